@@ -1,0 +1,140 @@
+/**
+ * Meta's HTTP API. Everything under /api takes `Authorization: Bearer <cluster token>`;
+ * a failure is a 4xx or 5xx with `{ "error": "…" }`. `/healthz`, `/readyz` and `/metrics` are open.
+ *
+ *   GET    /api/v1/cluster          ClusterStatus
+ *   PUT    /api/v1/placement        Placement → ClusterStatus, at once; poll until `settled`
+ *   PUT    /api/v1/paused           { paused: boolean } → ClusterStatus, once committed
+ *   POST   /api/v1/checkpoint       → { epoch }, once committed
+ *   GET    /api/v1/jobs             JobStatus[]
+ *   GET    /api/v1/history          History
+ *   POST   /api/v1/decisions        Decision, kept for the console
+ *   GET    /api/v1/backups          Backup[]
+ *   PUT    /api/v1/backups/:name    → Backup; the same one if it exists
+ *   DELETE /api/v1/backups/:name
+ */
+
+/** The workers that may hold actors, by name. Meta stores it, and moves vnodes as soon as they have registered. */
+export interface Placement {
+  workers: string[];
+}
+
+export interface WorkerStatus {
+  name: string;
+  /** Stable for a name: `worker_id` in `rw_catalog`. */
+  id: number;
+  host: string;
+  slots: number;
+  connected: boolean;
+  /** In the placement, and not draining after a SIGTERM. */
+  schedulable: boolean;
+  /** Committed. At 0, the worker can go without a recovery. */
+  actors: number;
+  /** Summed over fragments. */
+  vnodes: number;
+}
+
+export interface RescheduleRecord {
+  epoch: number;
+  movedVnodes: number;
+  /** The jobs whose fragments changed. */
+  jobIds: number[];
+}
+
+export interface ClusterStatus {
+  /** Barriers are being committed. */
+  ready: boolean;
+  /** Why not, when `ready` is false. */
+  message?: string;
+  /** The last committed epoch, in microseconds since 1970. */
+  epoch: number;
+  /** Rises with every change to the catalog. */
+  catalogVersion: number;
+  paused: boolean;
+  recoveries: number;
+  /** Null until one is set: then every registered worker may hold actors. */
+  placement: Placement | null;
+  /** Every worker of the placement is connected, and no vnode remains to be moved. */
+  settled: boolean;
+  workers: WorkerStatus[];
+  lastReschedule?: RescheduleRecord;
+}
+
+/** Counters run from the actor's start. */
+export interface ActorCounters {
+  rowsIn: number;
+  rowsOut: number;
+  busySeconds: number;
+  backpressureSeconds: number;
+  barrierAlignSeconds: number;
+  stateBytes: number;
+  /** Rows that wait in the external system; absent for an actor that reads none. */
+  sourceLagRows?: number;
+  /** When the counters were read, in milliseconds since 1970. */
+  sampledAt: number;
+}
+
+export interface ActorStatus extends ActorCounters {
+  id: number;
+  worker: string;
+  slot: number;
+  vnodes: number;
+}
+
+export interface FragmentStatus {
+  id: number;
+  /** The kinds of its plan nodes, inputs first. */
+  operators: string[];
+  distribution: 'hash' | 'single';
+  /** The fragments that feed it, those of other jobs too. */
+  upstreams: number[];
+  actors: ActorStatus[];
+}
+
+export interface JobStatus {
+  /** The id of its relation in the catalog. */
+  id: number;
+  database: string;
+  schema: string;
+  name: string;
+  kind: 'table' | 'materializedView' | 'index' | 'sink' | 'subscription';
+  state: 'creating' | 'running';
+  /** 0 follows the cluster. */
+  parallelism: number;
+  /** While creating: rows read so far, and the share done from 0 to 1. */
+  backfill?: { rows: number; progress: number };
+  /** Set while a connector of the job is failing. */
+  connectorError?: string;
+  lastReschedule?: RescheduleRecord;
+  fragments: FragmentStatus[];
+}
+
+export interface Decision {
+  at: number;
+  reason: string;
+  message: string;
+}
+
+export interface RowError {
+  at: number;
+  jobId: number;
+  code: string;
+  message: string;
+  /** Where a bad record lies in its source. */
+  position?: string;
+}
+
+/** Bounded and kept in memory; oldest first. Times are milliseconds since 1970. */
+export interface History {
+  /** One a second. */
+  samples: { at: number; rowsPerSecond: number; barrierLatencySeconds: number }[];
+  commands: { at: number; epoch: number; command: string; detail: string }[];
+  decisions: Decision[];
+  rowErrors: RowError[];
+}
+
+export interface Backup {
+  name: string;
+  epoch: number;
+  bytes: number;
+}
