@@ -1,0 +1,87 @@
+import type { ClusterStatus, History, JobStatus, RowError } from '../client/meta-api.js';
+import type { Catalog, CatalogObject } from '../plan/catalog.js';
+import type { JobPlan } from '../plan/node.js';
+import type { StoreSnapshot } from '../state/snapshot.js';
+
+/** The catalog and all relations at one committed epoch. Its segments stay until it is released. */
+export interface ReadView {
+  readonly epoch: number;
+  readonly catalog: Catalog;
+  readonly store: StoreSnapshot;
+  release(): void;
+}
+
+export interface NewJob {
+  /** The `jobId` of a relation in the same change. */
+  id: number;
+  plan: JobPlan;
+  /** 0 follows the cluster. */
+  parallelism: number;
+  /** Pairs of relation ids: the second is backfilled only once the first is done. */
+  backfillOrder?: [number, number][];
+}
+
+/** Applied whole or not at all. */
+export interface CatalogChange {
+  /**
+   * The catalog version it was bound against. If an object that it writes, drops or newly depends on has changed
+   * since, meta answers 40001, and the statement is bound again. Meta also checks names and dependents.
+   */
+  basedOn: number;
+  /** New or changed objects. A changed connector, secret or rate limit reaches the running actors. */
+  put?: CatalogObject[];
+  /** With all their dependents. Their jobs stop, or are cancelled. */
+  drop?: number[];
+  /** Jobs to start, upstream first. A relation in `put` that had another `jobId` is replaced once all of them have caught up. */
+  jobs?: NewJob[];
+  /** New plans for running jobs, with the same fragments and table ids: a table that gains a column. */
+  replans?: { id: number; plan: JobPlan }[];
+  /** Answers once the jobs are recorded, not once they have caught up. */
+  background?: boolean;
+}
+
+export interface TableWrite {
+  relationId: number;
+  /** The table's `revision` when the rows were made. If its columns have changed since, the answer is 40001. */
+  revision: number;
+  /** An encoded chunk of whole rows. */
+  chunk: Uint8Array;
+  /** 53-bit hashes of the keys it changes. Empty where no conflict is possible: fresh row ids, or blind upserts. */
+  keyHashes: Float64Array;
+}
+
+/** All its tables change in one epoch. */
+export interface Write {
+  /** The epoch it read. If another write has touched one of its keys since, meta answers 40001 once that one is committed. */
+  readEpoch: number;
+  tables: TableWrite[];
+  /** Answers once committed and visible on every frontend; otherwise once meta has queued it. */
+  waitForCommit: boolean;
+}
+
+/** The cluster as a frontend sees it. A call rejects with a SqlError; 08006 means that its outcome is unknown. */
+export interface Cluster {
+  readonly isConnected: boolean;
+  readonly catalog: Catalog;
+  /** Needs no round trip, and works from the last epoch while compute is down. */
+  read(): ReadView;
+  /** Resolves once an epoch after this one is committed. */
+  epochAfter(epoch: number, signal?: AbortSignal): Promise<void>;
+  /** The first of `count` fresh ids, for objects and jobs. */
+  allocateIds(count: number): Promise<number>;
+  /** Once it resolves, every frontend shows the change. Aborting cancels the jobs that it is still creating. */
+  change(change: CatalogChange, signal?: AbortSignal): Promise<void>;
+  write(write: Write): Promise<void>;
+  flush(): Promise<void>;
+  setParallelism(target: { jobId: number } | { fragmentId: number }, parallelism: number): Promise<void>;
+  /** Cancels jobs still being created, by the ids of their relations. Gives the ids that it cancelled. */
+  cancelJobs(ids: number[]): Promise<number[]>;
+  /** Resolves once no job is being created. */
+  waitForJobs(): Promise<void>;
+  refreshTable(relationId: number): Promise<void>;
+  status(): Promise<ClusterStatus>;
+  jobs(): Promise<JobStatus[]>;
+  history(): Promise<History>;
+  /** Adds to the errors table, for a record that a frontend refused. */
+  reportRowErrors(errors: RowError[]): void;
+}

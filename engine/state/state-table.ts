@@ -1,0 +1,58 @@
+import type { Column } from '../chunk/column.js';
+import type { StreamChunk } from '../chunk/stream-chunk.js';
+import type { VnodeBitmap } from '../chunk/vnode-bitmap.js';
+import type { TableSchema } from '../plan/table-schema.js';
+import type { Datum, Row } from '../types/datum.js';
+
+export interface Bound {
+  value: Datum;
+  inclusive: boolean;
+}
+
+export interface ScanOptions {
+  /** Values of the leading key columns. If they cover the distribution columns, one vnode is read. */
+  prefix?: Row;
+  /** Bounds on the value of the next key column, whatever its direction. Either one leaves out its NULLs. */
+  lower?: Bound;
+  upper?: Bound;
+  /** Resumes behind this key: values of the leading key columns, or of all. */
+  after?: Row;
+  /** By default, all that the reader may see. */
+  vnodes?: VnodeBitmap;
+  /** Merges the vnodes into key order. Otherwise they come one after the other, each in key order. */
+  merged?: boolean;
+  reverse?: boolean;
+  limit?: number;
+}
+
+export interface Matches {
+  /** Whole rows of the table, grouped by the prefix they answer, in the order asked, each group in key order. */
+  rows: StreamChunk;
+  /** Prefix i has the rows from offsets[i] up to offsets[i + 1]. */
+  offsets: Int32Array;
+}
+
+export interface TableReader {
+  readonly schema: TableSchema;
+  /** The rows under each of `count` key prefixes, given by column, in one batch. A whole key makes it a point read. */
+  lookup(prefixes: readonly Column[], count: number): Promise<Matches>;
+  scan(options?: ScanOptions): AsyncIterable<StreamChunk>;
+}
+
+/** `checked` verifies every delete and insert against the stored row, which tests want; `logged` keeps a change log. */
+export type Consistency = 'unchecked' | 'checked' | 'logged';
+
+/** One actor's share of a table. Reads see its own writes. Writes are buffered and cheap: no read, no await. */
+export interface StateTable extends TableReader {
+  /** True only if it surely holds no row in an owned vnode. An executor that has cached all it wrote since then need not read. */
+  readonly isEmpty: boolean;
+  /** An insert replaces the row with its key. A delete needs only its key, unless the table is checked or logged. */
+  writeChunk(chunk: StreamChunk): void;
+  insert(row: Row): void;
+  delete(row: Row): void;
+  update(before: Row, after: Row): void;
+  /** Rows whose `column`, a key column, is below `value` are gone from the next checkpoint on. */
+  cleanBelow(column: number, value: Datum): void;
+  /** The last value given to `cleanBelow`, also after a recovery or a rescale. */
+  readonly watermark: Datum;
+}

@@ -1,0 +1,48 @@
+import type { StreamChunk } from '../chunk/stream-chunk.js';
+import type { VnodeBitmap } from '../chunk/vnode-bitmap.js';
+import type { ExprContext } from '../expr/context.js';
+import type { TableSchema } from '../plan/table-schema.js';
+import type { StateTable } from '../state/state-table.js';
+import type { Datum } from '../types/datum.js';
+
+/** No later row has a lower value in this column. */
+export interface Watermark {
+  column: number;
+  value: Datum;
+}
+
+/** Awaiting it is the backpressure. */
+export interface Output {
+  chunk(chunk: StreamChunk): Promise<void>;
+  watermark(watermark: Watermark): Promise<void>;
+}
+
+/**
+ * One node of a fragment. Its calls never overlap. Barriers are aligned before they reach it, and it cannot
+ * count on any order between its inputs.
+ */
+export interface Executor {
+  /** Before the first message, once its tables can be read. */
+  start?(): Promise<void>;
+  /** The chunk has no hidden rows and is not empty. */
+  onChunk(chunk: StreamChunk, input: number, output: Output): Promise<void>;
+  onWatermark(watermark: Watermark, input: number, output: Output): Promise<void>;
+  /** Emits what it held back, and writes all it must remember to its tables. Its inputs have done so already. */
+  onBarrier?(output: Output): Promise<void>;
+  /** Right after a barrier: the context's vnodes have changed, and its tables show the new ones. */
+  onVnodesChanged?(): Promise<void>;
+  /** An estimate of its caches. */
+  readonly cacheBytes?: number;
+  /** Between any two messages: shrinks its caches to `bytes`, writing to its tables first what they lack. */
+  evict?(bytes: number): void;
+  /** Frees what the garbage collector cannot. */
+  close?(): void;
+}
+
+export interface ExecutorContext {
+  readonly expr: ExprContext;
+  readonly vnodes: VnodeBitmap;
+  /** A SELECT: inserts only, one barrier at the end, and no state outlives it. */
+  readonly isBatch: boolean;
+  table(schema: TableSchema): StateTable;
+}

@@ -1,0 +1,73 @@
+export type ScalarKind =
+  | 'boolean'
+  | 'int2'
+  | 'int4'
+  | 'int8'
+  | 'float4'
+  | 'float8'
+  | 'numeric'
+  | 'text'
+  | 'bytea'
+  | 'date'
+  | 'time'
+  | 'timestamp'
+  | 'timestamptz'
+  | 'interval'
+  | 'uuid'
+  | 'jsonb'
+  /** A hidden row id, below 2^53. Its lowest byte is its vnode, so a new row needs no shuffle. */
+  | 'serial'
+  /** A literal or parameter whose type the binder has yet to settle. It never reaches a plan. */
+  | 'unknown';
+
+export interface ScalarType {
+  kind: ScalarKind;
+  /** A PostgreSQL type with this kind's values but a name and an OID of its own: varchar, bpchar, name, oid, regclass, json… */
+  alias?: string;
+  /** The numbers in `numeric(10,2)`, `varchar(5)` or `timestamp(3)`. */
+  modifiers?: number[];
+}
+
+export interface ArrayType {
+  kind: 'array';
+  element: DataType;
+}
+
+export interface Field {
+  name: string;
+  type: DataType;
+}
+
+export interface StructType {
+  kind: 'struct';
+  fields: Field[];
+  /** Set for a type made by `CREATE TYPE`. */
+  name?: string;
+  oid?: number;
+}
+
+/** Plain JSON: plans and the catalog store it as it is. */
+export type DataType = ScalarType | ArrayType | StructType;
+
+export const BOOLEAN: ScalarType = { kind: 'boolean' };
+export const INT2: ScalarType = { kind: 'int2' };
+export const INT4: ScalarType = { kind: 'int4' };
+export const INT8: ScalarType = { kind: 'int8' };
+export const FLOAT4: ScalarType = { kind: 'float4' };
+export const FLOAT8: ScalarType = { kind: 'float8' };
+export const NUMERIC: ScalarType = { kind: 'numeric' };
+export const TEXT: ScalarType = { kind: 'text' };
+export const BYTEA: ScalarType = { kind: 'bytea' };
+export const DATE: ScalarType = { kind: 'date' };
+export const TIME: ScalarType = { kind: 'time' };
+export const TIMESTAMP: ScalarType = { kind: 'timestamp' };
+export const TIMESTAMPTZ: ScalarType = { kind: 'timestamptz' };
+export const INTERVAL: ScalarType = { kind: 'interval' };
+export const UUID: ScalarType = { kind: 'uuid' };
+export const JSONB: ScalarType = { kind: 'jsonb' };
+export const SERIAL: ScalarType = { kind: 'serial' };
+export const UNKNOWN: ScalarType = { kind: 'unknown' };
+
+export function arrayOf(element: DataType): ArrayType {
+  return { kind: 'array', element };
+}

@@ -1,0 +1,31 @@
+export interface SqlErrorFields {
+  detail?: string;
+  hint?: string;
+  /** In characters of the text the client sent, from 1, as the protocol wants it. */
+  position?: number;
+}
+
+/** An error a user can act on. Anything else that is thrown is a bug, and reaches clients as XX000. */
+export class SqlError extends Error implements SqlErrorFields {
+  detail?: string;
+  hint?: string;
+  position?: number;
+
+  constructor(
+    /** The SQLSTATE. */
+    readonly code: string,
+    message: string,
+    fields: SqlErrorFields = {},
+  ) {
+    super(message);
+    Object.assign(this, fields);
+  }
+}
+
+export function unsupported(feature: string, fields?: SqlErrorFields): SqlError {
+  return new SqlError('0A000', `${feature} is not supported`, fields);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
