@@ -1,0 +1,15 @@
+import http from 'node:http';
+import https from 'node:https';
+
+export interface HttpRequest extends https.RequestOptions {
+  body?: string;
+}
+
+/** Resolves once the head of the response is in. Unlike `fetch`, it takes a CA and a client certificate. */
+export function send(url: URL, { body, ...options }: HttpRequest): Promise<http.IncomingMessage> {
+  return new Promise((resolve, reject) => {
+    const request = (url.protocol === 'https:' ? https : http).request(url, options, resolve);
+    request.on('timeout', () => request.destroy(new Error(`${url.host} did not answer in time`)));
+    request.on('error', reject).end(body);
+  });
+}
