@@ -1,0 +1,79 @@
+import type { StreamChunk } from '../chunk/stream-chunk.js';
+import type { Field } from '../types/data-type.js';
+
+/** A `ConnectorSpec` with its secrets read. Plain JSON. */
+export interface ConnectorConfig {
+  options: [name: string, value: string][];
+  format?: { format: string; encode: string; options: [name: string, value: string][] };
+  /** Every column that the connector supplies or receives, whether or not a plan reads it. */
+  columns: Field[];
+  /** Positions in `columns`. */
+  primaryKey: number[];
+  /** Unique to the cluster and the job, and stable: for naming slots, consumer groups and files. */
+  identity: string;
+}
+
+export interface ConnectorContext {
+  /** File paths must lie under it, where it is set. */
+  filesRoot?: string;
+  timeZone: string;
+}
+
+export interface SourceContext extends ConnectorContext {
+  /** The columns to produce. A null entry gives an all-NULL column of the type in `types`. */
+  fields: (Field | null)[];
+  types: Field['type'][];
+  /** Asks for another `poll`. */
+  wake(): void;
+  /** For a record that was skipped. */
+  reportBadRecord(error: { code: string; message: string; position: string }): void;
+}
+
+/** Reads some splits of a source. It fetches in the background, within a bound, and reconnects by itself. */
+export interface SourceReader {
+  /** `offset` is what `takeOffsets` last gave for the split, on whichever worker. */
+  addSplit(split: string, offset: string | undefined): void;
+  removeSplit(split: string): void;
+  /** Decodes up to about `maxRows` of what has been fetched. After it gives nothing, the reader calls `wake` once it has more. */
+  poll(maxRows: number): StreamChunk | undefined;
+  /** For the splits that moved since the last call: the position right behind the rows that `poll` gave. */
+  takeOffsets(): Iterable<[split: string, offset: string]>;
+  /** These offsets are durable now, so the other side may forget what lies before them. */
+  onCommitted?(offsets: [split: string, offset: string][]): void;
+  /** While true a barrier waits, so that an upstream transaction is never seen in part. */
+  readonly inTransaction?: boolean;
+  readonly lagRows?: number;
+  /** Why it cannot read at present. */
+  readonly error?: string;
+  close(): Promise<void>;
+}
+
+export interface SourceConnector {
+  /** Its partitions or files. Run on a compute worker, again and again, to find new ones. */
+  listSplits(config: ConnectorConfig, context: ConnectorContext): Promise<string[]>;
+  /** Must not wait for the other side. */
+  createReader(config: ConnectorConfig, context: SourceContext): SourceReader;
+}
+
+/** The committed changes of the epochs that opened in [from, to). */
+export interface SinkBatch {
+  from: number;
+  to: number;
+  /** In epoch order, with the columns of the config. May be called again, for a narrower range too. */
+  changes(from?: number): AsyncIterable<{ epoch: number; chunk: StreamChunk }>;
+}
+
+/**
+ * The one writer of a sink. If `deliver` rejects, the writer is closed, and a new one gets the changes again.
+ * So does the writer after a crash or a move, from an earlier `from` and up to another `to`.
+ */
+export interface SinkWriter {
+  /** Resolves once the other side holds the batch durably. */
+  deliver(batch: SinkBatch): Promise<void>;
+  /** Also aborts a delivery under way: once it resolves, this writer sends nothing more. */
+  close(): Promise<void>;
+}
+
+export interface SinkConnector {
+  createWriter(config: ConnectorConfig, context: ConnectorContext): SinkWriter;
+}
