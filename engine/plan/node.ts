@@ -21,7 +21,8 @@ export interface NodeBase {
 }
 
 /** Where rows enter a fragment. Whoever runs the fragment feeds these: an actor, or the frontend for a SELECT. */
-export type InletNode = ExchangeNode | ScanNode | SourceNode | DmlNode | ValuesNode | NowNode;
+export type InletNode =
+  ExchangeNode | ScanNode | SystemScanNode | SourceNode | DmlNode | ValuesNode | NowNode | StepInputNode;
 
 export type OperatorNode =
   | FilterNode
@@ -39,14 +40,17 @@ export type OperatorNode =
   | WatermarkFilterNode
   | SortNode
   | RowIdNode
+  | RecursiveUnionNode
   | MaterializeNode;
 
-/** The output of another fragment of the job, projected to `columns`. */
+/** The output of a node in an earlier fragment of the job, projected to `columns`. */
 export interface ExchangeNode extends NodeBase {
   kind: 'exchange';
   fragment: number;
+  /** Its position in that fragment. A fragment may feed exchanges from several of its nodes. */
+  node: number;
   columns: number[];
-  /** Columns of the upstream fragment's output to hash. With none, all goes to the owner of vnode 0. */
+  /** Columns of that node's output to hash. With none, all goes to the owner of vnode 0. */
   dispatch: number[] | 'broadcast';
 }
 
@@ -67,6 +71,20 @@ export interface ScanNode extends NodeBase {
   range?: { prefixes: Expr[][]; lower?: KeyBound; upper?: KeyBound };
   /** In a SELECT: this many rows suffice; the first by the table's key if `order` is set, else any. */
   limit?: { rows: Expr; order?: 'forward' | 'reverse' };
+}
+
+/** In a SELECT: a relation of pg_catalog, information_schema or rw_catalog. */
+export interface SystemScanNode extends NodeBase {
+  kind: 'systemScan';
+  /** With its schema. */
+  name: string;
+  columns: number[];
+}
+
+/** Within the step of a recursive union: input 0 is the back reference, any other that input of the union. */
+export interface StepInputNode extends NodeBase {
+  kind: 'stepInput';
+  input: number;
 }
 
 /** Reads a connector. A column that the connector does not supply (a row id, a generated one) is NULL. */
@@ -140,6 +158,8 @@ export interface HopNode extends NodeBase {
 export interface AggregateNode extends NodeBase {
   kind: 'aggregate';
   groupBy: number[];
+  /** The input columns, among `groupBy`, by whose hash the rows arrive. */
+  distribution: number[];
   calls: AggregateCall[];
   /** The first of two phases: keeps no state, and emits each barrier's net contribution (counts and sums may be negative) as inserts. */
   partial?: boolean;
@@ -160,6 +180,8 @@ export interface JoinNode extends NodeBase {
   leftKeys: number[];
   rightKeys: number[];
   nullSafe: boolean[];
+  /** The positions among the keys by whose hash both sides arrive. */
+  distribution: number[];
   condition?: Expr;
   output: number[];
   /** The position among the keys at which both sides have a watermark, which cleans both. */
@@ -188,6 +210,8 @@ export interface DynamicFilterNode extends NodeBase {
 export interface TopNNode extends NodeBase {
   kind: 'topN';
   groupBy: number[];
+  /** The input columns, among `groupBy`, by whose hash the rows arrive. */
+  distribution: number[];
   order: ColumnOrder[];
   offset: number;
   limit: number | null;
@@ -200,6 +224,8 @@ export interface TopNNode extends NodeBase {
 export interface OverWindowNode extends NodeBase {
   kind: 'overWindow';
   partitionBy: number[];
+  /** The input columns, among `partitionBy`, by whose hash the rows arrive. */
+  distribution: number[];
   order: ColumnOrder[];
   calls: WindowCall[];
   /** The input is append-only and sorted by the first order column; a row is emitted once its frames are complete. */
@@ -226,6 +252,19 @@ export interface RowIdNode extends NodeBase {
   column: number;
 }
 
+/**
+ * WITH RECURSIVE, in a single fragment. Input 0 is the base term; the others are what the step reads besides the back
+ * reference. It emits, and feeds back to the step, the base term's columns, then the int8 round in which the row
+ * appears, then an int8 that numbers equal rows. The step's last node gives the columns and the round they came from.
+ */
+export interface RecursiveUnionNode extends NodeBase {
+  kind: 'recursiveUnion';
+  all: boolean;
+  step: PlanNode[];
+  /** In a SELECT: this many rows suffice. */
+  rowLimit?: number;
+}
+
 /** Writes the relation's table, `tables[0]`, and passes on the changes that it really made. */
 export interface MaterializeNode extends NodeBase {
   kind: 'materialize';
@@ -240,7 +279,7 @@ export interface MaterializeNode extends NodeBase {
 export interface FragmentPlan {
   /** A single fragment has one actor, which owns every vnode. */
   distribution: 'hash' | 'single';
-  /** Inputs first. The last is the fragment's output. */
+  /** Inputs first. */
   nodes: PlanNode[];
 }
 
