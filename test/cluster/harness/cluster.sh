@@ -88,7 +88,7 @@ up() {
   echo $$ >"$state/pid"
   ln -s "$bin" "$state/bin"
 
-  port=$(node -e 'const s = net.createServer().listen(0, "127.0.0.1", () => { console.log(`${s.address().port}`); s.close() })')
+  port=$(node -e 'const s = net.createServer().listen(0, "127.0.0.1", () => { console.log(String(s.address().port)); s.close() })')
   bound socat "TCP-LISTEN:$port,bind=127.0.0.1,fork,nodelay,backlog=128" "UNIX-CONNECT:$state/api.sock" 2>/dev/null &
   (
     enter_cgroups
