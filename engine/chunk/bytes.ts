@@ -111,7 +111,7 @@ export function compareBytes(
 ): number {
   const aLength = aEnd - aStart;
   const bLength = bEnd - bStart;
-  return compareSpan(a, aStart, b, bStart, aLength < bLength ? aLength : bLength) || aLength - bLength;
+  return compareSpan(a, aStart, b, bStart, Math.min(aLength, bLength)) || aLength - bLength;
 }
 
 /** One round of MurmurHash3. Vnodes and stored filters depend on these three functions: they never change. */

@@ -1,14 +1,6 @@
 import type { DataType } from '../types/data-type.js';
 import { type Bytes, bytesOf } from './bytes.js';
-import {
-  type Column,
-  DecimalColumn,
-  layoutOf,
-  NumberColumn,
-  ObjectColumn,
-  TextColumn,
-  type Wide,
-} from './column.js';
+import { type Column, DecimalColumn, layoutOf, NumberColumn, ObjectColumn, TextColumn, type Wide } from './column.js';
 import { packText, textBytes } from './concat.js';
 import { DatumReader, packDatums } from './datum-codec.js';
 import { StreamChunk } from './stream-chunk.js';
@@ -76,7 +68,8 @@ export function encodeChunk(chunk: StreamChunk, types: readonly DataType[]): Uin
     view.setInt32(at, section.byteLength, true);
     at += 8;
     if (!ArrayBuffer.isView(section)) section.fill(bytesOf(bytes.subarray(at, at + section.byteLength)));
-    else if (section.byteLength > 0) bytes.set(new Uint8Array(section.buffer, section.byteOffset, section.byteLength), at);
+    else if (section.byteLength > 0)
+      bytes.set(new Uint8Array(section.buffer, section.byteOffset, section.byteLength), at);
     at += padded(section.byteLength);
   }
   return bytes;

@@ -1,15 +1,7 @@
 import type { DataType } from '../types/data-type.js';
 import type { Row } from '../types/datum.js';
 import { bytesOf, copyBytes, type Packed } from './bytes.js';
-import {
-  type Column,
-  DecimalColumn,
-  type Nulls,
-  NumberColumn,
-  ObjectColumn,
-  TextColumn,
-  type Wide,
-} from './column.js';
+import { type Column, DecimalColumn, type Nulls, NumberColumn, ObjectColumn, TextColumn, type Wide } from './column.js';
 import { CHUNK_ROWS, INSERT, StreamChunk, UPDATE_DELETE } from './stream-chunk.js';
 
 function join<T extends Float64Array | Int32Array | Int16Array | Uint8Array>(target: T, pieces: readonly T[]): T {
@@ -99,7 +91,12 @@ export function concatColumns(columns: readonly Column[]): Column {
       const coefficients = decimals.map((column) => column.coefficients);
       const scales = decimals.map((column) => column.scales);
       const wide = joinWide(decimals);
-      return new DecimalColumn(join(new Float64Array(count), coefficients), join(new Int16Array(count), scales), nulls, wide);
+      return new DecimalColumn(
+        join(new Float64Array(count), coefficients),
+        join(new Int16Array(count), scales),
+        nulls,
+        wide,
+      );
     }
     case 'text':
       return joinText(columns as TextColumn[], count, nulls);

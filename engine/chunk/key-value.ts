@@ -202,11 +202,7 @@ export function pushKeyValue(out: ByteArena, type: DataType, value: Datum): void
     }
     case 'array':
       out.pushByte(ZERO);
-      for (const element of value as Datum[]) {
-        // An array's type does not say how many dimensions it has.
-        const isSubArray = Array.isArray(element) && type.element.kind !== 'array' && type.element.kind !== 'struct';
-        pushKeyValue(out, isSubArray ? type : type.element, element);
-      }
+      for (const element of value as Datum[]) pushKeyValue(out, type.element, element);
       out.pushByte(END);
       break;
     case 'struct':

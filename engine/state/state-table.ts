@@ -23,6 +23,8 @@ export interface ScanOptions {
   merged?: boolean;
   reverse?: boolean;
   limit?: number;
+  /** The columns wanted, in the order wanted. By default all. */
+  columns?: readonly number[];
 }
 
 export interface Matches {
@@ -34,8 +36,11 @@ export interface Matches {
 
 export interface TableReader {
   readonly schema: TableSchema;
-  /** The rows under each of `count` key prefixes, given by column, in one batch. A whole key makes it a point read. */
-  lookup(prefixes: readonly Column[], count: number): Promise<Matches>;
+  /**
+   * The rows under each of `count` key prefixes, given by column, in one batch: at most the first `limit` of each.
+   * A whole key makes it a point read. A prefix shorter than `prefixLength` is a scan each, and slower.
+   */
+  lookup(prefixes: readonly Column[], count: number, limit?: number): Promise<Matches>;
   scan(options?: ScanOptions): AsyncIterable<StreamChunk>;
 }
 
