@@ -1,0 +1,70 @@
+import type { Catalog, RelationObject } from '../../plan/catalog.js';
+import type { Expr } from '../../plan/expr.js';
+import type { DataType, Field } from '../../types/data-type.js';
+import type { Row } from '../../types/datum.js';
+import type { BoundQuery } from '../logical.js';
+
+/** What a statement is bound against. The binder checks the user's privileges, so bind again when the catalog changes. */
+export interface BindContext {
+  catalog: Catalog;
+  databaseId: number;
+  userId: number;
+  /** Schema names; `$user` stands for the user's. pg_catalog and rw_catalog are searched first. */
+  searchPath: readonly string[];
+  timeZone: string;
+  /** The columns of a relation of pg_catalog, information_schema or rw_catalog. */
+  systemRelation(schema: string, name: string): readonly Field[] | undefined;
+}
+
+export type BoundStatement = (BoundSelect | BoundInsert | BoundChange | BoundCopyFrom | BoundCopyTo) & {
+  /** The types of `$1`, `$2`…, declared or inferred. */
+  parameters: DataType[];
+};
+
+export interface BoundSelect {
+  kind: 'select';
+  query: BoundQuery;
+}
+
+/** How supplied values become rows of a table. The table's `notNull` columns and `checks` are then to be checked. */
+export interface RowBuilder {
+  table: RelationObject;
+  /** The columns that are supplied, in their order. */
+  fields: Field[];
+  /** One for each column of the table, over `fields` by position: defaults and generated columns. A row id is NULL. */
+  row: Expr[];
+}
+
+export interface BoundInsert extends RowBuilder {
+  kind: 'insert';
+  /** Rows of `fields`. A VALUES list of literals needs no query. */
+  source: BoundQuery | Row[];
+  /** For a row whose primary key is present. The expressions read the present row, then the proposed one, by position. */
+  onConflict?: { action: 'nothing' } | { action: 'update'; row: Expr[]; where?: Expr };
+  /** Over each row that was written, by position. */
+  returning?: { fields: Field[]; exprs: Expr[] };
+}
+
+export interface BoundChange {
+  kind: 'update' | 'delete';
+  table: RelationObject;
+  /** Each affected row once: the whole old row; for an update the whole new row; then the values of `returning`. */
+  query: BoundQuery;
+  returning?: Field[];
+}
+
+/** COPY's options, with names in lower case. One without a value is 'true'; a list of columns stays a list. */
+export type CopyOptions = Map<string, string | string[]>;
+
+export interface BoundCopyFrom extends RowBuilder {
+  kind: 'copyFrom';
+  options: CopyOptions;
+  /** Over the whole row, by position. */
+  where?: Expr;
+}
+
+export interface BoundCopyTo {
+  kind: 'copyTo';
+  query: BoundQuery;
+  options: CopyOptions;
+}

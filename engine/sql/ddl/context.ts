@@ -1,0 +1,27 @@
+import type { RateLimits } from '../../plan/catalog.js';
+import type { BindContext } from '../binder/bound.js';
+import type { Statement } from '../parser/index.js';
+import type { CatalogChange } from './catalog-change.js';
+
+export interface DdlContext extends BindContext {
+  /** `streaming_parallelism`: 0 follows the cluster. */
+  parallelism: number;
+  /** `background_ddl` */
+  background: boolean;
+  /** The session's limits, for the jobs that it creates. */
+  rateLimits?: RateLimits;
+  /** A fresh id, for an object or a job. */
+  allocateId(): Promise<number>;
+}
+
+export interface DdlPlan {
+  /** The command tag: `CREATE TABLE`. */
+  tag: string;
+  notices: string[];
+  /** Absent where there is nothing to change. */
+  change?: CatalogChange;
+  /** For ALTER … SET PARALLELISM. */
+  rescale?: { jobId: number; parallelism: number };
+  /** For CREATE TABLE AS: the INSERT to run once the change is made. If it fails, the table is to be dropped. */
+  fill?: Statement;
+}
