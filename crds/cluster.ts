@@ -59,13 +59,10 @@ const storage = object(
   'Where state is kept: on a volume, the default, or in S3.',
   {
     volume: optional(
-      object(
-        'A ReadWriteOnce claim, which meta serves to the other pods.',
-        {
-          size: quantity('The size to claim. It can grow if the storage class allows.', { default: '10Gi' }),
-          storageClassName: optional(word('The storage class. It counts only when the claim is created.')),
-        },
-      ),
+      object('A ReadWriteOnce claim, which meta serves to the other pods.', {
+        size: quantity('The size to claim. It can grow if the storage class allows.', { default: '10Gi' }),
+        storageClassName: optional(word('The storage class. It counts only when the claim is created.')),
+      }),
     ),
     s3: optional(
       object(
@@ -181,7 +178,9 @@ const spec = object(
     tls: optional(
       object('TLS on the SQL port and between pods. Empty, it uses certificates that the operator makes and renews.', {
         secretName: optional(
-          word('A Secret with tls.crt, tls.key and ca.crt, for NAME-meta.NAMESPACE.svc and NAME-frontend.NAMESPACE.svc.'),
+          word(
+            'A Secret with tls.crt, tls.key and ca.crt, for NAME-meta.NAMESPACE.svc and NAME-frontend.NAMESPACE.svc.',
+          ),
         ),
       }),
     ),
@@ -194,7 +193,7 @@ const spec = object(
     backup: optional(
       object('Scheduled backups. For one on demand, set the annotation weir.dev/backup to its name.', {
         schedule: optional(word('A cron expression, in UTC.', { maxLength: 128 })),
-        retain: integer('How many scheduled backups to keep.', { minimum: 1, maximum: 1000, default: 7 }),
+        retain: integer('How many to keep of the scheduled ones, and of the others.', { minimum: 1, maximum: 1000, default: 7 }),
       }),
     ),
     restore: optional(restore),
@@ -214,6 +213,7 @@ const spec = object(
     default: {},
     ...rules(
       { rule: 'has(self.external) == has(oldSelf.external)', message: 'external cannot be added or removed' },
+      { rule: '!has(self.restore) || has(oldSelf.restore)', message: 'restore can be set only on a new cluster' },
       {
         rule: '!has(self.external) || !(has(self.autoscaling) || has(self.backup) || has(self.restore) || has(self.tls))',
         message: 'an external cluster takes no autoscaling, backup, restore or tls',

@@ -38,9 +38,7 @@ export const postgresConnection = {
 };
 
 export const filesLocation = {
-  path: optional(
-    word("A directory: within the cluster's filesVolume, or under weir up relative to the manifest."),
-  ),
+  path: optional(word("A directory: within the cluster's filesVolume, or under weir up relative to the manifest.")),
   s3: optional(
     object('A folder in a bucket.', {
       bucket: word('The bucket.'),

@@ -28,10 +28,14 @@ const spec = object(
     ),
     returns: optional(sqlText('The SQL type of the result, such as int or struct<key text, value text>.')),
     returnsTable: optional(
-      list('The columns of a function that returns rows.', object('A column.', { name: identifier('Its name.'), type }), {
-        minItems: 1,
-        maxItems: 1600,
-      }),
+      list(
+        'The columns of a function that returns rows.',
+        object('A column.', { name: identifier('Its name.'), type }),
+        {
+          minItems: 1,
+          maxItems: 1600,
+        },
+      ),
     ),
     aggregate: optional(flag('It is an aggregate.')),
     code: optional(sqlText('The source text; for wasm, the module in base64.', MAX_CODE_LENGTH)),

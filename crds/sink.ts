@@ -53,7 +53,9 @@ const spec = object(
     ...objectSpec,
     from: optional(identifier('The SQL name of a view or table of the same schema.')),
     query: optional(sqlText('One query, in place of from.', MAX_CODE_LENGTH)),
-    primaryKey: optional(list('The columns that identify a row downstream.', identifier('A column.'), { maxItems: 32 })),
+    primaryKey: optional(
+      list('The columns that identify a row downstream.', identifier('A column.'), { maxItems: 32 }),
+    ),
     forceAppendOnly: optional(flag('Where the target only appends: drop deletes, and send updates as inserts.')),
     connector,
     parallelism,
