@@ -65,6 +65,8 @@ export interface AggregateCall {
   name: string;
   /** Set for a user-defined aggregate. */
   functionId?: number;
+  /** A user-defined aggregate that can take a row out again. */
+  retracts?: boolean;
   args: Expr[];
   /** For an ordered-set aggregate: the arguments before WITHIN GROUP. Its ordered column is in `args` and `order`. */
   directArgs?: Expr[];
@@ -79,7 +81,8 @@ export type FrameBound =
   | { kind: 'preceding' | 'following'; offset: Expr };
 
 export interface Frame {
-  mode: 'rows' | 'range' | 'groups';
+  /** `SESSION WITH GAP g` has the bounds `g PRECEDING` and `g FOLLOWING`, and goes on from each row it reaches. */
+  mode: 'rows' | 'range' | 'groups' | 'session';
   start: FrameBound;
   end: FrameBound;
   exclude?: 'currentRow' | 'group' | 'ties';

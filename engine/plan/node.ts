@@ -216,6 +216,8 @@ export interface TopNNode extends NodeBase {
   offset: number;
   limit: number | null;
   withTies: boolean;
+  /** Adds the row's int8 position in its group, from 1. The stream key is then `groupBy` and that column. */
+  numbered?: boolean;
   /** The position in `groupBy` whose watermark closes groups. */
   windowColumn?: number;
 }

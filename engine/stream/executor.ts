@@ -29,11 +29,15 @@ export interface Executor {
   onWatermark(watermark: Watermark, input: number, output: Output): Promise<void>;
   /** Emits what it held back, and writes all it must remember to its tables. Its inputs have done so already. */
   onBarrier?(output: Output): Promise<void>;
+  /** In a SELECT: that input has no more rows. */
+  onInputEnd?(input: number, output: Output): Promise<void>;
+  /** In a SELECT: no further input would change its output. */
+  readonly isSatisfied?: boolean;
   /** Right after a barrier: the context's vnodes have changed, and its tables show the new ones. */
   onVnodesChanged?(): Promise<void>;
   /** An estimate of its caches. */
   readonly cacheBytes?: number;
-  /** Between any two messages: shrinks its caches to `bytes`, writing to its tables first what they lack. */
+  /** Between any two messages: shrinks its caches to `bytes`; at the next barrier, if it holds changes back until then. */
   evict?(bytes: number): void;
   /** Frees what the garbage collector cannot. */
   close?(): void;
@@ -45,4 +49,6 @@ export interface ExecutorContext {
   /** A SELECT: inserts only, one barrier at the end, and no state outlives it. */
   readonly isBatch: boolean;
   table(schema: TableSchema): StateTable;
+  /** Awaited before any executor gets a chunk: the place to yield, or to stop the work by throwing. */
+  beforeChunk?(): Promise<void> | undefined;
 }
