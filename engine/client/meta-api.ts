@@ -94,6 +94,8 @@ export interface FragmentStatus {
 export interface JobStatus {
   /** The id of its relation in the catalog. */
   id: number;
+  /** While a view is being replaced, two jobs share its `id`. */
+  jobId: number;
   database: string;
   schema: string;
   name: string;

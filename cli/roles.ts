@@ -1,0 +1,143 @@
+import { hostname } from 'node:os';
+import { type Command, InvalidArgumentError } from 'commander';
+import type { Logger } from '../engine/rpc/logger.js';
+
+interface CommonFlags {
+  host: string;
+  tlsDir?: string;
+}
+
+interface MetaFlags extends CommonFlags {
+  port: number;
+  store: string;
+  serveStore?: boolean;
+  barrierInterval: number;
+  restoreFrom?: string;
+  restoreBackup?: string;
+}
+
+interface ComputeFlags extends CommonFlags {
+  meta: string;
+  name: string;
+  advertise?: string;
+  port: number;
+  slots: number;
+  memoryLimit?: number;
+  filesRoot?: string;
+}
+
+interface FrontendFlags extends CommonFlags {
+  meta: string;
+  sqlPort: number;
+  httpPort: number;
+  passwordFile?: string;
+  filesRoot?: string;
+}
+
+interface Role {
+  ports: { http: number; sql?: number };
+  close(): Promise<void> | void;
+}
+
+interface Runtime {
+  token: string;
+  logger: Logger;
+  die(error: Error): never;
+}
+
+function integer(least: number, most = Number.MAX_SAFE_INTEGER): (text: string) => number {
+  return (text) => {
+    const value = Number(text);
+    if (/^\d+$/.test(text) && value >= least && value <= most) return value;
+    throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
+  };
+}
+
+const port = integer(0, 65_535);
+
+/** What the pods run. */
+export function addRoleCommands(program: Command): void {
+  const role = (name: string, description: string): Command =>
+    program
+      .command(name)
+      .description(`${description} (takes the cluster's token from WEIR_TOKEN)`)
+      .option('--host <address>', 'the address to listen on', '127.0.0.1')
+      .option('--tls-dir <directory>', 'a directory with tls.crt, tls.key and ca.crt');
+
+  role('meta', 'hold the catalog, inject barriers and commit epochs')
+    .option('--port <port>', 'the port for HTTP and for the other pods', port, 5691)
+    .requiredOption('--store <location>', 'a directory, or s3://bucket/prefix')
+    .option('--serve-store', 'serve the directory to the other pods')
+    .option('--barrier-interval <milliseconds>', 'the time between checkpoints', integer(1), 1000)
+    .option('--restore-from <location>', 'the store that holds the backup to fill an empty store from')
+    .option('--restore-backup <name>', 'the name of that backup')
+    .action((flags: MetaFlags) => runRole('meta', (runtime) => startMeta(flags, runtime)));
+
+  role('compute', 'run actors')
+    .requiredOption('--meta <url>', "meta's URL")
+    .option('--name <name>', "the worker's name", hostname())
+    .option('--advertise <host>', 'the host at which other workers reach this one')
+    .option('--port <port>', 'the HTTP port; each slot takes one of the ports after it', port, 5692)
+    .option('--slots <count>', 'the number of threads', integer(1, 256), 1)
+    .option('--memory-limit <bytes>', 'the memory for the whole process', integer(1))
+    .option('--files-root <directory>', 'confines file connectors')
+    .action((flags: ComputeFlags) => runRole('compute', (runtime) => startCompute(flags, runtime)));
+
+  role('frontend', 'serve SQL')
+    .requiredOption('--meta <url>', "meta's URL")
+    .option('--sql-port <port>', 'the PostgreSQL port', port, 4566)
+    .option('--http-port <port>', 'the port for the console, webhooks and metrics', port, 5690)
+    .option('--password-file <file>', "a file with root's password")
+    .option('--files-root <directory>', 'confines file connectors')
+    .action((flags: FrontendFlags) => runRole('frontend', (runtime) => startFrontend(flags, runtime)));
+}
+
+async function startMeta(flags: MetaFlags, { token, logger, die }: Runtime): Promise<Role> {
+  const { restoreFrom: from, restoreBackup: backup } = flags;
+  if (!from !== !backup) throw new Error('--restore-from and --restore-backup go together');
+  return (await import('../engine/meta/index.js')).startMeta({
+    ...flags,
+    serveStore: flags.serveStore === true,
+    barrierIntervalMs: flags.barrierInterval,
+    restore: from && backup ? { from, backup } : undefined,
+    secretKey: process.env.WEIR_SECRET_KEY ?? token,
+    token,
+    logger,
+    onFenced: die,
+  });
+}
+
+async function startCompute(flags: ComputeFlags, { token, logger, die }: Runtime): Promise<Role> {
+  const advertise = flags.advertise ?? (['0.0.0.0', '::'].includes(flags.host) ? hostname() : flags.host);
+  const options = { ...flags, metaUrl: flags.meta, advertise, token };
+  return (await import('../engine/compute/index.js')).startCompute(options, logger, die);
+}
+
+async function startFrontend(flags: FrontendFlags, { token, logger }: Runtime): Promise<Role> {
+  const { ClusterLink } = await import('../engine/rpc/cluster-link.js');
+  const cluster = new ClusterLink(flags.meta, { token, tlsDir: flags.tlsDir }, logger);
+  return (await import('../engine/frontend/index.js')).startFrontend({ ...flags, cluster, logger });
+}
+
+async function runRole(name: string, start: (runtime: Runtime) => Promise<Role>): Promise<void> {
+  const logger = (await import('../engine/rpc/logger.js')).createLogger(name);
+  const die = (error: Error): never => {
+    logger.fatal({ err: error }, error.message);
+    process.exit(1);
+  };
+  process.on('uncaughtException', die);
+  // A parent that started us over an IPC channel must leave no process behind, however it ends.
+  process.on('disconnect', () => process.exit(0));
+  if (process.send && !process.connected) process.exit(0);
+  const token = process.env.WEIR_TOKEN || die(new Error('WEIR_TOKEN is not set'));
+  const running = await start({ token, logger, die }).catch(die);
+  logger.info({ ports: running.ports }, 'listening');
+  process.send?.({ ports: running.ports });
+  for (const signal of ['SIGTERM', 'SIGINT']) {
+    process.once(signal, async () => {
+      logger.info(`stopping on ${signal}`);
+      await running.close();
+      process.exit(0);
+    });
+  }
+}

@@ -1,0 +1,44 @@
+import type { Catalog } from '../plan/catalog.js';
+import type { ReadView } from '../rpc/cluster.js';
+import { advanceCatalog, catalogOf } from '../rpc/follower.js';
+import type { Publication, Welcome } from '../rpc/protocol.js';
+import { Signal } from '../rpc/signal.js';
+import type { ObjectStore } from '../state/object-store.js';
+import { SlotStore } from '../state/slot-store.js';
+import { Version } from '../state/version.js';
+import type { MemoryBudget } from './memory-budget.js';
+
+/** A slot's copy of what meta has committed, for as long as one connection lasts. */
+export class CommittedState {
+  readonly store: SlotStore;
+  readonly advanced = new Signal();
+  epoch: number;
+  catalog: Catalog;
+  private version: Version;
+  private readonly readers = new Set<{ versionId: number }>();
+
+  constructor(objects: ObjectStore, welcome: Welcome, budget: MemoryBudget) {
+    this.epoch = welcome.epoch;
+    this.catalog = catalogOf(welcome.catalogVersion, welcome.catalog);
+    this.version = Version.fromJSON(welcome.version);
+    this.store = new SlotStore(objects, this.version, budget);
+  }
+
+  /** Gives the oldest version in use. */
+  advance(publication: Publication): number {
+    for (const delta of publication.deltas) this.store.advance(delta);
+    this.version = this.store.version;
+    this.epoch = publication.epoch;
+    this.catalog = advanceCatalog(this.catalog, publication);
+    this.advanced.notify();
+    const [oldestReader] = this.readers;
+    return Math.min(this.store.oldestVersionInUse, (oldestReader ?? { versionId: this.version.id }).versionId);
+  }
+
+  read(): ReadView {
+    const { epoch, catalog } = this;
+    const reader = { versionId: this.version.id };
+    this.readers.add(reader);
+    return { epoch, catalog, store: this.store.snapshot(), release: () => void this.readers.delete(reader) };
+  }
+}

@@ -1,0 +1,63 @@
+import type { StreamChunk } from '../../chunk/stream-chunk.js';
+import type { Watermark } from '../../stream/executor.js';
+
+/** Rows in flight on one channel. Enough to keep both ends busy, and few enough for a barrier to get through soon. */
+const WINDOW_ROWS = 16_384;
+/** A small chunk costs this many, which bounds the number of messages too. */
+const MIN_COST = 64;
+
+export type Message =
+  | { kind: 'chunk'; chunk: StreamChunk; cost: number }
+  | { kind: 'watermark'; watermark: Watermark }
+  /** An idle sender has nothing to read, and so holds back no watermark. */
+  | { kind: 'barrier'; epoch: number; idle: boolean };
+
+export function channelName(sender: number, receiver: number, node: number): string {
+  return `${sender}>${receiver}.${node}`;
+}
+
+/** The receiving end: an ordered queue whose length the sender's credit bounds. */
+export class Inbox {
+  onArrival: (() => void) | undefined;
+  /** Returns credit to the sender. */
+  refund: ((cost: number) => void) | undefined;
+  private readonly queue: Message[] = [];
+
+  put(message: Message): void {
+    this.queue.push(message);
+    this.onArrival?.();
+  }
+
+  take(): Message | undefined {
+    const message = this.queue.shift();
+    if (message?.kind === 'chunk') this.refund?.(message.cost);
+    return message;
+  }
+}
+
+/** The sending end. Only chunks need credit, so a barrier never waits for a slow receiver. */
+export class Outbox {
+  private credit = WINDOW_ROWS;
+
+  constructor(
+    readonly send: (message: Message) => void,
+    private readonly onCredit: () => void,
+    readonly close: () => void,
+  ) {}
+
+  get hasCredit(): boolean {
+    return this.credit > 0;
+  }
+
+  sendChunk(chunk: StreamChunk): void {
+    const cost = Math.max(chunk.length, MIN_COST);
+    this.credit -= cost;
+    this.send({ kind: 'chunk', chunk, cost });
+  }
+
+  refund(cost: number): void {
+    const wasBlocked = !this.hasCredit;
+    this.credit += cost;
+    if (wasBlocked && this.hasCredit) this.onCredit();
+  }
+}

@@ -1,0 +1,155 @@
+import type { Socket } from 'node:net';
+import { decodeChunk, encodeChunk } from '../../chunk/codec.js';
+import { StreamChunk } from '../../chunk/stream-chunk.js';
+import { type Handlers, Peer } from '../../rpc/peer.js';
+import { type Credentials, dial } from '../../rpc/upgrade.js';
+import type { DataType } from '../../types/data-type.js';
+import { Inbox, type Message, Outbox } from './channel.js';
+
+interface ReceiverApi {
+  open(params: { channel: string; types: DataType[] }): void;
+  chunk(params: { channel: string; cost: number }): void;
+  /** The value is a chunk of one row. */
+  watermark(params: { channel: string; column: number }): void;
+  barrier(params: { channel: string; epoch: number; idle: boolean }): void;
+  close(params: { channel: string }): void;
+}
+
+interface SenderApi {
+  refund(params: { channel: string; cost: number }): void;
+}
+
+type Send = (peer: Peer<ReceiverApi>) => void;
+
+/** The one connection to another slot, shared by all channels to it. */
+interface Link {
+  send(action: Send): void;
+  outboxes: Map<string, Outbox>;
+}
+
+/** One slot's channels for one generation of actors: by call within the thread, by socket to every other. */
+export class Exchange {
+  private readonly inboxes = new Map<string, Inbox>();
+  private readonly links = new Map<string, Link>();
+  private readonly peers = new Set<Peer<ReceiverApi> | Peer<SenderApi>>();
+  private isClosed = false;
+
+  constructor(
+    readonly generation: number,
+    private readonly address: string,
+    private readonly credentials: Credentials,
+    private readonly onBroken: (error: Error) => void,
+  ) {}
+
+  /** Made by whichever end comes first. */
+  inbox(channel: string): Inbox {
+    let inbox = this.inboxes.get(channel);
+    if (!inbox) {
+      inbox = new Inbox();
+      this.inboxes.set(channel, inbox);
+    }
+    return inbox;
+  }
+
+  closeInbox(channel: string): void {
+    this.inboxes.delete(channel);
+  }
+
+  outbox(channel: string, address: string, types: DataType[], onCredit: () => void): Outbox {
+    if (address !== this.address) return this.remoteOutbox(channel, address, types, onCredit);
+    const inbox = this.inbox(channel);
+    const outbox = new Outbox(
+      (message) => inbox.put(message),
+      onCredit,
+      () => {},
+    );
+    inbox.refund = (cost) => outbox.refund(cost);
+    return outbox;
+  }
+
+  accept(socket: Socket): void {
+    const open = new Map<string, { inbox: Inbox; types: DataType[] }>();
+    const find = (channel: string): { inbox: Inbox; types: DataType[] } => {
+      const found = open.get(channel);
+      if (!found) throw new Error(`channel ${channel} is not open`);
+      return found;
+    };
+    const handlers: Handlers<ReceiverApi> = {
+      open: ({ channel, types }) => {
+        const inbox = this.inbox(channel);
+        inbox.refund = (cost) => peer.notify('refund', { channel, cost });
+        open.set(channel, { inbox, types });
+      },
+      chunk: ({ channel, cost }, [bytes]) => {
+        const { inbox, types } = find(channel);
+        inbox.put({ kind: 'chunk', chunk: decodeChunk(bytes, types), cost });
+      },
+      watermark: ({ channel, column }, [bytes]) => {
+        const { inbox, types } = find(channel);
+        const value = decodeChunk(bytes, [types[column]]).columns[0].get(0);
+        inbox.put({ kind: 'watermark', watermark: { column, value } });
+      },
+      barrier: ({ channel, epoch, idle }) => find(channel).inbox.put({ kind: 'barrier', epoch, idle }),
+      close: ({ channel }) => void open.delete(channel),
+    };
+    const peer: Peer<SenderApi> = new Peer(socket, handlers, `the upstream worker at ${socket.remoteAddress}`);
+    this.watch(peer, () => open.size > 0);
+  }
+
+  close(): void {
+    this.isClosed = true;
+    for (const peer of this.peers) peer.close('recovering');
+  }
+
+  private remoteOutbox(channel: string, address: string, types: DataType[], onCredit: () => void): Outbox {
+    const link = this.links.get(address) ?? this.connect(address);
+    const outbox = new Outbox(
+      (message) => link.send((peer) => transmit(peer, channel, types, message)),
+      onCredit,
+      () => {
+        link.outboxes.delete(channel);
+        link.send((peer) => peer.notify('close', { channel }));
+      },
+    );
+    link.outboxes.set(channel, outbox);
+    link.send((peer) => peer.notify('open', { channel, types }));
+    return outbox;
+  }
+
+  private connect(address: string): Link {
+    const backlog: Send[] = [];
+    const link: Link = { send: (action) => backlog.push(action), outboxes: new Map() };
+    const handlers: Handlers<SenderApi> = { refund: ({ channel, cost }) => link.outboxes.get(channel)?.refund(cost) };
+    this.links.set(address, link);
+    dial(new URL(`/exchange?generation=${this.generation}`, address), this.credentials).then((socket) => {
+      const peer = new Peer<ReceiverApi>(socket, handlers, `the downstream worker at ${address}`);
+      link.send = (action) => action(peer);
+      for (const action of backlog.splice(0)) action(peer);
+      this.watch(peer, () => {
+        this.links.delete(address);
+        return link.outboxes.size > 0;
+      });
+    }, this.onBroken);
+    return link;
+  }
+
+  /** A worker that has been emptied may go: only a connection that is in use breaks the graph. */
+  private watch(peer: Peer<ReceiverApi> | Peer<SenderApi>, wasInUse: () => boolean): void {
+    if (this.isClosed) peer.close('recovering');
+    this.peers.add(peer);
+    void peer.closed.then((cause) => {
+      this.peers.delete(peer);
+      if (wasInUse() && !this.isClosed) this.onBroken(cause);
+    });
+  }
+}
+
+function transmit(peer: Peer<ReceiverApi>, channel: string, types: DataType[], message: Message): void {
+  if (message.kind === 'chunk') {
+    peer.notify('chunk', { channel, cost: message.cost }, [encodeChunk(message.chunk, types)]);
+  } else if (message.kind === 'watermark') {
+    const { column, value } = message.watermark;
+    const chunk = StreamChunk.fromRows([types[column]], [[value]]);
+    peer.notify('watermark', { channel, column }, [encodeChunk(chunk, [types[column]])]);
+  } else peer.notify('barrier', { channel, epoch: message.epoch, idle: message.idle });
+}

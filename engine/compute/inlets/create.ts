@@ -1,0 +1,28 @@
+import type { PlanNode } from '../../plan/node.js';
+import { DmlInlet } from './dml.js';
+import type { Inlet, InletHost } from './inlet.js';
+import { MergeInlet } from './merge.js';
+import { NowInlet } from './now.js';
+import { ScanInlet } from './scan.js';
+import { SourceInlet } from './source.js';
+import { ValuesInlet } from './values.js';
+
+/** Nothing for a node that the graph itself runs. */
+export function createInlet(node: PlanNode, host: InletHost): Inlet | undefined {
+  switch (node.kind) {
+    case 'exchange':
+      return new MergeInlet(node.types, host);
+    case 'scan':
+      return new ScanInlet(node, host);
+    case 'source':
+      return new SourceInlet(node, host);
+    case 'dml':
+      return new DmlInlet(node, host);
+    case 'values':
+      return new ValuesInlet(node, host);
+    case 'now':
+      return new NowInlet(node, host);
+    default:
+      return undefined;
+  }
+}

@@ -1,0 +1,44 @@
+import type { StreamChunk } from '../../chunk/stream-chunk.js';
+import type { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
+import type { ExprContext } from '../../expr/context.js';
+import type { TableSchema } from '../../plan/table-schema.js';
+import type { Barrier, Edge, JobSettings } from '../../rpc/barrier.js';
+import type { StateTable } from '../../state/state-table.js';
+import type { Watermark } from '../../stream/executor.js';
+import type { SlotServices } from '../slot-services.js';
+
+/** Feeds one inlet node of an actor's fragment. */
+export interface Inlet {
+  /** At the start, and behind each barrier that changes the actor or its job. The state up to that barrier is readable. */
+  configure(): Promise<void> | void;
+  /** Feeds a little. False if it has nothing now, or nothing more before `barrier`; it then wakes the actor when it has. */
+  pump(barrier: Barrier | undefined): Promise<boolean> | boolean;
+  /** Whether all that belongs before the barrier has been fed. */
+  hasReached(barrier: Barrier): boolean;
+  /** The last chance to feed and to write state in this epoch. */
+  onBarrier(barrier: Barrier): Promise<void> | void;
+  /** It has nothing to read from, so no watermark can be expected of it. */
+  readonly isIdle: boolean;
+  /** A barrier has come on some of its channels. */
+  readonly isAligning?: boolean;
+  close?(): void;
+}
+
+/** The actor, as one of its inlets sees it. */
+export interface InletHost {
+  readonly actorId: number;
+  /** The position of the inlet's node. */
+  readonly node: number;
+  readonly slot: SlotServices;
+  readonly expr: ExprContext;
+  vnodes(): VnodeBitmap;
+  job(): JobSettings;
+  edges(): Edge[];
+  splits(): string[];
+  /** A table whose keys the inlet shares out among the actors by a rule of its own, not by vnode. */
+  openProgress(schema: TableSchema): StateTable;
+  feed(chunk: StreamChunk): Promise<void>;
+  feedWatermark(watermark: Watermark): Promise<void>;
+  wake(): void;
+  wakeIn(milliseconds: number): void;
+}

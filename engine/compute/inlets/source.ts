@@ -1,0 +1,113 @@
+import { CHUNK_ROWS } from '../../chunk/stream-chunk.js';
+import type { ConnectorConfig, SourceReader } from '../../connectors/connector.js';
+import { loadSource } from '../../connectors/index.js';
+import type { SourceNode } from '../../plan/node.js';
+import type { Barrier } from '../../rpc/barrier.js';
+import { RATE_LIMIT_RETRY_MS, RateLimiter } from '../../rpc/rate-limiter.js';
+import type { StateTable } from '../../state/state-table.js';
+import { messageOf } from '../../types/sql-error.js';
+import type { Inlet, InletHost } from './inlet.js';
+import { readProgress } from './progress.js';
+
+/** Reads a connector's splits, and keeps their offsets in the checkpoint that holds their rows. */
+export class SourceInlet implements Inlet {
+  private readonly offsets: StateTable;
+  private readonly limiter = new RateLimiter();
+  private reader: SourceReader | undefined;
+  private configText = '';
+  private splits = new Set<string>();
+  private setupError: string | undefined;
+
+  constructor(
+    private readonly node: SourceNode,
+    private readonly host: InletHost,
+  ) {
+    this.offsets = host.openProgress(node.tables[0]);
+  }
+
+  get isIdle(): boolean {
+    return this.splits.size === 0;
+  }
+
+  get lagRows(): number {
+    return this.reader?.lagRows ?? 0;
+  }
+
+  get error(): string | undefined {
+    return this.setupError ?? this.reader?.error;
+  }
+
+  async configure(): Promise<void> {
+    const source = this.host.job().sources.find(({ relationId }) => relationId === this.node.relationId);
+    if (!source) throw new Error(`no connector for relation ${this.node.relationId}`);
+    this.limiter.rate = source.rateLimit;
+    const wanted = new Set(this.host.splits());
+    const configText = JSON.stringify(source.config);
+    if (configText !== this.configText || wanted.size === 0) this.close();
+    this.configText = configText;
+    if (wanted.size > 0) this.reader ??= await this.createReader(source.config);
+    for (const split of this.splits) if (!wanted.has(split)) this.reader?.removeSplit(split);
+    const added = [...wanted].filter((split) => !this.splits.has(split));
+    const stored = await readProgress(this.offsets, added);
+    for (const split of added) this.reader?.addSplit(split, stored.get(split));
+    this.splits = this.reader ? wanted : new Set();
+  }
+
+  async pump(barrier: Barrier | undefined): Promise<boolean> {
+    const { reader, host } = this;
+    if (!reader) return false;
+    const allowance = reader.inTransaction ? CHUNK_ROWS : Math.min(this.limiter.allowance(), CHUNK_ROWS);
+    if (!reader.inTransaction && (barrier || host.slot.isPaused)) return false;
+    if (allowance === 0) {
+      host.wakeIn(RATE_LIMIT_RETRY_MS);
+      return false;
+    }
+    const chunk = reader.poll(allowance);
+    if (!chunk) return false;
+    this.limiter.spend(chunk.length);
+    host.slot.tally.rowsIngested += chunk.length;
+    await host.feed(chunk);
+    return true;
+  }
+
+  hasReached(): boolean {
+    return !this.reader?.inTransaction;
+  }
+
+  onBarrier({ epoch }: Barrier): void {
+    const { reader } = this;
+    const moved = [...(reader?.takeOffsets() ?? [])];
+    for (const row of moved) this.offsets.insert(row);
+    if (moved.length === 0 || !reader?.onCommitted) return;
+    this.host.slot.committed(epoch).then(
+      () => reader === this.reader && reader.onCommitted?.(moved),
+      () => {},
+    );
+  }
+
+  close(): void {
+    this.reader?.close().catch((error) => this.host.slot.logger.warn({ err: error }, 'cannot close a source'));
+    this.reader = undefined;
+    this.splits = new Set();
+  }
+
+  /** A source that cannot even be set up shows its error, and the rest of the cluster goes on. */
+  private async createReader(config: ConnectorConfig): Promise<SourceReader | undefined> {
+    const { slot } = this.host;
+    const { id: jobId, timeZone } = this.host.job();
+    this.setupError = undefined;
+    try {
+      return (await loadSource(config)).createReader(config, {
+        fields: this.node.fields,
+        types: this.node.types,
+        filesRoot: slot.filesRoot,
+        timeZone,
+        wake: () => this.host.wake(),
+        reportBadRecord: (error) => slot.tally.addRowError(jobId, error),
+      });
+    } catch (error) {
+      this.setupError = messageOf(error);
+      return undefined;
+    }
+  }
+}

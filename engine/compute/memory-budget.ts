@@ -1,0 +1,38 @@
+/** One slot's share of the memory limit. What these leave is for chunks in flight, checkpoints, code and garbage. */
+export interface MemoryBudget {
+  /** Blocks, indexes and filters of segments. */
+  cacheBytes: number;
+  /** Writes since the last checkpoint. */
+  memTableBytes: number;
+  /** The caches of all executors. */
+  executorBytes: number;
+}
+
+/** What a thread needs before it holds any state. */
+const BASELINE_BYTES = 96 << 20;
+const LEAST_BYTES = 32 << 20;
+
+export function memoryBudget(processLimit: number, slots: number): MemoryBudget {
+  const usable = Math.max(LEAST_BYTES, processLimit / slots - BASELINE_BYTES);
+  return {
+    cacheBytes: Math.floor(usable * 0.1),
+    memTableBytes: Math.floor(Math.min(usable * 0.08, 256 << 20)),
+    executorBytes: Math.floor(usable * 0.3),
+  };
+}
+
+/**
+ * The size to which the larger caches must shrink for all to fit. It aims below the budget, so that evictions are
+ * rare, and leaves small caches whole. Nothing if they fit as they are.
+ */
+export function cacheCeiling(sizes: readonly number[], budget: number): number | undefined {
+  if (sizes.reduce((sum, size) => sum + size, 0) <= budget) return undefined;
+  let room = budget * 0.7;
+  const ascending = sizes.toSorted((a, b) => a - b);
+  for (const [position, size] of ascending.entries()) {
+    const share = room / (ascending.length - position);
+    if (size > share) return Math.floor(share);
+    room -= size;
+  }
+  return undefined;
+}

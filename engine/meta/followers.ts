@@ -1,0 +1,67 @@
+import type { Catalog } from '../plan/catalog.js';
+import type { Peer } from '../rpc/peer.js';
+import type { FollowerApi } from '../rpc/protocol.js';
+import type { Version, VersionDelta } from '../state/version.js';
+import { catalogDifference } from './documents.js';
+
+interface Follower {
+  peer: Peer<FollowerApi>;
+  isFrontend: boolean;
+  oldestVersion: number;
+}
+
+export interface Published {
+  epoch: number;
+  catalog: Catalog;
+  version: Version;
+}
+
+/** Keeps every frontend and slot up to date with what is committed. */
+export class Followers {
+  /** Resolves once every frontend shows the last publication, or is gone. */
+  visible: Promise<unknown> = Promise.resolve();
+  private readonly followers = new Set<Follower>();
+
+  /** @param store Its location, unless meta serves it. */
+  constructor(
+    private published: Published,
+    private readonly store: string | undefined,
+  ) {}
+
+  get oldestVersionInUse(): number {
+    return Math.min(this.published.version.id, ...[...this.followers].map(({ oldestVersion }) => oldestVersion));
+  }
+
+  add(peer: Peer<FollowerApi>, isFrontend: boolean): Promise<void> {
+    const { epoch, catalog, version } = this.published;
+    const follower = { peer, isFrontend, oldestVersion: version.id };
+    this.followers.add(follower);
+    void peer.closed.then(() => this.followers.delete(follower));
+    return peer.call('welcome', {
+      store: this.store,
+      epoch,
+      version: version.toJSON(),
+      catalogVersion: catalog.version,
+      catalog: catalog.all(),
+    });
+  }
+
+  publish(next: Published, deltas: VersionDelta[]): void {
+    const before = this.published.catalog;
+    const catalog =
+      next.catalog === before
+        ? undefined
+        : { version: next.catalog.version, ...catalogDifference(before, next.catalog) };
+    this.published = next;
+    const acknowledgements = [...this.followers].map((follower) => {
+      const acknowledged = follower.peer.call('publish', { epoch: next.epoch, deltas, catalog }).then(
+        (oldestVersion) => {
+          follower.oldestVersion = oldestVersion;
+        },
+        (error: Error) => follower.peer.close(error.message),
+      );
+      return follower.isFrontend ? acknowledged : undefined;
+    });
+    this.visible = Promise.all(acknowledgements);
+  }
+}

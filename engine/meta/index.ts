@@ -1,0 +1,65 @@
+import { resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { createHttpServer } from '../rpc/http.js';
+import type { Logger } from '../rpc/logger.js';
+import { acceptUpgrades } from '../rpc/upgrade.js';
+import { restoreBackup } from '../state/manifest-store.js';
+import { openObjectStore } from '../state/object-store.js';
+import { serveStore } from '../state/store-server.js';
+import { createApp } from './http-api.js';
+import { Ledger } from './ledger.js';
+import { assembleMeta } from './meta.js';
+import { createMetrics } from './metrics.js';
+import { SecretSeal } from './secrets.js';
+import { serveFrontend, serveSlot } from './sessions.js';
+
+const SHUTDOWN_PATIENCE_MS = 10_000;
+
+export interface MetaOptions {
+  host: string;
+  port: number;
+  token: string;
+  /** Seals the secrets in the store. */
+  secretKey: string;
+  tlsDir?: string;
+  store: string;
+  serveStore: boolean;
+  /** Applies only to an empty store. */
+  restore?: { from: string; backup: string };
+  barrierIntervalMs: number;
+  logger: Logger;
+  /** Another meta has taken over the store. */
+  onFenced(error: Error): void;
+}
+
+export async function startMeta(options: MetaOptions): Promise<{ ports: { http: number }; close(): Promise<void> }> {
+  const { token, restore, logger, onFenced } = options;
+  const store = await openObjectStore(options.store);
+  if (restore) await restoreBackup(await openObjectStore(restore.from), restore.backup, store);
+  const location = options.serveStore
+    ? undefined
+    : options.store.includes('://')
+      ? options.store
+      : resolve(options.store);
+  const ledger = await Ledger.open({ store, location, seal: new SecretSeal(options.secretKey), logger, onFenced });
+  const meta = assembleMeta(ledger, options.barrierIntervalMs, logger);
+  const { server, port } = await createHttpServer({
+    ...options,
+    metrics: createMetrics(meta.monitor, meta.status),
+    app: createApp(meta, token, options.serveStore ? serveStore(store) : undefined),
+  });
+  acceptUpgrades(server, token, (socket, { pathname, searchParams }) => {
+    if (pathname === '/frontend') serveFrontend(socket, meta);
+    else if (pathname === '/slot') serveSlot(socket, searchParams.get('name') ?? '', meta);
+    else socket.destroy();
+  });
+  void meta.loop.run();
+  return {
+    ports: { http: port },
+    /** Ends on a checkpoint, and marks the stop as planned for the next start. */
+    async close(): Promise<void> {
+      const paused = meta.loop.request(() => [{ kind: 'Pause', reason: 'shutdown' }]);
+      await Promise.race([paused, sleep(SHUTDOWN_PATIENCE_MS)]);
+    },
+  };
+}

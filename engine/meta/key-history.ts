@@ -1,0 +1,54 @@
+/** Beyond either, the oldest keys are forgotten, and a transaction that began before them must run again. */
+const MAX_KEYS = 2_000_000;
+const MAX_AGE_MICROS = 600e6;
+
+/** The keys of one write to one table. */
+export interface Claim {
+  relationId: number;
+  hashes: Float64Array;
+  /** Infinity until it is committed. */
+  epoch: number;
+}
+
+/** Which keys were written lately, for first-committer-wins. */
+export class KeyHistory {
+  private readonly tables = new Map<number, Map<number, Claim>>();
+  private readonly forgottenUpTo = new Map<number, number>();
+  private readonly claims = new Set<Claim>();
+  private size = 0;
+
+  /** @param beginning Nothing is known of the writes up to this epoch. */
+  constructor(private readonly beginning: number) {}
+
+  /** Whether one of the keys may have been written after `readEpoch`. */
+  conflicts(relationId: number, hashes: Float64Array, readEpoch: number): boolean {
+    if (hashes.length === 0) return false;
+    if (readEpoch < (this.forgottenUpTo.get(relationId) ?? this.beginning)) return true;
+    const keys = this.tables.get(relationId);
+    return keys !== undefined && hashes.some((hash) => (keys.get(hash)?.epoch ?? 0) > readEpoch);
+  }
+
+  claim(relationId: number, hashes: Float64Array): Claim {
+    const claim = { relationId, hashes, epoch: Number.POSITIVE_INFINITY };
+    if (hashes.length === 0) return claim;
+    const keys = this.tables.get(relationId) ?? new Map<number, Claim>();
+    this.tables.set(relationId, keys);
+    for (const hash of hashes) keys.set(hash, claim);
+    this.claims.add(claim);
+    this.size += hashes.length;
+    return claim;
+  }
+
+  trim(now: number): void {
+    for (const claim of this.claims) {
+      const { relationId, hashes, epoch } = claim;
+      if (epoch > now || (this.size <= MAX_KEYS && epoch > now - MAX_AGE_MICROS)) return;
+      const keys = this.tables.get(relationId);
+      for (const hash of hashes) if (keys?.get(hash) === claim) keys.delete(hash);
+      if (keys?.size === 0) this.tables.delete(relationId);
+      this.forgottenUpTo.set(relationId, Math.max(epoch, this.forgottenUpTo.get(relationId) ?? this.beginning));
+      this.claims.delete(claim);
+      this.size -= hashes.length;
+    }
+  }
+}

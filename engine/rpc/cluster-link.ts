@@ -1,0 +1,206 @@
+import { randomUUID } from 'node:crypto';
+import type { Socket } from 'node:net';
+import type { ClusterStatus, History, JobStatus, RowError } from '../client/meta-api.js';
+import type { Catalog } from '../plan/catalog.js';
+import type { CatalogChange } from '../sql/ddl/catalog-change.js';
+import { SegmentCache, StoreSnapshot } from '../state/snapshot.js';
+import { Version } from '../state/version.js';
+import { SqlError } from '../types/sql-error.js';
+import type { Cluster, ReadView, Write } from './cluster.js';
+import { advanceCatalog, catalogOf, openClusterStore } from './follower.js';
+import type { Logger } from './logger.js';
+import { ConnectionLost, type Handlers, Peer } from './peer.js';
+import type { FollowerApi, MetaApiForFrontends, Publication, Welcome } from './protocol.js';
+import { Signal } from './signal.js';
+import { type Credentials, stayConnected } from './upgrade.js';
+
+/** How long a statement waits for meta to come back. */
+const RECONNECT_PATIENCE_MS = 60_000;
+const CACHE_BYTES = 128 << 20;
+
+type Meta = Peer<MetaApiForFrontends>;
+
+interface Committed {
+  epoch: number;
+  catalog: Catalog;
+  version: Version;
+  store: StoreSnapshot;
+}
+
+/** A frontend's connection to meta, and its copy of the committed state. */
+export class ClusterLink implements Cluster {
+  private meta: Meta | undefined;
+  private cache: SegmentCache | undefined;
+  private latest: Committed | undefined;
+  private readonly changed = new Signal();
+  private readonly readers = new Set<{ versionId: number }>();
+  private readonly client = randomUUID();
+  /** In rising order. */
+  private readonly unanswered = new Set<number>();
+  private nextSequence = 0;
+
+  constructor(
+    private readonly metaUrl: string,
+    private readonly credentials: Credentials,
+    logger: Logger,
+  ) {
+    void stayConnected(new URL('/frontend', metaUrl), credentials, logger, (socket) => this.follow(socket));
+  }
+
+  get isConnected(): boolean {
+    return this.meta?.isOpen === true;
+  }
+
+  get catalog(): Catalog {
+    return this.committed.catalog;
+  }
+
+  read(): ReadView {
+    const { epoch, catalog, version, store } = this.committed;
+    const reader = { versionId: version.id };
+    this.readers.add(reader);
+    return { epoch, catalog, store, release: () => void this.readers.delete(reader) };
+  }
+
+  epochAfter(epoch: number, signal?: AbortSignal): Promise<void> {
+    return this.changed.until(() => this.committed.epoch > epoch, signal);
+  }
+
+  allocateIds(count: number): Promise<number> {
+    return this.repeat((meta) => meta.call('allocateIds', { count }));
+  }
+
+  async change(change: CatalogChange, signal?: AbortSignal): Promise<void> {
+    const jobIds = change.jobs?.map(({ id }) => id) ?? [];
+    const cancel = (): void => void this.cancelJobs(jobIds).catch(() => {});
+    signal?.throwIfAborted();
+    await this.once((meta) => meta.call('change', change));
+    if (jobIds.length === 0 || change.background) return;
+    if (signal?.aborted) cancel();
+    signal?.addEventListener('abort', cancel);
+    try {
+      await this.repeat((meta) => meta.call('waitForJobs', { jobIds }));
+    } finally {
+      signal?.removeEventListener('abort', cancel);
+    }
+  }
+
+  async write({ readEpoch, tables, waitForCommit }: Write): Promise<void> {
+    const sequence = this.nextSequence++;
+    const [floor] = this.unanswered.add(sequence);
+    const header = {
+      id: { client: this.client, sequence, floor },
+      readEpoch,
+      tables: tables.map(({ relationId, revision }) => ({ relationId, revision })),
+      waitForCommit,
+    };
+    const blobs = tables.flatMap(({ chunk, keyHashes }) => [
+      chunk,
+      new Uint8Array(keyHashes.buffer, keyHashes.byteOffset, keyHashes.byteLength),
+    ]);
+    try {
+      await this.repeat((meta) => meta.call('write', header, blobs));
+    } finally {
+      this.unanswered.delete(sequence);
+    }
+  }
+
+  flush(): Promise<void> {
+    return this.repeat((meta) => meta.call('flush', null));
+  }
+
+  setParallelism(target: { jobId: number } | { fragmentId: number }, parallelism: number): Promise<void> {
+    return this.repeat((meta) => meta.call('setParallelism', { target, parallelism }));
+  }
+
+  cancelJobs(ids: number[]): Promise<number[]> {
+    return this.once((meta) => meta.call('cancelJobs', { ids }));
+  }
+
+  waitForJobs(): Promise<void> {
+    return this.repeat((meta) => meta.call('waitForJobs', {}));
+  }
+
+  refreshTable(relationId: number): Promise<void> {
+    return this.once((meta) => meta.call('refreshTable', { relationId }));
+  }
+
+  status(): Promise<ClusterStatus> {
+    return this.repeat((meta) => meta.call('status', null));
+  }
+
+  jobs(): Promise<JobStatus[]> {
+    return this.repeat((meta) => meta.call('jobs', null));
+  }
+
+  history(): Promise<History> {
+    return this.repeat((meta) => meta.call('history', null));
+  }
+
+  reportRowErrors(errors: RowError[]): void {
+    this.meta?.notify('reportRowErrors', errors);
+  }
+
+  private get committed(): Committed {
+    if (!this.latest) throw new SqlError('57P03', 'the database system is starting up');
+    return this.latest;
+  }
+
+  private async follow(socket: Socket): Promise<never> {
+    let welcomed = Promise.resolve();
+    const handlers: Handlers<FollowerApi> = {
+      welcome: (welcome) => {
+        welcomed = this.welcome(welcome, meta);
+        return welcomed;
+      },
+      publish: (publication) => welcomed.then(() => this.advance(publication)),
+    };
+    const meta: Meta = new Peer(socket, handlers, 'meta');
+    throw await meta.closed;
+  }
+
+  private async welcome(welcome: Welcome, meta: Meta): Promise<void> {
+    this.cache ??= new SegmentCache(await openClusterStore(welcome, this.metaUrl, this.credentials), CACHE_BYTES);
+    this.meta = meta;
+    this.install(welcome.epoch, catalogOf(welcome.catalogVersion, welcome.catalog), Version.fromJSON(welcome.version));
+  }
+
+  private advance(publication: Publication): number {
+    const version = publication.deltas.reduce((before, delta) => before.apply(delta), this.committed.version);
+    this.install(publication.epoch, advanceCatalog(this.catalog, publication), version);
+    const [oldestReader] = this.readers;
+    return oldestReader?.versionId ?? version.id;
+  }
+
+  private install(epoch: number, catalog: Catalog, version: Version): void {
+    const store =
+      version === this.latest?.version ? this.latest.store : new StoreSnapshot(version, this.cache as SegmentCache);
+    this.latest = { epoch, catalog, version, store };
+    this.changed.notify();
+  }
+
+  private async connection(): Promise<Meta> {
+    if (await this.changed.within(RECONNECT_PATIENCE_MS, () => this.isConnected)) return this.meta as Meta;
+    throw new SqlError('08006', "cannot reach the cluster's meta service");
+  }
+
+  /** For a request that is safe to send again. */
+  private async repeat<T>(request: (meta: Meta) => Promise<T>): Promise<T> {
+    for (;;) {
+      try {
+        return await request(await this.connection());
+      } catch (error) {
+        if (!(error instanceof ConnectionLost)) throw error;
+      }
+    }
+  }
+
+  private async once<T>(request: (meta: Meta) => Promise<T>): Promise<T> {
+    try {
+      return await request(await this.connection());
+    } catch (error) {
+      if (!(error instanceof ConnectionLost)) throw error;
+      throw new SqlError('08006', error.message, { detail: 'The statement may or may not have taken effect.' });
+    }
+  }
+}
