@@ -46,6 +46,8 @@ export interface ColumnDefinition extends Field {
   default?: Expr;
   /** Over the relation's other columns, by position. */
   generated?: Expr;
+  /** The default or the generation expression, as written. */
+  defaultText?: string;
   comment?: string;
 }
 
@@ -56,10 +58,22 @@ export interface RateLimits {
   sink?: number;
 }
 
+/** What the names in a query meant when it was created, so that it means the same whenever it is bound again. */
+export interface QueryOrigin {
+  /** The CREATE statement, untouched by later renames. */
+  statement: string;
+  searchPath: string[];
+  timeZone: string;
+  /** `written` holds the parts of a name. `columns` pairs each column's name then with its name now. */
+  relations: { written: string[]; id: number; columns: [then: string, now: string][] }[];
+}
+
 export interface RelationObject extends ObjectBase {
   kind: 'table' | 'source' | 'view' | 'materializedView' | 'index' | 'sink' | 'subscription';
-  /** The statement that made it, with no secret in clear. A plain view is bound from this each time. */
+  /** The statement that made it, with no secret in clear. */
   definition: string;
+  /** For a view of either kind, or a sink. A plain view is bound from this each time. */
+  origin?: QueryOrigin;
   /** For a stored relation, one for each column of `table`. */
   columns: ColumnDefinition[];
   /** As declared. Empty for none. */
@@ -73,9 +87,9 @@ export interface RelationObject extends ObjectBase {
   /** Not readable until its backfill is done. Meta sets it. */
   creating?: boolean;
   /** Columns with a watermark. `expr` is set where the relation itself declares it. */
-  watermarks: { column: number; expr?: Expr }[];
+  watermarks: { column: number; expr?: Expr; text?: string }[];
   rowIdColumn?: number;
-  checks?: { name: string; expr: Expr }[];
+  checks?: { name: string; expr: Expr; text?: string }[];
   /** A table's own ON CONFLICT clause. Without it, an INSERT of a present key is an error, as in PostgreSQL. */
   onConflict?: { action: 'overwrite' | 'ignore' | 'updateIfNotNull'; versionColumns: number[] };
   connector?: ConnectorSpec;
@@ -103,6 +117,8 @@ export interface FunctionObject extends ObjectBase {
   symbol?: string;
   volatility: 'immutable' | 'stable' | 'volatile';
   strict: boolean;
+  /** For SQL: where the names in its body are looked up. */
+  searchPath?: string[];
 }
 
 export interface TypeObject extends ObjectBase {
@@ -126,6 +142,8 @@ export interface UserObject extends ObjectBase {
   verifier?: string;
 }
 
+/** In a grant: every user. */
+export const PUBLIC_USER_ID = 0;
 export const ROOT_USER_ID = 10;
 export const DEFAULT_DATABASE_ID = 16_384;
 export const DEFAULT_SCHEMA_ID = 16_385;
