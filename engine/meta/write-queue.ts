@@ -9,8 +9,8 @@ import { type DocumentChange, documentsUnder } from './documents.js';
 import type { Failure, RoutedWrite } from './generation.js';
 import { type Claim, KeyHistory } from './key-history.js';
 import type { Ledger } from './ledger.js';
-import { type Fragment, jobById } from './state.js';
-import { dmlInletOf } from './topology.js';
+import { jobById } from './state.js';
+import { dmlInletOf, type Link } from './topology.js';
 
 /** With this much queued, a barrier is sent at once, and even writers that asked not to wait do. */
 const EAGER_BYTES = 8 << 20;
@@ -189,7 +189,7 @@ export class WriteQueue {
 
   private route({ header, chunks }: QueuedWrite): RoutedWrite[] {
     return this.tablesOf(header).map(({ jobId }, index) => {
-      const { actors } = dmlInletOf(jobById(this.ledger.state, jobId as number))?.to as Fragment;
+      const { actors } = (dmlInletOf(jobById(this.ledger.state, jobId as number)) as Link).to;
       const actor = actors.find(({ vnodes }) => actors.length === 1 || VnodeBitmap.parse(vnodes).has(0)) ?? actors[0];
       return { actor, chunk: chunks[index] };
     });

@@ -1,0 +1,141 @@
+import { columnOf } from '../../chunk/column.js';
+import { StreamChunk } from '../../chunk/stream-chunk.js';
+import type { Field } from '../../types/data-type.js';
+import { SqlError } from '../../types/sql-error.js';
+import type { ConnectorConfig, SourceConnector, SourceContext, SourceReader } from '../connector.js';
+import { type EventKind, FIELDS, kindOf, type NexmarkField } from './events.js';
+
+const PACE_MS = 20;
+const KINDS_HELD = { integer: ['int4', 'int8'], text: ['text'], time: ['timestamp', 'timestamptz'] };
+
+interface Settings {
+  kind: EventKind;
+  splitCount: number;
+  eventCount: number;
+  gapMicros: number;
+  /** Emits events as their time passes, not as fast as it can. */
+  isPaced: boolean;
+}
+
+/** Also checks the columns. */
+export function nexmarkSettings({ options, columns }: Pick<ConnectorConfig, 'options' | 'columns'>): Settings {
+  const values = new Map(options);
+  const count = (name: string, fallback: number, least: number, most = Number.MAX_SAFE_INTEGER): number => {
+    const value = Number(values.get(name) ?? fallback);
+    if (Number.isInteger(value) && value >= least && value <= most) return value;
+    throw new SqlError('22023', `option "${name}" must be a whole number from ${least} to ${most}`);
+  };
+  const kind = values.get('nexmark.table.type')?.toLowerCase() as EventKind;
+  if (!Object.hasOwn(FIELDS, kind)) {
+    throw new SqlError('22023', 'option "nexmark.table.type" must be Person, Auction or Bid');
+  }
+  for (const column of columns) fieldOf(kind, column);
+  return {
+    kind,
+    splitCount: count('nexmark.split.num', 8, 1, 1024),
+    eventCount: count('nexmark.event.num', Number.MAX_SAFE_INTEGER, 0),
+    gapMicros: count('nexmark.min.event.gap.in.ns', 100_000, 0) / 1000,
+    isPaced: values.get('nexmark.use.real.time') === 'true',
+  };
+}
+
+function fieldOf(kind: EventKind, { name, type }: Field): NexmarkField {
+  if (!Object.hasOwn(FIELDS[kind], name)) {
+    const hint = `Its columns are ${Object.keys(FIELDS[kind]).join(', ')}.`;
+    throw new SqlError('42703', `a Nexmark ${kind} has no column "${name}"`, { hint });
+  }
+  const kinds = KINDS_HELD[FIELDS[kind][name].holds];
+  if (!kinds.includes(type.kind)) throw new SqlError('42804', `column "${name}" must be ${kinds.join(' or ')}`);
+  return FIELDS[kind][name];
+}
+
+/** Split i of n has the events i, i + n, i + 2n… Its offset is the next of them. */
+class NexmarkReader implements SourceReader {
+  private readonly next = new Map<string, number>();
+  private readonly moved = new Set<string>();
+  private readonly fields: (NexmarkField | null)[];
+  private readonly pacer: NodeJS.Timeout | undefined;
+  private origin: { at: number; event: number } | undefined;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly context: SourceContext,
+  ) {
+    this.fields = context.fields.map((field) => field && fieldOf(settings.kind, field));
+    this.pacer = settings.isPaced ? setInterval(context.wake, PACE_MS) : undefined;
+  }
+
+  get lagRows(): number {
+    const due = this.due();
+    if (due === Number.MAX_SAFE_INTEGER) return 0;
+    return [...this.next.values()].reduce((sum, next) => sum + this.rowsBetween(next, due), 0);
+  }
+
+  addSplit(split: string, offset: string | undefined): void {
+    this.next.set(split, Number(offset ?? split));
+    this.origin ??= { at: performance.now(), event: Number(offset ?? 0) };
+  }
+
+  removeSplit(split: string): void {
+    this.next.delete(split);
+  }
+
+  poll(maxRows: number): StreamChunk | undefined {
+    const { kind, splitCount, gapMicros } = this.settings;
+    const due = this.due();
+    const splits = [...this.next.keys()];
+    const cursors = [...this.next.values()];
+    const events: number[] = [];
+    // In event order across the splits, so that no row is late for a watermark.
+    while (events.length < maxRows) {
+      let least = 0;
+      for (let index = 1; index < cursors.length; index++) if (cursors[index] < cursors[least]) least = index;
+      if (!(cursors[least] < due)) break;
+      if (kindOf(cursors[least]) === kind) events.push(cursors[least]);
+      cursors[least] += splitCount;
+      // Some split counts leave a split no event of a rare kind.
+      if (events.length === 0 && cursors[least] - (this.next.get(splits[least]) as number) > 50 * splitCount) {
+        cursors[least] = Number.MAX_SAFE_INTEGER;
+      }
+    }
+    for (const [index, split] of splits.entries()) {
+      if (cursors[index] !== this.next.get(split)) this.moved.add(split);
+      this.next.set(split, cursors[index]);
+    }
+    if (events.length === 0) return undefined;
+    const columns = this.fields.map((field, index) =>
+      columnOf(
+        this.context.types[index],
+        events.map((event) => field?.of(event, gapMicros) ?? null),
+      ),
+    );
+    return new StreamChunk(new Uint8Array(events.length), columns);
+  }
+
+  takeOffsets(): [string, string][] {
+    const offsets = [...this.moved].map((split): [string, string] => [split, String(this.next.get(split))]);
+    this.moved.clear();
+    return offsets;
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.pacer);
+  }
+
+  /** The first event that may not be emitted yet. */
+  private due(): number {
+    const { isPaced, eventCount, gapMicros } = this.settings;
+    if (!isPaced || !this.origin || gapMicros === 0) return eventCount;
+    return Math.min(eventCount, this.origin.event + ((performance.now() - this.origin.at) * 1000) / gapMicros);
+  }
+
+  private rowsBetween(from: number, to: number): number {
+    const share = { person: 1, auction: 3, bid: 46 }[this.settings.kind] / 50;
+    return Math.max(0, Math.floor(((to - from) / this.settings.splitCount) * share));
+  }
+}
+
+export const nexmarkSource: SourceConnector = {
+  listSplits: async (config) => Array.from({ length: nexmarkSettings(config).splitCount }, (_, split) => String(split)),
+  createReader: (config, context) => new NexmarkReader(nexmarkSettings(config), context),
+};
