@@ -1,0 +1,71 @@
+import type { PlanNode, TopNNode } from '../plan/node.js';
+import { AggregateExecutor } from './aggregate/aggregate.js';
+import { DynamicFilterExecutor } from './dynamic-filter.js';
+import type { Executor, ExecutorContext } from './executor.js';
+import { FilterExecutor } from './filter.js';
+import { HopExecutor } from './hop.js';
+import { BatchJoinExecutor } from './join/batch-join.js';
+import { JoinExecutor } from './join/join.js';
+import { TemporalJoinExecutor } from './join/temporal-join.js';
+import { MaterializeExecutor } from './materialize.js';
+import { MemoizeExecutor } from './memoize.js';
+import { ProjectExecutor } from './project.js';
+import { ProjectSetExecutor } from './project-set.js';
+import { RowIdExecutor } from './row-id.js';
+import { SortExecutor } from './sort.js';
+import { isTopOne } from './state-layout.js';
+import { BatchTopNExecutor, LimitExecutor } from './top-n/batch-top-n.js';
+import { TopNExecutor } from './top-n/top-n.js';
+import { TopOneExecutor } from './top-n/top-one.js';
+import { UnionExecutor } from './union.js';
+import { WatermarkFilterExecutor } from './watermark-filter.js';
+import { BatchOverWindowExecutor } from './window/batch-over-window.js';
+import { ClosingOverWindowExecutor, OverWindowExecutor } from './window/over-window.js';
+
+function topNExecutor(node: TopNNode, input: PlanNode, context: ExecutorContext): Executor {
+  if (!context.isBatch) return new (isTopOne(node, input) ? TopOneExecutor : TopNExecutor)(node, input, context);
+  const isPlainLimit = node.groupBy.length + node.order.length === 0 && !node.withTies && !node.numbered;
+  return isPlainLimit ? new LimitExecutor(node) : new BatchTopNExecutor(node, input);
+}
+
+/** An inlet has none. */
+export function createExecutor(node: PlanNode, inputs: PlanNode[], context: ExecutorContext): Executor | undefined {
+  const [input] = inputs;
+  switch (node.kind) {
+    case 'filter':
+      return new FilterExecutor(node, context);
+    case 'project':
+      return new ProjectExecutor(node, input, context);
+    case 'projectSet':
+      return new ProjectSetExecutor(node, input, context);
+    case 'memoize':
+      return new MemoizeExecutor(node, input, context);
+    case 'union':
+      return new UnionExecutor(node);
+    case 'hop':
+      return new HopExecutor(node, context);
+    case 'aggregate':
+      return new AggregateExecutor(node, input, context);
+    case 'join':
+      return new (context.isBatch ? BatchJoinExecutor : JoinExecutor)(node, inputs, context);
+    case 'temporalJoin':
+      return new (context.isBatch ? BatchJoinExecutor : TemporalJoinExecutor)(node, inputs, context);
+    case 'dynamicFilter':
+      return new DynamicFilterExecutor(node, context);
+    case 'topN':
+      return topNExecutor(node, input, context);
+    case 'overWindow':
+      if (context.isBatch) return new BatchOverWindowExecutor(node, input, context);
+      return new (node.emitOnWindowClose ? ClosingOverWindowExecutor : OverWindowExecutor)(node, input, context);
+    case 'watermarkFilter':
+      return new WatermarkFilterExecutor(node, context);
+    case 'sort':
+      return new SortExecutor(node, context);
+    case 'rowId':
+      return new RowIdExecutor(node, context);
+    case 'materialize':
+      return new MaterializeExecutor(node, context);
+    default:
+      return undefined;
+  }
+}

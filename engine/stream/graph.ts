@@ -1,0 +1,162 @@
+import type { StreamChunk } from '../chunk/stream-chunk.js';
+import type { PlanNode } from '../plan/node.js';
+import { createExecutor } from './create-executor.js';
+import type { Executor, ExecutorContext, Output, Watermark } from './executor.js';
+
+/** Unwinds an executor whose output nothing wants any more. */
+const UNWANTED = Symbol('unwanted');
+
+interface Vertex {
+  /** Absent for an inlet. */
+  executor: Executor | undefined;
+  inputs: Vertex[];
+  consumers: { vertex: Vertex; input: number }[];
+  tap: Output | undefined;
+  output: Output;
+  isWanted: boolean;
+  hasEnded: boolean;
+}
+
+/** The executors of a list of plan nodes. Messages are pushed in at its inlets, one call at a time. */
+export class Graph {
+  private readonly vertices: Vertex[] = [];
+  private readonly executors: Executor[];
+
+  /** @param output Takes the last node's output; or, by position, that of any nodes. */
+  constructor(
+    nodes: readonly PlanNode[],
+    private readonly context: ExecutorContext,
+    output: Output | ReadonlyMap<number, Output>,
+  ) {
+    const taps = 'chunk' in output ? new Map([[nodes.length - 1, output]]) : output;
+    for (const [position, node] of nodes.entries()) {
+      const inputs = node.inputs.map((input) => nodes[input]);
+      const vertex: Vertex = {
+        executor: createExecutor(node, inputs, context),
+        inputs: node.inputs.map((input) => this.vertices[input]),
+        consumers: [],
+        tap: taps.get(position),
+        output: {
+          chunk: (chunk) => this.pushChunk(vertex, chunk),
+          watermark: (watermark) => this.pushWatermark(vertex, watermark),
+        },
+        isWanted: true,
+        hasEnded: false,
+      };
+      for (const [input, upstream] of vertex.inputs.entries()) upstream.consumers.push({ vertex, input });
+      this.vertices.push(vertex);
+    }
+    this.executors = this.vertices.flatMap((vertex) => vertex.executor ?? []);
+  }
+
+  async start(): Promise<void> {
+    for (const executor of this.executors) await executor.start?.();
+    if (this.executors.some((executor) => executor.isSatisfied)) this.markUnwanted();
+  }
+
+  /** @param inlet The position of an inlet node. */
+  chunk(inlet: number, chunk: StreamChunk): Promise<void> {
+    return this.pushChunk(this.vertices[inlet], chunk).catch(ignoreUnwanted);
+  }
+
+  watermark(inlet: number, watermark: Watermark): Promise<void> {
+    return this.pushWatermark(this.vertices[inlet], watermark);
+  }
+
+  async barrier(): Promise<void> {
+    for (const vertex of this.vertices) {
+      if (this.context.isBatch) await this.finish(vertex);
+      else if (vertex.executor?.onBarrier) await vertex.executor.onBarrier(vertex.output).catch(ignoreUnwanted);
+    }
+  }
+
+  /** In a SELECT: the inlets, in the order of feeding that holds back the fewest rows. A join's right side is first. */
+  get inlets(): number[] {
+    const seen = new Set<Vertex>();
+    const visit = (vertex: Vertex): void => {
+      if (seen.has(vertex)) return;
+      seen.add(vertex);
+      for (const input of vertex.executor?.onInputEnd ? vertex.inputs.toReversed() : vertex.inputs) visit(input);
+    };
+    for (const vertex of this.vertices.toReversed()) visit(vertex);
+    return [...seen].filter((vertex) => !vertex.executor).map((vertex) => this.vertices.indexOf(vertex));
+  }
+
+  /** In a SELECT: the inlet has no more rows. What depends on ended inlets alone finishes now, not at the barrier. */
+  async end(inlet: number): Promise<void> {
+    await this.finish(this.vertices[inlet]);
+    for (const vertex of this.vertices) {
+      if (vertex.executor && vertex.inputs.every((input) => input.hasEnded)) await this.finish(vertex);
+    }
+  }
+
+  /** In a SELECT: false once every LIMIT above the inlet is full. */
+  wants(inlet: number): boolean {
+    return this.vertices[inlet].isWanted;
+  }
+
+  async vnodesChanged(): Promise<void> {
+    for (const executor of this.executors) await executor.onVnodesChanged?.();
+  }
+
+  /** In a SELECT, all that its executors hold. */
+  get cacheBytes(): number {
+    return this.executors.reduce((sum, executor) => sum + (executor.cacheBytes ?? 0), 0);
+  }
+
+  /** Shrinks the caches to `bytes` in all, the largest first. It takes effect soonest right after a barrier. */
+  evict(bytes: number): void {
+    let total = this.cacheBytes;
+    for (const executor of this.executors.toSorted((a, b) => (b.cacheBytes ?? 0) - (a.cacheBytes ?? 0))) {
+      if (total <= bytes) return;
+      const size = executor.cacheBytes ?? 0;
+      executor.evict?.(Math.max(0, size - (total - bytes)));
+      total -= size;
+    }
+  }
+
+  close(): void {
+    for (const executor of this.executors) executor.close?.();
+  }
+
+  private async pushChunk(from: Vertex, given: StreamChunk): Promise<void> {
+    const chunk = given.compact();
+    if (chunk.length === 0) return;
+    for (const { vertex, input } of from.consumers) {
+      if (!vertex.isWanted) continue;
+      const pause = this.context.beforeChunk?.();
+      if (pause) await pause;
+      const executor = vertex.executor as Executor;
+      await executor.onChunk(chunk, input, vertex.output).catch(ignoreUnwanted);
+      if (executor.isSatisfied) this.markUnwanted();
+    }
+    await from.tap?.chunk(chunk);
+    if (!from.isWanted) throw UNWANTED;
+  }
+
+  private async pushWatermark(from: Vertex, watermark: Watermark): Promise<void> {
+    for (const { vertex, input } of from.consumers) await vertex.executor?.onWatermark(watermark, input, vertex.output);
+    await from.tap?.watermark(watermark);
+  }
+
+  private async finish(vertex: Vertex): Promise<void> {
+    if (vertex.hasEnded) return;
+    vertex.hasEnded = true;
+    if (vertex.isWanted) await vertex.executor?.onBarrier?.(vertex.output).catch(ignoreUnwanted);
+    for (const { vertex: consumer, input } of vertex.consumers) {
+      if (consumer.isWanted) await consumer.executor?.onInputEnd?.(input, consumer.output).catch(ignoreUnwanted);
+    }
+  }
+
+  private markUnwanted(): void {
+    for (const vertex of this.vertices.toReversed()) {
+      vertex.isWanted =
+        vertex.tap !== undefined ||
+        vertex.consumers.some(({ vertex: consumer }) => consumer.isWanted && !consumer.executor?.isSatisfied);
+    }
+  }
+}
+
+function ignoreUnwanted(error: unknown): void {
+  if (error !== UNWANTED) throw error;
+}

@@ -1,0 +1,120 @@
+import type { StreamChunk } from '../../chunk/stream-chunk.js';
+import type { JoinNode, PlanNode } from '../../plan/node.js';
+import type { StateTable } from '../../state/state-table.js';
+import { dropNoOpUpdates } from '../changes.js';
+import type { Executor, ExecutorContext, Output, Watermark } from '../executor.js';
+import { valuesWhere } from '../memory/arrays.js';
+import { rowsBelow } from '../memory/compare.js';
+import { KeyIndex } from '../memory/key-index.js';
+import { tracksMatches } from '../state-layout.js';
+import { Matcher } from './matcher.js';
+import { Probe } from './probe.js';
+import { JoinSide, NONE } from './side.js';
+import { type Expiry, JoinWatermarks } from './watermarks.js';
+
+/** A symmetric hash join: each change meets the other side's rows under its key, and is then stored on its own side. */
+export class JoinExecutor implements Executor {
+  private readonly matcher: Matcher;
+  private readonly watermarks: JoinWatermarks;
+  private readonly tables: StateTable[];
+  private keys!: KeyIndex;
+  private sides!: JoinSide[];
+  /** The latest for each side and column. */
+  private readonly expiries = new Map<string, Expiry>();
+  private cleaned = new Set<Expiry>();
+  private sizeAfterSweep = 0;
+
+  constructor(
+    private readonly node: JoinNode,
+    private readonly inputs: PlanNode[],
+    context: ExecutorContext,
+  ) {
+    this.matcher = new Matcher(node, inputs, context.expr);
+    this.watermarks = new JoinWatermarks(node, inputs, context.expr);
+    this.tables = node.tables.map((schema) => context.table(schema));
+  }
+
+  get cacheBytes(): number {
+    return this.keys.bytes + this.sides[0].bytes + this.sides[1].bytes;
+  }
+
+  async start(): Promise<void> {
+    this.dropCache();
+  }
+
+  async onChunk(given: StreamChunk, side: number, output: Output): Promise<void> {
+    const chunk = dropNoOpUpdates(given);
+    const { node, matcher, sides } = this;
+    const { columns, skip } = matcher.keysOf(chunk, side);
+    const { slots: keys, added } = this.keys.intern(columns, chunk.length, skip);
+    for (const each of sides) each.open(added);
+    await sides[1 - side].load(keys);
+    const plan = { matcher, joinType: node.joinType, output: node.output, side, isFinal: false };
+    const probe = new Probe(plan, chunk, sides[1 - side]);
+    for (const joined of probe.run(keys)) await output.chunk(joined);
+    sides[side].apply(chunk, keys, probe.matches);
+  }
+
+  async onWatermark(watermark: Watermark, input: number, output: Output): Promise<void> {
+    const { outputs, expiries } = this.watermarks.advance(input, watermark);
+    for (const expiry of expiries) this.expiries.set(`${expiry.side} ${expiry.column}`, expiry);
+    for (const derived of outputs) await output.watermark(derived);
+  }
+
+  async onBarrier(): Promise<void> {
+    for (const side of this.sides) side.writeMatches();
+    const latest = new Set(this.expiries.values());
+    for (const expiry of latest) {
+      // A table is cleaned by one column: the first that can expire, in the order of its key.
+      const table = this.tables[expiry.side];
+      if (!this.cleaned.has(expiry) && expiry.column === this.cleaningColumn(expiry.side))
+        table.cleanBelow(expiry.column, expiry.value);
+    }
+    this.cleaned = latest;
+    if (this.size > this.sizeAfterSweep * 1.5) this.sweep();
+  }
+
+  async onVnodesChanged(): Promise<void> {
+    this.dropCache();
+  }
+
+  evict(bytes: number): void {
+    if (this.cacheBytes <= bytes) return;
+    for (const side of this.sides) side.writeMatches();
+    this.dropCache();
+  }
+
+  private get size(): number {
+    return this.keys.size + this.sides[0].rows.size + this.sides[1].rows.size;
+  }
+
+  private cleaningColumn(side: number): number | undefined {
+    const { windowKey, expiries } = this.node;
+    return windowKey === undefined
+      ? expiries?.find((expiry) => expiry.side === side)?.column
+      : this.matcher.keyColumns[side][0];
+  }
+
+  /** Drops expired rows and keys without rows. It reads the whole cache, so it waits until that has grown. */
+  private sweep(): void {
+    for (const { side, column, value } of this.expiries.values()) {
+      const cached = this.sides[side];
+      cached.drop(
+        rowsBelow(this.inputs[side].types[column], cached.rows.vectors[column].column, value, cached.slots()),
+      );
+    }
+    const [left, right] = this.sides;
+    this.keys.remove(valuesWhere(this.keys.slots(), (key) => left.first[key] === NONE && right.first[key] === NONE));
+    this.sizeAfterSweep = this.size;
+  }
+
+  private dropCache(): void {
+    const { matcher, node } = this;
+    this.keys = new KeyIndex(matcher.keyTypes);
+    this.sides = this.inputs.map(
+      (input, side) =>
+        new JoinSide(input, matcher.keyColumns[side], this.keys, this.tables[side], tracksMatches(node, side)),
+    );
+    this.sizeAfterSweep = 0;
+  }
+}

@@ -1,0 +1,130 @@
+import { CHUNK_ROWS, DELETE, INSERT, StreamChunk } from '../../chunk/stream-chunk.js';
+import type { JoinType } from '../../plan/node.js';
+import { IntList, piecesOf } from '../memory/arrays.js';
+import type { Matcher, Pairs } from './matcher.js';
+import { type JoinSide, NONE } from './side.js';
+
+/** When a row is in the output without a partner: never, while it has no match, or while it has one. */
+export type Alone = 'never' | 'unmatched' | 'matched';
+
+export function aloneIn(joinType: JoinType, side: number): Alone {
+  if (joinType === 'full' || joinType === (side === 0 ? 'left' : 'right')) return 'unmatched';
+  if (side === 1) return 'never';
+  if (joinType === 'semi') return 'matched';
+  return joinType === 'anti' ? 'unmatched' : 'never';
+}
+
+export interface ProbePlan {
+  matcher: Matcher;
+  joinType: JoinType;
+  output: readonly number[];
+  /** The side that the chunks are of. */
+  side: number;
+  /** No row is ever retracted, so a row of the other side is emitted alone, if at all, only at the end. */
+  isFinal: boolean;
+}
+
+/**
+ * The output for one chunk of one side: Δ(L ⋈ R) = ΔL ⋈ R, and the rows that start or stop being alone as their
+ * count of matches leaves or reaches 0. A row of the other side that loses its last match is emitted only at the end,
+ * if it has not found another: so an update never shows a padded row in passing.
+ */
+export class Probe {
+  /** For each row of the chunk, where the join needs it. */
+  readonly matches: Int32Array | null;
+  private readonly own: Alone;
+  private readonly others: Alone;
+  private readonly emitsPairs: boolean;
+  /** The rows of the chunk before this one have all their matches. */
+  private settled = 0;
+  private readonly bereft = new Set<number>();
+  private readonly ops = new IntList();
+  private readonly rows = new IntList();
+  private readonly otherRows = new IntList();
+
+  constructor(
+    private readonly plan: ProbePlan,
+    private readonly chunk: StreamChunk,
+    private readonly other: JoinSide,
+  ) {
+    this.own = aloneIn(plan.joinType, plan.side);
+    this.others = aloneIn(plan.joinType, 1 - plan.side);
+    this.emitsPairs = plan.joinType !== 'semi' && plan.joinType !== 'anti';
+    this.matches = this.own === 'never' ? null : new Int32Array(chunk.length);
+  }
+
+  *run(keys: Int32Array): Generator<StreamChunk> {
+    const { matcher, side, joinType, isFinal } = this.plan;
+    const enough = isFinal && !this.emitsPairs ? (this.matches as Int32Array) : undefined;
+    for (const pairs of matcher.pairs(this.chunk, side, keys, this.other, enough)) {
+      if (joinType === 'inner') yield this.chunkOf(this.opsOf(pairs.rows), pairs);
+      else {
+        this.visit(pairs);
+        if (this.ops.length >= CHUNK_ROWS / 2) yield this.drain();
+      }
+    }
+    this.settle(this.chunk.length);
+    for (const others of piecesOf(Int32Array.from(this.bereft), CHUNK_ROWS)) {
+      for (const other of others) this.emit(this.others === 'matched' ? DELETE : INSERT, NONE, other);
+      yield this.drain();
+    }
+    if (this.ops.length > 0) yield this.drain();
+  }
+
+  private visit({ rows, others }: Pairs): void {
+    for (let i = 0; i < rows.length; i++) {
+      const row = rows[i];
+      const op = this.chunk.ops[row] & DELETE;
+      if (this.matches !== null) {
+        this.settle(row);
+        this.matches[row]++;
+      }
+      if (this.others !== 'never') this.rematch(others[i], op);
+      if (this.emitsPairs) this.emit(op, row, others[i]);
+    }
+  }
+
+  private rematch(row: number, op: number): void {
+    const { matches, rematched } = this.other;
+    if (this.plan.isFinal) {
+      matches[row] = 1;
+      return;
+    }
+    rematched.add(row);
+    if (op === DELETE) {
+      if (--matches[row] === 0) this.bereft.add(row);
+    } else if (++matches[row] === 1 && !this.bereft.delete(row)) {
+      this.emit(this.others === 'matched' ? INSERT : DELETE, NONE, row);
+    }
+  }
+
+  private settle(end: number): void {
+    if (this.matches === null) return;
+    for (; this.settled < end; this.settled++) {
+      const isMatched = this.matches[this.settled] > 0;
+      if (isMatched === (this.own === 'matched')) this.emit(this.chunk.ops[this.settled] & DELETE, this.settled, NONE);
+    }
+  }
+
+  private emit(op: number, row: number, other: number): void {
+    this.ops.push(op);
+    this.rows.push(row);
+    this.otherRows.push(other);
+  }
+
+  private opsOf(rows: Int32Array): Uint8Array {
+    const ops = new Uint8Array(rows.length);
+    const given = this.chunk.ops;
+    for (let i = 0; i < rows.length; i++) ops[i] = given[rows[i]] & DELETE;
+    return ops;
+  }
+
+  private drain(): StreamChunk {
+    return this.chunkOf(new Uint8Array(this.ops.drain()), { rows: this.rows.drain(), others: this.otherRows.drain() });
+  }
+
+  private chunkOf(ops: Uint8Array, pairs: Pairs): StreamChunk {
+    const { matcher, output, side } = this.plan;
+    return new StreamChunk(ops, matcher.columnsOf(output, this.chunk, side, this.other, pairs));
+  }
+}

@@ -1,0 +1,42 @@
+import type { Column } from '../chunk/column.js';
+import { StreamChunk } from '../chunk/stream-chunk.js';
+import type { MemoizeNode, PlanNode } from '../plan/node.js';
+import type { StateTable } from '../state/state-table.js';
+import { inserts, netChanges, takeRows } from './changes.js';
+import { compileColumns } from './evaluate.js';
+import type { Executor, ExecutorContext, Output, Watermark } from './executor.js';
+import { retractStored } from './lookup.js';
+import { valuesWhere } from './memory/arrays.js';
+
+export class MemoizeExecutor implements Executor {
+  private readonly evaluate: (chunk: StreamChunk) => Column[];
+  /** Absent if no row is ever retracted. */
+  private readonly table: StateTable | undefined;
+
+  constructor(
+    node: MemoizeNode,
+    private readonly input: PlanNode,
+    context: ExecutorContext,
+  ) {
+    this.evaluate = compileColumns(node.exprs, input.types, context.expr);
+    this.table = context.isBatch || input.appendOnly ? undefined : context.table(node.tables[0]);
+  }
+
+  async onChunk(chunk: StreamChunk, _input: number, output: Output): Promise<void> {
+    if (!this.table) return output.chunk(this.extended(chunk));
+    const { before, after } = netChanges(chunk, this.input.types, this.input.key as number[]);
+    await output.chunk(await retractStored(this.table, chunk, before));
+    const entering = valuesWhere(after, (row) => row >= 0);
+    const rows = this.extended(inserts(takeRows(chunk.columns, entering), entering.length));
+    this.table.writeChunk(rows);
+    await output.chunk(rows);
+  }
+
+  onWatermark(watermark: Watermark, _input: number, output: Output): Promise<void> {
+    return output.watermark(watermark);
+  }
+
+  private extended(chunk: StreamChunk): StreamChunk {
+    return new StreamChunk(chunk.ops, [...chunk.columns, ...this.evaluate(chunk)]);
+  }
+}

@@ -1,0 +1,90 @@
+import type { Column } from '../chunk/column.js';
+import type { StreamChunk } from '../chunk/stream-chunk.js';
+import type { WatermarkFilterNode } from '../plan/node.js';
+import { comparatorOf } from '../types/compare.js';
+import type { DataType } from '../types/data-type.js';
+import type { Datum } from '../types/datum.js';
+import { allRows } from './changes.js';
+import { compileColumns } from './evaluate.js';
+import type { Executor, ExecutorContext, Output, Watermark } from './executor.js';
+import { rowsBelow, valueComparator } from './memory/compare.js';
+import { VnodeValue } from './vnode-value.js';
+
+/** A row is late if it is below the watermark that earlier chunks made. */
+export class WatermarkFilterExecutor implements Executor {
+  private readonly type: DataType;
+  private readonly evaluate: (chunk: StreamChunk) => Column[];
+  private readonly stored: VnodeValue | undefined;
+  private watermark: Datum = null;
+  private written: Datum = null;
+  private emitted: Datum = null;
+
+  constructor(
+    private readonly node: WatermarkFilterNode,
+    context: ExecutorContext,
+  ) {
+    this.type = node.types[node.column];
+    this.evaluate = compileColumns([node.expr], node.types, context.expr);
+    this.stored = context.isBatch ? undefined : new VnodeValue(node.tables[0], context);
+  }
+
+  async start(): Promise<void> {
+    this.raise((await this.stored?.read()) ?? null);
+    this.written = null;
+    this.emitted = null;
+  }
+
+  async onChunk(chunk: StreamChunk, _input: number, output: Output): Promise<void> {
+    if (!this.stored) return output.chunk(chunk);
+    await output.chunk(this.withoutLateRows(chunk));
+    this.raise(this.greatestOf(this.evaluate(chunk)[0]));
+    await this.announce(output);
+  }
+
+  async onWatermark(watermark: Watermark, _input: number, output: Output): Promise<void> {
+    if (watermark.column !== this.node.column) return output.watermark(watermark);
+    this.raise(watermark.value);
+    await this.announce(output);
+  }
+
+  async onBarrier(output: Output): Promise<void> {
+    await this.announce(output);
+    if (this.written !== this.watermark) this.stored?.write(this.watermark);
+    this.written = this.watermark;
+  }
+
+  onVnodesChanged(): Promise<void> {
+    return this.start();
+  }
+
+  private withoutLateRows(chunk: StreamChunk): StreamChunk {
+    if (this.watermark === null) return chunk;
+    const late = rowsBelow(this.type, chunk.columns[this.node.column], this.watermark, allRows(chunk.length));
+    if (late.length === 0) return chunk;
+    const visibility = new Uint8Array(chunk.length).fill(1);
+    for (const row of late) visibility[row] = 0;
+    return chunk.withVisibility(visibility);
+  }
+
+  private greatestOf(column: Column): Datum {
+    const compare = valueComparator(this.type, column, column);
+    const { nulls, length } = column;
+    let best = -1;
+    for (let row = 0; row < length; row++) {
+      if ((nulls === null || nulls[row] === 0) && (best < 0 || compare(row, best) > 0)) best = row;
+    }
+    return best < 0 ? null : column.get(best);
+  }
+
+  private raise(value: Datum): void {
+    if (value !== null && (this.watermark === null || comparatorOf(this.type)(value, this.watermark) > 0)) {
+      this.watermark = value;
+    }
+  }
+
+  private async announce(output: Output): Promise<void> {
+    if (this.emitted === this.watermark) return;
+    this.emitted = this.watermark;
+    await output.watermark({ column: this.node.column, value: this.watermark });
+  }
+}
