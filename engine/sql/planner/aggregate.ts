@@ -1,12 +1,21 @@
 import { call, type Expr } from '../../plan/expr.js';
+import { storesRows } from '../../stream/state-layout.js';
 import { INTERVAL } from '../../types/data-type.js';
 import type { Interval } from '../../types/datum.js';
-import { unsupported } from '../../types/sql-error.js';
 import { parseDatum } from '../../types/text.js';
 import type { Aggregate, Hop } from '../logical.js';
-import { type Computed, callExprs, mapCall, partition, readsAny, ref, references } from '../optimizer/expressions.js';
+import {
+  type Computed,
+  callExprs,
+  isLeaf,
+  mapCall,
+  partition,
+  readsAny,
+  ref,
+  references,
+} from '../optimizer/expressions.js';
 import { isGathered, type Lowering, windowColumnOf } from './lowering.js';
-import { gathered, projected } from './operators.js';
+import { gathered } from './operators.js';
 import { lowerHop } from './row-wise.js';
 import { columnMap, layoutOf, refTo, type Stream } from './stream.js';
 import { type Phases, splitCalls } from './two-phase.js';
@@ -14,9 +23,6 @@ import { type Phases, splitCalls } from './two-phase.js';
 type Calls = Aggregate['calls'];
 
 export function lowerAggregate(lowering: Lowering, plan: Aggregate): Stream {
-  if (plan.calls.some(({ call }) => call.directArgs?.some((arg) => references(arg).length > 0))) {
-    throw unsupported('a column before WITHIN GROUP');
-  }
   const byPanes = lowering.isIncremental && plan.input.kind === 'hop' && aggregateByPanes(lowering, plan, plan.input);
   if (byPanes) return byPanes;
   const { stream, groupBy, calls } = prepared(lowering, lowering.lower(plan.input), plan.groupBy, plan.calls);
@@ -42,18 +48,17 @@ function prepared(
   groupBy: Computed[],
   calls: Calls,
 ): { stream: Stream; groupBy: Computed[]; calls: Calls } {
-  const perRow = calls.flatMap(({ call }) => callExprs({ ...call, directArgs: [] }));
+  const perRow = calls.flatMap(({ call }) => callExprs({ ...call, directArgs: [] })).filter((expr) => !isLeaf(expr));
   const { stream, idOf } = lowering.compute(input, [...groupBy.map(({ expr }) => expr), ...perRow]);
   const stored = (expr: Expr): Expr => ({ ...refTo(stream, idOf(expr)), type: expr.type });
   return {
     stream,
     groupBy: groupBy.map(({ column, expr }) => ({ column, expr: stored(expr) })),
-    calls: calls.map(({ column, call }) => ({ column, call: { ...call, ...mapCall(withoutDirect(call), stored) } })),
+    calls: calls.map(({ column, call }) => ({
+      column,
+      call: mapCall(call, (expr) => (perRow.includes(expr) ? stored(expr) : expr)),
+    })),
   };
-}
-
-function withoutDirect({ directArgs: _, ...rest }: Calls[number]['call']): Calls[number]['call'] {
-  return rest;
 }
 
 function grouping(
@@ -66,9 +71,7 @@ function grouping(
   const keys = inputIds(groupBy);
   const windowColumn = windowColumnOf(input, keys);
   const used = (wanted: number[]): Calls => calls.filter(({ column }) => wanted.includes(column.id));
-  // Only counts and sums can take a row back without knowing which it was.
-  const keepsRows = ({ call }: Calls[number]): boolean =>
-    !input.appendOnly && !['count', 'sum', 'avg'].includes(call.name);
+  const keepsRows = ({ call }: Calls[number]): boolean => !options.partial && storesRows([call], input.appendOnly);
   return {
     columns: columnMap([...groupBy, ...calls].map(({ column }) => column)),
     watermarks: windowColumn === undefined ? [] : [groupBy[windowColumn].column.id],
@@ -98,7 +101,9 @@ function grouping(
 
 function aggregated(lowering: Lowering, input: Stream, groupBy: Computed[], calls: Calls, rowCount?: number): Stream {
   const keys = inputIds(groupBy);
-  const { stream, hashed } = gathered(input, keys);
+  const { stream: placed, hashed } = gathered(input, keys);
+  const needsKey = calls.some(({ call }) => storesRows([call], input.appendOnly));
+  const stream = needsKey ? lowering.keyed(placed) : placed;
   const closes = lowering.statement.emitOnWindowClose && windowColumnOf(stream, keys) !== undefined;
   const outputsOf = (id: number): number[] => groupBy.filter((_, i) => keys[i] === id).map(({ column }) => column.id);
   const onlyGrows = stream.appendOnly && calls.length === 0 && rowCount === undefined;
@@ -126,7 +131,7 @@ function partiallyAggregated(input: Stream, groupBy: Computed[], calls: Calls): 
 }
 
 function finished(lowering: Lowering, partial: Stream, groupBy: Computed[], phases: Phases): Stream {
-  return projected(aggregated(lowering, partial, groupBy, phases.final, phases.rowCount), phases.results);
+  return aggregated(lowering, partial, groupBy, phases.final, phases.rowCount);
 }
 
 function microsOf(expr: Expr): number | undefined {

@@ -136,11 +136,13 @@ export function describeNode(node: PlanNode, inputs: string[][], catalog: Catalo
         line(
           `TopN ${node.limit ?? 'all'}`,
           node.withTies && 'with ties',
+          node.numbered && 'numbered',
           node.offset > 0 && `after ${node.offset}`,
           node.order.length > 0 && orderText(node.order, names),
           node.groupBy.length > 0 && `per ${list(node.groupBy)}`,
           node.windowColumn !== undefined && 'cleaned on window close',
         ),
+        node.numbered ? ['row_number()'] : [],
       );
     case 'overWindow': {
       const calls = node.calls.map(callText);

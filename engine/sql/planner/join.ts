@@ -2,6 +2,7 @@ import type { Expr } from '../../plan/expr.js';
 import type { JoinType } from '../../plan/node.js';
 import { unsupported } from '../../types/sql-error.js';
 import type { Join, Logical } from '../logical.js';
+import type { Columns } from '../optimizer/columns.js';
 import {
   and,
   type Comparison,
@@ -13,10 +14,13 @@ import {
   partition,
   readsAny,
   readsOnly,
+  ref,
   references,
   TRUE,
+  test,
 } from '../optimizer/expressions.js';
-import { visitPlan } from '../optimizer/tree.js';
+import { matchesAtMostOne } from '../optimizer/properties.js';
+import { aggregate, outputIds, visitPlan } from '../optimizer/tree.js';
 import { expiriesOf } from './expiry.js';
 import { comparedWith, restricted } from './filter.js';
 import { type Lowering, readsClock } from './lowering.js';
@@ -26,8 +30,9 @@ import { bindExpr, type Distribution, hashedWithin, isSingle, SINGLE, type Strea
 export function lowerJoin(lowering: Lowering, plan: Join): Stream {
   const type = plan.joinType as JoinType;
   const isTemporal = plan.temporal === true && !lowering.statement.isSelect;
-  const [left, right] = [lowering.lower(plan.left), lowering.lower(plan.right)];
-  const conditions = conjuncts(plan.condition);
+  const { right: rightPlan, condition } = lowering.isIncremental ? withDistinctRight(plan, lowering.columns) : plan;
+  const [left, right] = [lowering.lower(plan.left), lowering.lower(rightPlan)];
+  const conditions = conjuncts(condition);
   if (isTemporal) {
     if (type !== 'inner' && type !== 'left') throw unsupported(`a temporal ${type} join`);
     backfillFirst(lowering, plan.right, plan.left);
@@ -42,6 +47,18 @@ export function lowerJoin(lowering: Lowering, plan: Join): Stream {
   }
   const [late, early] = partition(conditions, (part) => type === 'inner' && (readsClock(part) || isVolatile(part)));
   return restricted(lowering, joined(lowering, type, left, right, early, isTemporal), late);
+}
+
+/** A semi or anti join on keys alone asks only which keys exist, and need not count every pair. */
+function withDistinctRight(plan: Join, columns: Columns): Join {
+  if ((plan.joinType !== 'semi' && plan.joinType !== 'anti') || matchesAtMostOne(plan.right, plan.condition))
+    return plan;
+  const sides = [over(outputIds(plan.left)), over(outputIds(plan.right))] as const;
+  const found = conjuncts(plan.condition).map((part) => comparison(part, ...sides));
+  if (!found.every(isEquality)) return plan;
+  const keys = found.map(({ right }) => columns.define('key', right));
+  const condition = and(found.map(({ operator, left }, i) => test(operator, left, ref(keys[i].column))));
+  return { ...plan, right: aggregate(plan.right, keys.length > 0 ? keys : [columns.define('found', TRUE)]), condition };
 }
 
 /** The rows that were there before the view must find the other side complete. */
@@ -134,8 +151,12 @@ export function joined(
   const windowKey = isTemporal ? undefined : [...left.keys.keys()].find(hasWatermarks);
   const expiries = isTemporal || windowKey !== undefined ? [] : expiriesOf(type, [left.stream, right.stream], residual);
   const showsRight = type !== 'semi' && type !== 'anti';
-  const windowed =
-    windowKey === undefined ? [] : [left.keys[windowKey], ...(showsRight ? [right.keys[windowKey]] : [])];
+  const marked = [left, right]
+    .slice(0, showsRight ? 2 : 1)
+    .flatMap(({ keys }, side) => [
+      ...keys.filter((_, position) => hasWatermarks(position)),
+      ...expiries.filter((expiry) => expiry.side === side).map(({ column }) => column),
+    ]);
   const onlyGrows = isTemporal || (right.stream.appendOnly && (type === 'inner' || type === 'semi'));
   const reads = [left, right].flatMap(({ stream, keys }) => [...keys, ...(stream.key ?? [])]);
   const markerIds = marker.map(({ column }) => column.id);
@@ -144,7 +165,7 @@ export function joined(
     key: keyOf(type, left, right, markerIds),
     appendOnly: !lowering.isIncremental || (left.stream.appendOnly && onlyGrows),
     distribution: distributionOf(type, left.stream, right.stream),
-    watermarks: isTemporal ? left.stream.watermarks : windowed,
+    watermarks: isTemporal ? left.stream.watermarks : marked,
     isFinal: left.stream.isFinal && (isTemporal || right.stream.isFinal),
     inputs: [left.stream, right.stream],
     storesRows: true,

@@ -1,7 +1,7 @@
 import type { Expr, SortKey } from '../../plan/expr.js';
 import type { ColumnOrder } from '../../plan/table-schema.js';
 import { unsupported } from '../../types/sql-error.js';
-import type { Limit, Logical, Window } from '../logical.js';
+import type { Limit, Logical, LogicalColumn, Window } from '../logical.js';
 import {
   callExprs,
   conjuncts,
@@ -16,7 +16,7 @@ import type { Demand } from './access-path.js';
 import { restricted } from './filter.js';
 import { lowerScan } from './inlets.js';
 import { type Computation, type Lowering, windowColumnOf } from './lowering.js';
-import { extending, gathered, placedByKey } from './operators.js';
+import { assuming, extending, gathered, placedByKey } from './operators.js';
 import { lowerRecursion } from './recursion.js';
 import { type Port, refTo, type Stream, unique } from './stream.js';
 
@@ -30,7 +30,8 @@ export function bindOrder(order: ColumnOrder[], port: Port): ColumnOrder[] {
   return order.map((key) => ({ ...key, column: port.at(key.column) }));
 }
 
-export function lowerLimit(lowering: Lowering, plan: Limit): Stream {
+/** @param position A column to add, with each row's place in its group. */
+export function lowerLimit(lowering: Lowering, plan: Limit, position?: LogicalColumn): Stream {
   const limit = lowering.rowCount(plan.limit, 'LIMIT');
   const offset = lowering.rowCount(plan.offset, 'OFFSET') ?? 0;
   if (limit === null && offset === 0 && (lowering.isIncremental || plan.order.length === 0))
@@ -44,9 +45,12 @@ export function lowerLimit(lowering: Lowering, plan: Limit): Stream {
   const groupBy = unique(plan.partitionBy.map(computed.idOf));
   const order = orderOf(plan.order, computed);
   const placed = gathered(computed.stream, groupBy);
-  const stream = lowering.keyed(placed.stream);
-  const windowColumn = windowColumnOf(stream, groupBy);
   const { withTies } = plan;
+  const keepsOne = limit === 1 && !withTies;
+  const overwrites = keepsOne && offset === 0 && input.appendOnly;
+  const stream = overwrites ? assuming(placed.stream, { key: null }) : lowering.keyed(placed.stream);
+  const windowColumn = windowColumnOf(stream, groupBy);
+  const key = position ? [...groupBy, position.id] : keepsOne ? groupBy : stream.key;
   return extending(
     stream,
     [...groupBy, ...order.map(({ column }) => column)],
@@ -58,12 +62,14 @@ export function lowerLimit(lowering: Lowering, plan: Limit): Stream {
       offset,
       limit,
       withTies,
+      ...(position && { numbered: true }),
       ...(windowColumn !== undefined && { windowColumn }),
     }),
     {
       storesRows: true,
-      key: lowering.isIncremental && limit === 1 && !withTies ? groupBy : stream.key,
-      appendOnly: !lowering.isIncremental || (stream.appendOnly && order.length === 0 && offset === 0),
+      added: position ? [position] : [],
+      key: lowering.isIncremental ? key : null,
+      appendOnly: !lowering.isIncremental || (stream.appendOnly && order.length === 0 && offset === 0 && !position),
       distribution: stream.distribution,
       watermarks: windowColumn === undefined ? [] : [groupBy[windowColumn]],
       isFinal: false,
@@ -86,8 +92,16 @@ function lowerFirst(lowering: Lowering, plan: Logical, first: NonNullable<Demand
   return lowering.lower(plan);
 }
 
+/** The window only numbers the rows that the limit below has ranked already. */
+function numbersLimit({ calls, partitionBy, order }: Window, input: Logical): input is Limit {
+  if (input.kind !== 'limit' || input.limit?.kind !== 'constant' || input.limit.text === null) return false;
+  if (input.withTies || input.offset || calls.length !== 1 || calls[0].call.name !== 'row_number') return false;
+  return JSON.stringify([partitionBy, order]) === JSON.stringify([input.partitionBy, input.order]);
+}
+
 export function lowerWindow(lowering: Lowering, plan: Window): Stream {
-  const perRow = plan.calls.flatMap(({ call }) => callExprs(call));
+  if (numbersLimit(plan, plan.input)) return lowerLimit(lowering, plan.input, plan.calls[0].column);
+  const perRow = plan.calls.flatMap(({ call }) => callExprs(call)).filter((expr) => !isLeaf(expr));
   const sortedBy = plan.order.map(({ expr }) => expr);
   const computed = lowering.compute(lowering.lower(plan.input), [...plan.partitionBy, ...sortedBy, ...perRow]);
   const partitionBy = unique(plan.partitionBy.map(computed.idOf));
@@ -98,8 +112,8 @@ export function lowerWindow(lowering: Lowering, plan: Window): Stream {
   const closes =
     lowering.statement.emitOnWindowClose && leading?.descending === false && stream.watermarks.includes(leading.column);
   if (closes) stream = sorted(lowering, stream, leading.column);
-  const stored = (expr: Expr): Expr => refTo(stream, computed.idOf(expr));
-  const calls = plan.calls.map(({ call }) => withDistance(call, mapCall(call, stored)));
+  const stored = (expr: Expr): Expr => (isLeaf(expr) ? expr : refTo(stream, computed.idOf(expr)));
+  const calls = plan.calls.map(({ call }) => mapCall(call, stored));
   const reads = [
     ...partitionBy,
     ...order.map(({ column }) => column),
@@ -124,13 +138,6 @@ export function lowerWindow(lowering: Lowering, plan: Window): Stream {
       isFinal: closes,
     },
   );
-}
-
-/** A constant distance of lag or lead stays one, so that the executor knows how far a change reaches. */
-function withDistance<T extends Window['calls'][number]['call']>(original: T, mapped: T): T {
-  const [, distance] = original.args;
-  if (!['lag', 'lead'].includes(original.name) || !distance || !isLeaf(distance)) return mapped;
-  return { ...mapped, args: mapped.args.with(1, distance) };
 }
 
 /** Holds rows back until the watermark of the column passes them. */
