@@ -1,0 +1,11 @@
+import type { RequestListener } from 'node:http';
+import type { Frontend } from '../frontend.js';
+
+/** Loads express with the first request that is not a health check. */
+export function lazyApp(frontend: Frontend): RequestListener {
+  let app: Promise<RequestListener> | undefined;
+  return async (request, response) => {
+    app ??= import('./app.js').then(({ createApp }) => createApp(frontend));
+    (await app)(request, response);
+  };
+}

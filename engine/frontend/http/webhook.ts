@@ -1,0 +1,119 @@
+import express, { type Request, Router } from 'express';
+import { StreamChunk } from '../../chunk/stream-chunk.js';
+import { evaluateConstant } from '../../expr/compile.js';
+import type { Catalog, RelationObject, UserObject } from '../../plan/catalog.js';
+import { hasBearerToken } from '../../rpc/http.js';
+import { rowBuilder } from '../../sql/binder/index.js';
+import type { DataType, Field } from '../../types/data-type.js';
+import { type Datum, Jsonb, type JsonValue, type Row } from '../../types/datum.js';
+import { formatJson, parseJson } from '../../types/json.js';
+import { SqlError } from '../../types/sql-error.js';
+import { parseDatum } from '../../types/text.js';
+import type { Frontend } from '../frontend.js';
+import { LIMITS } from '../limits.js';
+import { typesOf } from '../session/command.js';
+import type { Session } from '../session/session.js';
+import { insertBatches } from '../statements/copy.js';
+import { decodeUtf8 } from '../wire/reader.js';
+import { project } from '../write/table-writer.js';
+import { withSession } from './headless.js';
+
+type Target = { database: string; schema: string; table: string };
+
+/** The same answer for a wrong token and a wrong name, so that names cannot be probed. */
+function authorize(catalog: Catalog, request: Request<Target>): RelationObject {
+  const [database] = catalog.named('database', 0, request.params.database);
+  const [schema] = catalog.named('schema', database?.id ?? -1, request.params.schema);
+  const [table] = catalog.named('relation', schema?.id ?? -1, request.params.table);
+  const options = new Map(table?.kind === 'table' ? table.connector?.options : []);
+  const option =
+    String(options.get('connector')).toLowerCase() === 'webhook' ? options.get('webhook.token') : undefined;
+  const secret = typeof option === 'object' ? catalog.get(option.secretId) : undefined;
+  const token = (secret?.kind === 'secret' ? secret.value : typeof option === 'string' ? option : '').trim();
+  if (token !== '' && hasBearerToken(request, token)) return table;
+  throw new SqlError('28000', 'there is no such webhook table, or the bearer token is wrong');
+}
+
+/** `POST /DATABASE/SCHEMA/TABLE`, answered once its rows are durable. */
+export function webhookRoutes(frontend: Frontend): Router {
+  const { cluster, metrics } = frontend;
+  return Router().post<Target>(
+    '/:database/:schema/:table',
+    (request, response, next) => {
+      response.on('finish', () => metrics.webhookRequests.inc({ status: response.statusCode }));
+      authorize(cluster.catalog, request);
+      next();
+    },
+    express.raw({ type: () => true, limit: LIMITS.webhookBytes }),
+    async (request, response) => {
+      const table = authorize(cluster.catalog, request);
+      const owner = cluster.catalog.get(table.ownerId) as UserObject;
+      const options = { database: request.params.database };
+      try {
+        const rows = await withSession(frontend, owner, options, `webhook ${table.name}`, (session) =>
+          insert(session, table, request.body ?? Buffer.alloc(0)),
+        );
+        response.json({ rows });
+      } catch (error) {
+        if (error instanceof SqlError && /^2[23]/.test(error.code)) {
+          cluster.reportRowErrors([
+            { at: Date.now(), jobId: table.id, code: error.code, message: error.message, position: 'webhook' },
+          ]);
+        }
+        throw error;
+      }
+    },
+  );
+}
+
+async function insert(session: Session, table: RelationObject, body: Buffer): Promise<number> {
+  const { fields, row } = rowBuilder(table, session.bindContext());
+  const context = session.exprContext();
+  const defaults = fields.map(
+    ({ name }) => table.columns.find((column) => column.name === name && !column.hidden)?.default,
+  );
+  const takesWhole = fields.length === 1 && fields[0].type.kind === 'jsonb';
+  const values = documentsOf(decodeUtf8(body).replace(/^\uFEFF/, ''));
+  const records = takesWhole ? values : values.flatMap((value) => (Array.isArray(value) ? value : [value]));
+  const rows = records.map((record, index): Row => {
+    try {
+      if (takesWhole) return [new Jsonb(record)];
+      return membersOf(record, fields).map((value, column) => {
+        if (value !== undefined) return datumOf(value, fields[column].type);
+        return defaults[column] ? evaluateConstant(defaults[column], context) : null;
+      });
+    } catch (error) {
+      throw error instanceof SqlError ? new SqlError(error.code, `record ${index + 1}: ${error.message}`) : error;
+    }
+  });
+  const whole = project(row, typesOf(fields), StreamChunk.fromRows(typesOf(fields), rows), context);
+  await insertBatches(session, table, [{ rows: whole, lines: rows.map((_, index) => index + 1) }], context);
+  return rows.length;
+}
+
+/** One JSON value, or JSON Lines. */
+function documentsOf(text: string): JsonValue[] {
+  try {
+    return [parseJson(text)];
+  } catch (error) {
+    const lines = text.split('\n').filter((line) => line.trim() !== '');
+    if (lines.length < 2 || !/^\s*\{.*\}\s*$/s.test(lines[0])) throw error;
+    return lines.map((line) => parseJson(line));
+  }
+}
+
+/** By field, the member of that name; failing that, of that name in another case. */
+function membersOf(record: JsonValue, fields: Field[]): (JsonValue | undefined)[] {
+  if (!(record instanceof Map)) throw new SqlError('22023', 'expected a JSON object');
+  const folded = new Map([...record].map(([key, value]) => [key.toLowerCase(), value]));
+  return fields.map(({ name }) => (record.has(name) ? record.get(name) : folded.get(name.toLowerCase())));
+}
+
+function datumOf(value: JsonValue, type: DataType): Datum {
+  if (value === null) return null;
+  if (type.kind === 'jsonb') return new Jsonb(value);
+  if (type.kind === 'array' && Array.isArray(value)) return value.map((element) => datumOf(element, type.element));
+  if (type.kind === 'struct')
+    return membersOf(value, type.fields).map((member, index) => datumOf(member ?? null, type.fields[index].type));
+  return parseDatum(typeof value === 'string' ? value : formatJson(value), type);
+}

@@ -1,0 +1,49 @@
+import type { Cluster } from '../rpc/cluster.js';
+import { createHttpServer } from '../rpc/http.js';
+import type { Logger } from '../rpc/logger.js';
+import { loadParser } from '../sql/parser/index.js';
+import { Frontend } from './frontend.js';
+import { lazyApp } from './http/lazy-app.js';
+import { startSqlServer } from './wire/server.js';
+
+export interface FrontendOptions {
+  cluster: Cluster;
+  host: string;
+  sqlPort: number;
+  httpPort: number;
+  /** Holds root's password. Without it, only users who have a password are asked for one. */
+  passwordFile?: string;
+  tlsDir?: string;
+  logger: Logger;
+}
+
+export interface RunningFrontend {
+  ports: { sql: number; http: number };
+  /** Lets statements under way finish, then ends every session. */
+  close(): Promise<void>;
+}
+
+export async function startFrontend(options: FrontendOptions): Promise<RunningFrontend> {
+  const { cluster, host, tlsDir, logger } = options;
+  await loadParser();
+  const frontend = new Frontend(cluster, logger, options.passwordFile);
+  const sql = await startSqlServer(frontend, { host, port: options.sqlPort, tlsDir });
+  const http = await createHttpServer({
+    host,
+    port: options.httpPort,
+    logger,
+    metrics: frontend.metrics.registry,
+    whyNotReady: () => (cluster.isConnected ? undefined : 'not connected to meta'),
+    app: lazyApp(frontend),
+  }).catch(async (error) => {
+    await sql.close();
+    throw error;
+  });
+  return {
+    ports: { sql: sql.port, http: http.port },
+    async close(): Promise<void> {
+      await sql.close();
+      http.close();
+    },
+  };
+}

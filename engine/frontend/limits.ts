@@ -1,0 +1,15 @@
+const MIB = 1024 * 1024;
+
+/** What one frontend allows. docs/limits.md lists these. */
+export const LIMITS = {
+  connections: 1000,
+  loginMillis: 60_000,
+  loginMessageBytes: 10_000,
+  messageBytes: 256 * MIB,
+  /** Prepared statements, portals and cursors of one session, each. */
+  sessionObjects: 10_000,
+  copyRowBytes: 64 * MIB,
+  /** The rows that one statement or transaction writes. */
+  writeBytes: 512 * MIB,
+  webhookBytes: 16 * MIB,
+};

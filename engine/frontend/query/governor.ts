@@ -1,0 +1,72 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { getHeapStatistics } from 'node:v8';
+import type { Column } from '../../chunk/column.js';
+import type { StreamChunk } from '../../chunk/stream-chunk.js';
+import type { Datum } from '../../types/datum.js';
+import { SqlError } from '../../types/sql-error.js';
+import type { Session } from '../session/session.js';
+
+/** How long a statement runs before other sessions get a turn. */
+const TURN_MILLIS = 5;
+const HEAP_SHARE = 0.85;
+/** A query that holds less is not the one to stop when the heap runs short. */
+const SMALL_QUERY_BYTES = 2 ** 20;
+
+function datumBytes(datum: Datum): number {
+  if (Array.isArray(datum)) return datum.reduce<number>((sum, element) => sum + datumBytes(element), 16);
+  return typeof datum === 'string' || datum instanceof Uint8Array
+    ? 16 + datum.length
+    : datum && typeof datum === 'object'
+      ? 128
+      : 8;
+}
+
+function columnBytes(column: Column): number {
+  if (column.layout === 'object') return datumBytes(column.values);
+  if (column.layout !== 'text') return column.length * 8;
+  if (!column.hasSlices) return datumBytes(column.strings());
+  const { starts, ends } = column.slices();
+  return starts.reduce((sum, start, row) => sum + 8 + ends[row] - start, 0);
+}
+
+/** An estimate. */
+export function chunkBytes(chunk: StreamChunk): number {
+  return chunk.columns.reduce((sum, column) => sum + columnBytes(column), chunk.length);
+}
+
+/** Keeps one statement from starving other sessions, or outgrowing its memory, or outliving a cancel request. */
+export class Governor {
+  /** Beside what `measure` counts. */
+  heldBytes = 0;
+  measure: () => number = () => 0;
+  private turnEnds = performance.now() + TURN_MILLIS;
+
+  constructor(private readonly session: Session) {}
+
+  /** To be awaited between pieces of work. */
+  pause(): Promise<void> | undefined {
+    if (performance.now() < this.turnEnds) return undefined;
+    this.checkMemory();
+    return nextTurn().then(() => {
+      this.session.signal.throwIfAborted();
+      this.turnEnds = performance.now() + TURN_MILLIS;
+    });
+  }
+
+  private checkMemory(): void {
+    const { settings } = this.session;
+    const bytes = this.heldBytes + this.measure();
+    if (bytes > settings.queryMemoryBytes) {
+      throw new SqlError(
+        '53200',
+        `the query needs more than query_memory_limit (${settings.get('query_memory_limit')})`,
+        {
+          hint: 'Make it a materialized view, whose state may outgrow memory, or raise the limit.',
+        },
+      );
+    }
+    if (bytes < SMALL_QUERY_BYTES) return;
+    const { used_heap_size: used, heap_size_limit: limit } = getHeapStatistics();
+    if (used > limit * HEAP_SHARE) throw new SqlError('53200', 'the frontend is out of memory');
+  }
+}

@@ -1,0 +1,151 @@
+import { CHUNK_ROWS, StreamChunk } from '../../chunk/stream-chunk.js';
+import { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
+import { evaluateConstant } from '../../expr/compile.js';
+import type { ExprContext } from '../../expr/context.js';
+import type { Catalog } from '../../plan/catalog.js';
+import type { PlanNode } from '../../plan/node.js';
+import type { BoundQuery } from '../../sql/logical.js';
+import { planSelect, type SelectPlan } from '../../sql/planner/index.js';
+import { Graph } from '../../stream/graph.js';
+import { StaleBinding } from '../errors.js';
+import type { Emit } from '../session/command.js';
+import type { Session } from '../session/session.js';
+import type { Snapshot } from '../session/snapshot.js';
+import { findSystemRelation, inventoryOf } from '../system/schemas.js';
+import type { SystemRelation } from '../system/system-relation.js';
+import { chunkBytes, Governor } from './governor.js';
+import { type Chunks, scanTable } from './scan.js';
+import { sorted } from './sort.js';
+
+const ignore = async (): Promise<void> => {};
+
+function noTable(): never {
+  throw new Error('a query keeps its state in memory');
+}
+
+/** A bound query of one session, run as the executors of a view would run it over a snapshot. */
+export class Query {
+  readonly catalog: Catalog;
+  private reusable: SelectPlan | undefined;
+
+  constructor(
+    private readonly session: Session,
+    private readonly bound: BoundQuery,
+  ) {
+    this.catalog = session.catalog;
+  }
+
+  plan(context: ExprContext): SelectPlan {
+    const plan = this.reusable ?? planSelect(this.bound, this.catalog, context);
+    if (plan.reusable) this.reusable = plan;
+    return plan;
+  }
+
+  /** A plan whose result shows the changes of the open transaction. */
+  async planInTransaction(context: ExprContext): Promise<SelectPlan> {
+    const { catalog, session } = this;
+    const obstacle = ({ nodes }: SelectPlan): string | undefined =>
+      scannedIds(nodes)
+        .flatMap((id) => catalog.relation(id) ?? [])
+        .map((relation) => session.transactions.whyUnreadable(relation))
+        .find((reason) => reason !== undefined);
+    const plan = this.plan(context);
+    if (!obstacle(plan)) return plan;
+    // An index lacks the transaction's rows, but the table itself may do.
+    const indexes = catalog
+      .list('relation')
+      .filter(({ kind, id }) => kind === 'index' && !this.bound.dependencies.includes(id));
+    const plain = planSelect(
+      this.bound,
+      catalog.with(
+        [],
+        indexes.map(({ id }) => id),
+      ),
+      context,
+    );
+    const reason = obstacle(plain);
+    if (!reason) return plain;
+    await session.transactions.settle(reason);
+    throw new StaleBinding();
+  }
+
+  /** Gives the number of rows. */
+  async run(plan: SelectPlan, snapshot: Snapshot, context: ExprContext, emit: Emit): Promise<number> {
+    const { nodes, order, output } = plan;
+    const governor = new Governor(this.session);
+    const unsorted: StreamChunk[] = [];
+    let count = 0;
+    const send = async (chunk: StreamChunk): Promise<void> => {
+      count += chunk.length;
+      await emit(chunk.project(output));
+      await governor.pause();
+    };
+    const keep = async (chunk: StreamChunk): Promise<void> => {
+      unsorted.push(chunk);
+      // Sorting makes one copy of the rows, and their keys.
+      governor.heldBytes += chunkBytes(chunk) * 2;
+      await governor.pause();
+    };
+    const graph = new Graph(
+      nodes,
+      { expr: context, vnodes: VnodeBitmap.ALL, isBatch: true, table: noTable, beforeChunk: () => governor.pause() },
+      { chunk: order.length > 0 ? keep : send, watermark: ignore },
+    );
+    governor.measure = () => graph.cacheBytes;
+    try {
+      // All at the start, so that a cursor does not see what its transaction writes later.
+      const inlets = graph.inlets.map((inlet) => ({
+        inlet,
+        open: this.source(nodes[inlet], snapshot, context, governor),
+      }));
+      await graph.start();
+      for (const { inlet, open } of inlets) {
+        for await (const chunk of graph.wants(inlet) ? await open() : []) {
+          await graph.chunk(inlet, chunk);
+          if (!graph.wants(inlet)) break;
+        }
+        await graph.end(inlet);
+      }
+      await graph.barrier();
+    } finally {
+      graph.close();
+    }
+    if (unsorted.length === 0) return count;
+    for await (const chunk of sorted(unsorted, nodes[nodes.length - 1].types, order, governor)) await send(chunk);
+    return count;
+  }
+
+  private source(
+    node: PlanNode,
+    snapshot: Snapshot,
+    context: ExprContext,
+    governor: Governor,
+  ): () => Chunks | Promise<Chunks> {
+    const { session } = this;
+    if (node.kind === 'scan') {
+      const overlay = session.transactions.changesOf(node.relationId)?.overlay();
+      return scanTable(node, snapshot.view.store, overlay, context, governor);
+    }
+    if (node.kind === 'values') {
+      return () => [
+        StreamChunk.fromRows(
+          node.types,
+          node.rows.map((row) => row.map((expr) => evaluateConstant(expr, context))),
+        ),
+      ];
+    }
+    if (node.kind !== 'systemScan') throw new Error(`a query cannot read from a ${node.kind} node`);
+    return async () => {
+      const relation = findSystemRelation(node.name) as SystemRelation;
+      const rows = await session.interruptible(relation.rows(inventoryOf(this.catalog, session.databaseId), session));
+      return StreamChunk.fromRows(
+        node.types,
+        rows.map((row) => node.columns.map((column) => row[column])),
+      ).split(CHUNK_ROWS);
+    };
+  }
+}
+
+export function scannedIds(nodes: PlanNode[]): number[] {
+  return nodes.flatMap((node) => (node.kind === 'scan' ? node.relationId : []));
+}

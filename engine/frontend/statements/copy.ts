@@ -1,0 +1,195 @@
+import { CHUNK_ROWS, StreamChunk } from '../../chunk/stream-chunk.js';
+import { evaluateConstant } from '../../expr/compile.js';
+import type { ExprContext } from '../../expr/context.js';
+import type { RelationObject } from '../../plan/catalog.js';
+import type { BoundCopyFrom, BoundCopyTo } from '../../sql/binder/bound.js';
+import type { Datum, Row } from '../../types/datum.js';
+import { SqlError, unsupported } from '../../types/sql-error.js';
+import { type CopyFormat, copyFormatOf, lineWriter, namesColumn } from '../copy/format.js';
+import { type CopyField, RecordReader } from '../copy/record-reader.js';
+import { type ClientError, Conflict, placed, StaleBinding } from '../errors.js';
+import { chunkBytes, Governor } from '../query/governor.js';
+import { type Command, typesOf } from '../session/command.js';
+import type { Session } from '../session/session.js';
+import { rowFormatter, textReader } from '../session/values.js';
+import { checkWriteSize } from '../write/table-changes.js';
+import { project } from '../write/table-writer.js';
+import { checksKeys, runWrite } from './dml.js';
+import { selectCommand } from './select.js';
+
+/** Whole rows of the table, with the line of each. */
+interface Batch {
+  rows: StreamChunk;
+  lines: number[];
+}
+
+export function copyToCommand(session: Session, bound: BoundCopyTo): Command {
+  const format = copyFormatOf(bound.options);
+  if (format.encoding !== 'utf-8') throw unsupported('COPY TO in an encoding other than UTF8');
+  const select = selectCommand(session, bound.query);
+  const names = bound.query.output.map(({ name }) => name);
+  return {
+    async run(): Promise<string> {
+      const line = lineWriter(
+        format,
+        names.map((name) => namesColumn(format.forceQuote, name)),
+      );
+      const textsOf = rowFormatter(session, bound.query.output);
+      let send: ((lines: string[]) => Promise<void>) | undefined;
+      // Started late, so that a query that must be bound again has sent nothing.
+      const start = async (): Promise<(lines: string[]) => Promise<void>> => {
+        send = session.client.startCopyOut(names.length);
+        if (format.header) await send([lineWriter(format, [])(names)]);
+        return send;
+      };
+      const tag = await select.run(
+        async (chunk) => (send ?? (await start()))(chunk.rows().map((row) => line(textsOf(row)))),
+        [],
+      );
+      if (!send) await start();
+      session.client.endCopyOut();
+      return tag.replace('SELECT', 'COPY');
+    },
+  };
+}
+
+export function copyFromCommand(session: Session, bound: BoundCopyFrom): Command {
+  const format = copyFormatOf(bound.options);
+  return {
+    async run(): Promise<string> {
+      session.transactions.checkWritable('COPY FROM');
+      const context = session.exprContext();
+      const batches = await receive(session, bound, format, context);
+      await insertBatches(session, bound.table, batches, context);
+      session.transactions.record(undefined);
+      return `COPY ${batches.reduce((sum, { rows }) => sum + rows.length, 0)}`;
+    },
+  };
+}
+
+/** The client sends its rows once, so after a conflict only this part runs again. */
+export async function insertBatches(
+  session: Session,
+  table: RelationObject,
+  batches: Batch[],
+  context: ExprContext,
+): Promise<void> {
+  for (;;) {
+    const { catalog } = session;
+    const current = catalog.relation(table.id);
+    if (
+      !current ||
+      JSON.stringify([current.columns, current.checks]) !== JSON.stringify([table.columns, table.checks])
+    ) {
+      throw new SqlError('40001', `table "${table.name}" was altered or dropped while its rows were being sent`);
+    }
+    try {
+      return await runWrite(session, {
+        verb: 'COPY FROM',
+        catalog,
+        table: current,
+        context,
+        readsKeys: checksKeys(table),
+        async write(writer): Promise<void> {
+          const governor = new Governor(session);
+          for (const { rows, lines } of batches) {
+            await writer.insert(rows, undefined, (row) => `COPY ${table.name}, line ${lines[row]}`);
+            await governor.pause();
+          }
+        },
+      });
+    } catch (error) {
+      if (error instanceof Conflict) await session.backOff(error);
+      else if (!(error instanceof StaleBinding)) throw error;
+    }
+  }
+}
+
+async function receive(
+  session: Session,
+  bound: BoundCopyFrom,
+  format: CopyFormat,
+  context: ExprContext,
+): Promise<Batch[]> {
+  const { table, fields } = bound;
+  const names = fields.map(({ name }) => name);
+  const readers = fields.map(({ type }) => textReader(session, type));
+  const defaults = names.map((name) => table.columns.find((column) => column.name === name && !column.hidden)?.default);
+  const batches: Batch[] = [];
+  let [rows, lines]: [Row[], number[]] = [[], []];
+  let [bytes, skipped] = [0, 0];
+  let expectsHeader = format.header !== false;
+
+  const finishBatch = (): void => {
+    let whole = project(bound.row, typesOf(fields), StreamChunk.fromRows(typesOf(fields), rows), context);
+    if (bound.where) {
+      const [verdicts] = project([bound.where], typesOf(table.columns), whole, context).columns;
+      lines = lines.filter((_, row) => verdicts.get(row) === true);
+      whole = whole.withVisibility(whole.ops.map((_, row) => Number(verdicts.get(row) === true))).compact();
+    }
+    batches.push({ rows: whole, lines });
+    [rows, lines] = [[], []];
+    bytes += chunkBytes(whole);
+    checkWriteSize(bytes);
+  };
+  const read = (text: CopyField, column: number): Datum => {
+    const fallback = defaults[column];
+    if (text === undefined) return fallback ? evaluateConstant(fallback, context) : null;
+    try {
+      return text === null ? null : readers[column](text);
+    } catch (error) {
+      if (!(error instanceof SqlError)) throw error;
+      throw placed(error, {
+        where: `COPY ${table.name}, line ${reader.line}, column ${names[column]}: "${text?.slice(0, 100)}"`,
+      });
+    }
+  };
+  const reader: RecordReader = new RecordReader(format, names, (record) => {
+    if (expectsHeader) {
+      expectsHeader = false;
+      if (format.header === 'match') checkHeader(record, names);
+      return;
+    }
+    if (record.length > names.length) throw new SqlError('22P04', 'extra data after last expected column');
+    if (record.length < names.length) throw new SqlError('22P04', `missing data for column "${names[record.length]}"`);
+    try {
+      rows.push(record.map(read));
+      lines.push(reader.line);
+    } catch (error) {
+      if (!format.ignoreErrors || !(error instanceof SqlError)) throw error;
+      skipped++;
+    }
+    if (rows.length === CHUNK_ROWS) finishBatch();
+  });
+
+  const governor = new Governor(session);
+  try {
+    for await (const data of session.client.copyIn(names.length)) {
+      reader.push(data);
+      await governor.pause();
+    }
+    reader.end();
+    if (rows.length > 0) finishBatch();
+  } catch (error) {
+    if (error instanceof SqlError) (error as ClientError).where ??= `COPY ${table.name}, line ${reader.line}`;
+    throw error;
+  }
+  if (skipped > 0)
+    session.notify(`${skipped} ${skipped === 1 ? 'row was' : 'rows were'} skipped due to data type incompatibility`);
+  return batches;
+}
+
+function checkHeader(record: CopyField[], names: string[]): void {
+  if (record.length !== names.length) {
+    throw new SqlError(
+      '22P04',
+      `wrong number of fields in header line: got ${record.length}, expected ${names.length}`,
+    );
+  }
+  const column = names.findIndex((name, index) => name !== record[index]);
+  if (column < 0) return;
+  throw new SqlError(
+    '22P04',
+    `column name mismatch in header line field ${column + 1}: got "${record[column] ?? ''}", expected "${names[column]}"`,
+  );
+}

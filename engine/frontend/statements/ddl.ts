@@ -1,0 +1,81 @@
+import { isRelation, type RateLimits, ROOT_USER_ID } from '../../plan/catalog.js';
+import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
+import type { DdlContext } from '../../sql/ddl/context.js';
+import { planDdl } from '../../sql/ddl/index.js';
+import type { DdlStatement, Statement } from '../../sql/parser/index.js';
+import { SqlError } from '../../types/sql-error.js';
+import { StaleBinding } from '../errors.js';
+import type { Command } from '../session/command.js';
+import { Prepared } from '../session/prepared.js';
+import type { Session } from '../session/session.js';
+
+const RATE_LIMITS = ['source', 'backfill', 'dml', 'sink'] as const;
+
+export function ddlContext(session: Session): DdlContext {
+  const { settings, cluster } = session;
+  const limits = RATE_LIMITS.map((name) => [name, Number(settings.get(`${name}_rate_limit`))] as const).filter(
+    ([, rows]) => rows >= 0,
+  );
+  return {
+    ...session.bindContext(),
+    parallelism: Number(settings.get('streaming_parallelism')),
+    background: settings.isOn('background_ddl'),
+    rateLimits: limits.length > 0 ? (Object.fromEntries(limits) as RateLimits) : undefined,
+    allocateId: () => session.interruptible(cluster.allocateIds(1)),
+  };
+}
+
+function checkChange(session: Session, { put = [], drop = [] }: CatalogChange): void {
+  const [before, after] = [session.catalog.get(ROOT_USER_ID), put.find(({ id }) => id === ROOT_USER_ID)];
+  if (
+    session.frontend.logins.hasPasswordFile &&
+    before?.kind === 'user' &&
+    after?.kind === 'user' &&
+    before.verifier !== after.verifier
+  ) {
+    throw new SqlError('55000', "root's password comes from a file", { hint: "Change the cluster's password Secret." });
+  }
+  if (drop.includes(session.databaseId)) throw new SqlError('55006', 'cannot drop the currently open database');
+}
+
+/** A running job gives way to a new one, which happens long after the change is accepted. */
+function replacesJob({ catalog }: DdlContext, { put = [] }: CatalogChange): boolean {
+  return put.some((object) => isRelation(object) && (catalog.relation(object.id) ?? object).jobId !== object.jobId);
+}
+
+export function ddlCommand(session: Session, statement: Statement & DdlStatement): Command {
+  const { transactions, cluster } = session;
+  return {
+    async run(): Promise<string> {
+      const context = ddlContext(session);
+      const snapshot = transactions.read(context.catalog);
+      try {
+        const { tag, notices, change, rescale, fill } = await planDdl(statement, context);
+        transactions.checkWritable(tag);
+        if (change) checkChange(session, change);
+        const isImmediate = rescale !== undefined || (change !== undefined && replacesJob(context, change));
+        if (isImmediate) {
+          const hadChanges = context.catalog !== cluster.catalog;
+          await transactions.leave(rescale ? `${tag} SET PARALLELISM` : 'replacing a materialized view');
+          if (hadChanges) throw new StaleBinding();
+        }
+        if (change && fill) {
+          return await transactions.atomically(async () => {
+            await transactions.apply(change, snapshot);
+            return (await Prepared.run(session, fill)).replace('INSERT 0', 'SELECT');
+          });
+        }
+        if (change)
+          await (isImmediate
+            ? transactions.committer.change(change, snapshot.view.epoch)
+            : transactions.apply(change, snapshot));
+        if (rescale)
+          await session.interruptible(cluster.setParallelism({ jobId: rescale.jobId }, rescale.parallelism), true);
+        for (const notice of notices) session.notify(notice);
+        return tag;
+      } finally {
+        snapshot.release();
+      }
+    },
+  };
+}

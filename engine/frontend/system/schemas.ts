@@ -1,0 +1,32 @@
+import type { Catalog } from '../../plan/catalog.js';
+import { INFORMATION_SCHEMA } from './information-schema.js';
+import { Inventory, PG_CATALOG_OID, type SystemSchema } from './inventory.js';
+import { PG_EMPTY } from './pg-empty.js';
+import { PG_OBJECTS } from './pg-objects.js';
+import { PG_RELATIONS } from './pg-relations.js';
+import { RW_CATALOG } from './rw-catalog.js';
+import type { SystemRelation } from './system-relation.js';
+
+const SCHEMAS: SystemSchema[] = [
+  { oid: PG_CATALOG_OID, name: 'pg_catalog', relations: [...PG_RELATIONS, ...PG_OBJECTS, ...PG_EMPTY] },
+  { oid: 13_000, name: 'information_schema', relations: INFORMATION_SCHEMA },
+  { oid: 13_001, name: 'rw_catalog', relations: RW_CATALOG },
+];
+
+const BY_NAME = new Map(
+  SCHEMAS.flatMap(({ name, relations }) => relations.map((relation) => [`${name}.${relation.name}`, relation])),
+);
+
+/** @param name With its schema. */
+export function findSystemRelation(name: string): SystemRelation | undefined {
+  return BY_NAME.get(name);
+}
+
+const inventories = new WeakMap<Catalog, Map<number, Inventory>>();
+
+export function inventoryOf(catalog: Catalog, databaseId: number): Inventory {
+  const byDatabase = inventories.get(catalog) ?? new Map<number, Inventory>();
+  const inventory = byDatabase.get(databaseId) ?? new Inventory(catalog, databaseId, SCHEMAS);
+  inventories.set(catalog, byDatabase.set(databaseId, inventory));
+  return inventory;
+}

@@ -1,0 +1,171 @@
+import { concatChunks } from '../../chunk/concat.js';
+import { DELETE, StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../../chunk/stream-chunk.js';
+import { compileProjection } from '../../expr/compile.js';
+import type { ExprContext } from '../../expr/context.js';
+import type { RelationObject } from '../../plan/catalog.js';
+import type { Expr } from '../../plan/expr.js';
+import type { TableSchema } from '../../plan/table-schema.js';
+import type { BoundInsert } from '../../sql/binder/bound.js';
+import type { TableReader } from '../../state/state-table.js';
+import type { DataType } from '../../types/data-type.js';
+import type { Row } from '../../types/datum.js';
+import { SqlError } from '../../types/sql-error.js';
+import { formatDatum } from '../../types/text.js';
+import { placed } from '../errors.js';
+import { keyColumns, keysOf, TableChanges } from './table-changes.js';
+
+/** Names where a row came from, for an error. */
+type Locate = (row: number) => string | undefined;
+
+export function project(exprs: Expr[], types: DataType[], rows: StreamChunk, context: ExprContext): StreamChunk {
+  return new StreamChunk(new Uint8Array(rows.length), compileProjection(exprs, types, context)(rows));
+}
+
+/** Turns one statement's rows into changes to a table, holding them to its constraints. */
+export class TableWriter {
+  readonly changes: TableChanges;
+  private readonly schema: TableSchema;
+  /** The keys that the statement has written. */
+  private readonly written = new Set<string>();
+
+  /** @param earlier What the open transaction has written to the table. */
+  constructor(
+    private readonly table: RelationObject,
+    private readonly stored: TableReader,
+    private readonly earlier: TableChanges | undefined,
+    private readonly context: ExprContext,
+    private readonly timeZone: string,
+  ) {
+    this.changes = new TableChanges(table);
+    this.schema = this.changes.schema;
+  }
+
+  /** Gives the rows that were inserted or updated. */
+  async insert(rows: StreamChunk, onConflict?: BoundInsert['onConflict'], locate?: Locate): Promise<StreamChunk> {
+    this.check(rows, locate);
+    if (this.table.primaryKey.length === 0 || (this.table.onConflict && !onConflict)) {
+      this.changes.add(rows, true);
+      return rows;
+    }
+    const keys = keysOf(this.schema, rows);
+    const present = await this.find(rows, keys);
+    const isNew = new Uint8Array(rows.length);
+    const clashes = new Map<number, Row>();
+    for (const [row, key] of keys.entries()) {
+      const [isRepeated, old] = [this.written.has(key), present(row)];
+      if (!isRepeated && !old) isNew[row] = 1;
+      else if (!onConflict) throw this.duplicate(rows.row(row), locate?.(row));
+      else if (onConflict.action === 'nothing') continue;
+      else if (isRepeated) throw new SqlError('21000', 'ON CONFLICT DO UPDATE command cannot affect row a second time');
+      else clashes.set(row, old as Row);
+      this.written.add(key);
+    }
+    const inserted = rows.withVisibility(isNew).compact();
+    this.changes.add(inserted, false);
+    if (onConflict?.action !== 'update' || clashes.size === 0) return inserted;
+
+    const { types } = this.schema;
+    const pairTypes = [...types, ...types];
+    let pairs = StreamChunk.fromRows(
+      pairTypes,
+      [...clashes].map(([row, old]) => [...old, ...rows.row(row)]),
+    );
+    let positions = [...clashes.keys()];
+    if (onConflict.where) {
+      const [verdicts] = project([onConflict.where], pairTypes, pairs, this.context).columns;
+      positions = positions.filter((_, row) => verdicts.get(row) === true);
+      pairs = pairs.withVisibility(pairs.ops.map((_, row) => Number(verdicts.get(row) === true))).compact();
+    }
+    const updated = project(onConflict.row, pairTypes, pairs, this.context);
+    for (const row of clashes.keys()) this.written.delete(keys[row]);
+    await this.update([{ before: pairs.project([...types.keys()]), after: updated }]);
+    // In the order of the statement's rows, as RETURNING shows them.
+    const origins = [...[...isNew.keys()].filter((row) => isNew[row] === 1), ...positions];
+    return concatChunks([inserted, updated]).take(
+      Int32Array.from(origins.keys()).sort((a, b) => origins[a] - origins[b]),
+    );
+  }
+
+  /** All of a statement's rows at once, since one may take the key that another gives up. */
+  async update(batches: { before: StreamChunk; after: StreamChunk }[]): Promise<void> {
+    for (const { after } of batches) this.check(after);
+    const keyed = batches.map((batch) => ({
+      ...batch,
+      from: keysOf(this.schema, batch.before),
+      to: keysOf(this.schema, batch.after),
+    }));
+    if (keyed.every(({ from, to }) => from.every((key, row) => key === to[row]))) {
+      for (const { before, after, to } of keyed) {
+        const order = Int32Array.from({ length: before.length * 2 }, (_, i) => (i >> 1) + (i & 1) * before.length);
+        const ops = Uint8Array.from(order, (_, i) => (i & 1 ? UPDATE_INSERT : UPDATE_DELETE));
+        this.changes.add(new StreamChunk(ops, concatChunks([before, after]).take(order).columns), false);
+        for (const key of to) this.written.add(key);
+      }
+      return;
+    }
+    const freed = new Set(keyed.flatMap(({ from }) => from));
+    for (const { before } of keyed) this.delete(before);
+    for (const { after, to } of keyed) {
+      const present = await this.find(after, to);
+      for (const [row, key] of to.entries()) {
+        if (this.written.has(key) || (present(row) && !freed.has(key))) throw this.duplicate(after.row(row));
+        this.written.add(key);
+      }
+      this.changes.add(after, false);
+    }
+  }
+
+  delete(rows: StreamChunk): void {
+    this.changes.add(new StreamChunk(new Uint8Array(rows.length).fill(DELETE), rows.columns), false);
+  }
+
+  /** For each of the rows, the one that had its key before the statement. */
+  private async find(rows: StreamChunk, keys: string[]): Promise<(row: number) => Row | null> {
+    const { rows: found, offsets } = await this.stored.lookup(keyColumns(this.schema, rows), rows.length);
+    const overlay = this.earlier?.overlay();
+    return (row) => {
+      const own = overlay?.get(keys[row]);
+      if (own !== undefined) return own;
+      return offsets[row] < offsets[row + 1] ? found.row(offsets[row]) : null;
+    };
+  }
+
+  private check(rows: StreamChunk, locate?: Locate): void {
+    const { name: table, columns, primaryKey, checks = [] } = this.table;
+    const failing = (code: string, message: string, row: number): SqlError => {
+      const shown = [...columns.keys()].filter((column) => !columns[column].hidden);
+      const detail = `Failing row contains (${this.format(rows.row(row), shown)}).`;
+      return placed(new SqlError(code, message, { detail }), { table, where: locate?.(row) });
+    };
+    for (const [position, { name, notNull, hidden }] of columns.entries()) {
+      const row =
+        !hidden && (notNull || primaryKey.includes(position)) ? (rows.columns[position].nulls?.indexOf(1) ?? -1) : -1;
+      if (row < 0) continue;
+      const message = `null value in column "${name}" of relation "${table}" violates not-null constraint`;
+      throw placed(failing('23502', message, row), { column: name });
+    }
+    for (const { name, expr } of checks) {
+      const [verdicts] = project([expr], this.schema.types, rows, this.context).columns;
+      const row = rows.ops.findIndex((_, index) => verdicts.get(index) === false);
+      if (row < 0) continue;
+      throw placed(failing('23514', `new row for relation "${table}" violates check constraint "${name}"`, row), {
+        constraint: name,
+      });
+    }
+  }
+
+  private duplicate(row: Row, where?: string): SqlError {
+    const { name: table, columns, primaryKey } = this.table;
+    const constraint = `${table}_pkey`;
+    const detail = `Key (${primaryKey.map((column) => columns[column].name).join(', ')})=(${this.format(row, primaryKey)}) already exists.`;
+    const error = new SqlError('23505', `duplicate key value violates unique constraint "${constraint}"`, { detail });
+    return placed(error, { table, constraint, where });
+  }
+
+  private format(row: Row, columns: number[]): string {
+    const texts = columns.map((column) =>
+      row[column] === null ? 'null' : formatDatum(row[column], this.schema.types[column], this.timeZone),
+    );
+    return texts.map((text) => (text.length > 64 ? `${text.slice(0, 64)}...` : text)).join(', ');
+  }
+}
