@@ -57,7 +57,7 @@ export class TopOneExecutor extends GroupedExecutor {
     return this.best.bytes + this.hasRow.length * 6;
   }
 
-  protected open(slots: Int32Array): void {
+  protected open(): void {
     const { capacity } = this.groups;
     this.best.reserve(capacity);
     this.hasRow = grown(this.hasRow, capacity);
