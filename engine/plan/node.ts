@@ -256,15 +256,14 @@ export interface RowIdNode extends NodeBase {
 
 /**
  * WITH RECURSIVE, in a single fragment. Input 0 is the base term; the others are what the step reads besides the back
- * reference. It emits, and feeds back to the step, the base term's columns, then the int8 round in which the row
- * appears, then an int8 that numbers equal rows. The step's last node gives the columns and the round they came from.
+ * reference. It feeds back to the step the base term's columns, then the int8 round in which the row appears, then
+ * an int8 that numbers equal rows; it emits the same, though only UNION ALL fills the last two. The step's last node
+ * gives the columns and the round they came from.
  */
 export interface RecursiveUnionNode extends NodeBase {
   kind: 'recursiveUnion';
   all: boolean;
   step: PlanNode[];
-  /** In a SELECT: this many rows suffice. */
-  rowLimit?: number;
 }
 
 /** Writes the relation's table, `tables[0]`, and passes on the changes that it really made. */

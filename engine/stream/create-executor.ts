@@ -11,6 +11,8 @@ import { MaterializeExecutor } from './materialize.js';
 import { MemoizeExecutor } from './memoize.js';
 import { ProjectExecutor } from './project.js';
 import { ProjectSetExecutor } from './project-set.js';
+import { BatchRecursiveUnionExecutor } from './recursive/batch-recursive-union.js';
+import { RecursiveUnionExecutor } from './recursive/recursive-union.js';
 import { RowIdExecutor } from './row-id.js';
 import { SortExecutor } from './sort.js';
 import { isTopOne } from './state-layout.js';
@@ -61,6 +63,8 @@ export function createExecutor(node: PlanNode, inputs: PlanNode[], context: Exec
       return new WatermarkFilterExecutor(node, context);
     case 'sort':
       return new SortExecutor(node, context);
+    case 'recursiveUnion':
+      return new (context.isBatch ? BatchRecursiveUnionExecutor : RecursiveUnionExecutor)(node, context);
     case 'rowId':
       return new RowIdExecutor(node, context);
     case 'materialize':

@@ -114,6 +114,11 @@ export function stateLayouts(node: PlanNode, inputs: PlanNode[]): TableLayout[] 
     }
     case 'watermarkFilter':
       return [perVnode('watermark', node.types[node.column])];
+    case 'recursiveUnion': {
+      // The row and a round, then how often it is derived in that round and how often admitted.
+      const row = [...node.types.keys()].slice(0, -2);
+      return [rowsLayout('rounds', [...node.types, INT8], row, [ascending(row.length)], [])];
+    }
     case 'rowId':
       return [perVnode('reserved ids', INT8)];
     default:

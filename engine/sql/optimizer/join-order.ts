@@ -18,7 +18,7 @@ import {
   substitute,
 } from './expressions.js';
 import { hasAtMostOneRow, matchesAtMostOne } from './properties.js';
-import { filter, join, mapChildren, outputIds, project } from './tree.js';
+import { filter, freeIds, isRecursionMark, join, mapChildren, outputIds, project } from './tree.js';
 
 const MAX_LIFTED_SIZE = 100;
 
@@ -67,7 +67,9 @@ function isInnerJoin(plan: Logical): plan is Logical & { kind: 'join'; joinType:
 
 function assemble({ relations, conditions, computed }: Product): Logical {
   const remaining = [...relations];
-  const first = remaining.findIndex((relation) => !hasAtMostOneRow(relation));
+  // The previous round of a recursion goes first: the others are then hashed once for all rounds.
+  const recurring = remaining.findIndex((relation) => [...freeIds(relation)].some(isRecursionMark));
+  const first = recurring >= 0 ? recurring : remaining.findIndex((relation) => !hasAtMostOneRow(relation));
   let [plan] = remaining.splice(Math.max(first, 0), 1);
   let pending = conditions;
   while (remaining.length > 0) {

@@ -168,6 +168,10 @@ export function recursionMark(recursionId: number): number {
   return -1 - recursionId;
 }
 
+export function isRecursionMark(id: number): boolean {
+  return id < 0;
+}
+
 /** What the plan reads from outside itself: correlated columns and recursion marks. */
 export const freeIds = cached((plan): Ids => {
   if (plan.kind === 'backReference') return new Set([recursionMark(plan.recursionId)]);

@@ -30,7 +30,7 @@ export function lowerFilter(lowering: Lowering, { input, predicate }: Filter): S
 }
 
 export function restricted(lowering: Lowering, input: Stream, conditions: Expr[]): Stream {
-  const [timed, others] = partition(conditions, (part) => !lowering.statement.isSelect && readsClock(part));
+  const [timed, others] = partition(conditions, (part) => lowering.isIncremental && readsClock(part));
   const [volatile, plain] = partition(others, (part) => !input.appendOnly && isVolatile(part));
   let stream = plain.length > 0 ? filtered(input, and(plain)) : input;
   if (volatile.length > 0) {

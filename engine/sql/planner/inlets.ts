@@ -47,7 +47,7 @@ export function lowerValues(lowering: Lowering, { rows, columns }: Values): Stre
 }
 
 export function lowerSystemScan(lowering: Lowering, { name, columns }: SystemScan): Stream {
-  if (!lowering.statement.isSelect) throw unsupported(`reading ${name} in a materialized view`);
+  if (lowering.isIncremental) throw unsupported(`reading ${name} in a materialized view`);
   return inlet(columns, (read) => ({ kind: 'systemScan', name, columns: read }));
 }
 

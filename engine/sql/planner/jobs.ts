@@ -66,7 +66,7 @@ class Job {
       backfillOrder: [],
       isOneOff: false,
     };
-    this.lowering = new Translator(statement, true);
+    this.lowering = new Translator(statement);
   }
 
   scanOf(relation: RelationObject): Scan {

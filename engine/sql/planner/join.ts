@@ -29,7 +29,7 @@ import { bindExpr, type Distribution, hashedWithin, isSingle, SINGLE, type Strea
 
 export function lowerJoin(lowering: Lowering, plan: Join): Stream {
   const type = plan.joinType as JoinType;
-  const isTemporal = plan.temporal === true && !lowering.statement.isSelect;
+  const isTemporal = plan.temporal === true && lowering.isIncremental;
   const { right: rightPlan, condition } = lowering.isIncremental ? withDistinctRight(plan, lowering.columns) : plan;
   const [left, right] = [lowering.lower(plan.left), lowering.lower(rightPlan)];
   const conditions = conjuncts(condition);
@@ -37,7 +37,7 @@ export function lowerJoin(lowering: Lowering, plan: Join): Stream {
     if (type !== 'inner' && type !== 'left') throw unsupported(`a temporal ${type} join`);
     backfillFirst(lowering, plan.right, plan.left);
   }
-  if (type === 'semi' && right.key?.length === 0 && !lowering.statement.isSelect) {
+  if (type === 'semi' && right.key?.length === 0 && lowering.isIncremental) {
     const bounds = conditions.map((part) => comparison(part, over(idsIn(left)), over(idsIn(right))));
     const [bound] = bounds;
     if (bounds.length === 1 && bound && !isEquality(bound) && !conditions.some(readsClock)) {
@@ -228,5 +228,5 @@ function settleVolatile(
       'a volatile or user-defined function of both sides of an outer join or a subquery in a materialized view',
     );
   };
-  return { conditions: lowering.statement.isSelect ? conditions : conditions.map(settle), streams };
+  return { conditions: !lowering.isIncremental ? conditions : conditions.map(settle), streams };
 }

@@ -39,12 +39,12 @@ export function readsClock(expr: Expr): boolean {
 export abstract class Lowering {
   readonly columns: Columns;
 
-  /** @param isIncremental Operators keep state and take retractions: in a view, and in any recursive step. */
-  constructor(
-    readonly statement: Statement,
-    readonly isIncremental: boolean,
-  ) {
+  /** In a view, where operators keep state and take retractions. */
+  readonly isIncremental: boolean;
+
+  constructor(readonly statement: Statement) {
     this.columns = statement.columns;
+    this.isIncremental = !statement.isSelect;
   }
 
   abstract lower(plan: Logical): Stream;

@@ -17,7 +17,7 @@ import { restricted } from './filter.js';
 import { lowerScan } from './inlets.js';
 import { type Computation, type Lowering, windowColumnOf } from './lowering.js';
 import { assuming, extending, gathered, placedByKey } from './operators.js';
-import { lowerRecursion } from './recursion.js';
+
 import { type Port, refTo, type Stream, unique } from './stream.js';
 
 /** By column id. A column that comes again orders nothing. */
@@ -77,7 +77,7 @@ export function lowerLimit(lowering: Lowering, plan: Limit, position?: LogicalCo
   );
 }
 
-/** Tells a scan or a recursion under a LIMIT how few rows will do. */
+/** Tells a scan under a LIMIT how few rows will do. */
 function lowerFirst(lowering: Lowering, plan: Logical, first: NonNullable<Demand['first']>): Stream {
   if (plan.kind === 'project') {
     const order = mapSortKeys(first.order, (expr) => substitute(expr, definitions(plan.computed)));
@@ -88,7 +88,7 @@ function lowerFirst(lowering: Lowering, plan: Logical, first: NonNullable<Demand
     const conditions = conjuncts(plan.predicate);
     return restricted(lowering, lowerScan(lowering, plan.input, { conditions, first }), conditions);
   }
-  if (plan.kind === 'recursiveUnion' && first.order.length === 0) return lowerRecursion(lowering, plan, first.rows);
+
   return lowering.lower(plan);
 }
 

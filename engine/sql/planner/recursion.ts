@@ -23,7 +23,8 @@ export class Step {
     if (!freeIds(plan).has(recursionMark(this.plan.recursionId))) return this.external(plan);
     if (plan.kind !== 'backReference') return undefined;
     const ids = idsOf(this.fed);
-    const traits = { key: this.plan.all ? ids : ids.slice(0, -1), appendOnly: !this.outer.isIncremental };
+    const key = this.plan.all ? ids : ids.slice(0, -1);
+    const traits = this.outer.isIncremental ? { key, appendOnly: false } : {};
     this.feedback ??= arranged(
       inlet(this.fed, () => ({ kind: 'stepInput', input: 0 }), traits),
       ids,
@@ -45,7 +46,7 @@ export class Step {
   }
 }
 
-export function lowerRecursion(lowering: Lowering, plan: RecursiveUnion, rowLimit?: number): Stream {
+export function lowerRecursion(lowering: Lowering, plan: RecursiveUnion): Stream {
   const { columns, statement, isIncremental } = lowering;
   const counters = [columns.fresh('round', INT8), columns.fresh('copy', INT8)];
   const step = new Step(lowering, plan, [
@@ -66,7 +67,7 @@ export function lowerRecursion(lowering: Lowering, plan: RecursiveUnion, rowLimi
     ),
   ];
   const output = [...plan.columns, ...counters];
-  const nodes = nodeList(build(result, statement.tableIds));
+  const nodes = nodeList(build(result, isIncremental ? statement.tableIds : undefined));
   return {
     columns: columnMap(output),
     key: isIncremental ? idsOf(plan.all ? output : plan.columns) : null,
@@ -77,7 +78,7 @@ export function lowerRecursion(lowering: Lowering, plan: RecursiveUnion, rowLimi
     inputs,
     needs: () => [],
     build: (ports) => ({
-      spec: { kind: 'recursiveUnion', all: plan.all, step: nodes, ...(rowLimit !== undefined && { rowLimit }) },
+      spec: { kind: 'recursiveUnion', all: plan.all, step: nodes },
       inputs: ports,
       layout: layoutOf(idsOf(output)),
     }),

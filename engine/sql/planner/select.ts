@@ -32,7 +32,7 @@ export function planSelect(query: BoundQuery, catalog: Catalog, context: ExprCon
     backfillOrder: [],
     isOneOff: false,
   };
-  const { stream, output, order } = lowerQuery(new Translator(statement, false), query);
+  const { stream, output, order } = lowerQuery(new Translator(statement), query);
   const ids = unique([...output, ...order.map(({ column }) => column)]);
   return {
     nodes: nodeList(build(arranged(stream, ids))),

@@ -82,7 +82,7 @@ export class Translator extends Lowering {
   }
 
   within(step: Step): Lowering {
-    const inner = new Translator({ ...this.statement, emitOnWindowClose: false }, true);
+    const inner = new Translator({ ...this.statement, emitOnWindowClose: false });
     inner.step = step;
     return inner;
   }
