@@ -119,6 +119,8 @@ export interface FunctionObject extends ObjectBase {
   strict: boolean;
   /** For SQL: where the names in its body are looked up. */
   searchPath?: string[];
+  /** For RETURNS TABLE of one column: its name. */
+  columnName?: string;
 }
 
 export interface TypeObject extends ObjectBase {

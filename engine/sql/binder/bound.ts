@@ -16,7 +16,9 @@ export interface BindContext {
   systemRelation(schema: string, name: string): readonly Field[] | undefined;
 }
 
-export type BoundStatement = (BoundSelect | BoundInsert | BoundChange | BoundCopyFrom | BoundCopyTo) & {
+export type BoundBody = BoundSelect | BoundInsert | BoundChange | BoundCopyFrom | BoundCopyTo;
+
+export type BoundStatement = BoundBody & {
   /** The types of `$1`, `$2`…, declared or inferred. */
   parameters: DataType[];
 };

@@ -1,0 +1,173 @@
+import type { SelectStmt, WithClause } from 'libpg-query';
+import { commonType } from '../../expr/resolve.js';
+import type { SortKey } from '../../plan/expr.js';
+import { sameType, typeName } from '../../types/names.js';
+import { SqlError, unsupported } from '../../types/sql-error.js';
+import type { Logical, LogicalColumn } from '../logical.js';
+import { at, atToken, nodeAs, nodesAs, required, stringsOf } from '../parser/ast.js';
+import { relationsIn } from '../parser/references.js';
+import { located, settle } from './coercion.js';
+import type { From } from './from.js';
+import { finish } from './plans.js';
+import { bindQuery, queryOver, requireSameWidth, toBranch } from './queries.js';
+import { type Cte, nested, type Query, refTo, type Scope, type SharedQuery } from './scope.js';
+
+function renamed<T extends { name: string }>(columns: T[], names: string[]): T[] {
+  return columns.map((column, i) => ({ ...column, name: names[i] ?? column.name }));
+}
+
+export function share(query: Query, names: string[], { binder }: Scope): SharedQuery {
+  const keys = query.order.map(({ expr }) => ({ name: 'order', expr }));
+  const { plan, columns } = finish(binder, { plan: query.plan, outputs: [...renamed(query.outputs, names), ...keys] });
+  return {
+    body: { plan, output: columns.map(({ id }) => id) },
+    columns,
+    visible: query.outputs.length,
+    order: query.order,
+  };
+}
+
+export function useShared(
+  shared: SharedQuery,
+  { binder }: Scope,
+): { plan: Logical; columns: LogicalColumn[]; order: SortKey[] } {
+  const columns = shared.columns.map(({ name, type }) => binder.column(name, type));
+  const order = shared.order.map((key, i) => ({ ...key, expr: refTo(columns[shared.visible + i]) }));
+  return { plan: { kind: 'shared', body: shared.body, columns }, columns: columns.slice(0, shared.visible), order };
+}
+
+function requireEnoughColumns({ syntax }: Cte, query: Query): void {
+  const [available, specified] = [query.outputs.length, syntax.aliascolnames?.length ?? 0];
+  if (specified <= available) return;
+  const message = `WITH query "${syntax.ctename}" has ${available} columns available but ${specified} columns specified`;
+  throw new SqlError('42P10', message, atToken(syntax));
+}
+
+function bindRecursiveUnion(cte: Cte, union: SelectStmt, outer: Scope): Query {
+  const { binder } = outer;
+  const { ctename, aliascolnames } = cte.syntax;
+  for (const [construct, clause] of [
+    ['ORDER BY', union.sortClause],
+    ['OFFSET', union.limitOffset],
+    ['LIMIT', union.limitCount],
+  ] as const) {
+    if (clause) throw new SqlError('0A000', `${construct} in a recursive query is not implemented`, at(clause));
+  }
+  const ctes = declare(union.withClause, outer);
+  const base = bindQuery(required(union.larg), ctes);
+  requireEnoughColumns(cte, base);
+  // The base term alone fixes the types.
+  const fields = renamed(base.outputs, stringsOf(aliascolnames)).map(({ name, expr }) => ({
+    name,
+    type: settle(expr).type,
+  }));
+  const columns = fields.map(({ name, type }) => binder.column(name, type));
+  const recursionId = binder.nextColumnId++;
+  cte.state = { kind: 'baseResolved', recursionId, columns, isReferenced: false };
+  const step = bindQuery(required(union.rarg), ctes);
+  bindDeclared(ctes, outer);
+  requireSameWidth('UNION', base, step);
+  for (const [i, { expr, location }] of base.outputs.entries()) {
+    const overall = located(step.outputs[i].location, () => commonType([expr, step.outputs[i].expr], 'UNION'));
+    if (sameType(overall, columns[i].type)) continue;
+    const types = `type ${typeName(columns[i].type)} in non-recursive term but type ${typeName(overall)} overall`;
+    throw new SqlError('42804', `recursive query "${ctename}" column ${i + 1} has ${types}`, {
+      ...atToken({ location }),
+      hint: 'Cast the output of the non-recursive term to the correct type.',
+    });
+  }
+  const [first, next] = [base, step].map((term) =>
+    toBranch(
+      term,
+      fields.map(({ type }) => type),
+      outer,
+    ),
+  );
+  return queryOver(
+    { kind: 'recursiveUnion', recursionId, all: union.all ?? false, base: first, step: next, columns },
+    columns,
+  );
+}
+
+function resolve(cte: Cte): SharedQuery {
+  if (cte.state.kind === 'bound') return cte.state.query;
+  const { ctename, ctequery, aliascolnames, search_clause, cycle_clause } = cte.syntax;
+  const syntax = nodeAs(ctequery, 'SelectStmt');
+  if (!syntax) throw unsupported('a data-modifying statement in WITH', atToken(cte.syntax));
+  if (search_clause || cycle_clause) throw unsupported('SEARCH or CYCLE', at(search_clause ?? cycle_clause));
+  const isUnion = syntax.op === 'SETOP_UNION';
+  const seesItself = cte.scope.ctes?.get(required(ctename)) === cte;
+  const recurses =
+    seesItself && isUnion && relationsIn(syntax).some(({ schema, name }) => schema === undefined && name === ctename);
+  cte.state = { kind: 'binding', isUnion };
+  const scope = nested(cte.scope, { defines: cte });
+  const query = recurses ? bindRecursiveUnion(cte, syntax, scope) : bindQuery(syntax, scope);
+  requireEnoughColumns(cte, query);
+  cte.state = { kind: 'bound', query: share(query, stringsOf(aliascolnames), scope) };
+  return cte.state.query;
+}
+
+/** Under RECURSIVE each CTE sees them all; otherwise those before it. */
+function declare(clause: WithClause | undefined, outer: Scope): Scope {
+  if (!clause) return outer;
+  const ctes = new Map<string, Cte>();
+  const scope = nested(outer, { ctes });
+  for (const syntax of nodesAs(clause.ctes, 'CommonTableExpr')) {
+    const name = required(syntax.ctename);
+    if (ctes.has(name))
+      throw new SqlError('42712', `WITH query name "${name}" specified more than once`, atToken(syntax));
+    ctes.set(name, {
+      syntax,
+      scope: clause.recursive ? scope : nested(outer, { ctes: new Map(ctes) }),
+      state: { kind: 'unresolved' },
+    });
+  }
+  return scope;
+}
+
+function bindDeclared(scope: Scope, outer: Scope): Scope {
+  if (scope !== outer) for (const cte of scope.ctes?.values() ?? []) resolve(cte);
+  return scope;
+}
+
+export function withCtes(clause: WithClause | undefined, outer: Scope): Scope {
+  return bindDeclared(declare(clause, outer), outer);
+}
+
+function backReference(cte: Cte, scope: Scope): { plan: Logical; columns: LogicalColumn[] } {
+  const { state } = cte;
+  const name = cte.syntax.ctename;
+  const misplaced = (place: string): SqlError =>
+    new SqlError('42P19', `recursive reference to query "${name}" must not appear ${place}`);
+  let barrier: string | undefined;
+  let inner: Scope | undefined = scope;
+  for (; inner && inner.defines !== cte; inner = inner.parent) barrier ??= inner.barrier;
+  if (!inner) throw new SqlError('0A000', 'mutual recursion between WITH items is not implemented');
+  if (state.kind === 'binding' && !state.isUnion) {
+    throw new SqlError(
+      '42P19',
+      `recursive query "${name}" does not have the form non-recursive-term UNION [ALL] recursive-term`,
+      atToken(cte.syntax),
+    );
+  }
+  if (state.kind !== 'baseResolved') throw misplaced('within its non-recursive term');
+  if (barrier) throw misplaced(`within ${barrier}`);
+  if (state.isReferenced) throw misplaced('more than once');
+  state.isReferenced = true;
+  scope.level.readsRecursion = true;
+  const columns = state.columns.map((column) => scope.binder.column(column.name, column.type));
+  return { plan: { kind: 'backReference', recursionId: state.recursionId, columns }, columns };
+}
+
+/** Undefined if no CTE in scope has the name. */
+export function bindCteReference(name: string, scope: Scope): From | undefined {
+  let cte: Cte | undefined;
+  for (let outer: Scope | undefined = scope; outer && !cte; outer = outer.parent) cte = outer.ctes?.get(name);
+  if (!cte) return undefined;
+  const isOpen = cte.state.kind === 'binding' || cte.state.kind === 'baseResolved';
+  const { columns, ...rest } = isOpen ? backReference(cte, scope) : useShared(resolve(cte), scope);
+  return {
+    ...rest,
+    items: [{ alias: name, columns: columns.map((column) => ({ name: column.name, expr: refTo(column) })) }],
+  };
+}

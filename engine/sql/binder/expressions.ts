@@ -1,0 +1,331 @@
+import type {
+  A_ArrayExpr,
+  A_Const,
+  A_Indirection,
+  CaseExpr,
+  Node,
+  NullTest,
+  ParamRef,
+  SQLValueFunction,
+  TypeCast,
+} from 'libpg-query';
+import { coerce, needsConnection, resolveFunction, volatilityOf } from '../../expr/resolve.js';
+import { call, constant, type Expr, someExpr } from '../../plan/expr.js';
+import {
+  arrayOf,
+  BOOLEAN,
+  DATE,
+  type DataType,
+  INT4,
+  INT8,
+  NUMERIC,
+  TIME,
+  TIMESTAMP,
+  UNKNOWN,
+} from '../../types/data-type.js';
+import { typeName } from '../../types/names.js';
+import { SqlError, unsupported } from '../../types/sql-error.js';
+import { at, atToken, nodeAs, nodesAs, required, stringsOf, tagOf } from '../parser/ast.js';
+import { bindCall } from './calls.js';
+import { argumentOf, type CoercionMode, fieldOf, integer, located, NULL, rowOf, settle, unify } from './coercion.js';
+import { valueFunctionName } from './column-names.js';
+import { bindColumn, copyOf, expandStar, isStar } from './columns.js';
+import { bindGrouping } from './grouping.js';
+import { intervalLiteral } from './interval-literals.js';
+import { bindOperator, compare } from './operators.js';
+import { allOf, FALSE, not, TRUE } from './plans.js';
+import type { Clause, NamedExpr, Scope } from './scope.js';
+import { bindSubLink } from './subqueries.js';
+import { resolveType } from './type-names.js';
+
+const MAX_PARAMETERS = 65_535;
+const MAX_REPEATED_NODES = 10_000;
+const BOOLEAN_TESTS = new Map([
+  ['IS_TRUE', 'is true'],
+  ['IS_NOT_TRUE', 'is not true'],
+  ['IS_FALSE', 'is false'],
+  ['IS_NOT_FALSE', 'is not false'],
+  ['IS_UNKNOWN', 'is null'],
+  ['IS_NOT_UNKNOWN', 'is not null'],
+]);
+const CLOCK_TYPES = new Map([
+  ['current_date', DATE],
+  ['current_time', TIME],
+  ['localtime', TIME],
+  ['localtimestamp', TIMESTAMP],
+]);
+const VALUE_FUNCTIONS = new Map([
+  ['current_role', 'current_user'],
+  ['user', 'current_user'],
+  ['current_catalog', 'current_database'],
+]);
+
+export function bindLiteral({ ival, fval, sval, boolval, isnull, location }: A_Const): Expr {
+  if (ival) return integer(ival.ival ?? 0);
+  if (sval) return constant(sval.sval ?? '', UNKNOWN);
+  if (boolval) return boolval.boolval ? TRUE : FALSE;
+  if (isnull) return NULL;
+  if (!fval) throw unsupported('a bit string', atToken({ location }));
+  const text = required(fval.fval).replaceAll('_', '');
+  if (!/^-?(\d+|0[xob][\da-f]+)$/i.test(text)) return coerce(constant(text, UNKNOWN), NUMERIC, 'implicit');
+  const value = text.startsWith('-') ? -BigInt(text.slice(1)) : BigInt(text);
+  const type = BigInt.asIntN(32, value) === value ? INT4 : BigInt.asIntN(64, value) === value ? INT8 : NUMERIC;
+  return constant(String(value), type);
+}
+
+function bindParameter({ number = 0, location }: ParamRef, { binder, environment }: Scope): Expr {
+  const argument = environment.call?.args[number - 1];
+  if (argument) return copyOf(argument.expr);
+  const { parameters } = binder;
+  if (environment.call || !parameters || number < 1 || number > MAX_PARAMETERS) {
+    throw new SqlError('42P02', `there is no parameter $${number}`, atToken({ location }));
+  }
+  while (parameters.length < number) parameters.push({ kind: 'parameter', index: parameters.length, type: UNKNOWN });
+  return parameters[number - 1];
+}
+
+/** For a value that stands several times in what it is bound to: a volatile one must still be computed once. */
+export function repeatable(expr: Expr, { binder, level }: Scope): Expr {
+  let size = 0;
+  if (someExpr(expr, () => ++size > MAX_REPEATED_NODES)) {
+    throw new SqlError('54001', `an expression that is used repeatedly has more than ${MAX_REPEATED_NODES} parts`);
+  }
+  if (level.clause.standalone || volatilityOf(expr) !== 'volatile') return expr;
+  return level.defer({ kind: 'value', column: binder.column('value', expr.type), expr });
+}
+
+export function refuseConnection(expr: Expr, { binder }: Scope): Expr {
+  const name = binder.storedAs && needsConnection(expr);
+  if (name) throw new SqlError('0A000', `${name}() needs a connection, so ${binder.storedAs} cannot use it`);
+  return expr;
+}
+
+function bindValueFunction({ op, typmod = -1 }: SQLValueFunction): Expr {
+  const name = valueFunctionName(op);
+  if (!CLOCK_TYPES.has(name) && name !== 'current_timestamp')
+    return resolveFunction(VALUE_FUNCTIONS.get(name) ?? name, []);
+  const now = resolveFunction('now', []);
+  const local = name === 'current_timestamp' ? now : coerce(now, TIMESTAMP, 'explicit');
+  const type = CLOCK_TYPES.get(name) ?? now.type;
+  const precision = op?.endsWith('_N') ? { modifiers: [Math.max(typmod, 0)] } : {};
+  return coerce(local, { ...type, ...precision } as DataType, 'explicit');
+}
+
+function bindArray({ elements = [] }: A_ArrayExpr, scope: Scope): Expr {
+  if (elements.length === 0) {
+    throw new SqlError('42P18', 'cannot determine type of empty array', {
+      hint: 'Explicitly cast to the desired type, for example ARRAY[]::integer[].',
+    });
+  }
+  const args = unify(
+    elements.map((element) => bindExpr(element, scope)),
+    'ARRAY',
+  );
+  return call('array', args, arrayOf(args[0].type));
+}
+
+/** Lets the wanted type reach into ROW(…) and ARRAY[…], whose parts may have none of their own. */
+export function bindToward(node: Node, type: DataType, mode: CoercionMode, scope: Scope): Expr {
+  const convert = (part: Node, partType: DataType): Expr => {
+    const expr = bindToward(part, partType, mode, scope);
+    return located(part, () => coerce(expr, partType, mode));
+  };
+  const fields = nodeAs(node, 'RowExpr')?.args;
+  if (type.kind === 'struct' && fields?.length === type.fields.length && !fields.some(isExpansion)) {
+    return call(
+      'row',
+      fields.map((field, i) => convert(field, type.fields[i].type)),
+      type,
+    );
+  }
+  if (type.kind !== 'array' || !('A_ArrayExpr' in node)) return bindExpr(node, scope);
+  const { elements = [] } = node.A_ArrayExpr;
+  if (elements.length === 0) return call('array', [], type);
+  if (mode !== 'explicit' && type.element.kind !== 'struct' && type.element.kind !== 'array')
+    return bindExpr(node, scope);
+  // As in PostgreSQL, `int[]` also names an array of more dimensions.
+  const isDeeper = type.element.kind !== 'array' && elements.every((element) => 'A_ArrayExpr' in element);
+  const args = elements.map((element) =>
+    isDeeper ? bindToward(element, type, mode, scope) : convert(element, type.element),
+  );
+  return call('array', args, isDeeper ? arrayOf(args[0].type) : type);
+}
+
+function bindCast(cast: TypeCast, scope: Scope): Expr {
+  const { context, dependencies } = scope.environment;
+  const [arg, syntax] = [required(cast.arg), required(cast.typeName)];
+  const type = resolveType(syntax, context, dependencies);
+  const literal = nodeAs(arg, 'A_Const')?.sval;
+  if (literal && type.kind === 'interval' && syntax.typmods)
+    return located(arg, () => intervalLiteral(literal.sval ?? '', syntax));
+  const expr = bindToward(arg, type, 'explicit', scope);
+  if ('A_ArrayExpr' in arg && type.kind === 'array') return expr;
+  return located(literal ? arg : cast.location, () => refuseConnection(coerce(expr, type, 'explicit'), scope));
+}
+
+function bindCase({ arg, args, defresult }: CaseExpr, scope: Scope): Expr {
+  const [conditions, results] = scope.level.within(
+    { ...scope.level.clause, sets: false, name: clauseInCase(scope) },
+    () => {
+      const subject = arg && repeatable(settle(bindExpr(arg, scope)), scope);
+      const branches = nodesAs(args, 'CaseWhen');
+      const tests = branches.map(({ expr }) => {
+        const test = bindExpr(required(expr), scope);
+        return located(expr, () => (subject ? compare('=', copyOf(subject), test) : argumentOf('CASE/WHEN', test)));
+      });
+      return [
+        tests,
+        [...branches.map(({ result }) => result), defresult].map((node) => (node ? bindExpr(node, scope) : NULL)),
+      ];
+    },
+  );
+  // PostgreSQL weighs the ELSE first.
+  const [otherwise, ...values] = unify([results[conditions.length], ...results.slice(0, -1)], 'CASE');
+  return call('case', [...conditions.flatMap((condition, i) => [condition, values[i]]), otherwise], otherwise.type);
+}
+
+function clauseInCase({ level: { clause } }: Scope): string {
+  return clause.sets ? 'CASE' : clause.name;
+}
+
+/** A row is null if all its fields are, and not null if none is. */
+function bindNullTest({ arg, nulltesttype }: NullTest, scope: Scope): Expr {
+  const name = nulltesttype === 'IS_NULL' ? 'is null' : 'is not null';
+  const bound = bindExpr(required(arg), scope);
+  // Another use of a parameter may yet give it a type.
+  const value = bound.kind === 'parameter' ? bound : settle(bound);
+  if (value.type.kind !== 'struct' || value.type.fields.length === 0) return call(name, [value], BOOLEAN);
+  const row = repeatable(value, scope);
+  return allOf(value.type.fields.map((_, i) => call(name, [fieldOf(copyOf(row), i)], BOOLEAN)));
+}
+
+function selectField(value: Expr, name: string): Expr {
+  if (value.type.kind !== 'struct') {
+    throw new SqlError(
+      '42809',
+      `column notation .${name} applied to type ${typeName(value.type)}, which is not a composite type`,
+    );
+  }
+  const position = value.type.fields.findIndex((field) => field.name === name);
+  if (position < 0) throw new SqlError('42703', `column "${name}" not found in data type ${typeName(value.type)}`);
+  return fieldOf(value, position);
+}
+
+function subscript(value: Expr, step: Node, scope: Scope): Expr {
+  const { is_slice, lidx, uidx } = required(nodeAs(step, 'A_Indices'));
+  const { type } = value;
+  if (type.kind === 'jsonb' && uidx && !is_slice) {
+    const key = settle(bindExpr(uidx, scope));
+    return call('subscript', [value, key.type.kind === 'text' ? key : argumentOf('a subscript', key, INT4)], type);
+  }
+  if (type.kind !== 'array') {
+    throw new SqlError('42804', `cannot subscript type ${typeName(type)} because it does not support subscripting`);
+  }
+  const bound = (node: Node | undefined, absent: number): Expr =>
+    node ? argumentOf('a subscript', bindExpr(node, scope), INT4) : integer(absent);
+  if (!is_slice) return call('subscript', [value, bound(uidx, 0)], type.element);
+  return call('slice', [value, bound(lidx, 0), bound(uidx, 2 ** 31 - 1)], type);
+}
+
+function bindIndirection({ arg, indirection = [] }: A_Indirection, scope: Scope): Expr {
+  return indirection.reduce(
+    (value, step) => {
+      if ('A_Star' in step) return value;
+      return 'String' in step ? selectField(value, required(step.String.sval)) : subscript(value, step, scope);
+    },
+    bindExpr(required(arg), scope),
+  );
+}
+
+export function isExpansion(node: Node): boolean {
+  return isStar(nodeAs(node, 'ColumnRef')?.fields ?? nodeAs(node, 'A_Indirection')?.indirection);
+}
+
+/** The columns of `*`, `t.*` or `(e).*`. */
+export function expand(node: Node, scope: Scope): NamedExpr[] {
+  if ('ColumnRef' in node) return expandStar(node.ColumnRef, scope);
+  const value = repeatable(bindExpr(node, scope), scope);
+  if (value.type.kind !== 'struct')
+    throw new SqlError('42809', `type ${typeName(value.type)} is not composite`, at(node));
+  return value.type.fields.map(({ name }, i) => ({ name, expr: fieldOf(copyOf(value), i) }));
+}
+
+export function bindFields(nodes: Node[] | undefined, scope: Scope): Expr[] {
+  return (nodes ?? []).flatMap((node) =>
+    isExpansion(node) ? expand(node, scope).map(({ expr }) => expr) : bindExpr(node, scope),
+  );
+}
+
+function bindNode(node: Node, scope: Scope): Expr {
+  if ('ColumnRef' in node) return bindColumn(node.ColumnRef, scope);
+  if ('A_Const' in node) return bindLiteral(node.A_Const);
+  if ('A_Expr' in node) return bindOperator(node.A_Expr, scope);
+  if ('FuncCall' in node) return bindCall(node.FuncCall, scope);
+  if ('TypeCast' in node) return bindCast(node.TypeCast, scope);
+  if ('ParamRef' in node) return bindParameter(node.ParamRef, scope);
+  if ('BoolExpr' in node) {
+    const name = required(node.BoolExpr.boolop).replace('_EXPR', '');
+    const args = required(node.BoolExpr.args).map((arg) => bindCondition(arg, name, scope));
+    return name === 'NOT' ? not(args[0]) : call(name.toLowerCase(), args, BOOLEAN);
+  }
+  if ('NullTest' in node) return bindNullTest(node.NullTest, scope);
+  if ('BooleanTest' in node) {
+    const name = required(BOOLEAN_TESTS.get(required(node.BooleanTest.booltesttype)));
+    return call(name, [bindCondition(required(node.BooleanTest.arg), name.toUpperCase(), scope)], BOOLEAN);
+  }
+  if ('CaseExpr' in node) return bindCase(node.CaseExpr, scope);
+  if ('SubLink' in node) return bindSubLink(node.SubLink, scope);
+  if ('A_ArrayExpr' in node) return bindArray(node.A_ArrayExpr, scope);
+  if ('A_Indirection' in node) return bindIndirection(node.A_Indirection, scope);
+  if ('RowExpr' in node)
+    return rowOf(bindFields(node.RowExpr.args, scope).map((expr, i) => ({ name: `f${i + 1}`, expr })));
+  if ('CoalesceExpr' in node) return resolveFunction('coalesce', bindAll(node.CoalesceExpr.args, scope));
+  if ('MinMaxExpr' in node) {
+    return resolveFunction(
+      node.MinMaxExpr.op === 'IS_GREATEST' ? 'greatest' : 'least',
+      bindAll(node.MinMaxExpr.args, scope),
+    );
+  }
+  if ('SQLValueFunction' in node) return refuseConnection(bindValueFunction(node.SQLValueFunction), scope);
+  if ('GroupingFunc' in node) return bindGrouping(node.GroupingFunc, scope);
+  if ('CollateClause' in node) {
+    const collation = required(stringsOf(node.CollateClause.collname).at(-1));
+    if (!['C', 'POSIX', 'default', 'ucs_basic'].includes(collation)) throw unsupported(`the collation "${collation}"`);
+    return bindExpr(required(node.CollateClause.arg), scope);
+  }
+  if ('SetToDefault' in node) throw new SqlError('42601', 'DEFAULT is not allowed in this context');
+  const tag = tagOf(node) ?? '';
+  throw unsupported(
+    tag === 'NamedArgExpr'
+      ? 'a named argument here'
+      : tag.startsWith('Json')
+        ? 'SQL/JSON syntax'
+        : 'this kind of expression',
+  );
+}
+
+export function bindExpr(node: Node, scope: Scope): Expr {
+  try {
+    return bindNode(node, scope);
+  } catch (error) {
+    if (error instanceof SqlError) error.position ??= atToken(Object.values(node)[0]).position ?? at(node).position;
+    throw error;
+  }
+}
+
+export function bindAll(nodes: Node[] | undefined, scope: Scope): Expr[] {
+  return (nodes ?? []).map((node) => bindExpr(node, scope));
+}
+
+export function bindIn(clause: Clause, node: Node, scope: Scope): Expr {
+  return scope.level.within(clause, () => bindExpr(node, scope));
+}
+
+function bindCondition(node: Node, construct: string, scope: Scope): Expr {
+  const expr = bindExpr(node, scope);
+  return located(node, () => argumentOf(construct, expr));
+}
+
+export function bindPredicate(clause: Clause, node: Node | undefined, scope: Scope): Expr | undefined {
+  return node && scope.level.within(clause, () => bindCondition(node, clause.name, scope));
+}

@@ -1,0 +1,175 @@
+import type { Node, SelectStmt } from 'libpg-query';
+import { coerce, commonType } from '../../expr/resolve.js';
+import type { Expr, SortKey } from '../../plan/expr.js';
+import { type DataType, INT8 } from '../../types/data-type.js';
+import { SqlError, unsupported } from '../../types/sql-error.js';
+import type { Branch, Logical, LogicalColumn } from '../logical.js';
+import { at, itemsOf, nodeAs, nodesAs, required, type SelectSyntax } from '../parser/ast.js';
+import { sortKey } from './aggregates.js';
+import { argumentOf, located } from './coercion.js';
+import { withCtes } from './ctes.js';
+import { bindFields, bindIn } from './expressions.js';
+import { columnRefsIn, deferredIn, finish, oneRow, supply } from './plans.js';
+import { Level, nested, type Query, refTo, type Scope } from './scope.js';
+import { bindSelect, findOutput } from './select.js';
+
+export function queryOver(plan: Logical, columns: LogicalColumn[], order: SortKey[] = []): Query {
+  return { plan, outputs: columns.map((column) => ({ name: column.name, expr: refTo(column) })), order };
+}
+
+export function toBranch(query: Query, types: DataType[], scope: Scope): Branch {
+  const outputs = query.outputs.map(({ name, expr, location }, i) => ({
+    name,
+    expr: located(location, () => coerce(expr, types[i], 'implicit')),
+  }));
+  const { plan, columns } = finish(scope.binder, { plan: query.plan, outputs });
+  return { plan, output: columns.map(({ id }) => id) };
+}
+
+/** Rows whose values already have the types of `columns`. One that holds a subquery is a SELECT of its own. */
+export function valuesPlan(rows: Expr[][], columns: LogicalColumn[], scope: Scope): Logical {
+  const isPlain = (row: Expr[]): boolean => deferredIn(scope, row).size === 0;
+  if (scope.level.deferred.size === 0) return { kind: 'values', rows, columns };
+  const branches = rows.map((row): Branch => {
+    const computed = row.map((expr, i) => ({ column: scope.binder.column(columns[i].name, expr.type), expr }));
+    const input = isPlain(row) ? oneRow() : supply(scope, oneRow(), row);
+    return { plan: { kind: 'project', input, computed }, output: computed.map(({ column }) => column.id) };
+  });
+  if (rows.length > 1) return { kind: 'setOperation', operation: 'union', all: true, branches, columns };
+  const [{ plan, output }] = branches;
+  return {
+    kind: 'project',
+    input: plan,
+    computed: columns.map((column, i) => ({ column, expr: refTo({ ...column, id: output[i] }) })),
+  };
+}
+
+export function unevenValues(list: Node): SqlError {
+  return new SqlError('42601', 'VALUES lists must all be the same length', at(list));
+}
+
+function bindValues(lists: Node[], outer: Scope): Query {
+  const scope = nested(outer, { level: new Level() });
+  scope.level.clause = { name: 'VALUES' };
+  const rows = lists.map((list) => bindFields(itemsOf(list), scope));
+  const uneven = rows.findIndex((row) => row.length !== rows[0].length);
+  if (uneven >= 0) throw unevenValues(lists[uneven]);
+  const columns = rows[0].map((_, i) => {
+    const type = located(lists[0], () =>
+      commonType(
+        rows.map((row) => row[i]),
+        'VALUES',
+      ),
+    );
+    return scope.binder.column(`column${i + 1}`, type);
+  });
+  const converted = rows.map((row, n) =>
+    located(lists[n], () => row.map((expr, i) => coerce(expr, columns[i].type, 'implicit'))),
+  );
+  return queryOver(valuesPlan(converted, columns, scope), columns);
+}
+
+function corresponding(sides: Query[], given: string[]): Query[] {
+  const has = (side: Query, name: string): boolean => side.outputs.some((output) => output.name === name);
+  const names =
+    given.length > 0 ? given : sides[0].outputs.map(({ name }) => name).filter((name) => has(sides[1], name));
+  if (names.length === 0) throw new SqlError('42601', 'CORRESPONDING needs a column name that both sides have');
+  return sides.map((side) => ({
+    ...side,
+    outputs: names.map((name) => {
+      const [output, ...others] = side.outputs.filter((candidate) => candidate.name === name);
+      if (!output || others.length > 0)
+        throw new SqlError(output ? '42702' : '42703', `each side of CORRESPONDING must have one column "${name}"`);
+      return output;
+    }),
+  }));
+}
+
+export function requireSameWidth(construct: string, first: Query, other: Query): void {
+  if (other.outputs.length === first.outputs.length) return;
+  throw new SqlError('42601', `each ${construct} query must have the same number of columns`, at(other.outputs[0]));
+}
+
+export function combine(construct: string, all: boolean, sides: Query[], scope: Scope): Query {
+  const [first] = sides;
+  for (const side of sides) requireSameWidth(construct, first, side);
+  const columns = first.outputs.map(({ name }, i) => {
+    // PostgreSQL settles the type pair by pair.
+    let merged = first.outputs[i].expr;
+    for (const { outputs } of sides.slice(1)) {
+      const type = located(outputs[i].location, () => commonType([merged, outputs[i].expr], construct));
+      merged = refTo({ id: -1, name, type });
+    }
+    return scope.binder.column(name, merged.type);
+  });
+  const branches = sides.map((side) =>
+    toBranch(
+      side,
+      columns.map(({ type }) => type),
+      scope,
+    ),
+  );
+  const operation = construct.toLowerCase() as 'union' | 'intersect' | 'except';
+  return queryOver({ kind: 'setOperation', operation, all, branches, columns }, columns);
+}
+
+function bindSetOperation(syntax: SelectSyntax, scope: Scope): Query {
+  const construct = required(syntax.op).replace('SETOP_', '');
+  const all = syntax.all ?? false;
+  const terms = [required(syntax.rarg)];
+  let left: SelectSyntax = required(syntax.larg);
+  const continuesChain = (term: SelectSyntax): boolean =>
+    construct === 'UNION' &&
+    term.op === syntax.op &&
+    term.all === syntax.all &&
+    !(
+      term.withClause ??
+      term.sortClause ??
+      term.limitCount ??
+      term.limitOffset ??
+      term.corresponding ??
+      syntax.corresponding
+    );
+  for (; continuesChain(left); left = required(left.larg)) terms.push(required(left.rarg));
+  const sides = [left, ...terms.reverse()].map((term, i) => {
+    const isBarrier = construct !== 'UNION' && (all || (construct === 'EXCEPT' && i > 0));
+    return bindQuery(term, isBarrier ? nested(scope, { barrier: construct }) : scope);
+  });
+  return combine(construct, all, syntax.corresponding ? corresponding(sides, syntax.corresponding) : sides, scope);
+}
+
+/** The ORDER BY of VALUES or a set operation. */
+function orderResult(query: Query, syntax: SelectStmt, outer: Scope): Query {
+  const scope = nested(outer, { level: new Level(), items: [{ columns: query.outputs }] });
+  const order = nodesAs(syntax.sortClause, 'SortBy').map((key) => {
+    const node = required(key.node);
+    const output = findOutput(node, query.outputs, 'ORDER BY');
+    return sortKey(key, output?.expr ?? bindIn({ name: 'ORDER BY' }, node, scope));
+  });
+  return { ...query, plan: supply(scope, query.plan, order), order };
+}
+
+function bindCount(construct: string, node: Node | undefined, outer: Scope): Expr | undefined {
+  if (!node || nodeAs(node, 'A_Const')?.isnull) return undefined;
+  const count = bindIn({ name: construct, standalone: true }, node, nested(outer, { level: new Level() }));
+  if (columnRefsIn(count).length > 0) throw unsupported(`a column in ${construct}`, at(node));
+  return located(node, () => argumentOf(construct, count, INT8));
+}
+
+export function bindQuery(syntax: SelectStmt, outer: Scope): Query {
+  if (syntax.intoClause) throw unsupported('SELECT INTO', { ...at(syntax.intoClause), hint: 'Use CREATE TABLE … AS.' });
+  if (syntax.lockingClause) throw unsupported('a locking clause such as FOR UPDATE');
+  const scope = withCtes(syntax.withClause, outer);
+  let query: Query;
+  if (syntax.valuesLists) query = orderResult(bindValues(syntax.valuesLists, scope), syntax, scope);
+  else if (syntax.larg) query = orderResult(bindSetOperation(syntax, scope), syntax, scope);
+  else query = bindSelect(syntax, scope);
+  const limit = bindCount('LIMIT', syntax.limitCount, scope);
+  const offset = bindCount('OFFSET', syntax.limitOffset, scope);
+  if (!limit && !offset) return query;
+  const withTies = syntax.limitOption === 'LIMIT_OPTION_WITH_TIES';
+  return {
+    ...query,
+    plan: { kind: 'limit', input: query.plan, partitionBy: [], order: query.order, limit, offset, withTies },
+  };
+}
