@@ -1,0 +1,62 @@
+import type { Expr } from '../plan/expr.js';
+import type { DataType } from '../types/data-type.js';
+import type { Datum } from '../types/datum.js';
+import type { ExprContext } from './context.js';
+
+export type Volatility = 'immutable' | 'stable' | 'volatile';
+
+/** Its arguments are datums of the signature's types. A set-returning function gives an iterable. */
+export type Implementation = (...args: never[]) => Datum | Iterable<Datum>;
+
+/** One call in a plan. */
+export interface CallSite {
+  args: Expr[];
+  types: DataType[];
+  type: DataType;
+  context: ExprContext;
+}
+
+export interface Traits {
+  /** It is called with NULL arguments too. Otherwise any NULL makes the result NULL. */
+  takesNulls?: boolean;
+  volatility?: Volatility;
+  returnsSet?: boolean;
+  /** The arguments as any one of which rises the result never falls. */
+  risesWith?: number[];
+  needsConnection?: boolean;
+  /** Made by the planner, and not for users. */
+  internal?: boolean;
+}
+
+export interface FunctionDefinition extends Traits {
+  signature: string;
+  description: string;
+  make(site: CallSite): Implementation;
+}
+
+/** `N` in a signature stands for each of the types after ` for `: `abs(N) -> N for int2 int4`. `a|b(…)` gives two names. */
+function expand(signature: string): string[] {
+  const [pattern, types = 'N'] = signature.split(' for ');
+  const open = pattern.indexOf('(');
+  const head = pattern.slice(0, open);
+  const names = /^[a-z]/.test(head) ? head.split('|') : [head];
+  return names.flatMap((name) => types.split(' ').map((type) => name + pattern.slice(open).replace(/\bN\b/g, type)));
+}
+
+/** A function whose code depends on the types or the context of the call. */
+export function defineFor(signature: string, description: string, make: FunctionDefinition['make'], traits: Traits = {}): FunctionDefinition[] {
+  return expand(signature).map((each) => ({ signature: each, description, make, ...traits }));
+}
+
+export function define(signature: string, description: string, run: Implementation, traits?: Traits): FunctionDefinition[] {
+  return defineFor(signature, description, () => run, traits);
+}
+
+/** Keeps the result for the last key, for an argument that is nearly always a constant. */
+export function rememberLast<Key, Value>(compute: (key: Key) => Value): (key: Key) => Value {
+  let last: { key: Key; value: Value } | undefined;
+  return (key) => {
+    if (last?.key !== key || !last) last = { key, value: compute(key) };
+    return last.value;
+  };
+}

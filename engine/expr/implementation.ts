@@ -1,0 +1,99 @@
+import type { FunctionObject } from '../plan/catalog.js';
+import { type Call, type Constant, call, columnRef, type UdfCall } from '../plan/expr.js';
+import { comparatorOf } from '../types/compare.js';
+import { BOOLEAN, type DataType } from '../types/data-type.js';
+import type { Datum } from '../types/datum.js';
+import { typeName } from '../types/names.js';
+import { SqlError, unsupported } from '../types/sql-error.js';
+import { converter } from './casts.js';
+import { ContextKey, type ExprContext, FUNCTION_LOOKUP } from './context.js';
+import type { Implementation } from './definition.js';
+import { overloadFor } from './registry.js';
+
+/** Runs user-defined functions. A table function's implementation gives an iterable. */
+export const UDF_RUNTIME = new ContextKey<(definition: FunctionObject, context: ExprContext) => Implementation>('UDF runtime');
+
+export interface Callee {
+  /** Absent if the call changes nothing. */
+  run: Implementation | undefined;
+  takesNulls: boolean;
+  /** For errors. */
+  name: string;
+  /** Equal where `run` is the same code. */
+  identity: string;
+}
+
+const OUTCOMES = new Map<string, (order: number) => boolean>([
+  ['=', (order) => order === 0],
+  ['<>', (order) => order !== 0],
+  ['<', (order) => order < 0],
+  ['<=', (order) => order <= 0],
+  ['>', (order) => order > 0],
+  ['>=', (order) => order >= 0],
+]);
+
+/** For any call that evaluates all its arguments. */
+export function implementationOf(expr: Call | UdfCall, context: ExprContext): Callee {
+  if (expr.kind === 'udf') {
+    const definition = context.get(FUNCTION_LOOKUP)?.(expr.functionId);
+    const runtime = context.get(UDF_RUNTIME);
+    if (!definition) throw new SqlError('42883', `function ${expr.functionId} does not exist`);
+    if (!runtime) throw unsupported(`running a ${definition.language} function here`);
+    return { run: runtime(definition, context), takesNulls: !definition.strict, name: definition.name, identity: 'udf' };
+  }
+  const { name, args, type } = expr;
+  const types = args.map((arg) => arg.type);
+  const identity = `${name} ${types.map(({ kind }) => kind)} ${type.kind};`;
+  if (name === 'cast' || name === 'assign') {
+    return { run: converter(types[0], type, context, name === 'assign'), takesNulls: false, name: 'cast', identity };
+  }
+  const form = formOf(expr, context);
+  if (form) return { run: form, takesNulls: name !== 'field' && name !== 'slice', name, identity };
+  const overload = overloadFor(expr);
+  if (!overload) throw new SqlError('42883', `function ${name}(${types.map(typeName).join(', ')}) does not exist`);
+  return { run: overload.make({ args, types, type, context }), takesNulls: overload.takesNulls === true, name, identity };
+}
+
+function formOf({ name, args, type }: Call, context: ExprContext): Implementation | undefined {
+  switch (name) {
+    case 'row':
+      return (...fields: Datum[]) => fields;
+    case 'array':
+      return (...elements: Datum[]) => elements;
+    case 'field':
+      return (row: Datum[], position: number) => row[position];
+    case 'slice':
+      return (array: Datum[], from: number, to: number) => array.slice(Math.max(Number(from), 1) - 1, Math.max(Number(to), 0));
+    case 'greatest':
+    case 'least': {
+      const compare = comparatorOf(type);
+      const sign = name === 'least' ? -1 : 1;
+      return (...values: Datum[]) => values.reduce((best, next) => (best === null || (next !== null && sign * compare(next, best) > 0) ? next : best));
+    }
+    case 'any':
+    case 'all':
+      return quantified(name === 'any', (args[0] as Constant).text as string, args[1].type, args[2].type, context);
+    default:
+      return undefined;
+  }
+}
+
+function quantified(decisive: boolean, operator: string, type: DataType, arrayType: DataType, context: ExprContext): Implementation {
+  let [element, depth] = [arrayType, 0];
+  while (element.kind === 'array' && (depth === 0 || type.kind !== 'array')) [element, depth] = [element.element, depth + 1];
+  const outcome = OUTCOMES.get(operator);
+  const compare = outcome && comparatorOf(type);
+  const holds =
+    outcome && compare
+      ? (a: Datum, b: Datum): Datum => outcome(compare(a, b))
+      : (implementationOf(call(operator, [columnRef(0, type), columnRef(1, element)], BOOLEAN), context).run as (a: Datum, b: Datum) => Datum);
+  return (_: string, value: Datum, array: Datum[] | null) => {
+    if (array === null) return null;
+    let result: Datum = !decisive;
+    for (const item of depth > 1 ? ((array as unknown[]).flat(depth - 1) as Datum[]) : array) {
+      if (value === null || item === null) result = null;
+      else if (holds(value, item) === decisive) return decisive;
+    }
+    return result;
+  };
+}

@@ -1,0 +1,53 @@
+import type { Call } from '../plan/expr.js';
+import type { DataType } from '../types/data-type.js';
+import type { FunctionDefinition } from './definition.js';
+import { FUNCTIONS } from './functions/index.js';
+import { type ParameterType, parametersFor, parseSignature, type Signature } from './signature.js';
+
+export type Overload = FunctionDefinition & Signature;
+
+const definitions = new Map<string, FunctionDefinition[]>();
+const overloads = new Map<string, Overload[]>();
+
+/** Signatures are parsed on first use, which keeps them out of start-up. */
+export function overloadsOf(name: string): Overload[] {
+  if (definitions.size === 0) {
+    for (const definition of FUNCTIONS) {
+      const own = definition.signature.slice(0, definition.signature.indexOf('('));
+      definitions.set(own, [...(definitions.get(own) ?? []), definition]);
+    }
+  }
+  const known = definitions.get(name);
+  if (known && !overloads.has(name)) overloads.set(name, known.map((each) => ({ ...each, ...parseSignature(each.signature) })));
+  return overloads.get(name) ?? [];
+}
+
+/** 2 for the very type, 1 for one with the same values, 0 for a pseudo-type. */
+function fit(param: ParameterType, type: DataType): number {
+  if (typeof param === 'string') return param !== 'T[]' || type.kind === 'array' ? 0 : -Infinity;
+  if (param.kind !== type.kind) return -Infinity;
+  if (param.kind === 'array' && type.kind === 'array') return fit(param.element, type.element);
+  return aliasOf(param) === aliasOf(type) ? 2 : aliasOf(param) === undefined ? 1 : 0.5;
+}
+
+export function aliasOf(type: DataType): string | undefined {
+  return 'alias' in type ? type.alias : undefined;
+}
+
+function depthOf(type: DataType): number {
+  return type.kind === 'array' ? 1 + depthOf(type.element) : 0;
+}
+
+/** The overload that a resolved call means. A special form has none. */
+export function overloadFor({ name, args }: Call): Overload | undefined {
+  let best: Overload | undefined;
+  let bestScore = -1;
+  for (const overload of overloadsOf(name)) {
+    const params = parametersFor(overload, args.length);
+    if (!params) continue;
+    const depths = params.flatMap((param, i) => (param === 'T' || param === 'T[]' ? [depthOf(args[i].type) - Number(param === 'T[]')] : []));
+    const score = params.reduce((sum, param, i) => sum + fit(param, args[i].type), 0);
+    if (score > bestScore && depths.every((depth) => depth === depths[0])) [best, bestScore] = [overload, score];
+  }
+  return best;
+}
