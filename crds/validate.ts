@@ -2,11 +2,10 @@
 import { evaluate } from '@marcbachmann/cel-js';
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
 import { type Schema, schemaOf } from './definitions.js';
+import { type FieldPath, formatPath } from './field-path.js';
 import type { Kind } from './resources.js';
 import { DURATION_PATTERN, QUANTITY_PATTERN } from './schema.js';
 import { didYouMean } from './suggest.js';
-
-export type FieldPath = (string | number)[];
 
 export interface Violation {
   path: FieldPath;
@@ -83,10 +82,6 @@ function compile(kind: Kind): { schema: Schema; check: ValidateFunction } {
     compiled.set(kind, entry);
   }
   return entry;
-}
-
-export function formatPath(path: FieldPath): string {
-  return path.map((step, i) => (typeof step === 'number' ? `[${step}]` : i ? `.${step}` : step)).join('');
 }
 
 function describe(error: ErrorObject): Violation {

@@ -1,0 +1,181 @@
+/**
+ * How many slots a load needs, after DS2 (Kalavri et al., OSDI 2018).
+ *
+ * An actor's true rate is its rows over its busy time, so at `factor` times the rows it is busy `factor` times as
+ * long. A source's factor is its demand (rate + growth of lag + backlog / catch-up time) over its rate. Any other
+ * fragment's is that of its inputs, weighted by the rows each sent, which is how selectivity enters. Actors of all
+ * fragments share the slots, so the slots needed are the sum of those times over the target utilization.
+ */
+import type { ActorStatus, FragmentStatus, JobStatus } from '../../engine/client/meta-api.js';
+
+/** Rates are a second, and times are shares of a second. */
+export interface ActorLoad {
+  rowsIn: number;
+  rowsOut: number;
+  busy: number;
+  backpressure: number;
+  lag: number;
+  lagGrowth: number;
+}
+
+export interface FragmentLoad {
+  id: number;
+  relation: string;
+  upstreams: number[];
+  /** More pods give it more actors. */
+  spreads: boolean;
+  sink?: { error?: string };
+  actors: ActorLoad[];
+}
+
+/** Something that more pods would not mend. */
+export interface Bottleneck {
+  reason: 'HotKey' | 'BlockedSink' | 'FixedParallelism';
+  message: string;
+}
+
+export interface Estimate {
+  /** Rows a second that the sources read, and that they should. */
+  rate: number;
+  demand: number;
+  lag: number;
+  /** Busy seconds a second: measured, and at the demand. */
+  busy: number;
+  work: number;
+  bottleneck?: Bottleneck;
+}
+
+/** An actor with this many times the rows of its peers owns a hot key: vnodes alone are spread far more evenly. */
+const SKEW = 2;
+const BLOCKED = 0.5;
+
+function sum<T>(items: T[], of: (item: T) => number): number {
+  return items.reduce((total, item) => total + of(item), 0);
+}
+
+function percent(share: number): string {
+  return `${Math.round(share * 100)}%`;
+}
+
+function actorLoad(before: ActorStatus, after: ActorStatus): ActorLoad {
+  const seconds = (after.sampledAt - before.sampledAt) / 1000;
+  const rate = (of: (actor: ActorStatus) => number): number => (of(after) - of(before)) / seconds;
+  return {
+    rowsIn: rate((actor) => actor.rowsIn),
+    rowsOut: rate((actor) => actor.rowsOut),
+    busy: rate((actor) => actor.busySeconds),
+    backpressure: rate((actor) => actor.backpressureSeconds),
+    lag: after.sourceLagRows ?? 0,
+    lagGrowth: rate((actor) => actor.sourceLagRows ?? 0),
+  };
+}
+
+/**
+ * The load between two readings, or nothing if actors moved or restarted in between.
+ * A backfill takes whatever time is free and then ends, so a job counts only once it has run for a whole window.
+ */
+export function measure(before: JobStatus[], after: JobStatus[]): FragmentLoad[] | undefined {
+  const running = (jobs: JobStatus[]): [JobStatus, FragmentStatus][] =>
+    jobs.flatMap((job) => (job.state === 'running' ? job.fragments.map((fragment) => [job, fragment]) : []));
+  const earlier = new Map(running(before).map(([, fragment]) => [fragment.id, fragment.actors]));
+  const loads: FragmentLoad[] = [];
+  for (const [job, { id, upstreams, distribution, actors }] of running(after)) {
+    const old = earlier.get(id);
+    if (!old) continue;
+    const rates: ActorLoad[] = [];
+    for (const actor of actors) {
+      const twin = old.find((candidate) => candidate.id === actor.id);
+      if (!twin || twin.busySeconds > actor.busySeconds || twin.sampledAt >= actor.sampledAt) return undefined;
+      rates.push(actorLoad(twin, actor));
+    }
+    const spreads = distribution === 'hash' && job.parallelism === 0;
+    const sink = job.kind === 'sink' ? { error: job.connectorError } : undefined;
+    loads.push({ id, relation: job.name, upstreams, spreads, sink, actors: rates });
+  }
+  return loads;
+}
+
+/** A fragment that can take only so much more, however many pods there are. */
+interface Limit extends Bottleneck {
+  /** The busy time of each actor that stays in one piece. */
+  pieces: number[];
+  maxFactor: number;
+}
+
+function limitOf(fragment: FragmentLoad, inputs: FragmentLoad[], target: number): Limit | undefined {
+  const { actors, relation, sink } = fragment;
+  const isHeldUp = (of: FragmentLoad): boolean => of.actors.some(({ backpressure }) => backpressure > BLOCKED);
+  if (sink && (isHeldUp(fragment) || (sink.error && inputs.some(isHeldUp)))) {
+    const message = `sink ${relation} holds its input back${sink.error ? `: ${sink.error}` : ''}`;
+    return { reason: 'BlockedSink', message, pieces: [], maxFactor: 1 };
+  }
+  const limit = (reason: Limit['reason'], message: string, pieces: number[]): Limit => ({
+    reason,
+    message,
+    pieces,
+    maxFactor: Math.max(1, target / Math.max(...pieces)),
+  });
+  if (!fragment.spreads) {
+    const message = `fragment ${fragment.id} of ${relation} cannot have more than ${actors.length} of the slots`;
+    return limit('FixedParallelism', message, actors.map(({ busy }) => busy));
+  }
+  const rows = (actor: ActorLoad): number => (inputs.length ? actor.rowsIn : actor.rowsOut);
+  const [hottest, ...others] = actors.toSorted((a, b) => rows(b) - rows(a));
+  if (others.length === 0 || rows(hottest) <= (SKEW * sum(others, rows)) / others.length) return undefined;
+  const share = percent(rows(hottest) / sum(actors, rows));
+  const excess = Math.max(0, hottest.busy - sum(others, ({ busy }) => busy) / others.length);
+  return limit('HotKey', `one of ${actors.length} actors of ${relation} gets ${share} of the rows`, [excess]);
+}
+
+/** `target` is a share of a slot's time. */
+export function estimate(fragments: FragmentLoad[], target: number, catchUpSeconds: number): Estimate {
+  const byId = new Map(fragments.map((fragment) => [fragment.id, fragment]));
+  const inputsOf = ({ upstreams }: FragmentLoad): FragmentLoad[] => upstreams.flatMap((id) => byId.get(id) ?? []);
+  const total = ({ actors }: FragmentLoad, field: keyof ActorLoad): number => sum(actors, (actor) => actor[field]);
+  const limits = new Map(fragments.map((fragment) => [fragment, limitOf(fragment, inputsOf(fragment), target)]));
+
+  // Backpressure carries a limit to everything upstream of it.
+  const tightest = new Map<FragmentLoad, Limit>();
+  const impose = (fragment: FragmentLoad, limit: Limit): void => {
+    if (limit.maxFactor >= (tightest.get(fragment)?.maxFactor ?? Infinity)) return;
+    tightest.set(fragment, limit);
+    for (const input of inputsOf(fragment)) impose(input, limit);
+  };
+  for (const [fragment, limit] of limits) if (limit) impose(fragment, limit);
+
+  const result: Estimate = { rate: 0, demand: 0, lag: 0, busy: 0, work: 0 };
+  const blame = ({ reason, message }: Limit): void => {
+    result.bottleneck ??= { reason, message };
+  };
+  const factors = new Map<FragmentLoad, number>();
+  for (const source of fragments.filter((fragment) => inputsOf(fragment).length === 0)) {
+    const [rate, lag] = [total(source, 'rowsOut'), total(source, 'lag')];
+    const demand = Math.max(0, rate + total(source, 'lagGrowth')) + lag / catchUpSeconds;
+    const wanted = rate > 0 ? demand / rate : 1;
+    const limit = tightest.get(source);
+    if (limit && (limit.reason === 'BlockedSink' || wanted > limit.maxFactor)) blame(limit);
+    factors.set(source, Math.min(wanted, limit?.maxFactor ?? Infinity));
+    Object.assign(result, { rate: result.rate + rate, demand: result.demand + demand, lag: result.lag + lag });
+  }
+  const factorOf = (fragment: FragmentLoad): number => {
+    const known = factors.get(fragment);
+    if (known !== undefined) return known;
+    // A sink into a table can close a loop.
+    factors.set(fragment, 1);
+    const inputs = inputsOf(fragment);
+    const sent = sum(inputs, (input) => total(input, 'rowsOut'));
+    const factor = sent > 0 ? sum(inputs, (input) => total(input, 'rowsOut') * factorOf(input)) / sent : 1;
+    factors.set(fragment, factor);
+    return factor;
+  };
+
+  for (const fragment of fragments) {
+    const [busy, factor, limit] = [total(fragment, 'busy'), factorOf(fragment), limits.get(fragment)];
+    // A piece can use one slot and no more.
+    const overflow = sum(limit?.pieces ?? [], (piece) => Math.max(0, piece * factor - target));
+    if (limit && overflow > 0.01) blame(limit);
+    result.busy += busy;
+    if (limit?.reason !== 'BlockedSink') result.work += busy * factor - overflow;
+  }
+  return result;
+}

@@ -1,0 +1,47 @@
+/** The command lines of the engine's processes, as far as they follow from the spec on either platform. */
+import type { StreamingCluster } from '../../crds/resources.js';
+import { fromQuantity, toMilliseconds } from '../../crds/units.js';
+
+export interface Bucket {
+  bucket: string;
+  prefix: string;
+  endpoint?: string;
+  region?: string;
+  credentialsSecretRef?: { name: string };
+}
+
+export function bucketOf({ metadata, spec }: StreamingCluster): Bucket | undefined {
+  const { s3 } = spec.storage;
+  const prefix = s3?.prefix?.replace(/^\/+|\/+$/g, '') || `${metadata.namespace}/${metadata.name}`;
+  return s3 && { ...s3, prefix };
+}
+
+function storeUrl({ bucket, prefix, endpoint, region }: Bucket): string {
+  const query = new URLSearchParams({ ...(endpoint && { endpoint }), ...(region && { region }) }).toString();
+  return `s3://${bucket}/${prefix}${query && `?${query}`}`;
+}
+
+/** The Secret whose keys become the pods' AWS_* environment. */
+export function storeCredentialsOf({ spec }: StreamingCluster, restoring: boolean): string | undefined {
+  return (spec.storage.s3?.credentialsSecretRef ?? (restoring ? spec.restore?.s3?.credentialsSecretRef : undefined))?.name;
+}
+
+/** `directory` is the store unless there is a bucket. `restoreDirectory` likewise, and is given only while restoring. */
+export function metaArguments(cluster: StreamingCluster, directory: string, restoreDirectory?: string): string[] {
+  const { barrierInterval, restore } = cluster.spec;
+  const bucket = bucketOf(cluster);
+  const args = ['meta', '--store', bucket ? storeUrl(bucket) : directory];
+  if (barrierInterval) args.push('--barrier-interval', String(Math.max(1, toMilliseconds(barrierInterval))));
+  if (restore && restoreDirectory) {
+    args.push('--restore-from', restore.s3 ? storeUrl(restore.s3) : restoreDirectory);
+    args.push('--restore-backup', restore.backup);
+  }
+  return args;
+}
+
+export function computeArguments({ spec }: StreamingCluster, name: string): string[] {
+  const memory = spec.compute.resources?.limits?.memory;
+  const args = ['compute', '--name', name, '--slots', String(spec.compute.slots)];
+  if (memory) args.push('--memory-limit', String(Math.floor(fromQuantity(memory))));
+  return args;
+}

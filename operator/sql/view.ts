@@ -1,0 +1,24 @@
+import type { MaterializedView } from '../../crds/resources.js';
+import { digest } from '../digest.js';
+import type { Definition } from './definition.js';
+import { sqlQuery } from './fragments.js';
+import { qualifiedNameOf } from './ownership.js';
+
+export function defineView(view: MaterializedView): Definition {
+  const query = sqlQuery(view.spec.query);
+  const head = `MATERIALIZED VIEW ${qualifiedNameOf(view)} AS\n`;
+  const hash = digest(query.text);
+  return {
+    type: 'materialized view',
+    create: query.within(`CREATE ${head}`),
+    inputs: query.inputs,
+    secrets: [],
+    hash,
+    fixed: new Map(),
+    // The catalog shows the query that serves, so one that was replaced by hand is noticed too.
+    isCurrent: ({ object, applied }) =>
+      object.job?.replacing ? applied?.hash === hash : object.definition.trimEnd().endsWith(`AS\n${query.text}`),
+    update: ({ object }, session) =>
+      object.job?.creating ? session.recreate() : session.run(query.within(`CREATE OR REPLACE ${head}`)),
+  };
+}
