@@ -1,6 +1,7 @@
 import { hostname } from 'node:os';
-import { type Command, InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
 import type { Logger } from '../engine/rpc/logger.js';
+import { integer, port } from './arguments.js';
 
 interface CommonFlags {
   host: string;
@@ -44,16 +45,6 @@ interface Runtime {
   logger: Logger;
   die(error: Error): never;
 }
-
-function integer(least: number, most = Number.MAX_SAFE_INTEGER): (text: string) => number {
-  return (text) => {
-    const value = Number(text);
-    if (/^\d+$/.test(text) && value >= least && value <= most) return value;
-    throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
-  };
-}
-
-const port = integer(0, 65_535);
 
 /** What the pods run. */
 export function addRoleCommands(program: Command): void {

@@ -3,10 +3,12 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { addOperatorCommands } from './operator.js';
+import { addRoleCommands } from './roles.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json');
 const program = new Command('weir').description(description).version(version);
 addOperatorCommands(program);
+addRoleCommands(program);
 
 try {
   await program.parseAsync();

@@ -193,7 +193,11 @@ const spec = object(
     backup: optional(
       object('Scheduled backups. For one on demand, set the annotation weir.dev/backup to its name.', {
         schedule: optional(word('A cron expression, in UTC.', { maxLength: 128 })),
-        retain: integer('How many to keep of the scheduled ones, and of the others.', { minimum: 1, maximum: 1000, default: 7 }),
+        retain: integer('How many to keep of the scheduled ones, and of the others.', {
+          minimum: 1,
+          maximum: 1000,
+          default: 7,
+        }),
       }),
     ),
     restore: optional(restore),

@@ -12,7 +12,10 @@ export const LABELS = {
 export const SQL_PORT = 4566;
 export const HTTP_PORTS: Record<Role, number> = { frontend: 5690, meta: 5691, compute: 5692 };
 
-export function nameOf(cluster: StreamingCluster, part: Role | 'data' | 'credentials' | 'token' | 'tls' | 'ca'): string {
+export function nameOf(
+  cluster: StreamingCluster,
+  part: Role | 'data' | 'credentials' | 'token' | 'tls' | 'ca',
+): string {
   return `${cluster.metadata.name}-${part}`;
 }
 

@@ -51,7 +51,8 @@ export class Autoscalers {
       };
     metrics.desiredReplicas.set({ namespace: key.namespace, name: key.name }, status.desiredReplicas);
     const rival = this.workloads.otherScaler(cluster);
-    if (cluster.spec.autoscaling.mode === 'Advise') return { status, verdict: holds('Advising', 'it acts on no decision') };
+    if (cluster.spec.autoscaling.mode === 'Advise')
+      return { status, verdict: holds('Advising', 'it acts on no decision') };
     if (!rival) return { status, verdict: holds('Active', 'it sets the number of compute pods') };
     const message = `${rival} also scales this cluster, so spec.autoscaling only advises; remove one of them`;
     return { status, verdict: failed('ConflictingAutoscaler', message) };
@@ -79,7 +80,8 @@ export class Autoscalers {
     const moves = replicas !== observation.replicas;
     window.lull = lull;
     const last = cluster.status?.autoscaling;
-    if (last?.desiredReplicas === replicas && (last.reason === reason || isQuiet(last.reason, reason))) return undefined;
+    if (last?.desiredReplicas === replicas && (last.reason === reason || isQuiet(last.reason, reason)))
+      return undefined;
     const type = moves || reason === 'Steady' ? 'Normal' : 'Warning';
     this.resources.recordEvent(cluster, type, reason, message);
     await meta.recordDecision({ at: now, reason, message });

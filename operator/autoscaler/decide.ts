@@ -56,7 +56,12 @@ export function decide(spec: Autoscaling, { now, replicas, slots, fragments }: O
     if (start >= 0 && most < replicas) return move('ScaleIn', most);
   }
   if (bottleneck) {
-    return { replicas, lull, reason: bottleneck.reason, message: `more pods would not help: ${bottleneck.message}; ${numbers}` };
+    return {
+      replicas,
+      lull,
+      reason: bottleneck.reason,
+      message: `more pods would not help: ${bottleneck.message}; ${numbers}`,
+    };
   }
   return { replicas, lull, reason: overloaded ? 'AtMaximum' : 'Steady', message: numbers };
 }

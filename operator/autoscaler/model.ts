@@ -117,7 +117,11 @@ function limitOf(fragment: FragmentLoad, inputs: FragmentLoad[], target: number)
   });
   if (!fragment.spreads) {
     const message = `fragment ${fragment.id} of ${relation} cannot have more than ${actors.length} of the slots`;
-    return limit('FixedParallelism', message, actors.map(({ busy }) => busy));
+    return limit(
+      'FixedParallelism',
+      message,
+      actors.map(({ busy }) => busy),
+    );
   }
   const rows = (actor: ActorLoad): number => (inputs.length ? actor.rowsIn : actor.rowsOut);
   const [hottest, ...others] = actors.toSorted((a, b) => rows(b) - rows(a));

@@ -23,7 +23,8 @@ function storeUrl({ bucket, prefix, endpoint, region }: Bucket): string {
 
 /** The Secret whose keys become the pods' AWS_* environment. */
 export function storeCredentialsOf({ spec }: StreamingCluster, restoring: boolean): string | undefined {
-  return (spec.storage.s3?.credentialsSecretRef ?? (restoring ? spec.restore?.s3?.credentialsSecretRef : undefined))?.name;
+  return (spec.storage.s3?.credentialsSecretRef ?? (restoring ? spec.restore?.s3?.credentialsSecretRef : undefined))
+    ?.name;
 }
 
 /** `directory` is the store unless there is a bucket. `restoreDirectory` likewise, and is given only while restoring. */

@@ -23,10 +23,14 @@ export function dueBackups({ metadata, spec }: StreamingCluster, existing: Backu
   const asked = metadata.annotations?.[BACKUP_ANNOTATION];
   const due = asked && !names.includes(asked) ? [asked] : [];
   if (!spec.backup?.schedule) return due;
-  const latest = names.filter((name) => SCHEDULED.test(name)).sort().at(-1);
+  const latest = names
+    .filter((name) => SCHEDULED.test(name))
+    .sort()
+    .at(-1);
   const since = latest?.replace(SCHEDULED, '$1-$2-$3T$4:$5:$6Z') ?? metadata.creationTimestamp;
   const next = nextRun(spec.backup.schedule, new Date(since));
-  if (next && next <= now) due.push(`scheduled-${now.toISOString().slice(0, 19).replace(/[-:]/g, '').replace('T', '-')}`);
+  if (next && next <= now)
+    due.push(`scheduled-${now.toISOString().slice(0, 19).replace(/[-:]/g, '').replace('T', '-')}`);
   return due;
 }
 
@@ -63,6 +67,7 @@ export async function reconcileBackups(
   if (backups.length === 0) return { verdict: failure };
   return {
     backups: backups.map(({ name, epoch, bytes }) => ({ name, epoch, bytes })),
-    verdict: failure ?? holds('BackedUp', `${counted(backups.length, 'backup')}; the latest is ${backups.at(-1)?.name}`),
+    verdict:
+      failure ?? holds('BackedUp', `${counted(backups.length, 'backup')}; the latest is ${backups.at(-1)?.name}`),
   };
 }

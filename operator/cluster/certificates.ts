@@ -49,7 +49,9 @@ export async function issue(name: string, issuer?: Credential, hosts: string[] =
         ? [
             await x509.AuthorityKeyIdentifierExtension.create(authority.publicKey),
             new x509.ExtendedKeyUsageExtension([serverAuth, clientAuth]),
-            new x509.SubjectAlternativeNameExtension(hosts.map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value }))),
+            new x509.SubjectAlternativeNameExtension(
+              hosts.map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
+            ),
           ]
         : []),
     ],

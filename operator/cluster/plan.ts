@@ -70,7 +70,8 @@ export function planPods(situation: Situation): Plan {
   const first = (count: number): string[] => Array.from({ length: count }, (_, i) => computePodName(cluster, i));
   const podOf = new Map(pods.map((pod) => [pod.name, pod]));
   const workerOf = new Map(engine.workers.map((worker) => [worker.name, worker]));
-  const isUp = (name: string): boolean => Boolean(workerOf.get(name)?.connected && podOf.get(name)?.terminating === false);
+  const isUp = (name: string): boolean =>
+    Boolean(workerOf.get(name)?.connected && podOf.get(name)?.terminating === false);
   const isEmpty = (name: string): boolean => !workerOf.get(name)?.actors;
 
   const victim = first(desired).findLast((name) => podOf.get(name)?.outdated);
@@ -92,7 +93,9 @@ export function planPods(situation: Situation): Plan {
   plan.replicas = Math.max(members.length, first(replicas).findLastIndex((name) => !mayGo(name)) + 1);
   if (draining && mayGo(victim) && !podOf.get(victim)?.terminating) plan.restart.push(victim);
 
-  const leaving = pods.filter(({ role, name }) => role === 'compute' && !members.includes(name)).map(({ name }) => name);
+  const leaving = pods
+    .filter(({ role, name }) => role === 'compute' && !members.includes(name))
+    .map(({ name }) => name);
   const scaling = (message: string): Verdict => pending('Scaling', `to ${counted(desired, 'compute pod')}: ${message}`);
   if (victim) plan.progress = pending('Upgrading', draining ? `replacing ${victim}` : waitingFor(absent, pods));
   else if (absent.length && !members.some(isUp)) plan.progress = pending('Starting', waitingFor(absent, pods));

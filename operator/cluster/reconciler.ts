@@ -55,7 +55,8 @@ export class ClusterReconciler {
     let engine = await this.askMeta(cluster, link);
     const pods = this.workloads.pods(cluster);
     const plan = planPods({ cluster: cluster.metadata.name, desired, replicas, pods, engine, now: Date.now() });
-    if (plan.replicas !== replicas) await this.apply(cluster, { computeReplicas: plan.replicas, serving: true, restoring });
+    if (plan.replicas !== replicas)
+      await this.apply(cluster, { computeReplicas: plan.replicas, serving: true, restoring });
     engine = await this.carryOut(cluster, plan, link.meta, engine);
 
     const status = this.describe(cluster, engine);
@@ -147,7 +148,12 @@ export class ClusterReconciler {
     if (engine?.lastReschedule && engine.lastReschedule.epoch !== cluster.status?.lastReschedule?.epoch) {
       const { epoch, movedVnodes } = engine.lastReschedule;
       status.lastReschedule = { epoch, movedVnodes };
-      this.resources.recordEvent(cluster, 'Normal', 'Rescheduled', `moved ${counted(movedVnodes, 'vnode')} at epoch ${epoch}`);
+      this.resources.recordEvent(
+        cluster,
+        'Normal',
+        'Rescheduled',
+        `moved ${counted(movedVnodes, 'vnode')} at epoch ${epoch}`,
+      );
     }
     return status;
   }
@@ -163,7 +169,9 @@ export class ClusterReconciler {
     link.noteOutage();
     const computeReplicas = metaPod ? this.workloads.computeReplicas(cluster) : 0;
     const refusal = await this.apply(cluster, { computeReplicas, serving: false, restoring: false });
-    const verdict = pods.length ? pending('Suspending', 'stopping the pods') : pending('Suspended', 'spec.suspend is set');
+    const verdict = pods.length
+      ? pending('Suspending', 'stopping the pods')
+      : pending('Suspended', 'spec.suspend is set');
     await updateStatus(this.resources, cluster, this.describe(cluster, undefined), { Ready: refusal ?? verdict });
     return pods.length ? BUSY_POLL_MS : IDLE_POLL_MS;
   }
@@ -174,7 +182,9 @@ export class ClusterReconciler {
     link: Link,
   ): Promise<number> {
     const secretName = credentialsSecretRef?.name;
-    const secret = secretName ? await this.resources.readData('Secret', cluster.metadata.namespace, secretName) : undefined;
+    const secret = secretName
+      ? await this.resources.readData('Secret', cluster.metadata.namespace, secretName)
+      : undefined;
     const endpoint = `${host}:${port}`;
     let verdict = pending('WaitingForSecret', `waiting for Secret ${secretName}`);
     if (secretName && !secret) {
@@ -198,7 +208,8 @@ export class ClusterReconciler {
       try {
         // When a namespace is deleted the Secret may go first, and waiting would hold the namespace for good.
         if (credentials) await emptyBucket(bucket, credentials);
-        else this.resources.recordEvent(cluster, 'Warning', 'DataRetained', `Secret ${name} is gone, so the data stays`);
+        else
+          this.resources.recordEvent(cluster, 'Warning', 'DataRetained', `Secret ${name} is gone, so the data stays`);
       } catch (error) {
         const message = `cannot empty the bucket: ${messageOf(error)}; set deletionPolicy to Retain to leave it`;
         await updateStatus(this.resources, cluster, {}, { Ready: failed('DeletionFailed', message) });

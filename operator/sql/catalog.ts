@@ -125,7 +125,8 @@ async function addExternalJobs(objects: Map<number, CatalogObject>, sql: SqlClie
 }
 
 export async function readCatalog(sql: SqlClient, meta?: MetaClient): Promise<Catalog> {
-  const read = (columns: string, table: string): Promise<Row[]> => sql.query(`SELECT ${columns} FROM rw_catalog.${table}`);
+  const read = (columns: string, table: string): Promise<Row[]> =>
+    sql.query(`SELECT ${columns} FROM rw_catalog.${table}`);
   // Jobs come first: a replacement that has left them is then sure to show in the definition.
   const statuses = await meta?.jobs();
   const relations = await read('id, name, schema_id, relation_type, definition', 'rw_relations');

@@ -50,7 +50,10 @@ function filesSource(files: NonNullable<SourceConnector['files']>, resolve: (pat
     },
   };
   if (!s3) {
-    return { identity: { connector: 'posix_fs', 'posix_fs.root': resolve(path as string), match_pattern: pattern }, format };
+    return {
+      identity: { connector: 'posix_fs', 'posix_fs.root': resolve(path as string), match_pattern: pattern },
+      format,
+    };
   }
   const match = s3.prefix ? `${s3.prefix.replace(/\/$/, '')}/${pattern ?? '**'}` : pattern;
   return { ...s3Connector(s3, { match_pattern: match }), format };

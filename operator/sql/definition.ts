@@ -1,7 +1,7 @@
 /** What a resource means in SQL. Each kind has one pure function that gives a `Definition`. */
 import type { Applied } from '../../crds/common.js';
-import type { SqlResource } from '../../crds/resources.js';
 import type { FieldPath } from '../../crds/field-path.js';
+import type { SqlResource } from '../../crds/resources.js';
 import type { Catalog, CatalogObject } from './catalog.js';
 
 /** A field of the spec that holds SQL, and where its text starts in a statement. */

@@ -36,7 +36,8 @@ export function defineFunction(resource: StreamFunction, context: DefinitionCont
     async update({ object, applied, catalog }, session) {
       // One that is adopted while in use cannot be replaced, and is taken as it is.
       if (!applied && catalog.dependentsOf(object).length) return;
-      if (applied?.fixed?.every((part) => fixed.has(part)) && !session.external) await session.run(`CREATE OR REPLACE ${rest}`);
+      if (applied?.fixed?.every((part) => fixed.has(part)) && !session.external)
+        await session.run(`CREATE OR REPLACE ${rest}`);
       else await session.recreate();
     },
   };

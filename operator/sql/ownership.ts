@@ -24,7 +24,11 @@ const objectKeys = new WeakMap<SqlResource, string>();
 export function objectKeyOf(resource: SqlResource): string {
   let key = objectKeys.get(resource);
   if (key === undefined) {
-    key = objectKey(resource.kind === 'StreamFunction' ? 'function' : 'relation', resource.spec.schema, sqlNameOf(resource));
+    key = objectKey(
+      resource.kind === 'StreamFunction' ? 'function' : 'relation',
+      resource.spec.schema,
+      sqlNameOf(resource),
+    );
     objectKeys.set(resource, key);
   }
   return key;
@@ -71,7 +75,8 @@ export function markStatement(
   const prose = object.comment.split('\n').filter((line) => object.comment && !line.startsWith(MARK_PREFIX));
   const comment = [...prose, MARK_PREFIX + JSON.stringify(mark)].join('\n');
   // RisingWave has only COMMENT ON TABLE.
-  if (comment === object.comment || (external && !['table', 'materialized view'].includes(object.type))) return undefined;
+  if (comment === object.comment || (external && !['table', 'materialized view'].includes(object.type)))
+    return undefined;
   const noun = external ? 'TABLE' : object.type.toUpperCase();
   return `COMMENT ON ${noun} ${quoteQualified(object.schema, object.name)} IS ${quoteLiteral(comment)}`;
 }

@@ -1,6 +1,6 @@
 import type { ObjectStatus } from '../../crds/common.js';
-import { type SqlResource, sqlNameOf } from '../../crds/resources.js';
 import { formatPath } from '../../crds/field-path.js';
+import { type SqlResource, sqlNameOf } from '../../crds/resources.js';
 import { loadParser } from '../../engine/sql/parser/index.js';
 import type { Link } from '../link.js';
 import { computeSelector } from '../names.js';
@@ -52,15 +52,22 @@ export class SqlReconciler {
     const rival = this.claims.rivalOf(resource);
 
     const finalizes = dropsOnDeletion(resource) && !(deleted && (clusterGone || rival));
-    if (finalizes !== hasFinalizer(resource) && !(deleted && finalizes)) await this.resources.setFinalizer(resource, finalizes);
+    if (finalizes !== hasFinalizer(resource) && !(deleted && finalizes))
+      await this.resources.setFinalizer(resource, finalizes);
     if (deleted && !(finalizes && hasFinalizer(resource))) return undefined;
 
     const clusterName = resource.spec.clusterRef.name;
-    if (rival) return this.report(resource, failed('NameConflict', `the older ${rival.kind} ${rival.metadata.name} has this SQL name`));
-    if (clusterGone) return this.report(resource, pending('WaitingForCluster', `there is no StreamingCluster ${clusterName}`));
+    if (rival)
+      return this.report(
+        resource,
+        failed('NameConflict', `the older ${rival.kind} ${rival.metadata.name} has this SQL name`),
+      );
+    if (clusterGone)
+      return this.report(resource, pending('WaitingForCluster', `there is no StreamingCluster ${clusterName}`));
     const link = this.linkTo(keyOf(cluster));
     if (link.state === 'up') return this.act(resource, link, memory);
-    if (link.state === 'unsure' && resource.status?.observedGeneration === resource.metadata.generation) return undefined;
+    if (link.state === 'unsure' && resource.status?.observedGeneration === resource.metadata.generation)
+      return undefined;
     return this.report(resource, pending('WaitingForCluster', `waiting for StreamingCluster ${clusterName}`));
   }
 
@@ -81,7 +88,8 @@ export class SqlReconciler {
     const { revision } = link;
     const { refused } = memory;
     const steps = new Steps(resource, link, this.resources, () => {
-      if (refused?.generation === generation && refused.revision === revision && Date.now() < refused.until) throw refused.refusal;
+      if (refused?.generation === generation && refused.revision === revision && Date.now() < refused.until)
+        throw refused.refusal;
     });
 
     let verdict: Verdict;
@@ -99,8 +107,12 @@ export class SqlReconciler {
         if (/Secret|ConfigMap/.test(error.reason)) delay = DATA_POLL_MS;
       } else if (error instanceof Refusal) {
         const retry = error.reason === 'InvalidSQL' ? RETRY_MS.InvalidSQL : RETRY_MS.other;
-        if (error !== refused?.refusal) memory.refused = { refusal: error, generation, revision, until: Date.now() + retry };
-        verdict = failed(error.reason, `${explain(error)}${steps.serving ? '; the earlier version goes on serving' : ''}`);
+        if (error !== refused?.refusal)
+          memory.refused = { refusal: error, generation, revision, until: Date.now() + retry };
+        verdict = failed(
+          error.reason,
+          `${explain(error)}${steps.serving ? '; the earlier version goes on serving' : ''}`,
+        );
         if (error.reason === 'StatementFailed') delay = retry;
       } else {
         throw error;

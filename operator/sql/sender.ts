@@ -54,7 +54,8 @@ export class Sender {
 
   async drop(object: CatalogObject, catalog: Catalog): Promise<void> {
     const dependents = catalog.dependentsOf(object).map(displayName);
-    if (dependents.length) throw new Wait('InUse', `cannot drop ${displayName(object)} while it is used by ${listed(dependents)}`);
+    if (dependents.length)
+      throw new Wait('InUse', `cannot drop ${displayName(object)} while it is used by ${listed(dependents)}`);
     const aggregate = this.resource.kind === 'StreamFunction' && this.resource.spec.aggregate;
     const noun = aggregate ? 'AGGREGATE' : object.type.toUpperCase();
     await this.run(`DROP ${noun} IF EXISTS ${quoteQualified(object.schema, object.name)}`);
@@ -79,14 +80,17 @@ export class Sender {
     for (const [name, value] of this.secretValues) {
       if (stored.includes(name) && !rotate) continue;
       const target = `SECRET ${quoteQualified(this.resource.spec.schema, name)}`;
-      await this.run(`${stored.includes(name) ? 'ALTER' : 'CREATE'} ${target} WITH (backend = 'meta') AS ${quoteLiteral(value)}`);
+      await this.run(
+        `${stored.includes(name) ? 'ALTER' : 'CREATE'} ${target} WITH (backend = 'meta') AS ${quoteLiteral(value)}`,
+      );
     }
   }
 
   /** Drops the resource's SQL secrets, except those that were loaded. */
   async dropUnusedSecrets(catalog: Catalog): Promise<void> {
     for (const name of this.storedSecrets(catalog)) {
-      if (!this.secretValues.has(name)) await this.run(`DROP SECRET IF EXISTS ${quoteQualified(this.resource.spec.schema, name)}`);
+      if (!this.secretValues.has(name))
+        await this.run(`DROP SECRET IF EXISTS ${quoteQualified(this.resource.spec.schema, name)}`);
     }
   }
 
@@ -97,6 +101,9 @@ export class Sender {
 
   /** Another system's error may quote what it was sent. */
   private redact(text: string): string {
-    return [...this.secretValues.values()].reduce((said, value) => (value ? said.replaceAll(value, '[secret]') : said), text);
+    return [...this.secretValues.values()].reduce(
+      (said, value) => (value ? said.replaceAll(value, '[secret]') : said),
+      text,
+    );
   }
 }

@@ -8,7 +8,11 @@ import { connectorSql } from './options.js';
 import { qualifiedNameOf } from './ownership.js';
 
 export function defineSink(sink: StreamSink, context: DefinitionContext): Definition {
-  const { schema, from = '', connector: { table } } = sink.spec;
+  const {
+    schema,
+    from = '',
+    connector: { table },
+  } = sink.spec;
   const query = sink.spec.query === undefined ? undefined : sqlQuery(sink.spec.query);
   const connector = connectorSql(sink, sinkConnector(sink, context));
   const target = `SINK ${qualifiedNameOf(sink)}`;

@@ -98,7 +98,9 @@ export function defineSource(source: StreamSource, context: DefinitionContext): 
     if (!applied?.fixed || applied.fixed.every((part) => fixed.has(part))) return undefined;
     const added = columns.filter((column) => !present.some(({ name }) => name === column.name)).map(columnDigest);
     const altered = [...fixed]
-      .filter(([part, label]) => !applied.fixed?.includes(part) && !added.includes(part) && !label.startsWith('option '))
+      .filter(
+        ([part, label]) => !applied.fixed?.includes(part) && !added.includes(part) && !label.startsWith('option '),
+      )
       .map(([, label]) => label);
     return altered.length ? `changing ${listed(altered)}` : 'removing an option of the connector';
   }
@@ -112,7 +114,8 @@ export function defineSource(source: StreamSource, context: DefinitionContext): 
       throw new Refusal('ChangeRefused', `${cause} would lose data; undo the edit, or drop the table to start afresh`);
     }
     for (const [index, column] of columns.entries()) {
-      if (!present.some(({ name }) => name === column.name)) await session.run(`ALTER ${target} ADD COLUMN ${elements[index]}`);
+      if (!present.some(({ name }) => name === column.name))
+        await session.run(`ALTER ${target} ADD COLUMN ${elements[index]}`);
     }
     if (connector.alteration) await session.run(`ALTER ${target} ${connector.alteration}`);
   }

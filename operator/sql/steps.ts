@@ -84,7 +84,8 @@ export class Steps {
   private async define(): Promise<Definition> {
     const { resource, resources } = this;
     const from = resource.kind === 'StreamFunction' ? resource.spec.configMapRef : undefined;
-    const code = from && (await resources.readData('ConfigMap', resource.metadata.namespace, from.name))?.values.get(from.key);
+    const code =
+      from && (await resources.readData('ConfigMap', resource.metadata.namespace, from.name))?.values.get(from.key);
     if (from && !code) throw new Wait('WaitingForConfigMap', `waiting for key ${from.key} of ConfigMap ${from.name}`);
     return define(resource, { code, resolvePath: (of, path) => resources.resolvePath(of, path) });
   }
@@ -97,7 +98,8 @@ export class Steps {
     const object = this.find(catalog);
     if (!object) return undefined;
     const taken = `${object.type} ${displayName(object)} exists`;
-    if (!OBJECT_TYPES[this.resource.kind].includes(object.type)) throw new Refusal('NameTaken', `${taken} under this name`);
+    if (!OBJECT_TYPES[this.resource.kind].includes(object.type))
+      throw new Refusal('NameTaken', `${taken} under this name`);
     const applied = appliedTo(this.resource, object, this.external);
     if (applied || this.resource.spec.adopt) return { object, applied, catalog };
     throw new Refusal('NotOwned', `${taken} and was not made by this resource; set spec.adopt to take it over`);
@@ -110,11 +112,18 @@ export class Steps {
 
   /** See `swap.ts` for why an external cluster's hash takes in the inputs. */
   private hashOf({ hash, inputs }: Definition, catalog: Catalog): string {
-    return this.external ? digest(hash, inputs.map((input) => this.findInput(input, catalog)?.id)) : hash;
+    return this.external
+      ? digest(
+          hash,
+          inputs.map((input) => this.findInput(input, catalog)?.id),
+        )
+      : hash;
   }
 
   private isCurrent(definition: Definition, existing: Existing, wanted: Applied): boolean {
-    return definition.isCurrent && !this.external ? definition.isCurrent(existing) : existing.applied?.hash === wanted.hash;
+    return definition.isCurrent && !this.external
+      ? definition.isCurrent(existing)
+      : existing.applied?.hash === wanted.hash;
   }
 
   private checkInputs({ inputs }: Definition, catalog: Catalog): void {
@@ -140,7 +149,10 @@ export class Steps {
     if (!existing) {
       const vanished = resource.status?.applied?.id !== undefined;
       await this.create(definition, wanted);
-      this.event(vanished ? 'Repaired' : 'Created', vanished ? `${what} was gone, and is made again` : `created ${what}`);
+      this.event(
+        vanished ? 'Repaired' : 'Created',
+        vanished ? `${what} was gone, and is made again` : `created ${what}`,
+      );
       return undefined;
     }
     const session = this.session(existing, () => this.create(definition, wanted));

@@ -1,0 +1,169 @@
+import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments } from 'yaml';
+import type { FieldPath } from '../../crds/field-path.js';
+import { API_VERSION, GROUP, KINDS, type Kind, type Metadata } from '../../crds/resources.js';
+import { didYouMean } from '../../crds/suggest.js';
+import { validate } from '../../crds/validate.js';
+import { messageOf } from '../log.js';
+
+const MAX_FILE_BYTES = 16 << 20;
+const MANIFEST_FILE = /\.(ya?ml|json)$/i;
+
+export interface Problem {
+  file: string;
+  line: number;
+  message: string;
+}
+
+export interface Manifest {
+  file: string;
+  /** Valid, with its defaults. */
+  object: {
+    kind: Kind | 'Secret' | 'ConfigMap';
+    metadata: Pick<Metadata, 'name' | 'namespace' | 'labels' | 'annotations'>;
+    [field: string]: unknown;
+  };
+  /** The line of a field, or of the nearest one above it. `offset` counts lines into a multi-line text. */
+  lineOf(path: FieldPath, offset?: number): number;
+}
+
+/** By file: its text, or why it cannot be read. */
+export type Sources = Map<string, string | { error: string }>;
+
+export function formatProblem({ file, line, message }: Problem): string {
+  return `${file}:${line}: ${message}`;
+}
+
+export function readSources(paths: string[], skipped?: string): Sources {
+  const sources: Sources = new Map();
+  const seen = new Set<string>();
+  const visit = (path: string, isNamed: boolean): void => {
+    try {
+      const real = realpathSync(path);
+      if (seen.has(real) || real === skipped) return;
+      seen.add(real);
+      const stats = statSync(path);
+      if (stats.isDirectory()) {
+        const names = readdirSync(path).filter((name) => !name.startsWith('.') && name !== 'node_modules');
+        for (const name of names.sort()) visit(join(path, name), false);
+      } else if (isNamed || /\.ya?ml$/i.test(path)) {
+        if (stats.size > MAX_FILE_BYTES) throw new Error(`the file is over the limit of ${MAX_FILE_BYTES >> 20} MiB`);
+        sources.set(path, decode(readFileSync(path)));
+      }
+    } catch (error) {
+      const isMissing = (error as NodeJS.ErrnoException).code === 'ENOENT';
+      if (isMissing && !isNamed && !MANIFEST_FILE.test(path)) return;
+      sources.set(path, { error: isMissing ? 'no such file or directory' : messageOf(error) });
+    }
+  };
+  for (const path of paths) visit(path, true);
+  return sources;
+}
+
+/** YAML starts with ASCII, so a zero byte tells UTF-16 even without a byte-order mark. */
+function decode(bytes: Buffer): string {
+  const [first, second] = bytes;
+  const encoding = first === 0xff || second === 0 ? 'utf-16le' : first === 0xfe || first === 0 ? 'utf-16be' : 'utf-8';
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, '\n');
+  } catch {
+    throw new Error(`the file is not valid ${encoding.toUpperCase()}; save it as UTF-8`);
+  }
+}
+
+export function parseSources(sources: Sources): { manifests: Manifest[]; problems: Problem[] } {
+  const manifests = new Map<string, Manifest>();
+  const problems: Problem[] = [];
+  for (const [file, text] of sources) {
+    const found = typeof text === 'string' ? parseFile(file, text) : [{ file, line: 1, message: text.error }];
+    for (const entry of found) {
+      if (!('object' in entry)) {
+        problems.push(entry);
+        continue;
+      }
+      const { kind, metadata } = entry.object;
+      const key = `${kind}/${metadata.namespace}/${metadata.name}`;
+      const first = manifests.get(key);
+      if (!first) manifests.set(key, entry);
+      else {
+        const message = `${kind} "${metadata.name}" is already defined at ${first.file}:${first.lineOf([])}`;
+        problems.push({ file, line: entry.lineOf([]), message });
+      }
+    }
+  }
+  return { manifests: [...manifests.values()], problems };
+}
+
+function* parseFile(file: string, text: string): Generator<Manifest | Problem> {
+  const lineCounter = new LineCounter();
+  for (const document of parseAllDocuments(text, { lineCounter, merge: true, prettyErrors: false })) {
+    const lineAt = (offset: number): number => lineCounter.linePos(offset).line;
+    const locate = (path: FieldPath, offset?: number): number => lineOf(document, path, offset, lineAt);
+    const [error] = document.errors;
+    if (error) {
+      yield { file, line: lineAt(error.pos[0]), message: error.message };
+      continue;
+    }
+    try {
+      // Through JSON, so that anchors share nothing that defaults would then be written into.
+      yield* readObject(file, JSON.parse(JSON.stringify(document.toJS() ?? null)), locate);
+    } catch (failure) {
+      yield { file, line: locate([]), message: messageOf(failure) };
+    }
+  }
+}
+
+function lineOf(
+  document: Document,
+  path: FieldPath,
+  offset: number | undefined,
+  lineAt: (at: number) => number,
+): number {
+  let node: unknown = document.contents;
+  let start = document.contents?.range?.[0] ?? 0;
+  for (const step of path) {
+    const pair = isMap(node)
+      ? node.items.find(({ key }) => isScalar(key) && String(key.value) === String(step))
+      : undefined;
+    const child = isSeq(node) ? node.items[Number(step)] : pair?.value;
+    const anchor = pair?.key ?? child;
+    if (!isNode(anchor)) return lineAt(start);
+    start = anchor.range?.[0] ?? start;
+    node = child;
+  }
+  if (offset === undefined || !isScalar(node) || !node.range) return lineAt(start);
+  if (node.type === 'BLOCK_LITERAL') return lineAt(node.range[0]) + offset;
+  return lineAt(node.range[0]) + Number(node.type === 'BLOCK_FOLDED');
+}
+
+function* readObject(file: string, value: unknown, locate: Manifest['lineOf']): Generator<Manifest | Problem> {
+  const problem = (path: FieldPath, message: string): Problem => ({ file, line: locate(path), message });
+  if (value === null) return;
+  const { apiVersion, kind, items, metadata } = value as Record<string, unknown>;
+  if (typeof kind === 'string' && kind.endsWith('List') && Array.isArray(items)) {
+    for (const [index, item] of items.entries()) {
+      yield* readObject(file, item, (path, offset) => locate(['items', index, ...path], offset));
+    }
+    return;
+  }
+  const isOurKind = KINDS.includes(kind as Kind);
+  const isOurGroup = typeof apiVersion === 'string' && apiVersion.split('/')[0] === GROUP;
+  const isData = apiVersion === 'v1' && (kind === 'Secret' || kind === 'ConfigMap');
+  if (typeof value !== 'object') yield problem([], 'expected a manifest, with apiVersion and kind');
+  else if (kind == null && apiVersion !== undefined) yield problem([], 'missing field "kind"');
+  else if (isOurGroup && !isOurKind)
+    yield problem(['kind'], `unknown kind "${kind}"${didYouMean(String(kind), KINDS)}`);
+  else if (isOurKind && apiVersion !== API_VERSION) yield problem(['apiVersion'], `apiVersion must be ${API_VERSION}`);
+  else if (isOurKind || isData) {
+    const violations = isData ? [] : validate(kind as Kind, value);
+    if (violations.length === 0 && typeof (metadata as Metadata | undefined)?.name !== 'string') {
+      violations.push({ path: ['metadata'], message: 'missing field "metadata.name"' });
+    }
+    for (const { path, message } of violations) yield problem(path, message);
+    if (violations.length > 0) return;
+    const object = value as Manifest['object'];
+    object.metadata.namespace ??= 'default';
+    yield { file, object, lineOf: locate };
+  }
+}
