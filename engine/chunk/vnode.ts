@@ -19,6 +19,12 @@ export function vnodesOf(columns: readonly Column[], types: readonly DataType[],
     for (let row = 0; row < count; row++) if (nulls === null || nulls[row] === 0) vnodes[row] = values[row];
     return vnodes;
   }
+  vnodes.set(hashRows(columns, types, count));
+  return vnodes;
+}
+
+/** A 32-bit hash of each row. Its lowest byte is the vnode. */
+export function hashRows(columns: readonly Column[], types: readonly DataType[], count: number): Int32Array {
   const hashes = new Int32Array(count);
   for (const [index, column] of columns.entries()) {
     if (column.layout === 'number') mixNumbers(column, hashes);
@@ -26,8 +32,8 @@ export function vnodesOf(columns: readonly Column[], types: readonly DataType[],
     else if (column.layout === 'text') mixText(column, isBlankPadded(types[index]), hashes);
     else mixObjects(column, types[index], hashes);
   }
-  for (let row = 0; row < count; row++) vnodes[row] = finishHash(hashes[row]);
-  return vnodes;
+  for (let row = 0; row < count; row++) hashes[row] = finishHash(hashes[row]);
+  return hashes;
 }
 
 function mixNumber(hash: number, value: number): number {

@@ -44,19 +44,19 @@ export interface TableReader {
   scan(options?: ScanOptions): AsyncIterable<StreamChunk>;
 }
 
-/** `checked` verifies every delete and insert against the stored row, which tests want; `logged` keeps a change log. */
-export type Consistency = 'unchecked' | 'checked' | 'logged';
+/** `logged` keeps a change log. */
+export type Consistency = 'unchecked' | 'logged';
 
 /** One actor's share of a table. Reads see its own writes. Writes are buffered and cheap: no read, no await. */
 export interface StateTable extends TableReader {
   /** True only if it surely holds no row in an owned vnode. An executor that has cached all it wrote since then need not read. */
   readonly isEmpty: boolean;
-  /** An insert replaces the row with its key. A delete needs only its key, unless the table is checked or logged. */
+  /** An insert replaces the row with its key. A delete needs only its key, unless the table is logged. */
   writeChunk(chunk: StreamChunk): void;
   insert(row: Row): void;
   delete(row: Row): void;
   update(before: Row, after: Row): void;
-  /** Rows whose `column`, a key column, is below `value` are gone from the next checkpoint on. */
+  /** Rows whose `column`, a key column, is below `value` are no longer needed: compaction drops them. */
   cleanBelow(column: number, value: Datum): void;
   /** The last value given to `cleanBelow`, also after a recovery or a rescale. */
   readonly watermark: Datum;

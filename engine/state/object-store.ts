@@ -1,0 +1,32 @@
+/** Where segments and manifests are kept. An object never changes once it is written. */
+export interface ObjectStore {
+  /** Durable when it resolves. False if the key exists: that is what fences a replaced meta. */
+  create(key: string, bytes: Uint8Array): Promise<boolean>;
+  /** Nothing if there is no such object. */
+  read(key: string, range?: ByteRange): Promise<Buffer | undefined>;
+  /** The keys in a folder, in no order. */
+  list(folder: string): Promise<string[]>;
+  delete(key: string): Promise<void>;
+}
+
+export interface ByteRange {
+  offset: number;
+  length: number;
+}
+
+export interface StoreAccess {
+  token?: string;
+  ca?: string | Buffer;
+}
+
+/** @param location A directory, `s3://bucket/prefix[?endpoint=…&region=…]`, or the URL at which meta serves its store. */
+export async function openObjectStore(location: string, access: StoreAccess = {}): Promise<ObjectStore> {
+  if (location.startsWith('s3://')) return new (await import('./stores/s3.js')).S3Store(new URL(location));
+  if (/^https?:\/\//.test(location)) return new (await import('./stores/http.js')).HttpStore(location, access);
+  if (location.includes('://')) throw new Error(`a store is a directory or an s3:// URL, not ${location}`);
+  return new (await import('./stores/directory.js')).DirectoryStore(location);
+}
+
+export function rangeHeader({ offset, length }: ByteRange): string {
+  return `bytes=${offset}-${offset + length - 1}`;
+}

@@ -1,0 +1,75 @@
+import {
+  DeleteObjectCommand,
+  GetObjectCommand,
+  PutObjectCommand,
+  paginateListObjectsV2,
+  S3Client,
+} from '@aws-sdk/client-s3';
+import { type ByteRange, type ObjectStore, rangeHeader } from '../object-store.js';
+
+export class S3Store implements ObjectStore {
+  private readonly client: S3Client;
+  private readonly bucket: string;
+  private readonly prefix: string;
+
+  constructor({ hostname, pathname, searchParams }: URL) {
+    const endpoint = searchParams.get('endpoint') ?? undefined;
+    this.bucket = hostname;
+    this.prefix = decodeURIComponent(pathname)
+      .split('/')
+      .filter(Boolean)
+      .map((name) => `${name}/`)
+      .join('');
+    this.client = new S3Client({
+      endpoint,
+      forcePathStyle: endpoint !== undefined,
+      region: searchParams.get('region') ?? process.env.AWS_REGION ?? 'us-east-1',
+      // Objects carry checksums of their own, and not every S3 server knows the newer headers.
+      requestChecksumCalculation: 'WHEN_REQUIRED',
+      responseChecksumValidation: 'WHEN_REQUIRED',
+      requestHandler: { connectionTimeout: 5000, socketTimeout: 30_000 },
+    });
+  }
+
+  async create(key: string, bytes: Uint8Array): Promise<boolean> {
+    try {
+      await this.client.send(new PutObjectCommand({ ...this.address(key), Body: bytes, IfNoneMatch: '*' }));
+      return true;
+    } catch (error) {
+      if ((error as { $metadata?: { httpStatusCode?: number } }).$metadata?.httpStatusCode === 412) return false;
+      throw error;
+    }
+  }
+
+  async read(key: string, range?: ByteRange): Promise<Buffer | undefined> {
+    try {
+      const { Body } = await this.client.send(
+        new GetObjectCommand({ ...this.address(key), Range: range && rangeHeader(range) }),
+      );
+      const bytes = (await Body?.transformToByteArray()) ?? new Uint8Array(0);
+      return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    } catch (error) {
+      if ((error as Error).name === 'NoSuchKey') return undefined;
+      throw error;
+    }
+  }
+
+  async list(folder: string): Promise<string[]> {
+    const keys: string[] = [];
+    const pages = paginateListObjectsV2(
+      { client: this.client },
+      { Bucket: this.bucket, Prefix: `${this.prefix}${folder}/` },
+    );
+    for await (const page of pages)
+      for (const { Key = '' } of page.Contents ?? []) keys.push(Key.slice(this.prefix.length));
+    return keys;
+  }
+
+  async delete(key: string): Promise<void> {
+    await this.client.send(new DeleteObjectCommand(this.address(key)));
+  }
+
+  private address(key: string): { Bucket: string; Key: string } {
+    return { Bucket: this.bucket, Key: this.prefix + key };
+  }
+}

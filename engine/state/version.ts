@@ -1,0 +1,132 @@
+import { VnodeBitmap } from '../chunk/vnode-bitmap.js';
+import { jobOfTable } from '../plan/table-schema.js';
+import type { DataType } from '../types/data-type.js';
+
+/** Some entries of one table within a segment: blocks, then their index. */
+export interface Part {
+  segment: string;
+  offset: number;
+  /** Of the blocks and the index together. */
+  bytes: number;
+  indexBytes: number;
+  indexChecksum: number;
+  entries: number;
+  tombstones: number;
+  firstVnode: number;
+  lastVnode: number;
+  /** The version that added it. The parts of one tier are compacted together. */
+  tier?: number;
+}
+
+export interface LogPart extends Part {
+  epoch: number;
+}
+
+/** In these vnodes, rows whose `column` is below `value` are no longer needed. */
+export interface Cleaning {
+  vnodes: string;
+  column: number;
+  /** The table's types, up to that column. */
+  types: DataType[];
+  /** In text form. */
+  value: string;
+}
+
+export interface TableFiles {
+  /** Oldest first. Of entries with one key, the newest counts. */
+  parts: Part[];
+  /** By epoch. */
+  log: LogPart[];
+  cleanings: Cleaning[];
+}
+
+/** What one slot wrote for a checkpoint. */
+export type Upload = [tableId: number, added: TableFiles][];
+
+export interface Compaction {
+  tableId: number;
+  /** The parts of these tiers, which are adjacent, give way to `parts`. */
+  tiers: number[];
+  parts: Part[];
+}
+
+export interface VersionDelta {
+  id: number;
+  added?: Upload;
+  compaction?: Compaction;
+  dropJobs?: number[];
+  /** Drops a table's log up to and including the epoch. */
+  truncateLogs?: [tableId: number, epoch: number][];
+}
+
+export const NO_FILES: TableFiles = { parts: [], log: [], cleanings: [] };
+
+function withCleaning(cleanings: Cleaning[], newer: Cleaning): Cleaning[] {
+  const taken = VnodeBitmap.parse(newer.vnodes);
+  const older = cleanings.flatMap((cleaning) => {
+    const left =
+      cleaning.vnodes === newer.vnodes ? VnodeBitmap.NONE : VnodeBitmap.parse(cleaning.vnodes).without(taken);
+    return left.size === 0 ? [] : [{ ...cleaning, vnodes: left.toString() }];
+  });
+  return [...older, newer];
+}
+
+/** The files of every table at one moment. It never changes. */
+export class Version {
+  static readonly EMPTY = new Version(0, new Map());
+
+  private constructor(
+    readonly id: number,
+    readonly tables: ReadonlyMap<number, TableFiles>,
+  ) {}
+
+  static fromJSON({ id, tables }: ReturnType<Version['toJSON']>): Version {
+    return new Version(id, new Map(tables));
+  }
+
+  toJSON(): { id: number; tables: Upload } {
+    return { id: this.id, tables: [...this.tables] };
+  }
+
+  files(tableId: number): TableFiles {
+    return this.tables.get(tableId) ?? NO_FILES;
+  }
+
+  tableBytes(tableId: number): number {
+    return this.files(tableId).parts.reduce((sum, part) => sum + part.bytes, 0);
+  }
+
+  allParts(): Part[] {
+    return [...this.tables.values()].flatMap(({ parts, log }) => [...parts, ...log]);
+  }
+
+  apply({ id, added = [], compaction, dropJobs = [], truncateLogs = [] }: VersionDelta): Version {
+    if (id <= this.id) return this;
+    if (id !== this.id + 1) throw new Error(`version ${id} cannot follow version ${this.id}`);
+    const tables = new Map(this.tables);
+    for (const [tableId, files] of added) {
+      const { parts, log, cleanings } = tables.get(tableId) ?? NO_FILES;
+      tables.set(tableId, {
+        parts: parts.concat(files.parts.map((part) => ({ ...part, tier: id }))),
+        log: files.log.length === 0 ? log : log.concat(files.log).sort((a, b) => a.epoch - b.epoch),
+        cleanings: files.cleanings.reduce(withCleaning, cleanings),
+      });
+    }
+    const compacted = compaction && tables.get(compaction.tableId);
+    if (compacted) {
+      const isInput = (part: Part): boolean => compaction.tiers.includes(part.tier as number);
+      const outputs = compaction.parts.map((part) => ({ ...part, tier: id }));
+      const parts = compacted.parts
+        .filter((part) => !isInput(part))
+        .toSpliced(compacted.parts.findIndex(isInput), 0, ...outputs);
+      tables.set(compaction.tableId, { ...compacted, parts });
+    }
+    for (const [tableId, epoch] of truncateLogs) {
+      const files = tables.get(tableId);
+      if (files) tables.set(tableId, { ...files, log: files.log.filter((part) => part.epoch > epoch) });
+    }
+    if (dropJobs.length > 0)
+      for (const tableId of tables.keys()) if (dropJobs.includes(jobOfTable(tableId))) tables.delete(tableId);
+    return new Version(id, tables);
+  }
+}
