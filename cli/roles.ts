@@ -122,7 +122,7 @@ async function runRole(name: string, start: (runtime: Runtime) => Promise<Role>)
   if (process.send && !process.connected) process.exit(0);
   const token = process.env.WEIR_TOKEN || die(new Error('WEIR_TOKEN is not set'));
   const running = await start({ token, logger, die }).catch(die);
-  logger.info({ ports: running.ports }, 'listening');
+  logger.info({ pid: process.pid, ports: running.ports }, 'listening');
   process.send?.({ ports: running.ports });
   for (const signal of ['SIGTERM', 'SIGINT']) {
     process.once(signal, async () => {

@@ -56,7 +56,7 @@ export async function updateStatus<R extends Resource>(
 ): Promise<void> {
   const latest = resources.get(keyOf<Resource>(resource));
   if (latest?.metadata.uid !== resource.metadata.uid) return;
-  const status = { ...latest.status, ...fields };
+  const status: object = { ...latest.status, ...fields };
   if (verdicts) {
     const observedGeneration = resource.metadata.generation;
     const conditions: Condition[] = [];

@@ -68,7 +68,8 @@ export class Informer<T extends Stored> {
           timeoutSeconds: String(watchSeconds),
         };
         for await (const { type, object } of this.api.watch<T>({ kind, namespace }, query, attempt.signal)) {
-          if (type === 'ERROR') throw new ApiError(Reflect.get(object, 'code'), Reflect.get(object, 'message'));
+          if (type === 'ERROR')
+            throw new ApiError(Number(Reflect.get(object, 'code')), String(Reflect.get(object, 'message')));
           resourceVersion = object.metadata.resourceVersion as string;
           if (type === 'DELETED') this.drop(object);
           else if (type !== 'BOOKMARK') this.put(object);

@@ -52,7 +52,8 @@ function whyNotReady(resources: Resources): string[] {
 }
 
 function isUnderWay(reason: string, conditions: ({ status: string; reason: string } | undefined)[]): boolean {
-  const isBuilding = (other: string): boolean => /^(WaitingForCluster|Backfilling|Creating)/.test(other);
+  const isBuilding = (other: string): boolean =>
+    /^(WaitingForCluster|Backfilling|Building|Creating|Replacing)/.test(other);
   return (
     isBuilding(reason) ||
     (reason.startsWith('Waiting') && conditions.some((other) => !other || isBuilding(other.reason)))

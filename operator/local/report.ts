@@ -28,7 +28,10 @@ export class Report {
   }
 
   change(before: Resource | undefined, after: Resource | undefined, manifest: Manifest | undefined): void {
-    if (!after) return this.print(`${titleOf(before as Resource)}  Deleted`);
+    if (!after) {
+      this.print(`${titleOf(before as Resource)}  Deleted`);
+      return;
+    }
     const old = before && readyCondition(before);
     const ready = readyCondition(after);
     if (!ready || (ready.reason === old?.reason && ready.message === old.message)) return;

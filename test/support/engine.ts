@@ -8,8 +8,8 @@ import pg from 'pg';
 import type { ClusterStatus, JobStatus } from '../../engine/client/meta-api.js';
 import { eventually } from './eventually.js';
 
-const WEIR = fileURLToPath(new URL('../../dist/cli/weir.js', import.meta.url));
-const AS_TEXT = { getTypeParser: () => (text: string) => text };
+export const WEIR = fileURLToPath(new URL('../../dist/cli/weir.js', import.meta.url));
+export const AS_TEXT = { getTypeParser: () => (text: string) => text };
 
 export const TOKEN = 'test-token';
 
