@@ -8,11 +8,9 @@ RUN --mount=type=cache,target=/root/.npm \
     npm ci --omit=dev --ignore-scripts --no-audit --no-fund \
     && ln -s /opt/weir/dist/cli/weir.js /usr/local/bin/weir
 
-FROM dependencies AS toolchain
+FROM dependencies AS build
 RUN --mount=type=cache,target=/root/.npm \
     npm install --include=dev --ignore-scripts --no-audit --no-fund --no-save
-
-FROM toolchain AS build
 COPY . .
 RUN npm run build
 

@@ -75,9 +75,10 @@ load() {
 }
 
 buildah inspect --type image "$base" >/dev/null 2>&1 || make_base_images
-# The tag keeps the installed compiler from being pruned with the layers of older sources.
-build --target toolchain --tag localhost/weir:toolchain
+# The tag keeps this stage's layers from being pruned with those of older sources.
+build --target build --tag localhost/weir:build
 build --tag localhost/weir:test
+buildah rm --all >/dev/null
 buildah rmi --prune >/dev/null
 load localhost/pause:test
 load localhost/weir:test
