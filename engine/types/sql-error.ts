@@ -29,3 +29,14 @@ export function unsupported(feature: string, fields?: SqlErrorFields): SqlError 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+export function invalidInput(type: string, text: string, code = '22P02'): SqlError {
+  return new SqlError(
+    code,
+    `invalid input syntax for type ${type}: "${text.length > 200 ? `${text.slice(0, 200)}…` : text}"`,
+  );
+}
+
+export function divisionByZero(): SqlError {
+  return new SqlError('22012', 'division by zero');
+}
