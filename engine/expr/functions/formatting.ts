@@ -1,0 +1,105 @@
+import type { DataType } from '../../types/data-type.js';
+import type { Datum } from '../../types/datum.js';
+import { SqlError } from '../../types/sql-error.js';
+import { formatDatum } from '../../types/text.js';
+import { converter } from '../casts.js';
+import { type ExprContext, TIME_ZONE } from '../context.js';
+import { isObjectName } from '../coercion.js';
+import { type CallSite, define, defineFor, type FunctionDefinition } from '../definition.js';
+import { checkLength, lengthOf } from './text.js';
+
+/** The words that PostgreSQL takes as a name only in quotes. */
+const KEYWORDS = new Set(
+  `all analyse analyze and any array as asc asymmetric authorization between bigint binary bit boolean both case cast char
+  character check coalesce collate collation column concurrently constraint create cross current_catalog current_date
+  current_role current_schema current_time current_timestamp current_user dec decimal default deferrable desc distinct do
+  else end except exists extract false fetch float for foreign freeze from full grant greatest group grouping having ilike
+  in initially inner inout int integer intersect interval into is isnull join json lateral leading least left like limit
+  localtime localtimestamp national natural nchar none normalize not notnull null nullif numeric offset on only or order
+  out outer overlaps overlay placing position precision primary real references returning right row select session_user
+  setof similar smallint some substring symmetric system_user table tablesample then time timestamp to trailing treat trim
+  true union unique user using values varchar variadic verbose when where window with`.split(/\s+/),
+);
+
+function quoteIdentifier(name: string): string {
+  return /^[a-z_][a-z0-9_]*$/.test(name) && !KEYWORDS.has(name) ? name : `"${name.replaceAll('"', '""')}"`;
+}
+
+function quoteLiteral(text: string | null): string {
+  return text === null ? 'NULL' : `${text.includes('\\') ? 'E' : ''}'${text.replace(/['\\]/g, '$&$&')}'`;
+}
+
+/** A value's text as a client would get it. */
+export function printer(type: DataType, context: ExprContext): (value: Datum) => string {
+  if (isObjectName(type)) return converter(type, { kind: 'text' }, context) as (value: Datum) => string;
+  const zone = context.get(TIME_ZONE);
+  return (value) => formatDatum(value as NonNullable<Datum>, type, zone);
+}
+
+/** Calls `run` with the text of each argument. */
+function overTexts(run: (...texts: (string | null)[]) => Datum): (site: CallSite) => (...args: Datum[]) => Datum {
+  return ({ types, context }) => {
+    const printers = types.map((type) => printer(type, context));
+    return (...args) => run(...args.map((arg, i) => (arg === null ? null : printers[i](arg))));
+  };
+}
+
+function format(template: string | null, ...args: (string | null)[]): string | null {
+  let next = 0;
+  const take = (position: string | undefined): string | null => {
+    if (position) next = Number(position) - 1;
+    if (next < 0) throw new SqlError('22023', 'format specifies argument 0, but arguments are numbered from 1');
+    if (next >= args.length) throw new SqlError('22023', 'too few arguments for format()');
+    return args[next++];
+  };
+  const specifier = /%%|%(?:(\d+)\$)?(-*)(?:(\d+)|(\*)(?:(\d+)\$)?)?(.?)/gs;
+  return (
+    template?.replace(specifier, (whole, position, dashes, digits, star, starPosition, kind) => {
+      if (whole === '%%') return '%';
+      if (kind === '') throw new SqlError('22023', 'unterminated format() type specifier');
+      if (!'sIL'.includes(kind)) throw new SqlError('22023', `unrecognized format() type specifier "${kind}"`);
+      const width = Number(star ? take(starPosition) : (digits ?? 0)) || 0;
+      const value = take(position);
+      if (kind === 'I' && value === null) throw new SqlError('22004', 'null values cannot be formatted as an SQL identifier');
+      const text = kind === 'L' ? quoteLiteral(value) : kind === 'I' ? quoteIdentifier(value as string) : (value ?? '');
+      checkLength(Math.abs(width));
+      const padding = ' '.repeat(Math.max(Math.abs(width) - lengthOf(text), 0));
+      return dashes || width < 0 ? text + padding : padding + text;
+    }) ?? null
+  );
+}
+
+const NULLS = { takesNulls: true };
+
+export const FORMATTING_FUNCTIONS: FunctionDefinition[] = [
+  ...['(text, any)', '(any, text)'].map((params) =>
+    defineFor(`||${params} -> text`, 'Concatenates.', ({ types, context }) => {
+      const [first, second] = types.map((type) => converter(type, { kind: 'text' }, context) ?? String);
+      return (a: Datum, b: Datum) => `${first(a)}${second(b)}`;
+    }),
+  ),
+  defineFor('concat(...any) -> text', 'Joins the texts of the values that are not NULL.', overTexts((...texts) => texts.join('')), NULLS),
+  defineFor(
+    'concat_ws(text, ...any) -> text',
+    '`concat`, with a separator.',
+    overTexts((separator, ...texts) => (separator === null ? null : texts.filter((text) => text !== null).join(separator))),
+    NULLS,
+  ),
+  ...['(text)', '(text, ...any)'].map((params) => defineFor(`format${params} -> text`, 'Fills in `%s`, `%I` (a name) and `%L` (a literal).', overTexts(format), NULLS)),
+  define('quote_ident(text) -> text', 'As a name in SQL.', quoteIdentifier),
+  defineFor('quote_literal(any) -> text', 'As a literal in SQL.', overTexts(quoteLiteral)),
+  defineFor('quote_nullable(any) -> text', 'As a literal in SQL, or NULL.', overTexts(quoteLiteral), NULLS),
+  define('num_nulls(...any) -> int4', 'How many are NULL.', (...args: Datum[]) => args.filter((arg) => arg === null).length, NULLS),
+  define('num_nonnulls(...any) -> int4', 'How many are not NULL.', (...args: Datum[]) => args.filter((arg) => arg !== null).length, NULLS),
+  define('booleq(bool, bool) -> bool', 'Equal.', (a: boolean, b: boolean) => a === b),
+  define('boolne(bool, bool) -> bool', 'Not equal.', (a: boolean, b: boolean) => a !== b),
+  define(
+    'single_row(T, int8) -> T',
+    'The value of a scalar subquery that gave this many rows.',
+    (value: Datum, count: number | null) => {
+      if (count !== null && count > 1) throw new SqlError('21000', 'more than one row returned by a subquery used as an expression');
+      return value;
+    },
+    { ...NULLS, internal: true },
+  ),
+].flat();
