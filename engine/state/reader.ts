@@ -1,0 +1,189 @@
+import { ByteArena } from '../chunk/bytes.js';
+import type { Column } from '../chunk/column.js';
+import { concatChunks } from '../chunk/concat.js';
+import { CHUNK_ROWS, type StreamChunk } from '../chunk/stream-chunk.js';
+import type { VnodeBitmap } from '../chunk/vnode-bitmap.js';
+import type { TableSchema } from '../plan/table-schema.js';
+import { type KeyRange, type Run, runOf } from './entries.js';
+import { Cursor, Merge } from './merge.js';
+import { scanRanges, type VnodeRange } from './scan-ranges.js';
+import type { PartIndex } from './segment.js';
+import type { SegmentCache } from './segment-cache.js';
+import type { Matches, ScanOptions, TableReader } from './state-table.js';
+import { TableCodec } from './table-codec.js';
+import type { Part } from './version.js';
+
+const CHUNK_BYTES = 4 << 20;
+/** A lookup fetches a prefix's blocks with all the others if there are at most this many, and else as it needs them. */
+const BATCHED_BLOCKS = 2;
+
+/** What one read sees, newest first. */
+export interface Sources {
+  layers: (Run | Part)[];
+  vnodes: VnodeBitmap;
+  release?(): void;
+}
+
+function isPart(layer: Run | Part): layer is Part {
+  return 'segment' in layer;
+}
+
+export abstract class Reader implements TableReader {
+  protected readonly codec: TableCodec;
+
+  constructor(
+    readonly schema: TableSchema,
+    protected readonly cache: SegmentCache,
+  ) {
+    this.codec = TableCodec.of(schema);
+  }
+
+  protected abstract sources(): Sources;
+
+  async lookup(prefixes: readonly Column[], count: number, limit = Number.POSITIVE_INFINITY): Promise<Matches> {
+    const vnodes = this.codec.vnodesOfPrefixes(prefixes, count);
+    if (!vnodes) return this.lookupByScans(prefixes, count, limit);
+    const { layers, release } = this.sources();
+    try {
+      const cursors = await this.cursorsUnder(layers, prefixes, vnodes);
+      const most = prefixes.length >= this.schema.key.length ? Math.min(limit, 1) : limit;
+      const out = new ByteArena();
+      const offsets = new Int32Array(count + 1);
+      for (let i = 0; i < count; i++) {
+        let found = 0;
+        if (cursors[i]) {
+          const merge = new Merge(cursors[i]);
+          found = merge.copyAtHand(out, most);
+          if (found < most && !merge.isDone) found += await merge.copy(out, most - found);
+        }
+        offsets[i + 1] = offsets[i] + found;
+      }
+      return { rows: this.codec.decode(runOf(out, 0, out.length)), offsets };
+    } finally {
+      release?.();
+    }
+  }
+
+  async *scan(options: ScanOptions = {}): AsyncGenerator<StreamChunk> {
+    const { layers, vnodes, release } = this.sources();
+    try {
+      if (layers.length === 0) return;
+      const step = options.reverse ? -1 : 1;
+      const ranges = scanRanges(this.codec, options, vnodes);
+      if (options.reverse) ranges.reverse();
+      const indexes = await this.indexesOf(layers, (part) => ranges.some((range) => overlaps(part, range)));
+      const cursorsOf = (range: VnodeRange): Cursor[] =>
+        layers.flatMap((layer, age) => {
+          if (!isPart(layer)) return Cursor.ofRuns([layer], age, range, step);
+          return overlaps(layer, range)
+            ? Cursor.ofPart(this.cache, indexes.get(layer) as PartIndex, age, range, step)
+            : [];
+        });
+      let left = options.limit ?? Number.POSITIVE_INFINITY;
+      let out = new ByteArena();
+      let count = 0;
+      for (const together of options.merged ? [ranges] : ranges.map((range) => [range])) {
+        if (left <= 0) break;
+        const merge = new Merge(together.flatMap(cursorsOf), { acrossVnodes: options.merged });
+        while (left > 0 && !merge.isDone) {
+          const copied = await merge.copy(out, Math.min(left, CHUNK_ROWS - count), CHUNK_BYTES);
+          left -= copied;
+          count += copied;
+          if (count < CHUNK_ROWS && out.length < CHUNK_BYTES) continue;
+          yield this.codec.decode(runOf(out, 0, out.length), options.columns);
+          out = new ByteArena(out.length + 1024);
+          count = 0;
+        }
+      }
+      if (count > 0) yield this.codec.decode(runOf(out, 0, out.length), options.columns);
+    } finally {
+      release?.();
+    }
+  }
+
+  private async indexesOf(layers: Sources['layers'], isNeeded: (part: Part) => boolean): Promise<Map<Part, PartIndex>> {
+    const indexes = await this.cache.indexesOf(layers.filter(isPart).filter(isNeeded));
+    return new Map(indexes.map((index) => [index.part, index]));
+  }
+
+  /** For each prefix, the cursors that may have something under it. */
+  private async cursorsUnder(
+    layers: Sources['layers'],
+    prefixes: readonly Column[],
+    vnodes: Uint8Array,
+  ): Promise<Cursor[][]> {
+    const { view, offsets, hashes } = this.codec.encodePrefixes(prefixes, vnodes);
+    const cursors = new Array<Cursor[]>(vnodes.length);
+    const rangeOf = (i: number): KeyRange => ({
+      low: { view, start: offsets[i], end: offsets[i + 1], isAfter: false },
+      high: { view, start: offsets[i], end: offsets[i + 1], isAfter: true },
+    });
+    const add = (i: number, cursor: Cursor): void => {
+      if (!cursor.settle() && !cursor.needsRead) return;
+      cursors[i] ??= [];
+      cursors[i].push(cursor);
+    };
+    const indexes = await this.indexesOf(layers, (part) =>
+      vnodes.some((vnode) => vnode >= part.firstVnode && vnode <= part.lastVnode),
+    );
+    const search = async (layer: Run | Part, age: number): Promise<void> => {
+      if (!isPart(layer)) {
+        for (let i = 0; i < vnodes.length; i++) add(i, Cursor.ofRuns([layer], age, rangeOf(i), 1));
+        return;
+      }
+      const index = indexes.get(layer);
+      if (!index) return;
+      const wanted: { i: number; range: KeyRange; blocks: number[] }[] = [];
+      for (let i = 0; i < vnodes.length; i++) {
+        if (vnodes[i] < layer.firstVnode || vnodes[i] > layer.lastVnode || (hashes && !index.mayHold(hashes[i])))
+          continue;
+        const range = rangeOf(i);
+        const blocks = blocksWithin(index, range);
+        if (blocks.length > BATCHED_BLOCKS) add(i, Cursor.ofPart(this.cache, index, age, range, 1));
+        else wanted.push({ i, range, blocks });
+      }
+      if (wanted.length === 0) return;
+      const numbers = [...new Set(wanted.flatMap(({ blocks }) => blocks))].sort((a, b) => a - b);
+      const runs = new Map((await this.cache.blocksOf(index, numbers)).map((run, at) => [numbers[at], run]));
+      for (const { i, range, blocks } of wanted)
+        add(
+          i,
+          Cursor.ofRuns(
+            blocks.map((block) => runs.get(block) as Run),
+            age,
+            range,
+            1,
+          ),
+        );
+    };
+    await Promise.all(layers.map(search));
+    return cursors;
+  }
+
+  private async lookupByScans(prefixes: readonly Column[], count: number, limit: number): Promise<Matches> {
+    const chunks: StreamChunk[] = [];
+    const offsets = new Int32Array(count + 1);
+    for (let i = 0; i < count; i++) {
+      offsets[i + 1] = offsets[i];
+      for await (const chunk of this.scan({ prefix: prefixes.map((column) => column.get(i)), merged: true, limit })) {
+        chunks.push(chunk);
+        offsets[i + 1] += chunk.length;
+      }
+    }
+    return { rows: concatChunks(chunks, this.schema.types), offsets };
+  }
+}
+
+function overlaps(part: Part, range: VnodeRange): boolean {
+  return part.firstVnode <= range.lastVnode && range.firstVnode <= part.lastVnode;
+}
+
+/** The blocks that hold the range, or the first few if they are many. */
+function blocksWithin(index: PartIndex, { low, high }: KeyRange): number[] {
+  const blocks: number[] = [];
+  for (let block = index.blockAt(low); block < index.blockCount && blocks.length <= BATCHED_BLOCKS; block++) {
+    blocks.push(block);
+    if (index.endsPast(block, high)) break;
+  }
+  return blocks;
+}

@@ -1,0 +1,89 @@
+import { ByteArena } from '../chunk/bytes.js';
+import { CHUNK_ROWS, type StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../chunk/stream-chunk.js';
+import { VnodeBitmap } from '../chunk/vnode-bitmap.js';
+import type { TableSchema } from '../plan/table-schema.js';
+import { entrySize, HEADER_BYTES, runOf } from './entries.js';
+import { Reader, type Sources } from './reader.js';
+import { PartIndex } from './segment.js';
+import { READ_BLOCKS, SegmentCache } from './segment-cache.js';
+import type { TableReader } from './state-table.js';
+import { TableCodec } from './table-codec.js';
+import type { Part, Version } from './version.js';
+
+export { SegmentCache };
+
+class SnapshotTable extends Reader {
+  constructor(
+    schema: TableSchema,
+    cache: SegmentCache,
+    private readonly parts: readonly Part[],
+  ) {
+    super(schema, cache);
+  }
+
+  protected sources(): Sources {
+    return { layers: this.parts.toReversed(), vnodes: VnodeBitmap.ALL };
+  }
+}
+
+export interface ChangeRange {
+  /** The epochs after `from`, up to and including `to`. */
+  from: number;
+  to: number;
+  vnodes?: VnodeBitmap;
+}
+
+/** Every table as one version has it. */
+export class StoreSnapshot {
+  constructor(
+    readonly version: Version,
+    private readonly cache: SegmentCache,
+  ) {}
+
+  table(schema: TableSchema): TableReader {
+    return new SnapshotTable(schema, this.cache, this.version.files(schema.id).parts);
+  }
+
+  /** A logged table's changes, by epoch, and for each key in the order they were made. */
+  async *changes(
+    schema: TableSchema,
+    { from, to, vnodes }: ChangeRange,
+  ): AsyncGenerator<{ epoch: number; chunk: StreamChunk }> {
+    for (const part of this.version.files(schema.id).log) {
+      if (part.epoch <= from || part.epoch > to) continue;
+      for await (const chunk of this.changesIn(part, TableCodec.of(schema), vnodes)) yield { epoch: part.epoch, chunk };
+    }
+  }
+
+  private async *changesIn(part: Part, codec: TableCodec, vnodes = VnodeBitmap.ALL): AsyncGenerator<StreamChunk> {
+    const { store } = this.cache;
+    const index = await PartIndex.read(store, part);
+    let out = new ByteArena();
+    let ops: number[] = [];
+    const take = (): StreamChunk => {
+      const chunk = codec.decode(runOf(out, 0, out.length), undefined, Uint8Array.from(ops));
+      [out, ops] = [new ByteArena(out.length), []];
+      return chunk;
+    };
+    for (let first = 0; first < index.blockCount; first += READ_BLOCKS) {
+      for (const { view, entries } of await index.readBlocks(
+        store,
+        first,
+        Math.min(first + READ_BLOCKS, index.blockCount),
+      )) {
+        for (const entry of entries) {
+          const isWanted = vnodes.has(view.getUint8(entry + HEADER_BYTES));
+          const op = view.getUint8(entry + HEADER_BYTES + 1);
+          // Half an update whose partner is in another vnode is a plain change.
+          const isAfterOld = ops.at(-1) === UPDATE_DELETE;
+          if (isAfterOld && !isWanted) ops[ops.length - 1] &= 1;
+          if (!isWanted) continue;
+          ops.push(op === UPDATE_INSERT && !isAfterOld ? op & 1 : op);
+          out.pushRange(view, entry, entry + entrySize(view, entry));
+          if (ops.length >= CHUNK_ROWS && op !== UPDATE_DELETE) yield take();
+        }
+      }
+    }
+    if (ops.length > 0) yield take();
+  }
+}
