@@ -1,0 +1,160 @@
+import { checkConnector } from '../../connectors/index.js';
+import { evaluateConstant } from '../../expr/compile.js';
+import { ExprContext, STATEMENT_TIME, TIME_ZONE } from '../../expr/context.js';
+import { volatilityOf } from '../../expr/resolve.js';
+import type { ColumnDefinition, RelationObject } from '../../plan/catalog.js';
+import { SqlError, unsupported } from '../../types/sql-error.js';
+import { formatDatum } from '../../types/text.js';
+import { columnRefsIn } from '../binder/plans.js';
+import { positionOf } from '../binder/targets.js';
+import { atToken, required } from '../parser/ast.js';
+import type { AlterAction } from '../parser/index.js';
+import { planTable } from '../planner/index.js';
+import type { Draft } from './draft.js';
+import { dropWithDependents } from './drop.js';
+import { downstreamOf, requireIntact } from './replace.js';
+import { addElements, withDefault } from './tables.js';
+
+type Action<Kind extends AlterAction['kind']> = AlterAction & { kind: Kind };
+
+function hasColumn(table: RelationObject, name: string): boolean {
+  return table.columns.some((column) => column.name === name && !column.hidden);
+}
+
+/** What the rows that are already there read for a new column. */
+function valueForOldRows(column: ColumnDefinition, draft: Draft): string | null {
+  if (!column.default) return null;
+  if (volatilityOf(column.default) === 'volatile') throw unsupported('adding a column with a volatile default');
+  const context = ExprContext.EMPTY.with(TIME_ZONE, draft.context.timeZone).with(STATEMENT_TIME, Date.now() * 1000);
+  const value = evaluateConstant(column.default, context);
+  return value === null ? null : formatDatum(value, column.type);
+}
+
+async function addColumn(
+  old: RelationObject,
+  { elements, ifNotExists }: Action<'addColumn'>,
+  draft: Draft,
+): Promise<void> {
+  const [declared] = elements.columns;
+  if (hasColumn(old, declared.name)) {
+    const message = `column "${declared.name}" of relation "${old.name}" already exists`;
+    if (!ifNotExists) throw new SqlError('42701', message, atToken(declared));
+    return void draft.notices.push(`${message}, skipping`);
+  }
+  const isStored = old.kind === 'table';
+  if (elements.primaryKey || elements.checks.length > 0 || (declared.generated && isStored)) {
+    throw unsupported('adding a generated column, or one with a key or a check', atToken(declared));
+  }
+  const feeder = draft.catalog.list('relation').find(({ targetId }) => targetId === old.id);
+  if (feeder)
+    throw new SqlError('2BP01', `cannot add a column to "${old.name}" while sink "${feeder.name}" writes into it`);
+  const table = { ...old, columns: [...old.columns] };
+  addElements(table, elements, draft);
+  if (table.connector) checkConnector({ ...table, connector: table.connector });
+  if (!isStored) return draft.put(table);
+  const column = table.columns[old.columns.length];
+  const value = valueForOldRows(column, draft);
+  if (column.notNull && value === null)
+    throw unsupported('adding a NOT NULL column without a default', atToken(declared));
+  const missing = [...old.columns.map((_, i) => old.table?.missing?.[i] ?? null), value];
+  const jobId = required(table.jobId);
+  const { timeZone } = draft.replans.get(jobId) ?? (await draft.context.planOf(jobId));
+  const job = planTable({ ...table, table: { ...required(table.table), missing } }, { jobId, timeZone });
+  draft.put({ ...table, ...job.relation });
+  draft.replans.set(jobId, job.plan);
+}
+
+/** The column keeps its place, hidden, so that no stored row or running plan changes. */
+function dropColumn(table: RelationObject, { column, ifExists, cascade }: Action<'dropColumn'>, draft: Draft): void {
+  if (ifExists && !hasColumn(table, column.name)) {
+    draft.notices.push(`column "${column.name}" of relation "${table.name}" does not exist, skipping`);
+    return;
+  }
+  const position = positionOf(table, column);
+  const reads = (root: unknown): boolean => columnRefsIn(root).some(({ index }) => index === position);
+  const needed = [
+    ...table.primaryKey,
+    ...table.watermarks.map((watermark) => watermark.column),
+    ...(table.onConflict?.versionColumns ?? []),
+  ];
+  if (needed.includes(position) || reads([table.watermarks, table.columns.map(({ generated }) => generated)])) {
+    throw new SqlError(
+      '2BP01',
+      `cannot drop column "${column.name}": the table's key, watermark, version or a generated column needs it`,
+    );
+  }
+  const { type, generated } = table.columns[position];
+  const columns = table.columns.with(position, { name: `_dropped_${position}`, type, hidden: true, generated });
+  draft.put({ ...table, columns, checks: table.checks?.filter(({ expr }) => !reads(expr)) });
+  const isBroken = (dependent: RelationObject): boolean => {
+    if (dependent.index) return dependent.index.relationId === table.id && reads(dependent.index.exprs);
+    if (!dependent.origin) return dependent.dependencies.includes(table.id);
+    try {
+      requireIntact(dependent, draft);
+      return false;
+    } catch (error) {
+      if (error instanceof SqlError) return true;
+      throw error;
+    }
+  };
+  const broken = downstreamOf(table.id, draft).filter(isBroken);
+  if (broken.length > 0 && !cascade) {
+    throw new SqlError(
+      '2BP01',
+      `cannot drop column ${column.name} of table ${table.name} because other objects depend on it`,
+      {
+        detail: `It is used by ${broken.map(({ name }) => name).join(', ')}.`,
+        hint: 'Use DROP ... CASCADE to drop the dependent objects too.',
+      },
+    );
+  }
+  dropWithDependents(broken, true, draft);
+}
+
+function renameColumn(relation: RelationObject, { column, to }: Action<'renameColumn'>, draft: Draft): void {
+  const position = positionOf(relation, column);
+  if (relation.connector) throw unsupported('renaming a column that a connector fills by name');
+  if (hasColumn(relation, to))
+    throw new SqlError('42701', `column "${to}" of relation "${relation.name}" already exists`);
+  draft.put({ ...relation, columns: relation.columns.with(position, { ...relation.columns[position], name: to }) });
+  for (const dependent of downstreamOf(relation.id, draft)) {
+    const origin = structuredClone(dependent.origin);
+    const pins = origin?.relations.filter(({ id }) => id === relation.id) ?? [];
+    for (const pin of pins)
+      pin.columns = pin.columns
+        .filter(([, now]) => now !== to)
+        .map(([then, now]) => [then, now === column.name ? to : now]);
+    if (pins.length > 0) draft.put({ ...dependent, origin });
+  }
+}
+
+export type ColumnAction = Action<
+  'addColumn' | 'dropColumn' | 'renameColumn' | 'setDefault' | 'dropNotNull' | 'dropConstraint'
+>;
+
+export async function alterColumns(old: RelationObject, action: ColumnAction, draft: Draft): Promise<void> {
+  if (action.kind === 'addColumn') return addColumn(old, action, draft);
+  if (action.kind === 'dropColumn') return dropColumn(old, action, draft);
+  if (action.kind === 'renameColumn') return renameColumn(old, action, draft);
+  const table = { ...old };
+  if (action.kind === 'dropConstraint') {
+    const { name } = action.constraint;
+    table.checks = old.checks?.filter((check) => check.name !== name);
+    if (table.checks?.length === old.checks?.length && !action.ifExists) {
+      throw new SqlError('42704', `check constraint "${name}" of relation "${old.name}" does not exist`);
+    }
+    return draft.put(table);
+  }
+  const position = positionOf(old, action.column);
+  let column = old.columns[position];
+  if (action.kind === 'dropNotNull') {
+    if (old.primaryKey.includes(position)) throw new SqlError('42P16', `column "${column.name}" is in a primary key`);
+    column = { ...column, notNull: undefined };
+  } else if (column.generated)
+    throw new SqlError('42601', `column "${column.name}" of relation "${old.name}" is a generated column`);
+  else
+    column = action.default
+      ? withDefault(table, column, action.default, draft)
+      : { ...column, default: undefined, defaultText: undefined };
+  draft.put({ ...table, columns: old.columns.with(position, column) });
+}

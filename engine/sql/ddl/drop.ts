@@ -1,0 +1,91 @@
+import { type CatalogObject, isRelation, ROOT_USER_ID, type UserObject } from '../../plan/catalog.js';
+import { sameType } from '../../types/names.js';
+import { SqlError } from '../../types/sql-error.js';
+import { findFunctions, lookUp, missing, requireKind } from '../binder/lookup.js';
+import { kindName, requireOwnership } from '../binder/privileges.js';
+import { resolveType } from '../binder/type-names.js';
+import { atToken } from '../parser/ast.js';
+import type { Drop, ObjectKind, ObjectReference } from '../parser/index.js';
+import type { Draft } from './draft.js';
+import { requireControlOf } from './users.js';
+
+function findFunction({ name, args }: ObjectReference, { context }: Draft): CatalogObject | undefined {
+  const all = findFunctions(name, context);
+  if (args) {
+    const types = args.map((type) => resolveType(type, context));
+    return all.find(
+      (one) => one.args.length === types.length && one.args.every(({ type }, i) => sameType(type, types[i])),
+    );
+  }
+  if (all.length <= 1) return all[0];
+  throw new SqlError('42725', `function name "${name.name}" is not unique`, {
+    ...atToken(name),
+    hint: 'Give its argument types.',
+  });
+}
+
+/** With `anyRelation`, TABLE stands for every kind of relation. Undefined only with `ifExists`. */
+export function findTarget(
+  kind: ObjectKind,
+  target: ObjectReference,
+  draft: Draft,
+  { ifExists = false, anyRelation = false },
+): CatalogObject | undefined {
+  const object = kind === 'function' ? findFunction(target, draft) : lookUp(kind, target.name, draft.context);
+  if (!object) {
+    const error = missing(kind, target.name);
+    if (!ifExists) throw error;
+    draft.notices.push(`${error.message}, skipping`);
+  } else if (!(anyRelation && kind === 'table' && isRelation(object))) requireKind(object, kind);
+  return object;
+}
+
+export function describe(object: CatalogObject): string {
+  return `${kindName(object.kind)} ${object.name}`;
+}
+
+export function dropWithDependents(targets: CatalogObject[], cascade: boolean, draft: Draft): void {
+  const doomed = new Map(targets.map((object) => [object.id, object]));
+  const blockers: [dependent: CatalogObject, used: CatalogObject][] = [];
+  const owned = new Set(targets.filter(({ kind }) => kind === 'database').map(({ id }) => id));
+  for (const object of doomed.values()) {
+    for (const dependent of draft.catalog.dependents(object.id)) {
+      if (owned.has(dependent.parentId)) owned.add(dependent.id);
+      if (doomed.has(dependent.id)) continue;
+      doomed.set(dependent.id, dependent);
+      if (dependent.kind !== 'index' || dependent.index?.relationId !== object.id) blockers.push([dependent, object]);
+    }
+  }
+  const others = blockers.filter(([{ id }]) => !owned.has(id));
+  if (others.length > 0 && !cascade) {
+    throw new SqlError('2BP01', `cannot drop ${targets.map(describe).join(', ')} because other objects depend on it`, {
+      detail: others.map(([dependent, used]) => `${describe(dependent)} depends on ${describe(used)}`).join('\n'),
+      hint: 'Use DROP ... CASCADE to drop the dependent objects too.',
+    });
+  }
+  draft.notices.push(...others.map(([dependent]) => `drop cascades to ${describe(dependent)}`));
+  draft.drop([...doomed.keys()]);
+}
+
+function requireDroppable(user: UserObject, draft: Draft): void {
+  requireControlOf(user, draft);
+  if (user.id === draft.context.userId || user.id === ROOT_USER_ID)
+    throw new SqlError('55006', `user "${user.name}" cannot be dropped`);
+  const tied = draft.catalog
+    .all()
+    .find(({ ownerId, grants }) => ownerId === user.id || grants?.some(({ userId }) => userId === user.id));
+  if (!tied) return;
+  throw new SqlError('2BP01', `user "${user.name}" cannot be dropped because some objects depend on it`, {
+    detail: `${tied.ownerId === user.id ? 'owner of' : 'privileges for'} ${describe(tied)}`,
+  });
+}
+
+export function drop({ objectKind, targets, ifExists, cascade }: Drop, draft: Draft): void {
+  const objects = targets.flatMap((target) => findTarget(objectKind, target, draft, { ifExists }) ?? []);
+  for (const object of objects) {
+    if (object.id === draft.context.databaseId) throw new SqlError('55006', 'cannot drop the currently open database');
+    if (object.kind === 'user') requireDroppable(object, draft);
+    else requireOwnership(draft.context, object);
+  }
+  dropWithDependents(objects, cascade, draft);
+}

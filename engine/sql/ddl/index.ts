@@ -1,0 +1,61 @@
+import { kindName } from '../binder/privileges.js';
+import type { DdlStatement } from '../parser/index.js';
+import { alter, comment } from './alter.js';
+import type { DdlContext, DdlPlan } from './context.js';
+import { Draft } from './draft.js';
+import { drop } from './drop.js';
+import { createIndex, createSink, createSubscription } from './jobs.js';
+import { createDatabase, createFunction, createSchema, createSecret, createType } from './objects.js';
+import { createTable } from './tables.js';
+import { createUser, grant } from './users.js';
+import { createView } from './views.js';
+
+function apply(statement: DdlStatement, text: string, draft: Draft): Promise<void> | void {
+  switch (statement.kind) {
+    case 'createDatabase':
+      return createDatabase(statement, draft);
+    case 'createSchema':
+      return createSchema(statement, draft);
+    case 'createTable':
+    case 'createSource':
+      return createTable(statement, text, draft);
+    case 'createView':
+    case 'createMaterializedView':
+      return createView(statement, text, draft);
+    case 'createIndex':
+      return createIndex(statement, text, draft);
+    case 'createSink':
+      return createSink(statement, text, draft);
+    case 'createSubscription':
+      return createSubscription(statement, text, draft);
+    case 'createFunction':
+      return createFunction(statement, text, draft);
+    case 'createType':
+      return createType(statement, draft);
+    case 'createSecret':
+      return createSecret(statement, draft);
+    case 'createUser':
+      return createUser(statement, draft);
+    case 'alter':
+      return alter(statement, draft);
+    case 'drop':
+      return drop(statement, draft);
+    case 'comment':
+      return comment(statement, draft);
+    default:
+      return grant(statement, draft);
+  }
+}
+
+function commandTag(statement: DdlStatement): string {
+  const words = statement.kind.replace(/[A-Z]/g, ' $&');
+  const hasObject = statement.kind === 'alter' || statement.kind === 'drop';
+  return (hasObject ? `${words} ${kindName(statement.objectKind)}` : words).toUpperCase().replace('USER', 'ROLE');
+}
+
+/** What a DDL statement does to the catalog. It changes nothing itself. */
+export async function planDdl(statement: DdlStatement & { text: string }, context: DdlContext): Promise<DdlPlan> {
+  const draft = new Draft(context);
+  await apply(statement, statement.text, draft);
+  return draft.finish(commandTag(statement));
+}

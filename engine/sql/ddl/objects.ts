@@ -1,0 +1,144 @@
+import { type FunctionObject, PUBLIC_USER_ID } from '../../plan/catalog.js';
+import { constant } from '../../plan/expr.js';
+import type { DataType, Field } from '../../types/data-type.js';
+import { sameType } from '../../types/names.js';
+import { SqlError, unsupported } from '../../types/sql-error.js';
+import { requireDistinctNames } from '../binder/columns.js';
+import { SYSTEM_SCHEMAS, visibleSchemas } from '../binder/lookup.js';
+import { requireOwnership, requirePrivilege } from '../binder/privileges.js';
+import { rootScope } from '../binder/scope.js';
+import { resolveType } from '../binder/type-names.js';
+import { bindBody } from '../binder/user-functions.js';
+import { atToken, required, type TypeSyntax } from '../parser/ast.js';
+import type { CreateFunction, DdlStatement } from '../parser/index.js';
+import { type Draft, duplicate } from './draft.js';
+import { Options } from './options.js';
+import { newOwner, requireRight } from './users.js';
+
+// Databases, schemas, types, secrets and functions.
+
+type Syntax<Kind extends DdlStatement['kind']> = DdlStatement & { kind: Kind };
+
+export function requireOrdinarySchemaName(name: string): void {
+  if (name.startsWith('pg_') || SYSTEM_SCHEMAS.includes(name))
+    throw new SqlError('42939', `unacceptable schema name "${name}"`);
+}
+
+export async function createDatabase(syntax: Syntax<'createDatabase' | 'createSchema'>, draft: Draft): Promise<void> {
+  requireRight(draft, 'canCreateDatabase', 'create database');
+  const base = await draft.claim('database', syntax, 0);
+  if (!base) return;
+  const ownerId = syntax.owner ? newOwner(syntax.owner, draft) : base.ownerId;
+  draft.put({ ...base, kind: 'database', ownerId });
+  const schema = required(await draft.claim('schema', { name: { name: 'public' }, ifNotExists: false }, base.id));
+  draft.put({ ...schema, kind: 'schema', ownerId, grants: [{ userId: PUBLIC_USER_ID, privileges: ['USAGE'] }] });
+}
+
+export async function createSchema(syntax: Syntax<'createDatabase' | 'createSchema'>, draft: Draft): Promise<void> {
+  const { context } = draft;
+  requirePrivilege(context, required(draft.catalog.get(context.databaseId)), 'CREATE');
+  requireOrdinarySchemaName(syntax.name.name);
+  const base = await draft.claim('schema', syntax, context.databaseId);
+  if (base)
+    draft.put({ ...base, kind: 'schema', ownerId: syntax.owner ? newOwner(syntax.owner, draft) : base.ownerId });
+}
+
+function resolveFields(fields: { name: string; type: TypeSyntax }[], draft: Draft, dependencies: Set<number>): Field[] {
+  requireDistinctNames(fields.filter(({ name }) => name !== ''));
+  return fields.map(({ name, type }) => ({ name, type: resolveType(type, draft.context, dependencies) }));
+}
+
+export async function createType(syntax: Syntax<'createType'>, draft: Draft): Promise<void> {
+  const base = await draft.claim('type', syntax);
+  if (!base) return;
+  const dependencies = new Set<number>();
+  const fields = resolveFields(syntax.fields, draft, dependencies);
+  draft.put({
+    ...base,
+    kind: 'type',
+    type: { kind: 'struct', fields, name: base.name, oid: base.id },
+    dependencies: [...dependencies],
+  });
+}
+
+export async function createSecret(syntax: Syntax<'createSecret'>, draft: Draft): Promise<void> {
+  const options = new Options(syntax.options, draft.context);
+  const backend = options.take('backend');
+  if (backend && backend.value !== 'meta') throw unsupported("a backend other than 'meta'", atToken(backend));
+  options.requireNoMore();
+  const base = await draft.claim('secret', syntax);
+  if (base) draft.put({ ...base, kind: 'secret', value: syntax.value });
+}
+
+function codeOf({
+  language,
+  body,
+  using,
+  aggregate,
+}: CreateFunction): Pick<FunctionObject, 'language' | 'body' | 'symbol'> {
+  const name = language?.name ?? (using ? 'wasm' : undefined);
+  if (name === undefined) throw new SqlError('42P13', 'no language specified');
+  if (name !== 'sql' && name !== 'javascript' && name !== 'wasm') {
+    throw unsupported(`LANGUAGE ${name}`, {
+      ...atToken(language ?? {}),
+      hint: 'The languages are sql, javascript and wasm.',
+    });
+  }
+  if (aggregate && name !== 'javascript') throw unsupported(`an aggregate in LANGUAGE ${name}`);
+  if (using?.kind === 'link') throw unsupported('USING LINK', { hint: 'Give the module by USING BASE64.' });
+  if (name === 'wasm' && using) return { language: name, body: using.value, symbol: body };
+  if (name === 'wasm' || using || body === undefined) {
+    throw new SqlError('42P13', `LANGUAGE ${name} takes its code by ${name === 'wasm' ? 'USING BASE64' : 'AS'}`);
+  }
+  return { language: name, body };
+}
+
+export async function createFunction(syntax: CreateFunction, text: string, draft: Draft): Promise<void> {
+  const { context } = draft;
+  const dependencies = new Set<number>();
+  const args = resolveFields(syntax.args, draft, dependencies);
+  const columns = 'table' in syntax.returns ? resolveFields(syntax.returns.table, draft, dependencies) : undefined;
+  let returns: DataType;
+  if ('type' in syntax.returns) returns = resolveType(syntax.returns.type, context, dependencies);
+  else returns = columns?.length === 1 ? columns[0].type : { kind: 'struct', fields: columns ?? [] };
+  const form = syntax.aggregate ? 'aggregate' : 'table' in syntax.returns || syntax.returns.set ? 'table' : 'scalar';
+  new Options(syntax.options, context).requireNoMore();
+
+  const old = draft.catalog
+    .named('function', draft.schemaFor(syntax.name).id, syntax.name.name)
+    .find(
+      (other) => other.args.length === args.length && other.args.every(({ type }, i) => sameType(type, args[i].type)),
+    );
+  if (old && syntax.ifNotExists) return void draft.notices.push(`function "${old.name}" already exists, skipping`);
+  if (old && !syntax.orReplace) throw duplicate('function', old.name);
+  if (old) {
+    requireOwnership(context, old);
+    if (old.form !== form || !sameType(old.returns, returns))
+      throw new SqlError('42P13', 'cannot change return type of existing function');
+    const user = draft.catalog.dependents(old.id).find(({ kind }) => kind !== 'view' && kind !== 'function');
+    if (user)
+      throw new SqlError('2BP01', `cannot replace function ${old.name} because "${user.name}" holds results of it`);
+  }
+  const code = codeOf(syntax);
+  const created: FunctionObject = {
+    ...required(old ?? (await draft.claim('function', syntax))),
+    ...code,
+    kind: 'function',
+    form,
+    definition: syntax.using ? text.replace(syntax.using.value, '…') : text,
+    args,
+    returns,
+    volatility: syntax.volatility ?? 'volatile',
+    strict: syntax.strict,
+    searchPath: visibleSchemas(context).map(({ name }) => name),
+    columnName: columns?.length === 1 ? columns[0].name : undefined,
+  };
+  if (code.language === 'sql')
+    bindBody(
+      created,
+      args.map(({ type }) => constant(null, type)),
+      rootScope(context),
+      dependencies,
+    );
+  draft.put({ ...created, dependencies: [...dependencies] });
+}

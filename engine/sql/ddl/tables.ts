@@ -1,0 +1,200 @@
+import { checkConnector } from '../../connectors/index.js';
+import { volatilityOf } from '../../expr/resolve.js';
+import type { ColumnDefinition, RelationObject } from '../../plan/catalog.js';
+import type { Expr } from '../../plan/expr.js';
+import { type DataType, SERIAL } from '../../types/data-type.js';
+import { SqlError, unsupported } from '../../types/sql-error.js';
+import { argumentOf, assignTo, located, settle } from '../binder/coercion.js';
+import { requireDistinctNames } from '../binder/columns.js';
+import { bindExpr, bindToward } from '../binder/expressions.js';
+import { columnRefsIn, complete } from '../binder/plans.js';
+import { bindQuery } from '../binder/queries.js';
+import { itemOf } from '../binder/relations.js';
+import { nested, rootScope } from '../binder/scope.js';
+import { byPosition, positionOf, positionsOf } from '../binder/targets.js';
+import { resolveType } from '../binder/type-names.js';
+import { at, atToken } from '../parser/ast.js';
+import type { ColumnDeclaration, CreateTable, TableElements, WrittenExpr } from '../parser/index.js';
+import { planTable } from '../planner/index.js';
+import type { Draft } from './draft.js';
+import { Options, redacted } from './options.js';
+
+/** An expression over a relation's columns, by position. What it names joins the relation's dependencies. */
+export function bindOver(
+  relation: RelationObject,
+  node: WrittenExpr['node'],
+  construct: string,
+  draft: Draft,
+  type?: DataType,
+): Expr {
+  const root = rootScope(draft.context);
+  const isDefault = construct === 'a DEFAULT expression';
+  root.binder.storedAs = isDefault ? undefined : construct;
+  root.level.clause = { name: construct, standalone: true };
+  const columns = relation.columns.map(({ name, type }) => root.binder.column(name, type));
+  const scope = nested(root, { items: [itemOf(relation, columns, root)] });
+  const expr = type ? bindToward(node, type, 'assignment', scope) : bindExpr(node, scope);
+  if (isDefault && columnRefsIn(expr).length > 0)
+    throw new SqlError('0A000', 'cannot use column reference in DEFAULT expression', at(node));
+  relation.dependencies = [...new Set([...relation.dependencies, ...root.binder.dependencies])];
+  return byPosition(expr, columns);
+}
+
+export function withDefault(
+  table: RelationObject,
+  column: ColumnDefinition,
+  written: WrittenExpr,
+  draft: Draft,
+): ColumnDefinition {
+  const expr = bindOver(table, written.node, 'a DEFAULT expression', draft, column.type);
+  return {
+    ...column,
+    default: located(written.node, () => assignTo(column, expr, 'default expression')),
+    defaultText: written.text,
+  };
+}
+
+function withGeneration(
+  table: RelationObject,
+  column: ColumnDefinition,
+  { type }: ColumnDeclaration,
+  written: WrittenExpr,
+  draft: Draft,
+): ColumnDefinition {
+  const expr = bindOver(table, written.node, 'a generated column', draft, type && column.type);
+  if (volatilityOf(expr) === 'volatile' && !table.appendOnly && !JSON.stringify(expr).includes('"kind":"udf"')) {
+    throw new SqlError('42P17', 'generation expression is not immutable', at(written.node));
+  }
+  const generated = type ? located(written.node, () => assignTo(column, expr)) : settle(expr);
+  return { ...column, type: generated.type, generated, defaultText: written.text };
+}
+
+/** Appends columns to a table, with their defaults, generation expressions and checks. */
+export function addElements(table: RelationObject, { columns, checks }: TableElements, draft: Draft): void {
+  requireDistinctNames([...table.columns.filter(({ hidden }) => !hidden), ...columns]);
+  const first = table.columns.length;
+  const dependencies = new Set(table.dependencies);
+  for (const { name, type, notNull, generated, location } of columns) {
+    if (!type && !generated) throw new SqlError('42601', `column "${name}" needs a type`, atToken({ location }));
+    table.columns.push({
+      name,
+      type: type ? resolveType(type, draft.context, dependencies) : SERIAL,
+      ...(notNull && { notNull }),
+    });
+  }
+  table.dependencies = [...dependencies];
+  for (const [i, declared] of columns.entries()) {
+    const column = table.columns[first + i];
+    if (declared.default && declared.generated) {
+      throw new SqlError(
+        '42601',
+        `both default and generation expression specified for column "${column.name}"`,
+        atToken(declared),
+      );
+    }
+    if (declared.default) table.columns[first + i] = withDefault(table, column, declared.default, draft);
+    if (declared.generated)
+      table.columns[first + i] = withGeneration(table, column, declared, declared.generated, draft);
+  }
+  for (const { name, generated } of table.columns) {
+    const other = columnRefsIn(generated).find(({ index }) => table.columns[index].generated);
+    if (other)
+      throw new SqlError(
+        '42P17',
+        `generated column "${name}" cannot use generated column "${table.columns[other.index].name}"`,
+      );
+  }
+  for (const {
+    name,
+    expr: { node, text },
+  } of checks) {
+    const expr = located(node, () => argumentOf('CHECK', bindOver(table, node, 'a check constraint', draft)));
+    const read = [...new Set(columnRefsIn(expr).map(({ index }) => table.columns[index].name))];
+    const base = [table.name, ...(read.length === 1 ? read : []), 'check'].join('_');
+    let unused = base;
+    for (let n = 1; table.checks?.some((check) => check.name === unused); n++) unused = `${base}${n}`;
+    table.checks = [...(table.checks ?? []), { name: name ?? unused, expr, text }];
+  }
+}
+
+function addKeys(table: RelationObject, syntax: CreateTable, draft: Draft): void {
+  table.primaryKey = positionsOf(table, syntax.primaryKey ?? []);
+  for (const position of table.primaryKey) table.columns[position].notNull = true;
+  if (table.primaryKey.length === 0)
+    table.rowIdColumn = table.columns.push({ name: '_row_id', type: SERIAL, hidden: true }) - 1;
+  table.streamKey = table.rowIdColumn === undefined ? table.primaryKey : [table.rowIdColumn];
+  for (const {
+    column: name,
+    expr: { node, text },
+  } of syntax.watermarks) {
+    if (!table.appendOnly) throw unsupported('a watermark on a table that is not APPEND ONLY', atToken(name));
+    if (table.watermarks.length > 0) throw unsupported('a second watermark', atToken(name));
+    const column = positionOf(table, name);
+    const expr = bindOver(table, node, 'a watermark', draft);
+    if (expr.type.kind !== table.columns[column].type.kind)
+      throw new SqlError('42804', 'a watermark must have the type of its column', at(node));
+    table.watermarks.push({ column, expr, text });
+  }
+  if (!syntax.onConflict) return;
+  const { action, versionColumns } = syntax.onConflict;
+  if (table.appendOnly && action !== 'ignore')
+    throw new SqlError('42P16', 'an APPEND ONLY table takes only ON CONFLICT DO NOTHING');
+  table.onConflict = { action, versionColumns: positionsOf(table, versionColumns) };
+}
+
+/** CREATE TABLE AS: the query gives the columns, and an INSERT the rows. */
+function addQueryColumns(
+  table: RelationObject,
+  { columns, query }: Required<Pick<CreateTable, 'columns' | 'query'>>,
+  draft: Draft,
+): void {
+  const scope = rootScope(draft.context);
+  const { output } = complete(scope.binder, bindQuery(query.node, scope));
+  if (columns.length > output.length) throw new SqlError('42601', 'too many column names were specified');
+  table.columns = output.map(({ name, type }, i) => {
+    const declared = columns[i]?.type;
+    return { name: columns[i]?.name ?? name, type: declared ? resolveType(declared, draft.context) : type };
+  });
+  requireDistinctNames(table.columns);
+  const relation = { schemaname: draft.catalog.get(table.parentId)?.name, relname: table.name };
+  if (query.withData)
+    draft.fill = { kind: 'insert', node: { relation, selectStmt: { SelectStmt: query.node } }, text: table.definition };
+}
+
+export async function createTable(syntax: CreateTable, text: string, draft: Draft): Promise<void> {
+  const base = await draft.claim('relation', syntax);
+  if (!base) return;
+  if (syntax.includes.length > 0) throw unsupported('INCLUDE', atToken(syntax.includes[0].part));
+  const isSource = syntax.kind === 'createSource';
+  const options = new Options(syntax.options, draft.context);
+  const table: RelationObject = {
+    ...base,
+    kind: isSource ? 'source' : 'table',
+    definition: redacted(text, [...syntax.options, ...(syntax.format?.options ?? [])]),
+    columns: [],
+    primaryKey: [],
+    streamKey: [],
+    appendOnly: syntax.appendOnly || isSource,
+    watermarks: [],
+    rateLimits: options.rateLimits(['source', 'dml'], draft.context.rateLimits),
+    retentionSeconds: options.integer('retention_seconds'),
+    connector: options.connector(syntax.format),
+    dependencies: [...new Set(options.dependencies)],
+  };
+  if (table.retentionSeconds !== undefined && !table.appendOnly)
+    throw new SqlError('42P16', 'retention_seconds needs an APPEND ONLY table');
+  if (isSource && !table.connector) throw new SqlError('22023', "a source needs WITH (connector = '…')");
+  if (isSource && (syntax.primaryKey || (syntax.format && syntax.format.format !== 'plain'))) {
+    throw new SqlError('42P16', 'a source keeps no rows, so it has no primary key and takes only FORMAT PLAIN', {
+      hint: 'Use CREATE TABLE with the same connector.',
+    });
+  }
+  if (syntax.query) addQueryColumns(table, { columns: syntax.columns, query: syntax.query }, draft);
+  else addElements(table, syntax, draft);
+  addKeys(table, syntax, draft);
+  if (table.connector) checkConnector({ ...table, connector: table.connector });
+  if (isSource) return draft.put(table);
+  const job = planTable(table, { jobId: table.id, timeZone: draft.context.timeZone });
+  draft.put({ ...table, ...job.relation });
+  draft.start(table.id, job);
+}
