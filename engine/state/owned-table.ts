@@ -1,0 +1,189 @@
+import { ByteArena } from '../chunk/bytes.js';
+import { DELETE, StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../chunk/stream-chunk.js';
+import { VnodeBitmap } from '../chunk/vnode-bitmap.js';
+import type { TableSchema } from '../plan/table-schema.js';
+import { comparatorOf } from '../types/compare.js';
+import type { Datum, Row } from '../types/datum.js';
+import { formatDatum, parseDatum } from '../types/text.js';
+import type { Run } from './entries.js';
+import { MemTable } from './mem-table.js';
+import { Reader, type Sources } from './reader.js';
+import type { SegmentCache } from './segment-cache.js';
+import type { Consistency, StateTable } from './state-table.js';
+import type { Cleaning, Part, Version } from './version.js';
+
+export interface OpenOptions {
+  vnodes: VnodeBitmap;
+  consistency: Consistency;
+  /** Only the change log is kept, not the rows. */
+  logOnly?: boolean;
+}
+
+/** Writes that take no more: in memory until they are written out, and parts from then on. */
+export interface Frozen {
+  rows?: MemTable;
+  log?: ByteArena;
+  part?: Part;
+  logPart?: Part;
+  /** Set while it is being written, and once it has been. */
+  written?: Promise<void>;
+}
+
+/** What a table wrote in one epoch, oldest first. */
+export interface Sealed {
+  tableId: number;
+  epoch: number;
+  layers: Frozen[];
+  cleaning: Cleaning | undefined;
+}
+
+/** The slot, as its tables see it. */
+export interface TableHost {
+  readonly cache: SegmentCache;
+  readonly version: Version;
+  /** Keeps the current version's segments until the result is called. */
+  hold(): () => void;
+  forget(table: OwnedTable): void;
+}
+
+export class OwnedTable extends Reader implements StateTable {
+  private rows = new MemTable();
+  private log = new ByteArena();
+  /** Not yet part of the slot's version, oldest first. */
+  private uncommitted: Frozen[] = [];
+  private unsealed: Frozen[] = [];
+  private cleaning: Cleaning | undefined;
+  private cleanedBelow: Datum = null;
+  private readonly options: OpenOptions;
+
+  constructor(
+    schema: TableSchema,
+    options: OpenOptions,
+    private readonly host: TableHost,
+  ) {
+    super(schema, host.cache);
+    this.options = { ...options };
+    this.setVnodes(options.vnodes);
+  }
+
+  get isEmpty(): boolean {
+    if (this.rows.arena.length > 0 || this.uncommitted.length > 0) return false;
+    return this.host.version.files(this.schema.id).parts.every((part) => this.shareOf(part) === 0);
+  }
+
+  get watermark(): Datum {
+    return this.cleanedBelow;
+  }
+
+  /** What has been written since it was last frozen. */
+  get bufferedBytes(): number {
+    return this.rows.arena.length + this.log.length;
+  }
+
+  /** Its share of the stored bytes, garbage included. */
+  get stateBytes(): number {
+    const { parts } = this.host.version.files(this.schema.id);
+    return Math.round(parts.reduce((sum, part) => sum + part.bytes * this.shareOf(part), this.rows.arena.length));
+  }
+
+  writeChunk(given: StreamChunk): void {
+    const chunk = given.compact();
+    if (chunk.length === 0) return;
+    const { vnodes: owned, consistency, logOnly } = this.options;
+    const vnodes = this.codec.vnodesOfRows(chunk);
+    for (let row = 0; row < vnodes.length; row++) {
+      if (!owned.has(vnodes[row]))
+        throw new Error(`a write to table ${this.schema.id} is in vnode ${vnodes[row]}, which its actor does not own`);
+    }
+    if (consistency === 'logged' || logOnly) this.codec.writeLogEntries(chunk, vnodes, this.log);
+    if (!logOnly) this.codec.writeEntries(chunk, vnodes, this.rows.arena);
+  }
+
+  insert(row: Row): void {
+    this.writeChunk(StreamChunk.fromRows(this.schema.types, [row]));
+  }
+
+  delete(row: Row): void {
+    this.writeChunk(StreamChunk.fromRows(this.schema.types, [row], [DELETE]));
+  }
+
+  update(before: Row, after: Row): void {
+    this.writeChunk(StreamChunk.fromRows(this.schema.types, [before, after], [UPDATE_DELETE, UPDATE_INSERT]));
+  }
+
+  cleanBelow(column: number, value: Datum): void {
+    if (value === null) return;
+    const types = this.schema.types.slice(0, column + 1);
+    this.cleanedBelow = value;
+    this.cleaning = { vnodes: this.options.vnodes.toString(), column, types, value: formatDatum(value, types[column]) };
+  }
+
+  /** Right after a commit of all that the table has written. */
+  setVnodes(vnodes: VnodeBitmap): void {
+    this.options.vnodes = vnodes;
+    for (const { vnodes: cleaned, column, types, value } of this.host.version.files(this.schema.id).cleanings) {
+      if (vnodes.without(VnodeBitmap.parse(cleaned)).size === vnodes.size) continue;
+      const datum = parseDatum(value, types[column]);
+      if (this.cleanedBelow === null || comparatorOf(types[column])(datum, this.cleanedBelow) > 0)
+        this.cleanedBelow = datum;
+    }
+  }
+
+  setConsistency(consistency: Consistency): void {
+    this.options.consistency = consistency;
+  }
+
+  /** Starts a new mem-table. Nothing if this one is empty. */
+  freeze(): Frozen | undefined {
+    if (this.bufferedBytes === 0) return undefined;
+    const frozen: Frozen = {};
+    // The next epoch is likely to write as much.
+    const roomAfter = ({ length }: ByteArena): number => Math.ceil(length * 1.25) + 256;
+    if (this.log.length > 0) [frozen.log, this.log] = [this.log, new ByteArena(roomAfter(this.log))];
+    if (this.rows.arena.length > 0) {
+      [frozen.rows, this.rows] = [this.rows, new MemTable(roomAfter(this.rows.arena))];
+      this.uncommitted.push(frozen);
+    }
+    this.unsealed.push(frozen);
+    return frozen;
+  }
+
+  /** Ends an epoch. Nothing if it wrote nothing. */
+  seal(epoch: number): Sealed | undefined {
+    this.freeze();
+    const { unsealed: layers, cleaning } = this;
+    this.unsealed = [];
+    this.cleaning = undefined;
+    return layers.length > 0 || cleaning ? { tableId: this.schema.id, epoch, layers, cleaning } : undefined;
+  }
+
+  /** The slot's version now has these parts. */
+  committed(parts: readonly Part[]): void {
+    this.uncommitted = this.uncommitted.filter(
+      ({ part }) => !parts.some(({ segment, offset }) => segment === part?.segment && offset === part.offset),
+    );
+  }
+
+  close(): void {
+    this.host.forget(this);
+  }
+
+  protected sources(): Sources {
+    const frozen = this.uncommitted
+      .toReversed()
+      .flatMap(({ rows, part }): (Run | Part)[] => rows?.runs() ?? [part as Part]);
+    const { parts } = this.host.version.files(this.schema.id);
+    return {
+      layers: [...this.rows.runs(), ...frozen, ...parts.toReversed()],
+      vnodes: this.options.vnodes,
+      release: this.host.hold(),
+    };
+  }
+
+  /** How much of the part's range of vnodes it owns. */
+  private shareOf({ firstVnode, lastVnode }: Part): number {
+    let owned = 0;
+    for (let vnode = firstVnode; vnode <= lastVnode; vnode++) if (this.options.vnodes.has(vnode)) owned++;
+    return owned / (lastVnode - firstVnode + 1);
+  }
+}

@@ -1,0 +1,101 @@
+import type { TableSchema } from '../plan/table-schema.js';
+import { runOf } from './entries.js';
+import type { ObjectStore } from './object-store.js';
+import { type Frozen, type OpenOptions, OwnedTable, type Sealed, type TableHost } from './owned-table.js';
+import { encodePart, writeParts } from './segment.js';
+import { SegmentCache } from './segment-cache.js';
+import { StoreSnapshot } from './snapshot.js';
+import type { Upload, Version, VersionDelta } from './version.js';
+
+export type { OwnedTable, Sealed };
+
+/** The state of all the actors of one thread: what is committed, and over it what they have written since. */
+export class SlotStore implements TableHost {
+  readonly cache: SegmentCache;
+  private readonly tables = new Set<OwnedTable>();
+  /** Oldest first. */
+  private readonly reads = new Set<{ versionId: number }>();
+
+  constructor(
+    private readonly objects: ObjectStore,
+    public version: Version,
+    private readonly budget: { cacheBytes: number; memTableBytes: number },
+  ) {
+    this.cache = new SegmentCache(objects, budget.cacheBytes);
+  }
+
+  get oldestVersionInUse(): number {
+    const [oldest] = this.reads;
+    return oldest?.versionId ?? this.version.id;
+  }
+
+  open(schema: TableSchema, options: OpenOptions): OwnedTable {
+    const table = new OwnedTable(schema, options, this);
+    this.tables.add(table);
+    return table;
+  }
+
+  forget(table: OwnedTable): void {
+    this.tables.delete(table);
+  }
+
+  hold(): () => void {
+    const read = { versionId: this.version.id };
+    this.reads.add(read);
+    return () => void this.reads.delete(read);
+  }
+
+  snapshot(version = this.version): StoreSnapshot {
+    return new StoreSnapshot(version, this.cache);
+  }
+
+  advance(delta: VersionDelta): void {
+    this.version = this.version.apply(delta);
+    for (const [tableId, { parts }] of delta.added ?? []) {
+      for (const table of this.tables) if (table.schema.id === tableId) table.committed(parts);
+    }
+  }
+
+  /** Writes out the largest mem-table, if together they are over their budget. It counts only once it is committed. */
+  spill(): Promise<void> | undefined {
+    let total = 0;
+    let largest: OwnedTable | undefined;
+    for (const table of this.tables) {
+      total += table.bufferedBytes;
+      if (table.bufferedBytes > (largest?.bufferedBytes ?? 0)) largest = table;
+    }
+    const frozen = total > this.budget.memTableBytes ? largest?.freeze() : undefined;
+    return frozen && this.write([frozen]);
+  }
+
+  /** Makes the writes durable, and says what meta has to commit. */
+  async upload(sealed: readonly Sealed[]): Promise<Upload> {
+    await this.write(sealed.flatMap(({ layers }) => layers));
+    return sealed.map(({ tableId, epoch, layers, cleaning }) => [
+      tableId,
+      {
+        parts: layers.flatMap(({ part }) => part ?? []),
+        log: layers.flatMap(({ logPart }) => (logPart ? { ...logPart, epoch } : [])),
+        cleanings: cleaning ? [cleaning] : [],
+      },
+    ]);
+  }
+
+  private async write(layers: Frozen[]): Promise<void> {
+    const fresh = layers.filter((layer) => !layer.written);
+    const encoded = fresh.flatMap(({ rows, log }) => [
+      ...(rows ? [encodePart(rows.whole(), rows.arena.length)] : []),
+      ...(log ? [encodePart(runOf(log, 0, log.length), log.length)] : []),
+    ]);
+    const written = writeParts(this.objects, encoded).then((parts) => {
+      for (const layer of fresh) {
+        if (layer.rows) layer.part = parts.shift();
+        if (layer.log) layer.logPart = parts.shift();
+        layer.rows = undefined;
+        layer.log = undefined;
+      }
+    });
+    for (const layer of fresh) layer.written = written;
+    await Promise.all(layers.map((layer) => layer.written));
+  }
+}
