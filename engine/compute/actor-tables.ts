@@ -13,12 +13,10 @@ export class ActorTables {
 
   /**
    * @param root The fragment's last node, which may write the job's relation.
-   * @param epoch The one that is open.
    */
   constructor(
     private readonly store: SlotStore,
     private readonly root: PlanNode,
-    private epoch: number,
   ) {}
 
   get stateBytes(): number {
@@ -29,7 +27,6 @@ export class ActorTables {
     const isRelation = this.root.kind === 'materialize' && this.root.tables[0].id === schema.id;
     const table = this.store.open(schema, {
       vnodes,
-      epoch: this.epoch,
       consistency: isRelation && this.isLogged ? 'logged' : 'unchecked',
       logOnly: isRelation && this.root.kind === 'materialize' && this.root.logOnly,
     });
@@ -39,13 +36,12 @@ export class ActorTables {
   }
 
   openProgress(schema: TableSchema): StateTable {
-    const table = this.store.open(schema, { vnodes: VnodeBitmap.ALL, epoch: this.epoch, consistency: 'unchecked' });
+    const table = this.store.open(schema, { vnodes: VnodeBitmap.ALL, consistency: 'unchecked' });
     this.progress.push(table);
     return table;
   }
 
   seal(epoch: number): Sealed[] {
-    this.epoch = epoch;
     return [...this.byVnode, ...this.progress].flatMap((table) => table.seal(epoch) ?? []);
   }
 

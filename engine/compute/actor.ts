@@ -77,7 +77,7 @@ export class Actor {
     this.jobId = this.job.id;
     this.isDetached = this.job.detached !== undefined;
     this.vnodes = VnodeBitmap.parse(placement.vnodes);
-    this.tables = new ActorTables(slot.store, nodes[nodes.length - 1], epoch);
+    this.tables = new ActorTables(slot.store, nodes[nodes.length - 1]);
     this.outputs = new ActorOutputs(nodes, change.outputs, {
       id: this.id,
       exchange: slot.exchange,
