@@ -1,0 +1,186 @@
+import { checkDate, checkTimestamp, isInfinite, MICROS_PER_DAY, splitTimestamp, timestampOf } from '../types/calendar.js';
+import type { DataType, ScalarType } from '../types/data-type.js';
+import { type Datum, Interval, Jsonb } from '../types/datum.js';
+import { Decimal } from '../types/decimal.js';
+import { addExact, fitsInt8, floorDivide, type Integer, narrow } from '../types/integer.js';
+import { aliasOf, typeFromName, typeFromOid, typeName, typeOid } from '../types/names.js';
+import { SqlError, unsupported } from '../types/sql-error.js';
+import { formatDatum, parseDatum } from '../types/text.js';
+import { zoneOf } from '../types/time-zone.js';
+import { isObjectName } from './coercion.js';
+import { CATALOG, type ExprContext, TIME_ZONE } from './context.js';
+
+/** Of a value that is not NULL. */
+type Convert = (value: Datum) => Datum;
+type Step = (value: never) => Datum;
+
+const INTEGER_BYTES = new Map([['int2', 2], ['int4', 4], ['int8', 8], ['serial', 8]]);
+const NAME_LENGTH = 63;
+
+function chain(...steps: (Step | undefined)[]): Convert | undefined {
+  const present = steps.filter((step) => step !== undefined) as Convert[];
+  return present.length === 0 ? undefined : present.reduce((first, second) => (value) => second(first(value)));
+}
+
+/**
+ * Undefined where the value stays as it is.
+ * @param refusesToCut As storing into a column does, of a string that is too long.
+ */
+export function converter(from: DataType, to: DataType, context: ExprContext, refusesToCut = false): Convert | undefined {
+  if (from.kind === 'array' && to.kind === 'array') {
+    const convert = converter(from.element, to.element, context, refusesToCut);
+    return convert && ((array) => (array as Datum[]).map((value) => (value === null ? null : convert(value))));
+  }
+  if (from.kind === 'struct' && to.kind === 'struct') {
+    const converts = from.fields.map((field, i) => converter(field.type, to.fields[i].type, context, refusesToCut));
+    return (row) => (row as Datum[]).map((value, i) => (value === null ? null : (converts[i]?.(value) ?? value)));
+  }
+  return chain(changeOfType(from, to, context), to.kind === 'array' || to.kind === 'struct' ? undefined : fitting(to, refusesToCut));
+}
+
+function changeOfType(from: DataType, to: DataType, context: ExprContext): Step | undefined {
+  const zone = context.get(TIME_ZONE) ?? 'UTC';
+  if (from.kind === 'text' || from.kind === 'unknown') {
+    if (isObjectName(to)) return (name: string) => oidOf(name, to, context);
+    if (to.kind !== 'text' || aliasOf(to) === 'json') return (text: string) => parseDatum(text, to, zone);
+    return aliasOf(from) === 'bpchar' && aliasOf(to) !== 'bpchar' ? withoutPadding : undefined;
+  }
+  if (to.kind === 'text') {
+    if (isObjectName(from)) return (oid: number) => nameOf(oid, from, context);
+    return from.kind === 'boolean' ? String : (value: NonNullable<Datum>) => formatDatum(value, from, zone);
+  }
+  if (from.kind === to.kind) return undefined;
+  if (from.kind === 'jsonb') return chain(jsonScalar(to), to.kind === 'boolean' ? undefined : changeOfType({ kind: 'numeric' }, to, context));
+  if (INTEGER_BYTES.has(to.kind)) return toInteger(from, to);
+  const timeZone = zoneOf(zone);
+  const finite = (convert: (value: number) => Datum, otherwise?: null) => (value: number) => (isInfinite(value) ? (otherwise === null ? null : value) : convert(value));
+  const local = from.kind === 'timestamptz' ? finite((instant) => timeZone.toLocal(instant)) : undefined;
+  const midnight = from.kind === 'date' ? finite((days) => checkTimestamp(timestampOf(days, 0))) : undefined;
+  switch (to.kind) {
+    case 'boolean':
+      return (value: number) => value !== 0;
+    case 'numeric':
+      return INTEGER_BYTES.has(from.kind) ? Decimal.fromInteger : (value: number) => Decimal.fromFloat(value, from.kind === 'float4' ? 6 : 15);
+    case 'float8':
+      return from.kind === 'numeric' ? (value: Decimal) => checkedFloat(value.toNumber(), value.isFinite, value.sign === 0) : Number;
+    case 'float4':
+      return chain(changeOfType(from, { kind: 'float8' }, context), (value: number) => checkedFloat(Math.fround(value), Number.isFinite(value), value === 0));
+    case 'date':
+      return chain(local, finite((time) => checkDate(splitTimestamp(time)[0])));
+    case 'time':
+      return from.kind === 'interval' ? (value: Interval) => floorDivide(value.micros, MICROS_PER_DAY)[1] : chain(local, finite((time) => splitTimestamp(time)[1], null));
+    case 'timestamp':
+      return local ?? midnight;
+    case 'timestamptz':
+      return chain(midnight, finite((time) => timeZone.toInstant(time)));
+    case 'interval':
+      return (micros: number) => new Interval(0, 0, micros);
+    case 'bytea': {
+      const bytes = INTEGER_BYTES.get(from.kind) as number;
+      return (value: Integer) => Buffer.from(BigInt.asUintN(8 * bytes, BigInt(value)).toString(16).padStart(2 * bytes, '0'), 'hex');
+    }
+    default:
+      throw new SqlError('42846', `cannot cast type ${typeName(from)} to ${typeName(to)}`);
+  }
+}
+
+function withoutPadding(text: string): string {
+  let end = text.length;
+  while (text[end - 1] === ' ') end--;
+  return text.slice(0, end);
+}
+
+function checkedFloat(value: number, wasFinite: boolean, wasZero: boolean): number {
+  if (wasFinite && !Number.isFinite(value)) throw new SqlError('22003', 'value out of range: overflow');
+  if (value === 0 && !wasZero) throw new SqlError('22003', 'value out of range: underflow');
+  return value;
+}
+
+export function roundHalfEven(x: number): number {
+  const rounded = Math.round(x);
+  return Math.abs(x % 1) === 0.5 && rounded % 2 !== 0 ? rounded - 1 : rounded;
+}
+
+function toInteger(from: DataType, to: DataType): Step | undefined {
+  const bytes = INTEGER_BYTES.get(to.kind) as number;
+  const limit = 2 ** (8 * bytes - 1);
+  const tooLarge = (): never => {
+    throw new SqlError('22003', `${typeName(to)} out of range`);
+  };
+  const check = (value: Integer): Integer => ((bytes === 8 ? fitsInt8(value) : value >= -limit && value < limit) ? value : tooLarge());
+  switch (from.kind) {
+    case 'boolean':
+      return Number;
+    case 'numeric':
+      return (value: Decimal) => {
+        if (!value.isFinite) throw new SqlError('0A000', `cannot convert ${Number.isNaN(value.coefficient) ? 'NaN' : 'infinity'} to ${typeName(to)}`);
+        return check(value.round(0).coefficient);
+      };
+    case 'float4':
+    case 'float8':
+      return (value: number) => (Number.isFinite(value) ? check(narrow(BigInt(roundHalfEven(value)))) : tooLarge());
+    case 'bytea':
+      return (value: Uint8Array) => (value.length > bytes ? tooLarge() : narrow(BigInt.asIntN(8 * bytes, BigInt(`0x0${Buffer.from(value).toString('hex')}`))));
+    default:
+      return (INTEGER_BYTES.get(from.kind) as number) <= bytes ? undefined : check;
+  }
+}
+
+function jsonScalar(to: DataType): Step {
+  return ({ value }: Jsonb) => {
+    if (to.kind === 'boolean' ? typeof value === 'boolean' : value instanceof Decimal) return value as Datum;
+    throw new SqlError('22023', `cannot cast jsonb ${jsonKind(value)} to type ${typeName(to)}`);
+  };
+}
+
+export function jsonKind(value: Jsonb['value']): string {
+  if (value === null) return 'null';
+  if (value instanceof Map) return 'object';
+  return Array.isArray(value) ? 'array' : value instanceof Decimal ? 'number' : typeof value;
+}
+
+/** Applies the type's length, scale or precision. */
+function fitting(type: ScalarType, refusesToCut: boolean): Step | undefined {
+  if (type.alias === 'name' || type.alias === 'char') return (text: string) => text.slice(0, type.alias === 'name' ? NAME_LENGTH : 1);
+  const [size, scale = 0] = type.modifiers ?? [];
+  if (size === undefined) return undefined;
+  if (type.kind === 'text') {
+    return (text: string) => {
+      if (text.length <= size && type.alias !== 'bpchar') return text;
+      const characters = Array.from(text);
+      if (refusesToCut && characters.slice(size).some((each) => each !== ' ')) throw new SqlError('22001', `value too long for type ${typeName(type)}`);
+      return characters.slice(0, size).join('') + (type.alias === 'bpchar' ? ' '.repeat(Math.max(size - characters.length, 0)) : '');
+    };
+  }
+  if (type.kind === 'numeric') {
+    const limit = Decimal.parse(`1e${size - scale}`);
+    return (value: Decimal) => {
+      const rounded = value.round(scale);
+      if (Number.isNaN(rounded.coefficient) || rounded.abs().compare(limit) < 0) return rounded;
+      throw new SqlError('22003', 'numeric field overflow', {
+        detail: `A field with precision ${size}, scale ${scale} must round to an absolute value less than 10^${size - scale}.`,
+      });
+    };
+  }
+  const unit = 10 ** Math.max(6 - size, 0);
+  const round = (micros: Integer): Integer => {
+    if (isInfinite(micros)) return micros;
+    const [, rest] = floorDivide(micros, unit);
+    return addExact(micros, 2 * rest >= unit ? unit - rest : -rest);
+  };
+  return type.kind === 'interval' ? (value: Interval) => new Interval(value.months, value.days, round(value.micros)) : round;
+}
+
+function oidOf(name: string, type: DataType, context: ExprContext): number {
+  if (/^\d+$/.test(name)) return Number(name);
+  const builtIn = aliasOf(type) === 'regtype' ? typeFromName(name) : undefined;
+  if (builtIn) return typeOid(builtIn);
+  const catalog = context.get(CATALOG);
+  if (!catalog) throw unsupported(`a cast to ${typeName(type)} in a materialized view`);
+  return catalog.oidOf(aliasOf(type) as string, name);
+}
+
+function nameOf(oid: number, type: DataType, context: ExprContext): string {
+  const builtIn = aliasOf(type) === 'regtype' ? typeFromOid(oid) : undefined;
+  return (builtIn ? typeName(builtIn) : context.get(CATALOG)?.nameOf(aliasOf(type) as string, oid)) ?? String(oid);
+}

@@ -1,0 +1,180 @@
+import {
+  checkDate, checkTimestamp, civilOf, daysInMonth, daysOf, isInfinite, MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MINUTE, splitTimestamp, timestampOf,
+} from '../../types/calendar.js';
+import { Interval } from '../../types/datum.js';
+import { addExact, floorDivide, type Integer, multiplyExact, narrow, subtractExact } from '../../types/integer.js';
+import { addIntervals, divideInterval, intervalSpan, multiplyInterval, negateInterval } from '../../types/interval.js';
+import { SqlError } from '../../types/sql-error.js';
+import { fixedZone, type TimeZone, UTC, zoneOf } from '../../types/time-zone.js';
+import { STATEMENT_TIME, TIME_ZONE } from '../context.js';
+import { type CallSite, define, defineFor, type FunctionDefinition } from '../definition.js';
+
+/** The zone in which the call's timestamps are read: none, unless one of them is a timestamptz. */
+export function zoneAt({ context, types, type }: CallSite): TimeZone {
+  return [type, ...types].some(({ kind }) => kind === 'timestamptz') ? zoneOf(context.get(TIME_ZONE) ?? 'UTC') : UTC;
+}
+
+function addMonths(date: number, months: number): number {
+  const { year, month, day } = civilOf(date);
+  const total = year * 12 + month - 1 + months;
+  const [newYear, newMonth] = [Math.floor(total / 12), (((total % 12) + 12) % 12) + 1];
+  return daysOf(newYear, newMonth, Math.min(day, daysInMonth(newYear, newMonth)));
+}
+
+/** Months and days move the calendar of the zone; the rest is elapsed time. */
+function shift(time: Integer, { months, days, micros }: Interval, sign: number, zone: TimeZone): Integer {
+  if (isInfinite(time)) return time;
+  let moved = time;
+  if (months !== 0 || days !== 0) {
+    const [date, clock] = splitTimestamp(zone.toLocal(time));
+    moved = zone.toInstant(checkTimestamp(timestampOf((months === 0 ? date : addMonths(date, sign * months)) + sign * days, clock)));
+  }
+  return checkTimestamp(sign > 0 ? addExact(moved, micros) : subtractExact(moved, micros));
+}
+
+function checkFinite(...values: Integer[]): void {
+  if (values.some(isInfinite)) throw new SqlError('22008', 'cannot subtract infinite dates or timestamps');
+}
+
+/** Whole days of the micros become days, and both parts take one sign. */
+function justifyHours({ months, days, micros }: Interval): Interval {
+  const total = BigInt(days) * BigInt(MICROS_PER_DAY) + BigInt(micros);
+  return new Interval(months, Number(total / BigInt(MICROS_PER_DAY)), Number(total % BigInt(MICROS_PER_DAY)));
+}
+
+function justifyDays({ months, days, micros }: Interval): Interval {
+  const total = months * 30 + days;
+  return new Interval(Math.trunc(total / 30) + 0, (total % 30) + 0, micros);
+}
+
+function age(later: Integer, earlier: Integer): Interval {
+  checkFinite(later, earlier);
+  if (later < earlier) {
+    const { months, days, micros } = age(earlier, later);
+    return new Interval(0 - months, 0 - days, 0 - Number(micros));
+  }
+  const [[endDate, endClock], [startDate, startClock]] = [splitTimestamp(later), splitTimestamp(earlier)];
+  const [end, start] = [civilOf(endDate), civilOf(startDate)];
+  const borrowsDay = Number(endClock < startClock);
+  const days = end.day - start.day - borrowsDay;
+  const months = (end.year - start.year) * 12 + end.month - start.month - Number(days < 0);
+  return new Interval(months, days < 0 ? days + daysInMonth(start.year, start.month) : days, endClock - startClock + borrowsDay * MICROS_PER_DAY);
+}
+
+function bin(stride: Interval, time: Integer, origin: Integer): Integer {
+  if (stride.months !== 0) throw new SqlError('0A000', 'timestamps cannot be binned into intervals containing months or years');
+  const size = stride.days * MICROS_PER_DAY + Number(stride.micros);
+  if (size <= 0) throw new SqlError('22008', 'stride must be greater than zero');
+  return isInfinite(time) ? time : subtractExact(time, floorDivide(subtractExact(time, origin), size)[1]);
+}
+
+export function makeDate(year: number, month: number, day: number): number {
+  const astronomical = year < 0 ? year + 1 : year;
+  if (year === 0 || month < 1 || month > 12 || day < 1 || day > daysInMonth(astronomical, month)) {
+    throw new SqlError('22008', `date field value out of range: ${year}-${month}-${day}`);
+  }
+  return checkDate(daysOf(astronomical, month, day));
+}
+
+export function makeTime(hour: number, minute: number, second: number): number {
+  const micros = hour * MICROS_PER_HOUR + minute * MICROS_PER_MINUTE + Math.round(second * 1e6);
+  if (hour >= 0 && minute >= 0 && minute < 60 && second >= 0 && second <= 60 && micros <= MICROS_PER_DAY) return micros;
+  throw new SqlError('22008', `time field value out of range: ${hour}:${minute}:${second}`);
+}
+
+function fromEpoch(seconds: number): Integer {
+  if (Number.isNaN(seconds)) throw new SqlError('22008', 'timestamp cannot be NaN');
+  if (!Number.isFinite(seconds)) return seconds;
+  const whole = Math.floor(seconds);
+  return checkTimestamp(narrow(BigInt(whole) * 1_000_000n + BigInt(Math.round((seconds - whole) * 1e6))));
+}
+
+function series(includesEnd: boolean): FunctionDefinition['make'] {
+  return (site) =>
+    function* (from: Integer, to: Integer, step: Interval, zoneName?: string) {
+      const sign = Math.sign(Number(intervalSpan(step)));
+      if (sign === 0) throw new SqlError('22023', 'step size cannot equal zero');
+      const zone = zoneName === undefined ? zoneAt(site) : zoneOf(zoneName);
+      for (let time = from; (sign > 0 ? time < to : time > to) || (includesEnd && time === to); time = shift(time, step, 1, zone)) yield time;
+    };
+}
+
+function zoned<Args extends unknown[]>(run: (zone: TimeZone, ...args: Args) => Integer | Interval): FunctionDefinition['make'] {
+  return (site) => {
+    const zone = zoneAt(site);
+    return (...args: unknown[]) => run(zone, ...(args as Args));
+  };
+}
+
+const clockAfter = (time: number, micros: Integer): number => floorDivide(addExact(time, micros), MICROS_PER_DAY)[1];
+const afterMidnight = (date: number, micros: Integer): Integer => (isInfinite(date) ? date : checkTimestamp(timestampOf(date, micros)));
+const addDays = (date: number, days: number): number => (isInfinite(date) ? date : checkDate(date + days));
+const zoneFrom = (zone: string | Interval): TimeZone => (typeof zone === 'string' ? zoneOf(zone) : fixedZone('', Number(intervalSpan(zone)) / 1e6));
+const currentTime = (): number => Math.round((performance.timeOrigin + performance.now()) * 1000);
+
+const BOTH = 'for timestamp timestamptz';
+const [ADDS, SUBTRACTS] = ['Adds.', 'Subtracts, or negates.'];
+const [FIRST, SECOND] = [{ risesWith: [0] }, { risesWith: [1] }];
+const FIELDS = 'int4, int4, int4, int4, int4, float8';
+type Fields = [number, number, number, number, number, number];
+const fromFields = (...[year, month, day, hour, minute, second]: Fields): Integer => afterMidnight(makeDate(year, month, day), makeTime(hour, minute, second));
+
+export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
+  defineFor(`+(N, interval) -> N ${BOTH}`, ADDS, zoned((zone, time: Integer, by: Interval) => shift(time, by, 1, zone)), FIRST),
+  defineFor(`+(interval, N) -> N ${BOTH}`, ADDS, zoned((zone, by: Interval, time: Integer) => shift(time, by, 1, zone)), SECOND),
+  defineFor(`-(N, interval) -> N ${BOTH}`, SUBTRACTS, zoned((zone, time: Integer, by: Interval) => shift(time, by, -1, zone)), FIRST),
+  define(`-(N, N) -> interval ${BOTH}`, SUBTRACTS, (a: Integer, b: Integer) => {
+    checkFinite(a, b);
+    return justifyHours(new Interval(0, 0, subtractExact(a, b)));
+  }),
+  define('+(date, int4) -> date', ADDS, addDays, FIRST),
+  define('+(int4, date) -> date', ADDS, (days: number, date: number) => addDays(date, days), SECOND),
+  define('-(date, int4) -> date', SUBTRACTS, (date: number, days: number) => addDays(date, -days), FIRST),
+  define('-(date, date) -> int4', SUBTRACTS, (a: number, b: number) => {
+    checkFinite(a, b);
+    return a - b;
+  }),
+  define('+(date, interval) -> timestamp', ADDS, (date: number, by: Interval) => shift(afterMidnight(date, 0), by, 1, UTC), FIRST),
+  define('+(interval, date) -> timestamp', ADDS, (by: Interval, date: number) => shift(afterMidnight(date, 0), by, 1, UTC), SECOND),
+  define('-(date, interval) -> timestamp', SUBTRACTS, (date: number, by: Interval) => shift(afterMidnight(date, 0), by, -1, UTC), FIRST),
+  define('+(date, time) -> timestamp', ADDS, afterMidnight),
+  define('+(time, date) -> timestamp', ADDS, (time: number, date: number) => afterMidnight(date, time)),
+  define('+(time, interval) -> time', ADDS, (time: number, by: Interval) => clockAfter(time, by.micros)),
+  define('+(interval, time) -> time', ADDS, (by: Interval, time: number) => clockAfter(time, by.micros)),
+  define('-(time, interval) -> time', SUBTRACTS, (time: number, by: Interval) => clockAfter(time, -by.micros)),
+  define('-(time, time) -> interval', SUBTRACTS, (a: number, b: number) => new Interval(0, 0, a - b)),
+  define('+(interval, interval) -> interval', ADDS, addIntervals),
+  define('-(interval, interval) -> interval', SUBTRACTS, (a: Interval, b: Interval) => addIntervals(a, negateInterval(b))),
+  define('-(interval) -> interval', SUBTRACTS, negateInterval),
+  define('*(interval, float8) -> interval', 'Multiplies.', multiplyInterval),
+  define('*(float8, interval) -> interval', 'Multiplies.', (factor: number, interval: Interval) => multiplyInterval(interval, factor)),
+  define('/(interval, float8) -> interval', 'Divides. Integers are cut toward zero.', divideInterval),
+  define('justify_hours(interval) -> interval', 'With each 24 hours as a day.', justifyHours),
+  define('justify_days(interval) -> interval', 'With each 30 days as a month.', justifyDays),
+  define('justify_interval(interval) -> interval', 'Both of these, with one sign.', (interval: Interval) => justifyDays(justifyHours(new Interval(0, 0, intervalSpan(interval))))),
+  defineFor(`age(N, N) -> interval ${BOTH}`, 'The difference, in years, months and days.', zoned((zone, a: Integer, b: Integer) => age(zone.toLocal(a), zone.toLocal(b)))),
+  define('timezone(N, timestamptz) -> timestamp for text interval', 'AT TIME ZONE.', (zone: string | Interval, time: Integer) => zoneFrom(zone).toLocal(time)),
+  define('timezone(N, timestamp) -> timestamptz for text interval', 'AT TIME ZONE.', (zone: string | Interval, time: Integer) => zoneFrom(zone).toInstant(time)),
+  define(`date_bin(interval, N, N) -> N ${BOTH}`, 'The start of the bin, counted from an origin.', bin, SECOND),
+  ...['(N, interval)', '(N, interval, interval)'].map((params) =>
+    define(`tumble_start${params} -> N ${BOTH}`, 'The start of the tumbling window of a size and an offset.', (time: Integer, size: Interval, offset?: Interval) => bin(size, time, offset ? intervalSpan(offset) : 0), FIRST),
+  ),
+  define('make_date(int4, int4, int4) -> date', 'From its fields.', makeDate),
+  define('make_time(int4, int4, float8) -> time', 'From its fields.', makeTime),
+  define(`make_timestamp(${FIELDS}) -> timestamp`, 'From its fields.', fromFields),
+  defineFor(`make_timestamptz(${FIELDS}) -> timestamptz`, 'From its fields, and a zone.', zoned((zone, ...fields: Fields) => zone.toInstant(fromFields(...fields)))),
+  define(`make_timestamptz(${FIELDS}, text) -> timestamptz`, 'From its fields, and a zone.', (...args: [...Fields, string]) => zoneOf(args[6]).toInstant(fromFields(...(args.slice(0, 6) as Fields)))),
+  ...['...int4', 'int4, int4, int4, int4, int4, int4, float8'].map((params) =>
+    define(`make_interval(${params}) -> interval`, 'From years, months, weeks, days, hours, minutes and seconds.', (years = 0, months = 0, weeks = 0, days = 0, hours = 0, minutes = 0, seconds = 0) =>
+      addIntervals(new Interval(years * 12, weeks * 7, multiplyExact(hours * 60 + minutes, MICROS_PER_MINUTE)), new Interval(months, days, Math.round(seconds * 1e6))),
+    ),
+  ),
+  define('to_timestamp(float8) -> timestamptz', 'From seconds since 1970, or from text by a pattern.', fromEpoch, FIRST),
+  define('isfinite(N) -> bool for date timestamp timestamptz', 'False for infinity.', (value: Integer) => !isInfinite(value)),
+  defineFor('now|transaction_timestamp|statement_timestamp() -> timestamptz', 'When the statement began. A view can filter on `now()`.', ({ context }) => () => context.get(STATEMENT_TIME) ?? currentTime(), { volatility: 'stable' }),
+  define('clock_timestamp|proctime() -> timestamptz', 'When the row is processed.', currentTime, { volatility: 'volatile' }),
+  ...[`(N, N, interval) -> N ${BOTH}`, '(timestamptz, timestamptz, interval, text) -> timestamptz'].flatMap((rest) => [
+    defineFor(`generate_series${rest}`, 'The values from the first to the second, by a step of 1 or the third.', series(true), { returnsSet: true }),
+    defineFor(`range${rest}`, '`generate_series` without its end.', series(false), { returnsSet: true }),
+  ]),
+].flat();
