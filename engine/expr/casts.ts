@@ -1,4 +1,5 @@
 import { checkDate, checkTimestamp, isInfinite, MICROS_PER_DAY, splitTimestamp, timestampOf } from '../types/calendar.js';
+import { withoutPadding } from '../types/compare.js';
 import type { DataType, ScalarType } from '../types/data-type.js';
 import { type Datum, Interval, Jsonb } from '../types/datum.js';
 import { Decimal } from '../types/decimal.js';
@@ -84,11 +85,7 @@ function changeOfType(from: DataType, to: DataType, context: ExprContext): Step 
   }
 }
 
-function withoutPadding(text: string): string {
-  let end = text.length;
-  while (text[end - 1] === ' ') end--;
-  return text.slice(0, end);
-}
+
 
 function checkedFloat(value: number, wasFinite: boolean, wasZero: boolean): number {
   if (wasFinite && !Number.isFinite(value)) throw new SqlError('22003', 'value out of range: overflow');

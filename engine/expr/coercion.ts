@@ -3,7 +3,7 @@ import { type DataType, TEXT } from '../types/data-type.js';
 import { sameType, typeName } from '../types/names.js';
 import { SqlError } from '../types/sql-error.js';
 import { formatDatum, parseDatum } from '../types/text.js';
-import { aliasOf } from './registry.js';
+import { aliasOf } from '../types/names.js';
 
 export type CoercionMode = 'implicit' | 'assignment' | 'explicit';
 

@@ -8,7 +8,7 @@ import { parseDatum } from '../types/text.js';
 import { ERROR_REPORTER, type ExprContext, PARAMETERS } from './context.js';
 import { implementationOf } from './implementation.js';
 import type { Operand, Program } from './program.js';
-import { aliasOf } from './registry.js';
+import { aliasOf } from '../types/names.js';
 
 /** JavaScript's own operators order these as SQL does, numbers and bigints alike. */
 const NATIVELY_ORDERED = new Set(['boolean', 'int2', 'int4', 'int8', 'serial', 'date', 'time', 'timestamp', 'timestamptz']);

@@ -3,7 +3,7 @@ import { arrayOf, type DataType, TEXT } from '../types/data-type.js';
 import { sameType, typeName } from '../types/names.js';
 import { SqlError } from '../types/sql-error.js';
 import { canCoerce, coerce, findCommonType, isString, withoutModifiers } from './coercion.js';
-import { aliasOf } from './registry.js';
+import { aliasOf } from '../types/names.js';
 import { type ParameterType, parametersFor, type Signature } from './signature.js';
 
 export type Resolvable = Pick<Signature, 'params' | 'variadic' | 'returns'>;

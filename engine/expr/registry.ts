@@ -1,7 +1,8 @@
 import type { Call } from '../plan/expr.js';
 import type { DataType } from '../types/data-type.js';
+import { aliasOf } from '../types/names.js';
 import type { FunctionDefinition } from './definition.js';
-import { FUNCTIONS } from './functions/index.js';
+import { allFunctions } from './functions/index.js';
 import { type ParameterType, parametersFor, parseSignature, type Signature } from './signature.js';
 
 export type Overload = FunctionDefinition & Signature;
@@ -12,7 +13,7 @@ const overloads = new Map<string, Overload[]>();
 /** Signatures are parsed on first use, which keeps them out of start-up. */
 export function overloadsOf(name: string): Overload[] {
   if (definitions.size === 0) {
-    for (const definition of FUNCTIONS) {
+    for (const definition of allFunctions()) {
       const own = definition.signature.slice(0, definition.signature.indexOf('('));
       definitions.set(own, [...(definitions.get(own) ?? []), definition]);
     }
@@ -30,9 +31,7 @@ function fit(param: ParameterType, type: DataType): number {
   return aliasOf(param) === aliasOf(type) ? 2 : aliasOf(param) === undefined ? 1 : 0.5;
 }
 
-export function aliasOf(type: DataType): string | undefined {
-  return 'alias' in type ? type.alias : undefined;
-}
+
 
 function depthOf(type: DataType): number {
   return type.kind === 'array' ? 1 + depthOf(type.element) : 0;

@@ -1,11 +1,11 @@
 import { call, constant, type Expr } from '../plan/expr.js';
 import { BOOLEAN, type DataType, FLOAT8, REGTYPE } from '../types/data-type.js';
-import { sameType, typeName, typeOid } from '../types/names.js';
+import { aliasOf, sameType, typeName, typeOid } from '../types/names.js';
 import { SqlError } from '../types/sql-error.js';
 import { coerce, commonType, findCommonType, withoutModifiers } from './coercion.js';
 import { findOverload, passesAs, resolveOverload } from './overloads.js';
 import { COMPARISONS } from './properties.js';
-import { aliasOf, overloadsOf } from './registry.js';
+import { overloadsOf } from './registry.js';
 
 export { canCoerce, coerce, commonType } from './coercion.js';
 export { resolveOverload } from './overloads.js';

@@ -2,6 +2,7 @@ import { type Datum, Jsonb, type JsonValue } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
 import { formatJson, jsonObject } from '../../types/json.js';
 import { SqlError } from '../../types/sql-error.js';
+import { jsonKind } from '../casts.js';
 import { TIME_ZONE } from '../context.js';
 import { type CallSite, define, defineFor, type FunctionDefinition } from '../definition.js';
 import { jsonConverter } from '../to-json.js';
@@ -9,11 +10,7 @@ import { jsonConverter } from '../to-json.js';
 type Step = string | number | null;
 type Found = JsonValue | undefined;
 
-export function jsonKind(value: JsonValue): string {
-  if (value === null) return 'null';
-  if (value instanceof Map) return 'object';
-  return Array.isArray(value) ? 'array' : value instanceof Decimal ? 'number' : typeof value;
-}
+
 
 const isContainer = (value: JsonValue): boolean => value instanceof Map || Array.isArray(value);
 const wrap = (value: Found): Jsonb | null => (value === undefined ? null : new Jsonb(value));

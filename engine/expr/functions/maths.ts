@@ -2,6 +2,7 @@ import { randomInt } from 'node:crypto';
 import type { Decimal } from '../../types/decimal.js';
 import { sqrt } from '../../types/decimal-math.js';
 import { SqlError } from '../../types/sql-error.js';
+import { roundHalfEven } from '../casts.js';
 import { define, type FunctionDefinition, type Traits } from '../definition.js';
 import { finite, nonZero, outOfRange } from './numbers.js';
 import { checkPower, floatPower } from './numeric.js';
@@ -10,10 +11,7 @@ const RADIANS_PER_DEGREE = Math.PI / 180;
 /** The coefficients of Stirling's series for the logarithm of the gamma function. */
 const STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360_360];
 
-export function roundHalfEven(x: number): number {
-  const rounded = Math.round(x);
-  return Math.abs(x % 1) === 0.5 && rounded % 2 !== 0 ? rounded - 1 : rounded;
-}
+
 
 function within(low: number, high: number, compute: (x: number) => number): (x: number) => number {
   return (x) => (x < low || x > high ? outOfRange('input is out of range') : compute(x));

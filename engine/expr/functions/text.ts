@@ -43,7 +43,7 @@ function trimmer(left: boolean, right: boolean): (text: string, set?: string) =>
   };
 }
 
-export const trimBlanks: (text: string) => string = trimmer(false, true);
+
 
 function padder(atStart: boolean): (text: string, length: number, fill?: string) => string {
   return (text, length, fill = ' ') => {
