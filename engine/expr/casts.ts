@@ -1,7 +1,14 @@
-import { checkDate, checkTimestamp, isInfinite, MICROS_PER_DAY, splitTimestamp, timestampOf } from '../types/calendar.js';
+import {
+  checkDate,
+  checkTimestamp,
+  isInfinite,
+  MICROS_PER_DAY,
+  splitTimestamp,
+  timestampOf,
+} from '../types/calendar.js';
 import { withoutPadding } from '../types/compare.js';
 import type { DataType, ScalarType } from '../types/data-type.js';
-import { type Datum, Interval, Jsonb } from '../types/datum.js';
+import { type Datum, Interval, type Jsonb } from '../types/datum.js';
 import { Decimal } from '../types/decimal.js';
 import { addExact, fitsInt8, floorDivide, type Integer, narrow } from '../types/integer.js';
 import { aliasOf, typeFromName, typeFromOid, typeName, typeOid } from '../types/names.js';
@@ -15,7 +22,12 @@ import { CATALOG, type ExprContext, TIME_ZONE } from './context.js';
 type Convert = (value: Datum) => Datum;
 type Step = (value: never) => Datum;
 
-const INTEGER_BYTES = new Map([['int2', 2], ['int4', 4], ['int8', 8], ['serial', 8]]);
+const INTEGER_BYTES = new Map([
+  ['int2', 2],
+  ['int4', 4],
+  ['int8', 8],
+  ['serial', 8],
+]);
 const NAME_LENGTH = 63;
 
 function chain(...steps: (Step | undefined)[]): Convert | undefined {
@@ -27,7 +39,12 @@ function chain(...steps: (Step | undefined)[]): Convert | undefined {
  * Undefined where the value stays as it is.
  * @param refusesToCut As storing into a column does, of a string that is too long.
  */
-export function converter(from: DataType, to: DataType, context: ExprContext, refusesToCut = false): Convert | undefined {
+export function converter(
+  from: DataType,
+  to: DataType,
+  context: ExprContext,
+  refusesToCut = false,
+): Convert | undefined {
   if (from.kind === 'array' && to.kind === 'array') {
     const convert = converter(from.element, to.element, context, refusesToCut);
     return convert && ((array) => (array as Datum[]).map((value) => (value === null ? null : convert(value))));
@@ -36,7 +53,10 @@ export function converter(from: DataType, to: DataType, context: ExprContext, re
     const converts = from.fields.map((field, i) => converter(field.type, to.fields[i].type, context, refusesToCut));
     return (row) => (row as Datum[]).map((value, i) => (value === null ? null : (converts[i]?.(value) ?? value)));
   }
-  return chain(changeOfType(from, to, context), to.kind === 'array' || to.kind === 'struct' ? undefined : fitting(to, refusesToCut));
+  return chain(
+    changeOfType(from, to, context),
+    to.kind === 'array' || to.kind === 'struct' ? undefined : fitting(to, refusesToCut),
+  );
 }
 
 function changeOfType(from: DataType, to: DataType, context: ExprContext): Step | undefined {
@@ -51,41 +71,64 @@ function changeOfType(from: DataType, to: DataType, context: ExprContext): Step 
     return from.kind === 'boolean' ? String : (value: NonNullable<Datum>) => formatDatum(value, from, zone);
   }
   if (from.kind === to.kind) return undefined;
-  if (from.kind === 'jsonb') return chain(jsonScalar(to), to.kind === 'boolean' ? undefined : changeOfType({ kind: 'numeric' }, to, context));
+  if (from.kind === 'jsonb')
+    return chain(jsonScalar(to), to.kind === 'boolean' ? undefined : changeOfType({ kind: 'numeric' }, to, context));
   if (INTEGER_BYTES.has(to.kind)) return toInteger(from, to);
   const timeZone = zoneOf(zone);
-  const finite = (convert: (value: number) => Datum, otherwise?: null) => (value: number) => (isInfinite(value) ? (otherwise === null ? null : value) : convert(value));
+  const finite = (convert: (value: number) => Datum, otherwise?: null) => (value: number) =>
+    isInfinite(value) ? (otherwise === null ? null : value) : convert(value);
   const local = from.kind === 'timestamptz' ? finite((instant) => timeZone.toLocal(instant)) : undefined;
   const midnight = from.kind === 'date' ? finite((days) => checkTimestamp(timestampOf(days, 0))) : undefined;
   switch (to.kind) {
     case 'boolean':
       return (value: number) => value !== 0;
     case 'numeric':
-      return INTEGER_BYTES.has(from.kind) ? Decimal.fromInteger : (value: number) => Decimal.fromFloat(value, from.kind === 'float4' ? 6 : 15);
+      return INTEGER_BYTES.has(from.kind)
+        ? Decimal.fromInteger
+        : (value: number) => Decimal.fromFloat(value, from.kind === 'float4' ? 6 : 15);
     case 'float8':
-      return from.kind === 'numeric' ? (value: Decimal) => checkedFloat(value.toNumber(), value.isFinite, value.sign === 0) : Number;
+      return from.kind === 'numeric'
+        ? (value: Decimal) => checkedFloat(value.toNumber(), value.isFinite, value.sign === 0)
+        : Number;
     case 'float4':
-      return chain(changeOfType(from, { kind: 'float8' }, context), (value: number) => checkedFloat(Math.fround(value), Number.isFinite(value), value === 0));
+      return chain(changeOfType(from, { kind: 'float8' }, context), (value: number) =>
+        checkedFloat(Math.fround(value), Number.isFinite(value), value === 0),
+      );
     case 'date':
-      return chain(local, finite((time) => checkDate(splitTimestamp(time)[0])));
+      return chain(
+        local,
+        finite((time) => checkDate(splitTimestamp(time)[0])),
+      );
     case 'time':
-      return from.kind === 'interval' ? (value: Interval) => floorDivide(value.micros, MICROS_PER_DAY)[1] : chain(local, finite((time) => splitTimestamp(time)[1], null));
+      return from.kind === 'interval'
+        ? (value: Interval) => floorDivide(value.micros, MICROS_PER_DAY)[1]
+        : chain(
+            local,
+            finite((time) => splitTimestamp(time)[1], null),
+          );
     case 'timestamp':
       return local ?? midnight;
     case 'timestamptz':
-      return chain(midnight, finite((time) => timeZone.toInstant(time)));
+      return chain(
+        midnight,
+        finite((time) => timeZone.toInstant(time)),
+      );
     case 'interval':
       return (micros: number) => new Interval(0, 0, micros);
     case 'bytea': {
       const bytes = INTEGER_BYTES.get(from.kind) as number;
-      return (value: Integer) => Buffer.from(BigInt.asUintN(8 * bytes, BigInt(value)).toString(16).padStart(2 * bytes, '0'), 'hex');
+      return (value: Integer) =>
+        Buffer.from(
+          BigInt.asUintN(8 * bytes, BigInt(value))
+            .toString(16)
+            .padStart(2 * bytes, '0'),
+          'hex',
+        );
     }
     default:
       throw new SqlError('42846', `cannot cast type ${typeName(from)} to ${typeName(to)}`);
   }
 }
-
-
 
 function checkedFloat(value: number, wasFinite: boolean, wasZero: boolean): number {
   if (wasFinite && !Number.isFinite(value)) throw new SqlError('22003', 'value out of range: overflow');
@@ -104,20 +147,28 @@ function toInteger(from: DataType, to: DataType): Step | undefined {
   const tooLarge = (): never => {
     throw new SqlError('22003', `${typeName(to)} out of range`);
   };
-  const check = (value: Integer): Integer => ((bytes === 8 ? fitsInt8(value) : value >= -limit && value < limit) ? value : tooLarge());
+  const check = (value: Integer): Integer =>
+    (bytes === 8 ? fitsInt8(value) : value >= -limit && value < limit) ? value : tooLarge();
   switch (from.kind) {
     case 'boolean':
       return Number;
     case 'numeric':
       return (value: Decimal) => {
-        if (!value.isFinite) throw new SqlError('0A000', `cannot convert ${Number.isNaN(value.coefficient) ? 'NaN' : 'infinity'} to ${typeName(to)}`);
+        if (!value.isFinite)
+          throw new SqlError(
+            '0A000',
+            `cannot convert ${Number.isNaN(value.coefficient) ? 'NaN' : 'infinity'} to ${typeName(to)}`,
+          );
         return check(value.round(0).coefficient);
       };
     case 'float4':
     case 'float8':
       return (value: number) => (Number.isFinite(value) ? check(narrow(BigInt(roundHalfEven(value)))) : tooLarge());
     case 'bytea':
-      return (value: Uint8Array) => (value.length > bytes ? tooLarge() : narrow(BigInt.asIntN(8 * bytes, BigInt(`0x0${Buffer.from(value).toString('hex')}`))));
+      return (value: Uint8Array) =>
+        value.length > bytes
+          ? tooLarge()
+          : narrow(BigInt.asIntN(8 * bytes, BigInt(`0x0${Buffer.from(value).toString('hex')}`)));
     default:
       return (INTEGER_BYTES.get(from.kind) as number) <= bytes ? undefined : check;
   }
@@ -138,15 +189,20 @@ export function jsonKind(value: Jsonb['value']): string {
 
 /** Applies the type's length, scale or precision. */
 function fitting(type: ScalarType, refusesToCut: boolean): Step | undefined {
-  if (type.alias === 'name' || type.alias === 'char') return (text: string) => text.slice(0, type.alias === 'name' ? NAME_LENGTH : 1);
+  if (type.alias === 'name' || type.alias === 'char')
+    return (text: string) => text.slice(0, type.alias === 'name' ? NAME_LENGTH : 1);
   const [size, scale = 0] = type.modifiers ?? [];
   if (size === undefined) return undefined;
   if (type.kind === 'text') {
     return (text: string) => {
       if (text.length <= size && type.alias !== 'bpchar') return text;
       const characters = Array.from(text);
-      if (refusesToCut && characters.slice(size).some((each) => each !== ' ')) throw new SqlError('22001', `value too long for type ${typeName(type)}`);
-      return characters.slice(0, size).join('') + (type.alias === 'bpchar' ? ' '.repeat(Math.max(size - characters.length, 0)) : '');
+      if (refusesToCut && characters.slice(size).some((each) => each !== ' '))
+        throw new SqlError('22001', `value too long for type ${typeName(type)}`);
+      return (
+        characters.slice(0, size).join('') +
+        (type.alias === 'bpchar' ? ' '.repeat(Math.max(size - characters.length, 0)) : '')
+      );
     };
   }
   if (type.kind === 'numeric') {
@@ -165,7 +221,9 @@ function fitting(type: ScalarType, refusesToCut: boolean): Step | undefined {
     const [, rest] = floorDivide(micros, unit);
     return addExact(micros, 2 * rest >= unit ? unit - rest : -rest);
   };
-  return type.kind === 'interval' ? (value: Interval) => new Interval(value.months, value.days, round(value.micros)) : round;
+  return type.kind === 'interval'
+    ? (value: Interval) => new Interval(value.months, value.days, round(value.micros))
+    : round;
 }
 
 function oidOf(name: string, type: DataType, context: ExprContext): number {

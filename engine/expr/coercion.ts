@@ -1,9 +1,8 @@
 import { call, constant, type Expr } from '../plan/expr.js';
 import { type DataType, TEXT } from '../types/data-type.js';
-import { sameType, typeName } from '../types/names.js';
+import { aliasOf, sameType, typeName } from '../types/names.js';
 import { SqlError } from '../types/sql-error.js';
 import { formatDatum, parseDatum } from '../types/text.js';
-import { aliasOf } from '../types/names.js';
 
 export type CoercionMode = 'implicit' | 'assignment' | 'explicit';
 
@@ -22,7 +21,10 @@ const OTHER_CASTS = new Map<string, CoercionMode>([
   ['int4 boolean', 'explicit'],
   ['boolean int4', 'explicit'],
   ...['boolean', ...LADDERS[0]].map((kind): [string, CoercionMode] => [`jsonb ${kind}`, 'explicit']),
-  ...['int2', 'int4', 'int8'].flatMap((kind): [string, CoercionMode][] => [[`${kind} bytea`, 'explicit'], [`bytea ${kind}`, 'explicit']]),
+  ...['int2', 'int4', 'int8'].flatMap((kind): [string, CoercionMode][] => [
+    [`${kind} bytea`, 'explicit'],
+    [`bytea ${kind}`, 'explicit'],
+  ]),
 ]);
 
 export function isString(type: DataType): boolean {
@@ -82,7 +84,8 @@ function settle(expr: Expr, type: DataType): Expr {
   }
   if (expr.kind !== 'constant') return call('cast', [expr], type);
   if (expr.text === null) return constant(null, type);
-  if (someType(type, (part) => part.kind === 'timestamptz' || isObjectName(part))) return call('cast', [constant(expr.text, TEXT)], type);
+  if (someType(type, (part) => part.kind === 'timestamptz' || isObjectName(part)))
+    return call('cast', [constant(expr.text, TEXT)], type);
   const datum = parseDatum(expr.text, type);
   return constant(datum === null ? null : formatDatum(datum, type), type);
 }
@@ -92,12 +95,19 @@ export function coerce(given: Expr, type: DataType, mode: CoercionMode): Expr {
   const isExact = JSON.stringify(expr.type) === JSON.stringify(type);
   if (isExact || (sameType(expr.type, type) && !hasModifiers(type) && type.kind !== 'struct')) return expr;
   if (!canCoerce(expr.type, type, mode)) {
-    throw new SqlError(mode === 'explicit' ? '42846' : '42804', `cannot cast type ${typeName(expr.type)} to ${typeName(type)}`);
+    throw new SqlError(
+      mode === 'explicit' ? '42846' : '42804',
+      `cannot cast type ${typeName(expr.type)} to ${typeName(type)}`,
+    );
   }
   if (expr.kind === 'constant' && expr.text === null) return constant(null, type);
   // The literals in ROW(…) and ARRAY[…] may still be open to the type that is wanted.
   if (expr.kind === 'call' && expr.name === 'row' && type.kind === 'struct') {
-    return call('row', expr.args.map((arg, i) => coerce(arg, type.fields[i].type, mode)), type);
+    return call(
+      'row',
+      expr.args.map((arg, i) => coerce(arg, type.fields[i].type, mode)),
+      type,
+    );
   }
   return call(mode === 'assignment' && hasModifiers(type) ? 'assign' : 'cast', [expr], type);
 }
@@ -112,7 +122,12 @@ function wider(a: DataType, b: DataType): DataType | undefined {
   if (a.kind === 'struct' && b.kind === 'struct' && a.fields.length === b.fields.length) {
     const types = a.fields.map((field, i) => wider(field.type, b.fields[i].type));
     if (!types.every((type) => type !== undefined)) return undefined;
-    return [a, b].find(({ name }) => name) ?? { kind: 'struct', fields: a.fields.map(({ name }, i) => ({ name, type: types[i] })) };
+    return (
+      [a, b].find(({ name }) => name) ?? {
+        kind: 'struct',
+        fields: a.fields.map(({ name }, i) => ({ name, type: types[i] })),
+      }
+    );
   }
   if (isString(a) !== isString(b)) return undefined;
   if (isString(a)) return aliasOf(a) === undefined || aliasOf(b) === undefined ? TEXT : withoutModifiers(a);

@@ -17,15 +17,25 @@ const ONE_ROW = new StreamChunk(new Uint8Array(1), []);
 const MAX_FOLDED_LENGTH = 65_536;
 
 /** The kernel evaluates hidden rows too: give it a compact chunk. */
-export function compileProjection(exprs: readonly Expr[], _inputTypes: readonly DataType[], context: ExprContext): Kernel<Column[]> {
+export function compileProjection(
+  exprs: readonly Expr[],
+  _inputTypes: readonly DataType[],
+  context: ExprContext,
+): Kernel<Column[]> {
   const program = new Program();
   const emitter = new Emitter(program, context);
-  const columns = exprs.map((expr) => (expr.kind === 'column' ? `chunk.columns[${Number(expr.index)}]` : program.output(emitter.emit(expr), expr.type)));
+  const columns = exprs.map((expr) =>
+    expr.kind === 'column' ? `chunk.columns[${Number(expr.index)}]` : program.output(emitter.emit(expr), expr.type),
+  );
   return program.finish(`[${columns.join(', ')}]`);
 }
 
 /** One byte a row: 1 where the predicate is true. */
-export function compilePredicate(predicate: Expr, _inputTypes: readonly DataType[], context: ExprContext): Kernel<Uint8Array> {
+export function compilePredicate(
+  predicate: Expr,
+  _inputTypes: readonly DataType[],
+  context: ExprContext,
+): Kernel<Uint8Array> {
   const program = new Program();
   return program.finish(program.mask(new Emitter(program, context).emit(predicate)));
 }
@@ -42,7 +52,8 @@ export function foldConstants(expr: Expr, context: ExprContext): Expr {
   });
   return rewriteExpr(expr, (part) => {
     if (part.kind !== 'call' || !part.args.every((arg) => arg.kind === 'constant')) return part;
-    if (volatilityOf(part) !== 'immutable' || isSetReturning(part) || needsConnection(part) || !survivesText(part.type)) return part;
+    if (volatilityOf(part) !== 'immutable' || isSetReturning(part) || needsConnection(part) || !survivesText(part.type))
+      return part;
     try {
       const value = evaluateConstant(part, strict);
       const text = value === null ? null : formatDatum(value, part.type);
@@ -69,7 +80,11 @@ export interface Expansion {
 }
 
 /** Runs the calls in step, padding the shorter with NULL. Results come in pieces, so a long series needs no memory. */
-export function compileSetReturning(calls: readonly Expr[], inputTypes: readonly DataType[], context: ExprContext): Kernel<Iterable<Expansion>> {
+export function compileSetReturning(
+  calls: readonly Expr[],
+  inputTypes: readonly DataType[],
+  context: ExprContext,
+): Kernel<Iterable<Expansion>> {
   const sources = calls.map((expr) => {
     const givesSet = expr.kind === 'udf' || isSetReturning(expr);
     const single = { run: (value: Datum) => [value], takesNulls: true, name: '' };

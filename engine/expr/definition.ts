@@ -44,11 +44,21 @@ function expand(signature: string): string[] {
 }
 
 /** A function whose code depends on the types or the context of the call. */
-export function defineFor(signature: string, description: string, make: FunctionDefinition['make'], traits: Traits = {}): FunctionDefinition[] {
+export function defineFor(
+  signature: string,
+  description: string,
+  make: FunctionDefinition['make'],
+  traits: Traits = {},
+): FunctionDefinition[] {
   return expand(signature).map((each) => ({ signature: each, description, make, ...traits }));
 }
 
-export function define(signature: string, description: string, run: Implementation, traits?: Traits): FunctionDefinition[] {
+export function define(
+  signature: string,
+  description: string,
+  run: Implementation,
+  traits?: Traits,
+): FunctionDefinition[] {
   return defineFor(signature, description, () => run, traits);
 }
 

@@ -3,16 +3,33 @@ import type { Call, Constant, Expr, Parameter } from '../plan/expr.js';
 import { comparatorOf } from '../types/compare.js';
 import type { DataType } from '../types/data-type.js';
 import type { Datum } from '../types/datum.js';
+import { aliasOf } from '../types/names.js';
 import { SqlError } from '../types/sql-error.js';
 import { parseDatum } from '../types/text.js';
 import { ERROR_REPORTER, type ExprContext, PARAMETERS } from './context.js';
 import { implementationOf } from './implementation.js';
 import type { Operand, Program } from './program.js';
-import { aliasOf } from '../types/names.js';
 
 /** JavaScript's own operators order these as SQL does, numbers and bigints alike. */
-const NATIVELY_ORDERED = new Set(['boolean', 'int2', 'int4', 'int8', 'serial', 'date', 'time', 'timestamp', 'timestamptz']);
-const OPERATORS = new Map([['=', '==='], ['<>', '!=='], ['<', '<'], ['<=', '<='], ['>', '>'], ['>=', '>=']]);
+const NATIVELY_ORDERED = new Set([
+  'boolean',
+  'int2',
+  'int4',
+  'int8',
+  'serial',
+  'date',
+  'time',
+  'timestamp',
+  'timestamptz',
+]);
+const OPERATORS = new Map([
+  ['=', '==='],
+  ['<>', '!=='],
+  ['<', '<'],
+  ['<=', '<='],
+  ['>', '>'],
+  ['>=', '>='],
+]);
 const TESTS = new Map<string, (operand: Operand) => string>([
   ['is null', ({ isNull }) => isNull],
   ['is not null', ({ isNull }) => `!${isNull}`],
@@ -23,7 +40,9 @@ const TESTS = new Map<string, (operand: Operand) => string>([
 ]);
 
 function hasNativeEquality(type: DataType): boolean {
-  return NATIVELY_ORDERED.has(type.kind) || type.kind === 'uuid' || (type.kind === 'text' && aliasOf(type) !== 'bpchar');
+  return (
+    NATIVELY_ORDERED.has(type.kind) || type.kind === 'uuid' || (type.kind === 'text' && aliasOf(type) !== 'bpchar')
+  );
 }
 
 export function leafValue(expr: Constant | Parameter, context: ExprContext): Datum {
@@ -37,7 +56,8 @@ export function leafValue(expr: Constant | Parameter, context: ExprContext): Dat
 export function failureHandler(context: ExprContext, name: string): (error: unknown, op: number) => void {
   const reporter = context.get(ERROR_REPORTER);
   return (thrown, op) => {
-    const error = thrown instanceof RangeError ? new SqlError('54000', `${name}: the value is too large or too deep`) : thrown;
+    const error =
+      thrown instanceof RangeError ? new SqlError('54000', `${name}: the value is too large or too deep`) : thrown;
     if (!(error instanceof SqlError) || !reporter) throw error;
     if (!isRetraction(op)) reporter(error, name);
   };
@@ -88,7 +108,10 @@ export class Emitter {
       }
       case 'and':
       case 'or':
-        return this.connective(name === 'or', args.map((arg) => () => this.emit(arg)));
+        return this.connective(
+          name === 'or',
+          args.map((arg) => () => this.emit(arg)),
+        );
       case 'in':
         return this.membership(args);
       case 'is distinct from':
@@ -159,7 +182,9 @@ export class Emitter {
       const found = program.bind(memberTest(members, needle.type));
       const result = program.variable();
       const absent = members.includes(null) ? '' : set(result, 'false');
-      program.line(`if (!${value.isNull}) { if (${found}(${value.value})) { ${set(result, 'true')} } else { ${absent} } }`);
+      program.line(
+        `if (!${value.isNull}) { if (${found}(${value.value})) { ${set(result, 'true')} } else { ${absent} } }`,
+      );
       return result;
     }
     const matches = (candidate: Expr) => (): Operand => {

@@ -11,7 +11,9 @@ import type { Implementation } from './definition.js';
 import { overloadFor } from './registry.js';
 
 /** Runs user-defined functions. A table function's implementation gives an iterable. */
-export const UDF_RUNTIME = new ContextKey<(definition: FunctionObject, context: ExprContext) => Implementation>('UDF runtime');
+export const UDF_RUNTIME = new ContextKey<(definition: FunctionObject, context: ExprContext) => Implementation>(
+  'UDF runtime',
+);
 
 export interface Callee {
   /** Absent if the call changes nothing. */
@@ -39,7 +41,12 @@ export function implementationOf(expr: Call | UdfCall, context: ExprContext): Ca
     const runtime = context.get(UDF_RUNTIME);
     if (!definition) throw new SqlError('42883', `function ${expr.functionId} does not exist`);
     if (!runtime) throw unsupported(`running a ${definition.language} function here`);
-    return { run: runtime(definition, context), takesNulls: !definition.strict, name: definition.name, identity: 'udf' };
+    return {
+      run: runtime(definition, context),
+      takesNulls: !definition.strict,
+      name: definition.name,
+      identity: 'udf',
+    };
   }
   const { name, args, type } = expr;
   const types = args.map((arg) => arg.type);
@@ -51,7 +58,12 @@ export function implementationOf(expr: Call | UdfCall, context: ExprContext): Ca
   if (form) return { run: form, takesNulls: name !== 'field' && name !== 'slice', name, identity };
   const overload = overloadFor(expr);
   if (!overload) throw new SqlError('42883', `function ${name}(${types.map(typeName).join(', ')}) does not exist`);
-  return { run: overload.make({ args, types, type, context }), takesNulls: overload.takesNulls === true, name, identity };
+  return {
+    run: overload.make({ args, types, type, context }),
+    takesNulls: overload.takesNulls === true,
+    name,
+    identity,
+  };
 }
 
 function formOf({ name, args, type }: Call, context: ExprContext): Implementation | undefined {
@@ -63,12 +75,16 @@ function formOf({ name, args, type }: Call, context: ExprContext): Implementatio
     case 'field':
       return (row: Datum[], position: number) => row[position];
     case 'slice':
-      return (array: Datum[], from: number, to: number) => array.slice(Math.max(Number(from), 1) - 1, Math.max(Number(to), 0));
+      return (array: Datum[], from: number, to: number) =>
+        array.slice(Math.max(Number(from), 1) - 1, Math.max(Number(to), 0));
     case 'greatest':
     case 'least': {
       const compare = comparatorOf(type);
       const sign = name === 'least' ? -1 : 1;
-      return (...values: Datum[]) => values.reduce((best, next) => (best === null || (next !== null && sign * compare(next, best) > 0) ? next : best));
+      return (...values: Datum[]) =>
+        values.reduce((best, next) =>
+          best === null || (next !== null && sign * compare(next, best) > 0) ? next : best,
+        );
     }
     case 'any':
     case 'all':
@@ -78,15 +94,25 @@ function formOf({ name, args, type }: Call, context: ExprContext): Implementatio
   }
 }
 
-function quantified(decisive: boolean, operator: string, type: DataType, arrayType: DataType, context: ExprContext): Implementation {
+function quantified(
+  decisive: boolean,
+  operator: string,
+  type: DataType,
+  arrayType: DataType,
+  context: ExprContext,
+): Implementation {
   let [element, depth] = [arrayType, 0];
-  while (element.kind === 'array' && (depth === 0 || type.kind !== 'array')) [element, depth] = [element.element, depth + 1];
+  while (element.kind === 'array' && (depth === 0 || type.kind !== 'array'))
+    [element, depth] = [element.element, depth + 1];
   const outcome = OUTCOMES.get(operator);
   const compare = outcome && comparatorOf(type);
   const holds =
     outcome && compare
       ? (a: Datum, b: Datum): Datum => outcome(compare(a, b))
-      : (implementationOf(call(operator, [columnRef(0, type), columnRef(1, element)], BOOLEAN), context).run as (a: Datum, b: Datum) => Datum);
+      : (implementationOf(call(operator, [columnRef(0, type), columnRef(1, element)], BOOLEAN), context).run as (
+          a: Datum,
+          b: Datum,
+        ) => Datum);
   return (_: string, value: Datum, array: Datum[] | null) => {
     if (array === null) return null;
     let result: Datum = !decisive;

@@ -1,9 +1,8 @@
 import type { Expr } from '../plan/expr.js';
 import { arrayOf, type DataType, TEXT } from '../types/data-type.js';
-import { sameType, typeName } from '../types/names.js';
+import { aliasOf, sameType, typeName } from '../types/names.js';
 import { SqlError } from '../types/sql-error.js';
 import { canCoerce, coerce, findCommonType, isString, withoutModifiers } from './coercion.js';
-import { aliasOf } from '../types/names.js';
 import { type ParameterType, parametersFor, type Signature } from './signature.js';
 
 export type Resolvable = Pick<Signature, 'params' | 'variadic' | 'returns'>;
@@ -55,8 +54,10 @@ export function passesAs(type: DataType, param: DataType): boolean {
 export function findOverload<T extends Resolvable>(overloads: readonly T[], args: Expr[]): Resolved<T> | undefined {
   const types = args.map((arg) => arg.type);
   const known = types.find((type) => type.kind !== 'unknown');
-  const isPreferred = (param: ParameterType): boolean => typeof param !== 'string' && PREFERRED.has(param.kind) && !aliasOf(param);
-  const isExactly = (param: ParameterType, type: DataType | undefined): boolean => typeof param !== 'string' && type !== undefined && sameType(param, type);
+  const isPreferred = (param: ParameterType): boolean =>
+    typeof param !== 'string' && PREFERRED.has(param.kind) && !aliasOf(param);
+  const isExactly = (param: ParameterType, type: DataType | undefined): boolean =>
+    typeof param !== 'string' && type !== undefined && sameType(param, type);
   const criteria: ((declared: ParameterType, type: DataType, filled: DataType) => boolean)[] = [
     (declared, type) => isExactly(declared, type),
     (declared, type, filled) => declared !== 'any' && (sameType(filled, type) || passesAs(type, filled)),
@@ -67,15 +68,25 @@ export function findOverload<T extends Resolvable>(overloads: readonly T[], args
   ];
   let candidates = overloads.flatMap((overload) => instantiate(overload, types) ?? []);
   for (const holds of criteria) {
-    const scores = candidates.map(({ declared, params }) => types.filter((type, i) => holds(declared[i], type, params[i])).length);
+    const scores = candidates.map(
+      ({ declared, params }) => types.filter((type, i) => holds(declared[i], type, params[i])).length,
+    );
     candidates = candidates.filter((_, i) => scores[i] === Math.max(...scores));
   }
   if (candidates.length === 0) return undefined;
   const [{ overload, params, type }] = candidates;
-  return { overload, type, args: args.map((arg, i) => (passesAs(arg.type, params[i]) ? arg : coerce(arg, params[i], 'implicit'))) };
+  return {
+    overload,
+    type,
+    args: args.map((arg, i) => (passesAs(arg.type, params[i]) ? arg : coerce(arg, params[i], 'implicit'))),
+  };
 }
 
-export function resolveOverload<T extends Resolvable>(name: string, overloads: readonly T[], args: Expr[]): Resolved<T> {
+export function resolveOverload<T extends Resolvable>(
+  name: string,
+  overloads: readonly T[],
+  args: Expr[],
+): Resolved<T> {
   const resolved = findOverload(overloads, args);
   if (resolved) return resolved;
   throw new SqlError('42883', `function ${name}(${args.map((arg) => typeName(arg.type)).join(', ')}) does not exist`, {

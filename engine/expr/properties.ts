@@ -30,7 +30,9 @@ function readsCatalog({ name, args, type }: Call): boolean {
   if (name !== 'cast') return false;
   const types = [args[0].type, type];
   const isNamed = (part: Expr['type']): boolean => isObjectName(part) && 'alias' in part && part.alias !== 'regtype';
-  return types.some((each) => someType(each, isNamed)) && types.some((each) => someType(each, ({ kind }) => kind === 'text'));
+  return (
+    types.some((each) => someType(each, isNamed)) && types.some((each) => someType(each, ({ kind }) => kind === 'text'))
+  );
 }
 
 const knownVolatilities = new WeakMap<Expr, Volatility>();
@@ -65,6 +67,7 @@ export function isMonotonic(expr: Expr): boolean {
   if (expr.name === 'now') return true;
   const [varying, ...others] = expr.args.filter(varies);
   if (!varying || others.length > 0 || !isMonotonic(varying)) return false;
-  if (expr.name === 'cast') return ORDERED_FAMILIES.some((kinds) => kinds.includes(expr.type.kind) && kinds.includes(varying.type.kind));
+  if (expr.name === 'cast')
+    return ORDERED_FAMILIES.some((kinds) => kinds.includes(expr.type.kind) && kinds.includes(varying.type.kind));
   return overloadFor(expr)?.risesWith?.includes(expr.args.indexOf(varying)) === true;
 }

@@ -19,7 +19,11 @@ export function overloadsOf(name: string): Overload[] {
     }
   }
   const known = definitions.get(name);
-  if (known && !overloads.has(name)) overloads.set(name, known.map((each) => ({ ...each, ...parseSignature(each.signature) })));
+  if (known && !overloads.has(name))
+    overloads.set(
+      name,
+      known.map((each) => ({ ...each, ...parseSignature(each.signature) })),
+    );
   return overloads.get(name) ?? [];
 }
 
@@ -30,8 +34,6 @@ function fit(param: ParameterType, type: DataType): number {
   if (param.kind === 'array' && type.kind === 'array') return fit(param.element, type.element);
   return aliasOf(param) === aliasOf(type) ? 2 : aliasOf(param) === undefined ? 1 : 0.5;
 }
-
-
 
 function depthOf(type: DataType): number {
   return type.kind === 'array' ? 1 + depthOf(type.element) : 0;
@@ -44,7 +46,9 @@ export function overloadFor({ name, args }: Call): Overload | undefined {
   for (const overload of overloadsOf(name)) {
     const params = parametersFor(overload, args.length);
     if (!params) continue;
-    const depths = params.flatMap((param, i) => (param === 'T' || param === 'T[]' ? [depthOf(args[i].type) - Number(param === 'T[]')] : []));
+    const depths = params.flatMap((param, i) =>
+      param === 'T' || param === 'T[]' ? [depthOf(args[i].type) - Number(param === 'T[]')] : [],
+    );
     const score = params.reduce((sum, param, i) => sum + fit(param, args[i].type), 0);
     if (score > bestScore && depths.every((depth) => depth === depths[0])) [best, bestScore] = [overload, score];
   }

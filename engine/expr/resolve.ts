@@ -16,22 +16,37 @@ const OF_ONE_TYPE = new Set(['coalesce', 'greatest', 'least']);
 const EXACT_NUMBERS = new Set(['int2', 'int4', 'int8', 'numeric']);
 
 export function hasFunction(name: string): boolean {
-  return OF_ONE_TYPE.has(name) || name === 'nullif' || name === 'pg_typeof' || overloadsOf(name).some((overload) => !overload.internal);
+  return (
+    OF_ONE_TYPE.has(name) ||
+    name === 'nullif' ||
+    name === 'pg_typeof' ||
+    overloadsOf(name).some((overload) => !overload.internal)
+  );
 }
 
 export function resolveFunction(name: string, given: Expr[]): Expr {
   if (OF_ONE_TYPE.has(name) && given.length > 0) {
     const type = commonType(given, name.toUpperCase());
-    return call(name, given.map((arg) => coerce(arg, type, 'implicit')), type);
+    return call(
+      name,
+      given.map((arg) => coerce(arg, type, 'implicit')),
+      type,
+    );
   }
   if (name === 'nullif' && given.length === 2) {
     const args = comparable('=', given);
     const result = call(name, args, args[0].type);
     const [{ type }] = given;
-    return type.kind.startsWith('int') && args[0].type.kind.startsWith('int') ? coerce(result, type, 'explicit') : result;
+    return type.kind.startsWith('int') && args[0].type.kind.startsWith('int')
+      ? coerce(result, type, 'explicit')
+      : result;
   }
   if (name === 'pg_typeof' && given.length === 1) return constant(String(typeOid(given[0].type)), REGTYPE);
-  const { args, type } = resolveOverload(name, overloadsOf(name).filter((overload) => !overload.internal), given);
+  const { args, type } = resolveOverload(
+    name,
+    overloadsOf(name).filter((overload) => !overload.internal),
+    given,
+  );
   return call(name, args, type);
 }
 
@@ -44,7 +59,8 @@ function noSuchOperator(name: string, args: Expr[]): SqlError {
 
 /** A real meets an exact number in double precision. */
 function widenReals(args: Expr[]): Expr[] {
-  const mixes = args.some(({ type }) => type.kind === 'float4') && args.some(({ type }) => EXACT_NUMBERS.has(type.kind));
+  const mixes =
+    args.some(({ type }) => type.kind === 'float4') && args.some(({ type }) => EXACT_NUMBERS.has(type.kind));
   return mixes ? args.map((arg) => coerce(arg, FLOAT8, 'implicit')) : args;
 }
 
@@ -55,7 +71,8 @@ function comparable(name: string, given: Expr[]): Expr[] {
   const common = findCommonType(types);
   if (!common || aliasOf(common) === 'json') throw noSuchOperator(name, given);
   const type = withoutModifiers(padded && aliasOf(common) ? padded : common);
-  const staysAsItIs = (own: DataType): boolean => passesAs(own, type) || (own.kind === 'text' && type.kind === 'text' && !padded);
+  const staysAsItIs = (own: DataType): boolean =>
+    passesAs(own, type) || (own.kind === 'text' && type.kind === 'text' && !padded);
   return args.map((arg) => (staysAsItIs(arg.type) ? arg : coerce(arg, type, 'implicit')));
 }
 
@@ -66,10 +83,14 @@ export function resolveOperator(spelling: string, given: Expr[]): Expr {
   const overloads = overloadsOf(name);
   // A literal is first taken to be of the other operand's type.
   const known = args.filter(({ type }) => type.kind !== 'unknown');
-  const isAlike = (param: DataType | string): boolean => (typeof param === 'string' ? param === 'T[]' : sameType(param, known[0].type));
+  const isAlike = (param: DataType | string): boolean =>
+    typeof param === 'string' ? param === 'T[]' : sameType(param, known[0].type);
   const alike = args.length === 2 && known.length === 1 ? overloads.filter(({ params }) => params.every(isAlike)) : [];
   const resolved = findOverload(alike, args) ?? findOverload(overloads, args);
-  if (!resolved || (name === '||' && resolved.overload.params.includes('any') && args.some(({ type }) => type.kind === 'array'))) {
+  if (
+    !resolved ||
+    (name === '||' && resolved.overload.params.includes('any') && args.some(({ type }) => type.kind === 'array'))
+  ) {
     throw noSuchOperator(name, given);
   }
   return call(name, resolved.args, resolved.type);

@@ -16,7 +16,10 @@ function parseType(text: string): ParameterType {
   if (text === 'any' || text === 'T' || text === 'T[]') return text;
   if (text.endsWith('[]')) return { kind: 'array', element: parseType(text.slice(0, -2)) as DataType };
   if (text.startsWith('{')) {
-    const fields = text.slice(1, -1).split('; ').map((field) => field.split(' '));
+    const fields = text
+      .slice(1, -1)
+      .split('; ')
+      .map((field) => field.split(' '));
     return { kind: 'struct', fields: fields.map(([name, type]) => ({ name, type: parseType(type) as DataType })) };
   }
   const type = typeFromName(text);
@@ -32,7 +35,10 @@ export function parseSignature(text: string): Signature {
 }
 
 /** The parameter for each of `count` arguments, if it takes that many. */
-export function parametersFor({ params, variadic }: Pick<Signature, 'params' | 'variadic'>, count: number): ParameterType[] | undefined {
+export function parametersFor(
+  { params, variadic }: Pick<Signature, 'params' | 'variadic'>,
+  count: number,
+): ParameterType[] | undefined {
   if (!variadic || count < params.length) return count === params.length ? params : undefined;
   return Array.from({ length: count }, (_, i) => params[Math.min(i, params.length - 1)]);
 }

@@ -27,14 +27,18 @@ function presentConverter(type: DataType, zone: string): (datum: NonNullable<Dat
       return (datum) => (/\d/.test(print(datum)) ? Decimal.parse(print(datum)) : print(datum));
     case 'timestamp':
     case 'timestamptz':
-      return (datum) => print(datum).replace(' ', 'T').replace(/(T[\d:.]+[+-]\d\d)( BC)?$/, '$1:00$2');
+      return (datum) =>
+        print(datum)
+          .replace(' ', 'T')
+          .replace(/(T[\d:.]+[+-]\d\d)( BC)?$/, '$1:00$2');
     case 'array': {
       const element = jsonConverter(type.element, zone);
       return (datum) => (datum as Datum[]).map(element);
     }
     case 'struct': {
       const fields = type.fields.map((field) => jsonConverter(field.type, zone));
-      return (datum) => jsonObject(type.fields.map(({ name }, i): [string, JsonValue] => [name, fields[i]((datum as Datum[])[i])]));
+      return (datum) =>
+        jsonObject(type.fields.map(({ name }, i): [string, JsonValue] => [name, fields[i]((datum as Datum[])[i])]));
     }
     default:
       return aliasOf(type) === 'json' ? (datum) => parseJson(datum as string) : print;

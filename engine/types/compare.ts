@@ -14,7 +14,8 @@ export function compareText(a: string, b: string): number {
   if (a === b) return 0;
   const rank = (unit: number): number => (unit >= 0xd800 && unit < 0xe000 ? unit + 0x2800 : unit);
   const length = Math.min(a.length, b.length);
-  for (let i = 0; i < length; i++) if (a.charCodeAt(i) !== b.charCodeAt(i)) return rank(a.charCodeAt(i)) - rank(b.charCodeAt(i));
+  for (let i = 0; i < length; i++)
+    if (a.charCodeAt(i) !== b.charCodeAt(i)) return rank(a.charCodeAt(i)) - rank(b.charCodeAt(i));
   return a.length - b.length;
 }
 
@@ -42,7 +43,9 @@ function compareJson(a: JsonValue, b: JsonValue): number {
   if (typeof a === 'string') return compareText(a, b as string);
   if (a instanceof Decimal) return a.compare(b as Decimal);
   if (a === null || typeof a === 'boolean') return Number(a) - Number(b);
-  const [left, right] = [a, b].map((value) => (value instanceof Map ? [...value].flatMap((entry) => entry) : value)) as JsonValue[][];
+  const [left, right] = [a, b].map((value) =>
+    value instanceof Map ? [...value].flatMap((entry) => entry) : value,
+  ) as JsonValue[][];
   return left.length - right.length || compareLists(left, right, compareJson);
 }
 
@@ -51,7 +54,9 @@ function presentComparator(type: DataType): (a: never, b: never) => number {
     case 'text':
     case 'uuid':
     case 'unknown':
-      return type.alias === 'bpchar' ? (a: string, b: string) => compareText(withoutPadding(a), withoutPadding(b)) : compareText;
+      return type.alias === 'bpchar'
+        ? (a: string, b: string) => compareText(withoutPadding(a), withoutPadding(b))
+        : compareText;
     case 'numeric':
       return (a: Decimal, b: Decimal) => a.compare(b);
     case 'bytea':

@@ -1,4 +1,15 @@
-import { checkDate, checkTimestamp, civilOf, daysInMonth, daysOf, isInfinite, MICROS_PER_DAY, MONTH_NAMES, splitTimestamp, timestampOf } from './calendar.js';
+import {
+  checkDate,
+  checkTimestamp,
+  civilOf,
+  daysInMonth,
+  daysOf,
+  isInfinite,
+  MICROS_PER_DAY,
+  MONTH_NAMES,
+  splitTimestamp,
+  timestampOf,
+} from './calendar.js';
 import { addExact, type Integer } from './integer.js';
 import { formatClock } from './interval.js';
 import { SqlError } from './sql-error.js';
@@ -14,8 +25,17 @@ const DATES = [
 ];
 const CLOCK = /^[T\s]*(?:(\d\d?):(\d\d?)(?::(\d\d?(?:\.\d*)?))?|(\d\d)(\d\d)(\d\d(?:\.\d*)?))(?:\s*([ap])m\b)?/i;
 const OFFSET = /^([+-])(\d\d?)(?::?(\d\d)(?::?(\d\d))?)?$/;
-const WORDS = new Map([['infinity', Infinity], ['+infinity', Infinity], ['-infinity', -Infinity], ['epoch', 0]]);
-const DAYS_FROM_TODAY = new Map([['yesterday', -1], ['today', 0], ['tomorrow', 1]]);
+const WORDS = new Map([
+  ['infinity', Infinity],
+  ['+infinity', Infinity],
+  ['-infinity', -Infinity],
+  ['epoch', 0],
+]);
+const DAYS_FROM_TODAY = new Map([
+  ['yesterday', -1],
+  ['today', 0],
+  ['tomorrow', 1],
+]);
 
 interface Fields {
   date?: number;
@@ -38,7 +58,9 @@ function parseFields(given: string, type: string, needs: keyof Fields): Fields {
     const match = pattern.exec(text);
     if (!match?.groups) continue;
     const { y, m, d } = match.groups;
-    const month = /^\d/.test(m) ? Number(m) : MONTH_NAMES.findIndex((name) => name.toLowerCase().startsWith(m.toLowerCase())) + 1 || fail();
+    const month = /^\d/.test(m)
+      ? Number(m)
+      : MONTH_NAMES.findIndex((name) => name.toLowerCase().startsWith(m.toLowerCase())) + 1 || fail();
     const [year, day] = [isBc ? 1 - Number(y) : Number(y), Number(d)];
     if (Number(y) === 0 || month < 1 || month > 12 || day < 1 || day > daysInMonth(year, month)) overflow();
     fields.date = checkDate(daysOf(year, month, day));
@@ -49,7 +71,8 @@ function parseFields(given: string, type: string, needs: keyof Fields): Fields {
   if (clock) {
     const [hour, minute, second] = [1, 2, 3].map((group) => Number(clock[group] ?? clock[group + 3] ?? 0));
     const half = clock[7]?.toLowerCase();
-    fields.clock = ((half ? (hour % 12) + (half === 'p' ? 12 : 0) : hour) * 60 + minute) * 60e6 + Math.round(second * 1e6);
+    fields.clock =
+      ((half ? (hour % 12) + (half === 'p' ? 12 : 0) : hour) * 60 + minute) * 60e6 + Math.round(second * 1e6);
     if (minute > 59 || second >= 61 || fields.clock > MICROS_PER_DAY || (half && hour > 12)) overflow();
     text = text.slice(clock[0].length);
   }

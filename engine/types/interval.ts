@@ -4,7 +4,8 @@ import { addExact, fitsInt8, type Integer, multiplyExact, narrow } from './integ
 import { SqlError } from './sql-error.js';
 
 function checked(months: number, days: number, micros: Integer): Interval {
-  if ((months | 0) !== months || (days | 0) !== days || !fitsInt8(micros)) throw new SqlError('22008', 'interval out of range');
+  if ((months | 0) !== months || (days | 0) !== days || !fitsInt8(micros))
+    throw new SqlError('22008', 'interval out of range');
   return new Interval(months | 0, days | 0, addExact(micros, 0));
 }
 
@@ -28,7 +29,11 @@ function cascaded(months: number, days: number, micros: number): Interval {
   const total = micros + (time % MICROS_PER_DAY);
   if (!Number.isFinite(total)) throw new SqlError('22008', 'interval out of range');
   const rounded = Math.abs(total % 1) === 0.5 ? 2 * Math.round(total / 2) : Math.round(total);
-  return checked(Math.trunc(months), Math.trunc(days) + Math.trunc(spilled) + Math.trunc(time / MICROS_PER_DAY), narrow(BigInt(rounded)));
+  return checked(
+    Math.trunc(months),
+    Math.trunc(days) + Math.trunc(spilled) + Math.trunc(time / MICROS_PER_DAY),
+    narrow(BigInt(rounded)),
+  );
 }
 
 export function multiplyInterval({ months, days, micros }: Interval, factor: number): Interval {
@@ -56,7 +61,9 @@ const UNITS = new Map(
       ['century c cent centuries', 1200, 0, 0],
       ['millennium mil mils millennia millenniums', 12_000, 0, 0],
     ] as const
-  ).flatMap(([names, months, days, micros]) => names.split(' ').map((name) => [name, { name: names.split(' ')[0], months, days, micros }] as const)),
+  ).flatMap(([names, months, days, micros]) =>
+    names.split(' ').map((name) => [name, { name: names.split(' ')[0], months, days, micros }] as const),
+  ),
 );
 
 /** The one name of a unit of time, from any of its spellings. */
@@ -76,7 +83,8 @@ export function parseInterval(given: string): Interval {
   };
   const plain = given.trim().toLowerCase();
   const text = (plain.startsWith('p') ? fromIso(plain) : plain.replace(/^@/, '').replace(/ago$/, '')).trim();
-  const field = /([+-]?)\s*(?:(\d+):(\d+)(?::(\d+(?:\.\d*)?)|(\.\d+))?|(\d+)-(\d+)|(\d+\.?\d*|\.\d+)\s*([a-z]*))[\s,]*/y;
+  const field =
+    /([+-]?)\s*(?:(\d+):(\d+)(?::(\d+(?:\.\d*)?)|(\.\d+))?|(\d+)-(\d+)|(\d+\.?\d*|\.\d+)\s*([a-z]*))[\s,]*/y;
   let sum = new Interval(0, 0, 0);
   do {
     const [, sign, hours, minutes, seconds, fraction, years, months, amount, word] = field.exec(text) ?? fail();
@@ -84,13 +92,20 @@ export function parseInterval(given: string): Interval {
     let part: Interval;
     if (years) part = checked(Number(years) * 12 + Number(months), 0, 0);
     else if (hours) {
-      if (Number(minutes) > 59 || Number(seconds) > 60) throw new SqlError('22015', `interval field value out of range: "${given}"`);
-      const [whole, small] = fraction ? [BigInt(hours), Number(minutes + fraction)] : [BigInt(hours) * 60n + BigInt(minutes), Number(seconds ?? 0)];
+      if (Number(minutes) > 59 || Number(seconds) > 60)
+        throw new SqlError('22015', `interval field value out of range: "${given}"`);
+      const [whole, small] = fraction
+        ? [BigInt(hours), Number(minutes + fraction)]
+        : [BigInt(hours) * 60n + BigInt(minutes), Number(seconds ?? 0)];
       part = checked(0, 0, narrow(whole * BigInt(MICROS_PER_MINUTE) + BigInt(Math.round(small * 1e6))));
     } else {
       const unit = UNITS.get(word || (rest === '' ? 's' : /^[+-]?\d+:/.test(rest) ? 'd' : '')) ?? fail();
       const count = Number(amount);
-      part = cascaded(unit.months > 1 ? Math.round(count * unit.months) : count * unit.months, count * unit.days, count * unit.micros);
+      part = cascaded(
+        unit.months > 1 ? Math.round(count * unit.months) : count * unit.months,
+        count * unit.days,
+        count * unit.micros,
+      );
     }
     sum = addIntervals(sum, sign === '-' ? negateInterval(part) : part);
   } while (field.lastIndex < text.length);
@@ -114,6 +129,7 @@ export function formatInterval({ months, days, micros }: Interval): string {
     parts.push(`${count > 0 ? plus : ''}${count} ${unit}${count === 1 ? '' : 's'}`);
     plus = count < 0 ? '+' : '';
   }
-  if (micros !== 0 || parts.length === 0) parts.push(micros < 0 ? `-${formatClock(-micros)}` : plus + formatClock(micros));
+  if (micros !== 0 || parts.length === 0)
+    parts.push(micros < 0 ? `-${formatClock(-micros)}` : plus + formatClock(micros));
   return parts.join(' ');
 }

@@ -5,7 +5,11 @@ import { SqlError } from './sql-error.js';
 
 const MAX_DEPTH = 1000;
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
-const WORDS = new Map<string, JsonValue>([['true', true], ['false', false], ['null', null]]);
+const WORDS = new Map<string, JsonValue>([
+  ['true', true],
+  ['false', false],
+  ['null', null],
+]);
 
 /** In jsonb's order: shorter keys first. Of equal keys the last stays. */
 export function jsonObject(entries: Iterable<readonly [string, JsonValue]>): Map<string, JsonValue> {
@@ -13,7 +17,8 @@ export function jsonObject(entries: Iterable<readonly [string, JsonValue]>): Map
 }
 
 export function formatJson(value: JsonValue): string {
-  if (value instanceof Map) return `{${[...value].map(([key, each]) => `${JSON.stringify(key)}: ${formatJson(each)}`).join(', ')}}`;
+  if (value instanceof Map)
+    return `{${[...value].map(([key, each]) => `${JSON.stringify(key)}: ${formatJson(each)}`).join(', ')}}`;
   if (Array.isArray(value)) return `[${value.map(formatJson).join(', ')}]`;
   return typeof value === 'string' ? JSON.stringify(value) : String(value);
 }
@@ -22,7 +27,8 @@ export function formatJson(value: JsonValue): string {
 export function parseJson(text: string): JsonValue {
   let at = 0;
   const fail = (): never => {
-    const detail = at < text.length ? `Unexpected text at character ${at + 1}.` : 'The input string ended unexpectedly.';
+    const detail =
+      at < text.length ? `Unexpected text at character ${at + 1}.` : 'The input string ended unexpectedly.';
     throw new SqlError('22P02', 'invalid input syntax for type json', { detail });
   };
   const peek = (): string | undefined => {

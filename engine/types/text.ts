@@ -9,7 +9,10 @@ import { innermost, typeFromOid, typeName } from './names.js';
 import { SqlError } from './sql-error.js';
 import { zoneOf } from './time-zone.js';
 
-const INTEGER_LIMITS = new Map([['int2', 2 ** 15], ['int4', 2 ** 31]]);
+const INTEGER_LIMITS = new Map([
+  ['int2', 2 ** 15],
+  ['int4', 2 ** 31],
+]);
 
 function invalid(text: string, type: DataType): never {
   throw new SqlError('22P02', `invalid input syntax for type ${typeName(type)}: "${text}"`);
@@ -20,8 +23,10 @@ function tooLarge(text: string, type: DataType): never {
 }
 
 function parseInteger(text: string, type: DataType): Integer {
-  const [, sign, digits] = /^\s*([+-]?)(\d+(?:_\d+)*|0x[\da-f_]+|0o[0-7_]+|0b[01_]+)\s*$/i.exec(text) ?? invalid(text, type);
-  const size = digits.length < 16 && !digits.includes('_') ? Number(digits) : narrow(BigInt(digits.replaceAll('_', '')));
+  const [, sign, digits] =
+    /^\s*([+-]?)(\d+(?:_\d+)*|0x[\da-f_]+|0o[0-7_]+|0b[01_]+)\s*$/i.exec(text) ?? invalid(text, type);
+  const size =
+    digits.length < 16 && !digits.includes('_') ? Number(digits) : narrow(BigInt(digits.replaceAll('_', '')));
   const value = sign === '-' && size !== 0 ? -size : size;
   const limit = INTEGER_LIMITS.get(type.kind);
   return (limit ? value >= -limit && value < limit : fitsInt8(value)) ? value : tooLarge(text, type);
@@ -29,7 +34,8 @@ function parseInteger(text: string, type: DataType): Integer {
 
 function parseReal(text: string, type: DataType): number {
   const word = text.trim().toLowerCase();
-  if (/^[+-]?(nan|inf|infinity)$/.test(word)) return word.endsWith('nan') ? Number.NaN : word[0] === '-' ? -Infinity : Infinity;
+  if (/^[+-]?(nan|inf|infinity)$/.test(word))
+    return word.endsWith('nan') ? Number.NaN : word[0] === '-' ? -Infinity : Infinity;
   if (!/^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/.test(word)) invalid(text, type);
   const value = type.kind === 'float4' ? Math.fround(Number(word)) : Number(word);
   return !Number.isFinite(value) || (value === 0 && /^[^e]*[1-9]/.test(word)) ? tooLarge(text, type) : value;
@@ -44,7 +50,9 @@ function formatReal(value: number, isSingle: boolean): string {
     if (Math.fround(shortest) === value) break;
   }
   const size = Math.abs(shortest);
-  return size >= 1e-4 && size < (isSingle ? 1e6 : 1e15) ? String(shortest) : shortest.toExponential().replace(/e([+-])(\d)$/, 'e$10$2');
+  return size >= 1e-4 && size < (isSingle ? 1e6 : 1e15)
+    ? String(shortest)
+    : shortest.toExponential().replace(/e([+-])(\d)$/, 'e$10$2');
 }
 
 function parseBytes(text: string, type: DataType): Uint8Array {
@@ -55,12 +63,15 @@ function parseBytes(text: string, type: DataType): Uint8Array {
   }
   const unescaped = Buffer.from(text)
     .toString('latin1')
-    .replace(/\\(\\|[0-3][0-7][0-7])?/g, (_, code) => (code === '\\' ? code : code ? String.fromCharCode(Number.parseInt(code, 8)) : invalid(text, type)));
+    .replace(/\\(\\|[0-3][0-7][0-7])?/g, (_, code) =>
+      code === '\\' ? code : code ? String.fromCharCode(Number.parseInt(code, 8)) : invalid(text, type),
+    );
   return Buffer.from(unescaped, 'latin1');
 }
 
 function parseArray(given: string, type: ArrayType, zone: string): Datum[] {
-  if (/^\s*[^{[\s]|^$/.test(given) && 'alias' in type) return given.split(' ').flatMap((part) => (part ? [parseDatum(part, type.element, zone)] : []));
+  if (/^\s*[^{[\s]|^$/.test(given) && 'alias' in type)
+    return given.split(' ').flatMap((part) => (part ? [parseDatum(part, type.element, zone)] : []));
   const text = given.replace(/^\s*(\[-?\d+:-?\d+\])+=/, '').trim();
   const fail = (): never => {
     throw new SqlError('22P02', `malformed array literal: "${given}"`);
@@ -74,7 +85,8 @@ function parseArray(given: string, type: ArrayType, zone: string): Datum[] {
     if (accept('{')) return element.kind === 'array' ? list(element.element) : fail();
     const isQuoted = accept('"');
     let token = '';
-    for (; at < text.length && !(isQuoted ? '"' : ',{}"').includes(text[at]); at++) token += text[text[at] === '\\' ? ++at : at];
+    for (; at < text.length && !(isQuoted ? '"' : ',{}"').includes(text[at]); at++)
+      token += text[text[at] === '\\' ? ++at : at];
     if (isQuoted ? !accept('"') : token === '') fail();
     if (!isQuoted && token.trim().toUpperCase() === 'NULL') return null;
     return parseDatum(isQuoted ? token : token.trimEnd(), element, zone);
@@ -141,7 +153,10 @@ export function parseDatum(text: string, type: DataType, timeZone = 'UTC'): Datu
     case 'uuid': {
       const digits = text.replace(/^\{(.*)\}$/, '$1');
       if (!/^([\da-f]{4}-?){7}[\da-f]{4}$/i.test(digits)) invalid(text, type);
-      return digits.replaceAll('-', '').toLowerCase().replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+      return digits
+        .replaceAll('-', '')
+        .toLowerCase()
+        .replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
     }
     case 'jsonb':
       return new Jsonb(parseJson(text));

@@ -28,18 +28,27 @@ function firstIndex(type: DataType): number {
 
 function lengths(array: List, type: DataType): number[] {
   const sizes: number[] = [];
-  for (let level: Datum = array; sizes.length < depthOf(type) && Array.isArray(level) && level.length > 0; level = level[0]) sizes.push(level.length);
+  for (
+    let level: Datum = array;
+    sizes.length < depthOf(type) && Array.isArray(level) && level.length > 0;
+    level = level[0]
+  )
+    sizes.push(level.length);
   return sizes;
 }
 
-function comparing(run: (compare: Compare, ...args: never[]) => Datum): (site: CallSite) => (...args: never[]) => Datum {
+function comparing(
+  run: (compare: Compare, ...args: never[]) => Datum,
+): (site: CallSite) => (...args: never[]) => Datum {
   return ({ types }) => {
     const compare = comparatorOf((types[0] as ArrayType).element);
     return (...args) => run(compare, ...args);
   };
 }
 
-function containment(holds: (a: List, b: List, isIn: (list: List) => (value: Datum) => boolean) => boolean): FunctionDefinition['make'] {
+function containment(
+  holds: (a: List, b: List, isIn: (list: List) => (value: Datum) => boolean) => boolean,
+): FunctionDefinition['make'] {
   return ({ types: [type] }) => {
     const compare = comparatorOf(innermost(type));
     const isIn = (list: List) => (value: Datum) => value !== null && list.some((other) => compare(value, other) === 0);
@@ -65,50 +74,161 @@ const NULLS = { takesNulls: true };
 const SUMS = 'The sum of the elements.';
 
 export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
-  defineFor('subscript(T[], int4) -> T', 'One element.', ({ types }) => (array: List, index: number) => array[index - firstIndex(types[0])] ?? null, { internal: true }),
-  ...['array_cat', '||'].map((name) =>
-    define(`${name}(T[], T[]) -> T[]`, 'Concatenates.', (a: List | null, b: List | null) => (a && b ? [...a, ...b] : (a ?? b)), NULLS),
+  defineFor(
+    'subscript(T[], int4) -> T',
+    'One element.',
+    ({ types }) =>
+      (array: List, index: number) =>
+        array[index - firstIndex(types[0])] ?? null,
+    { internal: true },
   ),
-  ...['array_append', '||'].map((name) => define(`${name}(T[], T) -> T[]`, 'Adds an element at the end.', (a: List | null, b: Datum) => [...(a ?? []), b], NULLS)),
-  ...['array_prepend', '||'].map((name) => define(`${name}(T, T[]) -> T[]`, 'Adds an element at the start.', (a: Datum, b: List | null) => [a, ...(b ?? [])], NULLS)),
-  defineFor('cardinality(T[]) -> int4', 'The number of values.', ({ types }) => (array: List) => flatten(array, types[0]).length),
+  ...['array_cat', '||'].map((name) =>
+    define(
+      `${name}(T[], T[]) -> T[]`,
+      'Concatenates.',
+      (a: List | null, b: List | null) => (a && b ? [...a, ...b] : (a ?? b)),
+      NULLS,
+    ),
+  ),
+  ...['array_append', '||'].map((name) =>
+    define(
+      `${name}(T[], T) -> T[]`,
+      'Adds an element at the end.',
+      (a: List | null, b: Datum) => [...(a ?? []), b],
+      NULLS,
+    ),
+  ),
+  ...['array_prepend', '||'].map((name) =>
+    define(
+      `${name}(T, T[]) -> T[]`,
+      'Adds an element at the start.',
+      (a: Datum, b: List | null) => [a, ...(b ?? [])],
+      NULLS,
+    ),
+  ),
+  defineFor(
+    'cardinality(T[]) -> int4',
+    'The number of values.',
+    ({ types }) =>
+      (array: List) =>
+        flatten(array, types[0]).length,
+  ),
   define('array_length(T[]) -> int4', 'The length of a dimension.', (array: List) => array.length),
-  defineFor('array_length(T[], int4) -> int4', 'The length of a dimension.', ({ types }) => (array: List, n: number) => lengths(array, types[0])[n - 1] ?? null),
-  defineFor('array_lower(T[], int4) -> int4', 'The first index of a dimension.', ({ types }) => (array: List, n: number) => (lengths(array, types[0])[n - 1] ? firstIndex(types[0]) : null)),
-  defineFor('array_upper(T[], int4) -> int4', 'The last index of a dimension.', ({ types }) => (array: List, n: number) => {
-    const length = lengths(array, types[0])[n - 1];
-    return length ? length + firstIndex(types[0]) - 1 : null;
-  }),
-  defineFor('array_ndims(T[]) -> int4', 'The number of dimensions.', ({ types }) => (array: List) => lengths(array, types[0]).length || null),
-  defineFor('array_dims(T[]) -> text', 'The bounds of the dimensions.', ({ types }) => (array: List) => lengths(array, types[0]).map((length) => `[1:${length}]`).join('') || null),
+  defineFor(
+    'array_length(T[], int4) -> int4',
+    'The length of a dimension.',
+    ({ types }) =>
+      (array: List, n: number) =>
+        lengths(array, types[0])[n - 1] ?? null,
+  ),
+  defineFor(
+    'array_lower(T[], int4) -> int4',
+    'The first index of a dimension.',
+    ({ types }) =>
+      (array: List, n: number) =>
+        lengths(array, types[0])[n - 1] ? firstIndex(types[0]) : null,
+  ),
+  defineFor(
+    'array_upper(T[], int4) -> int4',
+    'The last index of a dimension.',
+    ({ types }) =>
+      (array: List, n: number) => {
+        const length = lengths(array, types[0])[n - 1];
+        return length ? length + firstIndex(types[0]) - 1 : null;
+      },
+  ),
+  defineFor(
+    'array_ndims(T[]) -> int4',
+    'The number of dimensions.',
+    ({ types }) =>
+      (array: List) =>
+        lengths(array, types[0]).length || null,
+  ),
+  defineFor(
+    'array_dims(T[]) -> text',
+    'The bounds of the dimensions.',
+    ({ types }) =>
+      (array: List) =>
+        lengths(array, types[0])
+          .map((length) => `[1:${length}]`)
+          .join('') || null,
+  ),
   defineFor('array_positions(T[], T) -> int4[]', 'Where a value stands.', comparing(positions), NULLS),
   ...['(T[], T)', '(T[], T, int4)'].map((params) =>
     defineFor(
       `array_position${params} -> int4`,
       'Where a value first stands, from a position on.',
-      comparing((compare, array: List | null, value: Datum, from: number = 1) => positions(compare, array, value)?.find((position) => position >= from) ?? null),
+      comparing(
+        (compare, array: List | null, value: Datum, from: number = 1) =>
+          positions(compare, array, value)?.find((position) => position >= from) ?? null,
+      ),
       NULLS,
     ),
   ),
-  defineFor('array_remove(T[], T) -> T[]', 'Without a value.', comparing((compare, array: List | null, value: Datum) => array?.filter((each) => compare(each, value) !== 0) ?? null), NULLS),
+  defineFor(
+    'array_remove(T[], T) -> T[]',
+    'Without a value.',
+    comparing(
+      (compare, array: List | null, value: Datum) => array?.filter((each) => compare(each, value) !== 0) ?? null,
+    ),
+    NULLS,
+  ),
   defineFor(
     'array_replace(T[], T, T) -> T[]',
     'With one value in place of another.',
-    comparing((compare, array: List | null, from: Datum, to: Datum) => array?.map((each) => (compare(each, from) === 0 ? to : each)) ?? null),
+    comparing(
+      (compare, array: List | null, from: Datum, to: Datum) =>
+        array?.map((each) => (compare(each, from) === 0 ? to : each)) ?? null,
+    ),
     NULLS,
   ),
-  defineFor('array_distinct(T[]) -> T[]', 'Without repeats.', comparing((compare, array: List) => array.filter((each, i) => array.findIndex((other) => compare(each, other) === 0) === i))),
-  ...['(T[])', '(T[], bool)', '(T[], bool, bool)'].map((params) => defineFor(`array_sort${params} -> T[]`, 'Sorted; optionally descending, and with NULLs first.', comparing(sort))),
-  define('array_flatten(T[]) -> T', 'The inner arrays, joined.', (array: (List | null)[]) => array.flatMap((inner) => inner ?? [])),
-define('array_reverse(T[]) -> T[]', 'Backwards.', (array: List) => array.toReversed()),
-  defineFor('array_min(T[]) -> T', 'The least element.', comparing((compare, array: List) => sort(compare, array)[0] ?? null)),
-  defineFor('array_max(T[]) -> T', 'The greatest element.', comparing((compare, array: List) => sort(compare, array, true, false)[0] ?? null)),
-  define('array_sum(N[]) -> int8 for int4 int2', SUMS, total<Int>((a, b) => int8(addExact(a, b)))),
-  define('array_sum(numeric[]) -> numeric', SUMS, total<Decimal>((a, b) => a.add(b))),
-  define('array_sum(float8[]) -> float8', SUMS, total<number>((a, b) => a + b)),
-  define('array_sum(float4[]) -> float4', SUMS, total<number>((a, b) => Math.fround(a + b))),
+  defineFor(
+    'array_distinct(T[]) -> T[]',
+    'Without repeats.',
+    comparing((compare, array: List) =>
+      array.filter((each, i) => array.findIndex((other) => compare(each, other) === 0) === i),
+    ),
+  ),
+  ...['(T[])', '(T[], bool)', '(T[], bool, bool)'].map((params) =>
+    defineFor(`array_sort${params} -> T[]`, 'Sorted; optionally descending, and with NULLs first.', comparing(sort)),
+  ),
+  define('array_flatten(T[]) -> T', 'The inner arrays, joined.', (array: (List | null)[]) =>
+    array.flatMap((inner) => inner ?? []),
+  ),
+  define('array_reverse(T[]) -> T[]', 'Backwards.', (array: List) => array.toReversed()),
+  defineFor(
+    'array_min(T[]) -> T',
+    'The least element.',
+    comparing((compare, array: List) => sort(compare, array)[0] ?? null),
+  ),
+  defineFor(
+    'array_max(T[]) -> T',
+    'The greatest element.',
+    comparing((compare, array: List) => sort(compare, array, true, false)[0] ?? null),
+  ),
+  define(
+    'array_sum(N[]) -> int8 for int4 int2',
+    SUMS,
+    total<Int>((a, b) => int8(addExact(a, b))),
+  ),
+  define(
+    'array_sum(numeric[]) -> numeric',
+    SUMS,
+    total<Decimal>((a, b) => a.add(b)),
+  ),
+  define(
+    'array_sum(float8[]) -> float8',
+    SUMS,
+    total<number>((a, b) => a + b),
+  ),
+  define(
+    'array_sum(float4[]) -> float4',
+    SUMS,
+    total<number>((a, b) => Math.fround(a + b)),
+  ),
   define('trim_array(T[], int4) -> T[]', 'Without its last elements.', (array: List, count: number) => {
-    if (count < 0 || count > array.length) throw new SqlError('2202E', `number of elements to trim must be between 0 and ${array.length}`);
+    if (count < 0 || count > array.length)
+      throw new SqlError('2202E', `number of elements to trim must be between 0 and ${array.length}`);
     return array.slice(0, array.length - count);
   }),
   ...['(T[], text)', '(T[], text, text)'].map((params) =>
@@ -118,23 +238,47 @@ define('array_reverse(T[]) -> T[]', 'Backwards.', (array: List) => array.toRever
       ({ types: [type], context }) => {
         const print = printer(innermost(type), context);
         return (array: List | null, delimiter: string | null, nullText: string | null = null) =>
-          array && delimiter !== null ? flatten(array, type).flatMap((value) => (value === null ? (nullText ?? []) : print(value))).join(delimiter) : null;
+          array && delimiter !== null
+            ? flatten(array, type)
+                .flatMap((value) => (value === null ? (nullText ?? []) : print(value)))
+                .join(delimiter)
+            : null;
       },
       NULLS,
     ),
   ),
-  defineFor('@>(T[], T[]) -> bool', 'Contains.', containment((a, b, isIn) => b.every(isIn(a)))),
-  defineFor('<@(T[], T[]) -> bool', 'Is contained in.', containment((a, b, isIn) => a.every(isIn(b)))),
-  defineFor('&&(T[], T[]) -> bool', 'Has an element in common with.', containment((a, b, isIn) => a.some(isIn(b)))),
-  defineFor('unnest(T[]) -> T', 'The values, as rows.', ({ types }) => (array: List) => flatten(array, types[0]), { returnsSet: true }),
+  defineFor(
+    '@>(T[], T[]) -> bool',
+    'Contains.',
+    containment((a, b, isIn) => b.every(isIn(a))),
+  ),
+  defineFor(
+    '<@(T[], T[]) -> bool',
+    'Is contained in.',
+    containment((a, b, isIn) => a.every(isIn(b))),
+  ),
+  defineFor(
+    '&&(T[], T[]) -> bool',
+    'Has an element in common with.',
+    containment((a, b, isIn) => a.some(isIn(b))),
+  ),
+  defineFor(
+    'unnest(T[]) -> T',
+    'The values, as rows.',
+    ({ types }) =>
+      (array: List) =>
+        flatten(array, types[0]),
+    { returnsSet: true },
+  ),
   ...['(T[], int4)', '(T[], int4, bool)'].map((params) =>
     defineFor(
       `generate_subscripts${params} -> int4`,
       'The indexes of a dimension, optionally backwards.',
-      ({ types: [type] }) => (array: List, n: number, backwards = false) => {
-        const indexes = Array.from({ length: lengths(array, type)[n - 1] ?? 0 }, (_, i) => i + firstIndex(type));
-        return backwards ? indexes.reverse() : indexes;
-      },
+      ({ types: [type] }) =>
+        (array: List, n: number, backwards = false) => {
+          const indexes = Array.from({ length: lengths(array, type)[n - 1] ?? 0 }, (_, i) => i + firstIndex(type));
+          return backwards ? indexes.reverse() : indexes;
+        },
       { returnsSet: true },
     ),
   ),

@@ -1,5 +1,15 @@
 import {
-  checkDate, checkTimestamp, civilOf, daysInMonth, daysOf, isInfinite, MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MINUTE, splitTimestamp, timestampOf,
+  checkDate,
+  checkTimestamp,
+  civilOf,
+  daysInMonth,
+  daysOf,
+  isInfinite,
+  MICROS_PER_DAY,
+  MICROS_PER_HOUR,
+  MICROS_PER_MINUTE,
+  splitTimestamp,
+  timestampOf,
 } from '../../types/calendar.js';
 import { Interval } from '../../types/datum.js';
 import { addExact, floorDivide, type Integer, multiplyExact, narrow, subtractExact } from '../../types/integer.js';
@@ -27,7 +37,9 @@ function shift(time: Integer, { months, days, micros }: Interval, sign: number, 
   let moved = time;
   if (months !== 0 || days !== 0) {
     const [date, clock] = splitTimestamp(zone.toLocal(time));
-    moved = zone.toInstant(checkTimestamp(timestampOf((months === 0 ? date : addMonths(date, sign * months)) + sign * days, clock)));
+    moved = zone.toInstant(
+      checkTimestamp(timestampOf((months === 0 ? date : addMonths(date, sign * months)) + sign * days, clock)),
+    );
   }
   return checkTimestamp(sign > 0 ? addExact(moved, micros) : subtractExact(moved, micros));
 }
@@ -58,11 +70,16 @@ function age(later: Integer, earlier: Integer): Interval {
   const borrowsDay = Number(endClock < startClock);
   const days = end.day - start.day - borrowsDay;
   const months = (end.year - start.year) * 12 + end.month - start.month - Number(days < 0);
-  return new Interval(months, days < 0 ? days + daysInMonth(start.year, start.month) : days, endClock - startClock + borrowsDay * MICROS_PER_DAY);
+  return new Interval(
+    months,
+    days < 0 ? days + daysInMonth(start.year, start.month) : days,
+    endClock - startClock + borrowsDay * MICROS_PER_DAY,
+  );
 }
 
 function bin(stride: Interval, time: Integer, origin: Integer): Integer {
-  if (stride.months !== 0) throw new SqlError('0A000', 'timestamps cannot be binned into intervals containing months or years');
+  if (stride.months !== 0)
+    throw new SqlError('0A000', 'timestamps cannot be binned into intervals containing months or years');
   const size = stride.days * MICROS_PER_DAY + Number(stride.micros);
   if (size <= 0) throw new SqlError('22008', 'stride must be greater than zero');
   return isInfinite(time) ? time : subtractExact(time, floorDivide(subtractExact(time, origin), size)[1]);
@@ -95,11 +112,18 @@ function series(includesEnd: boolean): FunctionDefinition['make'] {
       const sign = Math.sign(Number(intervalSpan(step)));
       if (sign === 0) throw new SqlError('22023', 'step size cannot equal zero');
       const zone = zoneName === undefined ? zoneAt(site) : zoneOf(zoneName);
-      for (let time = from; (sign > 0 ? time < to : time > to) || (includesEnd && time === to); time = shift(time, step, 1, zone)) yield time;
+      for (
+        let time = from;
+        (sign > 0 ? time < to : time > to) || (includesEnd && time === to);
+        time = shift(time, step, 1, zone)
+      )
+        yield time;
     };
 }
 
-function zoned<Args extends unknown[]>(run: (zone: TimeZone, ...args: Args) => Integer | Interval): FunctionDefinition['make'] {
+function zoned<Args extends unknown[]>(
+  run: (zone: TimeZone, ...args: Args) => Integer | Interval,
+): FunctionDefinition['make'] {
   return (site) => {
     const zone = zoneAt(site);
     return (...args: unknown[]) => run(zone, ...(args as Args));
@@ -107,9 +131,11 @@ function zoned<Args extends unknown[]>(run: (zone: TimeZone, ...args: Args) => I
 }
 
 const clockAfter = (time: number, micros: Integer): number => floorDivide(addExact(time, micros), MICROS_PER_DAY)[1];
-const afterMidnight = (date: number, micros: Integer): Integer => (isInfinite(date) ? date : checkTimestamp(timestampOf(date, micros)));
+const afterMidnight = (date: number, micros: Integer): Integer =>
+  isInfinite(date) ? date : checkTimestamp(timestampOf(date, micros));
 const addDays = (date: number, days: number): number => (isInfinite(date) ? date : checkDate(date + days));
-const zoneFrom = (zone: string | Interval): TimeZone => (typeof zone === 'string' ? zoneOf(zone) : fixedZone('', Number(intervalSpan(zone)) / 1e6));
+const zoneFrom = (zone: string | Interval): TimeZone =>
+  typeof zone === 'string' ? zoneOf(zone) : fixedZone('', Number(intervalSpan(zone)) / 1e6);
 const currentTime = (): number => Math.round((performance.timeOrigin + performance.now()) * 1000);
 
 const BOTH = 'for timestamp timestamptz';
@@ -117,12 +143,28 @@ const [ADDS, SUBTRACTS] = ['Adds.', 'Subtracts, or negates.'];
 const [FIRST, SECOND] = [{ risesWith: [0] }, { risesWith: [1] }];
 const FIELDS = 'int4, int4, int4, int4, int4, float8';
 type Fields = [number, number, number, number, number, number];
-const fromFields = (...[year, month, day, hour, minute, second]: Fields): Integer => afterMidnight(makeDate(year, month, day), makeTime(hour, minute, second));
+const fromFields = (...[year, month, day, hour, minute, second]: Fields): Integer =>
+  afterMidnight(makeDate(year, month, day), makeTime(hour, minute, second));
 
 export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
-  defineFor(`+(N, interval) -> N ${BOTH}`, ADDS, zoned((zone, time: Integer, by: Interval) => shift(time, by, 1, zone)), FIRST),
-  defineFor(`+(interval, N) -> N ${BOTH}`, ADDS, zoned((zone, by: Interval, time: Integer) => shift(time, by, 1, zone)), SECOND),
-  defineFor(`-(N, interval) -> N ${BOTH}`, SUBTRACTS, zoned((zone, time: Integer, by: Interval) => shift(time, by, -1, zone)), FIRST),
+  defineFor(
+    `+(N, interval) -> N ${BOTH}`,
+    ADDS,
+    zoned((zone, time: Integer, by: Interval) => shift(time, by, 1, zone)),
+    FIRST,
+  ),
+  defineFor(
+    `+(interval, N) -> N ${BOTH}`,
+    ADDS,
+    zoned((zone, by: Interval, time: Integer) => shift(time, by, 1, zone)),
+    SECOND,
+  ),
+  defineFor(
+    `-(N, interval) -> N ${BOTH}`,
+    SUBTRACTS,
+    zoned((zone, time: Integer, by: Interval) => shift(time, by, -1, zone)),
+    FIRST,
+  ),
   define(`-(N, N) -> interval ${BOTH}`, SUBTRACTS, (a: Integer, b: Integer) => {
     checkFinite(a, b);
     return justifyHours(new Interval(0, 0, subtractExact(a, b)));
@@ -134,9 +176,24 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
     checkFinite(a, b);
     return a - b;
   }),
-  define('+(date, interval) -> timestamp', ADDS, (date: number, by: Interval) => shift(afterMidnight(date, 0), by, 1, UTC), FIRST),
-  define('+(interval, date) -> timestamp', ADDS, (by: Interval, date: number) => shift(afterMidnight(date, 0), by, 1, UTC), SECOND),
-  define('-(date, interval) -> timestamp', SUBTRACTS, (date: number, by: Interval) => shift(afterMidnight(date, 0), by, -1, UTC), FIRST),
+  define(
+    '+(date, interval) -> timestamp',
+    ADDS,
+    (date: number, by: Interval) => shift(afterMidnight(date, 0), by, 1, UTC),
+    FIRST,
+  ),
+  define(
+    '+(interval, date) -> timestamp',
+    ADDS,
+    (by: Interval, date: number) => shift(afterMidnight(date, 0), by, 1, UTC),
+    SECOND,
+  ),
+  define(
+    '-(date, interval) -> timestamp',
+    SUBTRACTS,
+    (date: number, by: Interval) => shift(afterMidnight(date, 0), by, -1, UTC),
+    FIRST,
+  ),
   define('+(date, time) -> timestamp', ADDS, afterMidnight),
   define('+(time, date) -> timestamp', ADDS, (time: number, date: number) => afterMidnight(date, time)),
   define('+(time, interval) -> time', ADDS, (time: number, by: Interval) => clockAfter(time, by.micros)),
@@ -144,37 +201,97 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
   define('-(time, interval) -> time', SUBTRACTS, (time: number, by: Interval) => clockAfter(time, -by.micros)),
   define('-(time, time) -> interval', SUBTRACTS, (a: number, b: number) => new Interval(0, 0, a - b)),
   define('+(interval, interval) -> interval', ADDS, addIntervals),
-  define('-(interval, interval) -> interval', SUBTRACTS, (a: Interval, b: Interval) => addIntervals(a, negateInterval(b))),
+  define('-(interval, interval) -> interval', SUBTRACTS, (a: Interval, b: Interval) =>
+    addIntervals(a, negateInterval(b)),
+  ),
   define('-(interval) -> interval', SUBTRACTS, negateInterval),
   define('*(interval, float8) -> interval', 'Multiplies.', multiplyInterval),
-  define('*(float8, interval) -> interval', 'Multiplies.', (factor: number, interval: Interval) => multiplyInterval(interval, factor)),
+  define('*(float8, interval) -> interval', 'Multiplies.', (factor: number, interval: Interval) =>
+    multiplyInterval(interval, factor),
+  ),
   define('/(interval, float8) -> interval', 'Divides. Integers are cut toward zero.', divideInterval),
   define('justify_hours(interval) -> interval', 'With each 24 hours as a day.', justifyHours),
   define('justify_days(interval) -> interval', 'With each 30 days as a month.', justifyDays),
-  define('justify_interval(interval) -> interval', 'Both of these, with one sign.', (interval: Interval) => justifyDays(justifyHours(new Interval(0, 0, intervalSpan(interval))))),
-  defineFor(`age(N, N) -> interval ${BOTH}`, 'The difference, in years, months and days.', zoned((zone, a: Integer, b: Integer) => age(zone.toLocal(a), zone.toLocal(b)))),
-  define('timezone(N, timestamptz) -> timestamp for text interval', 'AT TIME ZONE.', (zone: string | Interval, time: Integer) => zoneFrom(zone).toLocal(time)),
-  define('timezone(N, timestamp) -> timestamptz for text interval', 'AT TIME ZONE.', (zone: string | Interval, time: Integer) => zoneFrom(zone).toInstant(time)),
+  define('justify_interval(interval) -> interval', 'Both of these, with one sign.', (interval: Interval) =>
+    justifyDays(justifyHours(new Interval(0, 0, intervalSpan(interval)))),
+  ),
+  defineFor(
+    `age(N, N) -> interval ${BOTH}`,
+    'The difference, in years, months and days.',
+    zoned((zone, a: Integer, b: Integer) => age(zone.toLocal(a), zone.toLocal(b))),
+  ),
+  define(
+    'timezone(N, timestamptz) -> timestamp for text interval',
+    'AT TIME ZONE.',
+    (zone: string | Interval, time: Integer) => zoneFrom(zone).toLocal(time),
+  ),
+  define(
+    'timezone(N, timestamp) -> timestamptz for text interval',
+    'AT TIME ZONE.',
+    (zone: string | Interval, time: Integer) => zoneFrom(zone).toInstant(time),
+  ),
   define(`date_bin(interval, N, N) -> N ${BOTH}`, 'The start of the bin, counted from an origin.', bin, SECOND),
   ...['(N, interval)', '(N, interval, interval)'].map((params) =>
-    define(`tumble_start${params} -> N ${BOTH}`, 'The start of the tumbling window of a size and an offset.', (time: Integer, size: Interval, offset?: Interval) => bin(size, time, offset ? intervalSpan(offset) : 0), FIRST),
+    define(
+      `tumble_start${params} -> N ${BOTH}`,
+      'The start of the tumbling window of a size and an offset.',
+      (time: Integer, size: Interval, offset?: Interval) => bin(size, time, offset ? intervalSpan(offset) : 0),
+      FIRST,
+    ),
   ),
   define('make_date(int4, int4, int4) -> date', 'From its fields.', makeDate),
   define('make_time(int4, int4, float8) -> time', 'From its fields.', makeTime),
   define(`make_timestamp(${FIELDS}) -> timestamp`, 'From its fields.', fromFields),
-  defineFor(`make_timestamptz(${FIELDS}) -> timestamptz`, 'From its fields, and a zone.', zoned((zone, ...fields: Fields) => zone.toInstant(fromFields(...fields)))),
-  define(`make_timestamptz(${FIELDS}, text) -> timestamptz`, 'From its fields, and a zone.', (...args: [...Fields, string]) => zoneOf(args[6]).toInstant(fromFields(...(args.slice(0, 6) as Fields)))),
+  defineFor(
+    `make_timestamptz(${FIELDS}) -> timestamptz`,
+    'From its fields, and a zone.',
+    zoned((zone, ...fields: Fields) => zone.toInstant(fromFields(...fields))),
+  ),
+  define(
+    `make_timestamptz(${FIELDS}, text) -> timestamptz`,
+    'From its fields, and a zone.',
+    (...args: [...Fields, string]) => zoneOf(args[6]).toInstant(fromFields(...(args.slice(0, 6) as Fields))),
+  ),
   ...['...int4', 'int4, int4, int4, int4, int4, int4, float8'].map((params) =>
-    define(`make_interval(${params}) -> interval`, 'From years, months, weeks, days, hours, minutes and seconds.', (years = 0, months = 0, weeks = 0, days = 0, hours = 0, minutes = 0, seconds = 0) =>
-      addIntervals(new Interval(years * 12, weeks * 7, multiplyExact(hours * 60 + minutes, MICROS_PER_MINUTE)), new Interval(months, days, Math.round(seconds * 1e6))),
+    define(
+      `make_interval(${params}) -> interval`,
+      'From years, months, weeks, days, hours, minutes and seconds.',
+      (years = 0, months = 0, weeks = 0, days = 0, hours = 0, minutes = 0, seconds = 0) =>
+        addIntervals(
+          new Interval(years * 12, weeks * 7, multiplyExact(hours * 60 + minutes, MICROS_PER_MINUTE)),
+          new Interval(months, days, Math.round(seconds * 1e6)),
+        ),
     ),
   ),
-  define('to_timestamp(float8) -> timestamptz', 'From seconds since 1970, or from text by a pattern.', fromEpoch, FIRST),
-  define('isfinite(N) -> bool for date timestamp timestamptz', 'False for infinity.', (value: Integer) => !isInfinite(value)),
-  defineFor('now|transaction_timestamp|statement_timestamp() -> timestamptz', 'When the statement began. A view can filter on `now()`.', ({ context }) => () => context.get(STATEMENT_TIME) ?? currentTime(), { volatility: 'stable' }),
-  define('clock_timestamp|proctime() -> timestamptz', 'When the row is processed.', currentTime, { volatility: 'volatile' }),
+  define(
+    'to_timestamp(float8) -> timestamptz',
+    'From seconds since 1970, or from text by a pattern.',
+    fromEpoch,
+    FIRST,
+  ),
+  define(
+    'isfinite(N) -> bool for date timestamp timestamptz',
+    'False for infinity.',
+    (value: Integer) => !isInfinite(value),
+  ),
+  defineFor(
+    'now|transaction_timestamp|statement_timestamp() -> timestamptz',
+    'When the statement began. A view can filter on `now()`.',
+    ({ context }) =>
+      () =>
+        context.get(STATEMENT_TIME) ?? currentTime(),
+    { volatility: 'stable' },
+  ),
+  define('clock_timestamp|proctime() -> timestamptz', 'When the row is processed.', currentTime, {
+    volatility: 'volatile',
+  }),
   ...[`(N, N, interval) -> N ${BOTH}`, '(timestamptz, timestamptz, interval, text) -> timestamptz'].flatMap((rest) => [
-    defineFor(`generate_series${rest}`, 'The values from the first to the second, by a step of 1 or the third.', series(true), { returnsSet: true }),
+    defineFor(
+      `generate_series${rest}`,
+      'The values from the first to the second, by a step of 1 or the third.',
+      series(true),
+      { returnsSet: true },
+    ),
     defineFor(`range${rest}`, '`generate_series` without its end.', series(false), { returnsSet: true }),
   ]),
 ].flat();

@@ -3,8 +3,8 @@ import type { Datum } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
 import { formatDatum } from '../../types/text.js';
 import { converter } from '../casts.js';
-import { type ExprContext, TIME_ZONE } from '../context.js';
 import { isObjectName } from '../coercion.js';
+import { type ExprContext, TIME_ZONE } from '../context.js';
 import { type CallSite, define, defineFor, type FunctionDefinition } from '../definition.js';
 import { checkLength, lengthOf } from './text.js';
 
@@ -60,7 +60,8 @@ function format(template: string | null, ...args: (string | null)[]): string | n
       if (!'sIL'.includes(kind)) throw new SqlError('22023', `unrecognized format() type specifier "${kind}"`);
       const width = Number(star ? take(starPosition) : (digits ?? 0)) || 0;
       const value = take(position);
-      if (kind === 'I' && value === null) throw new SqlError('22004', 'null values cannot be formatted as an SQL identifier');
+      if (kind === 'I' && value === null)
+        throw new SqlError('22004', 'null values cannot be formatted as an SQL identifier');
       const text = kind === 'L' ? quoteLiteral(value) : kind === 'I' ? quoteIdentifier(value as string) : (value ?? '');
       checkLength(Math.abs(width));
       const padding = ' '.repeat(Math.max(Math.abs(width) - lengthOf(text), 0));
@@ -78,26 +79,51 @@ export const FORMATTING_FUNCTIONS: FunctionDefinition[] = [
       return (a: Datum, b: Datum) => `${first(a)}${second(b)}`;
     }),
   ),
-  defineFor('concat(...any) -> text', 'Joins the texts of the values that are not NULL.', overTexts((...texts) => texts.join('')), NULLS),
+  defineFor(
+    'concat(...any) -> text',
+    'Joins the texts of the values that are not NULL.',
+    overTexts((...texts) => texts.join('')),
+    NULLS,
+  ),
   defineFor(
     'concat_ws(text, ...any) -> text',
     '`concat`, with a separator.',
-    overTexts((separator, ...texts) => (separator === null ? null : texts.filter((text) => text !== null).join(separator))),
+    overTexts((separator, ...texts) =>
+      separator === null ? null : texts.filter((text) => text !== null).join(separator),
+    ),
     NULLS,
   ),
-  ...['(text)', '(text, ...any)'].map((params) => defineFor(`format${params} -> text`, 'Fills in `%s`, `%I` (a name) and `%L` (a literal).', overTexts(format), NULLS)),
+  ...['(text)', '(text, ...any)'].map((params) =>
+    defineFor(
+      `format${params} -> text`,
+      'Fills in `%s`, `%I` (a name) and `%L` (a literal).',
+      overTexts(format),
+      NULLS,
+    ),
+  ),
   define('quote_ident(text) -> text', 'As a name in SQL.', quoteIdentifier),
   defineFor('quote_literal(any) -> text', 'As a literal in SQL.', overTexts(quoteLiteral)),
   defineFor('quote_nullable(any) -> text', 'As a literal in SQL, or NULL.', overTexts(quoteLiteral), NULLS),
-  define('num_nulls(...any) -> int4', 'How many are NULL.', (...args: Datum[]) => args.filter((arg) => arg === null).length, NULLS),
-  define('num_nonnulls(...any) -> int4', 'How many are not NULL.', (...args: Datum[]) => args.filter((arg) => arg !== null).length, NULLS),
+  define(
+    'num_nulls(...any) -> int4',
+    'How many are NULL.',
+    (...args: Datum[]) => args.filter((arg) => arg === null).length,
+    NULLS,
+  ),
+  define(
+    'num_nonnulls(...any) -> int4',
+    'How many are not NULL.',
+    (...args: Datum[]) => args.filter((arg) => arg !== null).length,
+    NULLS,
+  ),
   define('booleq(bool, bool) -> bool', 'Equal.', (a: boolean, b: boolean) => a === b),
   define('boolne(bool, bool) -> bool', 'Not equal.', (a: boolean, b: boolean) => a !== b),
   define(
     'single_row(T, int8) -> T',
     'The value of a scalar subquery that gave this many rows.',
     (value: Datum, count: number | null) => {
-      if (count !== null && count > 1) throw new SqlError('21000', 'more than one row returned by a subquery used as an expression');
+      if (count !== null && count > 1)
+        throw new SqlError('21000', 'more than one row returned by a subquery used as an expression');
       return value;
     },
     { ...NULLS, internal: true },

@@ -10,8 +10,6 @@ import { jsonConverter } from '../to-json.js';
 type Step = string | number | null;
 type Found = JsonValue | undefined;
 
-
-
 const isContainer = (value: JsonValue): boolean => value instanceof Map || Array.isArray(value);
 const wrap = (value: Found): Jsonb | null => (value === undefined ? null : new Jsonb(value));
 
@@ -26,12 +24,20 @@ function member(value: Found, key: Step): Found {
 
 /** In a path, text that reads as an integer also indexes an array. */
 function follow(value: Found, path: Step[]): Found {
-  return path.reduce((inner, step) => member(inner, Array.isArray(inner) && /^[+-]?\d+$/.test(String(step)) ? Number(step) : step), value);
+  return path.reduce(
+    (inner, step) => member(inner, Array.isArray(inner) && /^[+-]?\d+$/.test(String(step)) ? Number(step) : step),
+    value,
+  );
 }
 
 function contains(outer: JsonValue, inner: JsonValue): boolean {
-  if (inner instanceof Map) return outer instanceof Map && [...inner].every(([key, value]) => outer.has(key) && contains(outer.get(key) as JsonValue, value));
-  if (Array.isArray(inner)) return Array.isArray(outer) && inner.every((value) => outer.some((other) => contains(other, value)));
+  if (inner instanceof Map)
+    return (
+      outer instanceof Map &&
+      [...inner].every(([key, value]) => outer.has(key) && contains(outer.get(key) as JsonValue, value))
+    );
+  if (Array.isArray(inner))
+    return Array.isArray(outer) && inner.every((value) => outer.some((other) => contains(other, value)));
   return inner instanceof Decimal ? outer instanceof Decimal && inner.compare(outer) === 0 : inner === outer;
 }
 
@@ -52,37 +58,57 @@ function without({ value }: Jsonb, keys: Step[]): Jsonb {
 type Edit = 'replace' | 'set' | 'before' | 'after' | 'delete';
 
 function edited(value: JsonValue, path: Step[], edit: Edit, given: JsonValue, depth = 0): JsonValue {
-  if (depth === 0 && !isContainer(value)) throw new SqlError('22023', `cannot ${edit === 'delete' ? 'delete' : 'set'} path in scalar`);
+  if (depth === 0 && !isContainer(value))
+    throw new SqlError('22023', `cannot ${edit === 'delete' ? 'delete' : 'set'} path in scalar`);
   const step = path[depth];
   if (step === undefined) return value;
   if (step === null) throw new SqlError('22004', `path element at position ${depth + 1} is null`);
   const isLast = depth === path.length - 1;
   const inserts = edit === 'before' || edit === 'after';
-  const deeper = (inner: JsonValue): JsonValue[] => (!isLast ? [edited(inner, path, edit, given, depth + 1)] : edit === 'delete' ? [] : [given]);
+  const deeper = (inner: JsonValue): JsonValue[] =>
+    !isLast ? [edited(inner, path, edit, given, depth + 1)] : edit === 'delete' ? [] : [given];
   const creates = isLast && (inserts || edit === 'set');
   if (value instanceof Map) {
     const key = String(step);
     if (!value.has(key)) return creates ? jsonObject([...value, [key, given]]) : value;
     if (isLast && inserts) throw new SqlError('22023', 'cannot replace existing key');
-    return new Map([...value].flatMap(([name, inner]) => (name === key ? deeper(inner) : [inner]).map((kept) => [name, kept] as const)));
+    return new Map(
+      [...value].flatMap(([name, inner]) =>
+        (name === key ? deeper(inner) : [inner]).map((kept) => [name, kept] as const),
+      ),
+    );
   }
   if (!Array.isArray(value)) return value;
-  if (!/^[+-]?\d+$/.test(String(step))) throw new SqlError('22P02', `path element at position ${depth + 1} is not an integer: "${step}"`);
+  if (!/^[+-]?\d+$/.test(String(step)))
+    throw new SqlError('22P02', `path element at position ${depth + 1} is not an integer: "${step}"`);
   const index = Number(step) < 0 ? value.length + Number(step) : Number(step);
   if (index < 0 || index >= value.length) return creates ? value.toSpliced(Math.max(index, 0), 0, given) : value;
-  return isLast && inserts ? value.toSpliced(index + Number(edit === 'after'), 0, given) : value.toSpliced(index, 1, ...deeper(value[index]));
+  return isLast && inserts
+    ? value.toSpliced(index + Number(edit === 'after'), 0, given)
+    : value.toSpliced(index, 1, ...deeper(value[index]));
 }
 
 function stripNulls(value: JsonValue): JsonValue {
-  if (value instanceof Map) return new Map([...value].filter(([, inner]) => inner !== null).map(([key, inner]) => [key, stripNulls(inner)]));
+  if (value instanceof Map)
+    return new Map([...value].filter(([, inner]) => inner !== null).map(([key, inner]) => [key, stripNulls(inner)]));
   return Array.isArray(value) ? value.map(stripNulls) : value;
 }
 
 function pretty(value: JsonValue, indent = ''): string {
   const inner = `${indent}    `;
-  const block = (lines: string[], [open, close]: string): string => `${open}${lines.map((line) => `\n${inner}${line}`).join(',')}\n${indent}${close}`;
-  if (value instanceof Map) return block([...value].map(([key, each]) => `${formatJson(key)}: ${pretty(each, inner)}`), '{}');
-  return Array.isArray(value) ? block(value.map((each) => pretty(each, inner)), '[]') : formatJson(value);
+  const block = (lines: string[], [open, close]: string): string =>
+    `${open}${lines.map((line) => `\n${inner}${line}`).join(',')}\n${indent}${close}`;
+  if (value instanceof Map)
+    return block(
+      [...value].map(([key, each]) => `${formatJson(key)}: ${pretty(each, inner)}`),
+      '{}',
+    );
+  return Array.isArray(value)
+    ? block(
+        value.map((each) => pretty(each, inner)),
+        '[]',
+      )
+    : formatJson(value);
 }
 
 function elements({ value }: Jsonb, action = 'extract elements from'): JsonValue[] {
@@ -106,7 +132,8 @@ function buildObject(values: JsonValue[]): JsonValue {
   if (values.length % 2 !== 0) throw new SqlError('22023', 'argument list must have even number of elements');
   const pairs = Array.from({ length: values.length / 2 }, (_, i): [string, JsonValue] => {
     const key = values[2 * i];
-    if (key === null || isContainer(key)) throw new SqlError('22023', `argument ${2 * i + 1}: key must be a scalar and not null`);
+    if (key === null || isContainer(key))
+      throw new SqlError('22023', `argument ${2 * i + 1}: key must be a scalar and not null`);
     return [asText(key) as string, values[2 * i + 1]];
   });
   return jsonObject(pairs);
@@ -116,42 +143,137 @@ const ROWS = { returnsSet: true };
 const NULLS = { takesNulls: true };
 
 export const JSON_FUNCTIONS: FunctionDefinition[] = [
-  define('->(jsonb, N) -> jsonb for text int4', 'A field, or an element counted from 0.', (json: Jsonb, key: Step) => wrap(member(json.value, key))),
-  define('->>(jsonb, N) -> text for text int4', '`->`, as text.', (json: Jsonb, key: Step) => asText(member(json.value, key))),
-  define('subscript(jsonb, N) -> jsonb for text int4', 'A field or an element.', (json: Jsonb, key: Step) => wrap(follow(json.value, [String(key)])), { internal: true }),
-  define('#>(jsonb, text[]) -> jsonb', 'The value at a path.', (json: Jsonb, path: Step[]) => wrap(follow(json.value, path))),
-  define('#>>(jsonb, text[]) -> text', '`#>`, as text.', (json: Jsonb, path: Step[]) => asText(follow(json.value, path))),
-  define('jsonb_extract_path(jsonb, ...text) -> jsonb', 'The value at a path.', (json: Jsonb, ...path: Step[]) => wrap(follow(json.value, path))),
-  define('jsonb_extract_path_text|json_extract_path_text(jsonb, ...text) -> text', '`#>`, as text.', (json: Jsonb, ...path: Step[]) => asText(follow(json.value, path))),
+  define('->(jsonb, N) -> jsonb for text int4', 'A field, or an element counted from 0.', (json: Jsonb, key: Step) =>
+    wrap(member(json.value, key)),
+  ),
+  define('->>(jsonb, N) -> text for text int4', '`->`, as text.', (json: Jsonb, key: Step) =>
+    asText(member(json.value, key)),
+  ),
+  define(
+    'subscript(jsonb, N) -> jsonb for text int4',
+    'A field or an element.',
+    (json: Jsonb, key: Step) => wrap(follow(json.value, [String(key)])),
+    { internal: true },
+  ),
+  define('#>(jsonb, text[]) -> jsonb', 'The value at a path.', (json: Jsonb, path: Step[]) =>
+    wrap(follow(json.value, path)),
+  ),
+  define('#>>(jsonb, text[]) -> text', '`#>`, as text.', (json: Jsonb, path: Step[]) =>
+    asText(follow(json.value, path)),
+  ),
+  define('jsonb_extract_path(jsonb, ...text) -> jsonb', 'The value at a path.', (json: Jsonb, ...path: Step[]) =>
+    wrap(follow(json.value, path)),
+  ),
+  define(
+    'jsonb_extract_path_text|json_extract_path_text(jsonb, ...text) -> text',
+    '`#>`, as text.',
+    (json: Jsonb, ...path: Step[]) => asText(follow(json.value, path)),
+  ),
   define('@>(jsonb, jsonb) -> bool', 'Contains.', includes),
   define('<@(jsonb, jsonb) -> bool', 'Is contained in.', (a: Jsonb, b: Jsonb) => includes(b, a)),
   define('?(jsonb, text) -> bool', 'Has the key, or the string as an element.', hasKey),
-  define('?|(jsonb, text[]) -> bool', 'Has any of the keys.', (json: Jsonb, keys: string[]) => keys.some((key) => hasKey(json, key))),
-  define('?&(jsonb, text[]) -> bool', 'Has all the keys.', (json: Jsonb, keys: string[]) => keys.every((key) => key === null || hasKey(json, key))),
-  define('||(jsonb, jsonb) -> jsonb', 'Concatenates.', ({ value: a }: Jsonb, { value: b }: Jsonb) => new Jsonb(a instanceof Map && b instanceof Map ? jsonObject([...a, ...b]) : [a, b].flat())),
-  define('-(jsonb, N) -> jsonb for text text[]', 'Without some keys, or an element.', (json: Jsonb, keys: string | string[]) => without(json, [keys].flat())),
-  define('-(jsonb, int4) -> jsonb', 'Without some keys, or an element.', (json: Jsonb, index: number) => new Jsonb(edited(elements(json, 'delete by index from'), [index], 'delete', null))),
-  define('#-(jsonb, text[]) -> jsonb', 'Without the value at a path.', (json: Jsonb, path: Step[]) => new Jsonb(edited(json.value, path, 'delete', null))),
+  define('?|(jsonb, text[]) -> bool', 'Has any of the keys.', (json: Jsonb, keys: string[]) =>
+    keys.some((key) => hasKey(json, key)),
+  ),
+  define('?&(jsonb, text[]) -> bool', 'Has all the keys.', (json: Jsonb, keys: string[]) =>
+    keys.every((key) => key === null || hasKey(json, key)),
+  ),
+  define(
+    '||(jsonb, jsonb) -> jsonb',
+    'Concatenates.',
+    ({ value: a }: Jsonb, { value: b }: Jsonb) =>
+      new Jsonb(a instanceof Map && b instanceof Map ? jsonObject([...a, ...b]) : [a, b].flat()),
+  ),
+  define(
+    '-(jsonb, N) -> jsonb for text text[]',
+    'Without some keys, or an element.',
+    (json: Jsonb, keys: string | string[]) => without(json, [keys].flat()),
+  ),
+  define(
+    '-(jsonb, int4) -> jsonb',
+    'Without some keys, or an element.',
+    (json: Jsonb, index: number) => new Jsonb(edited(elements(json, 'delete by index from'), [index], 'delete', null)),
+  ),
+  define(
+    '#-(jsonb, text[]) -> jsonb',
+    'Without the value at a path.',
+    (json: Jsonb, path: Step[]) => new Jsonb(edited(json.value, path, 'delete', null)),
+  ),
   ...['(jsonb, text[], jsonb)', '(jsonb, text[], jsonb, bool)'].flatMap((params) => [
-    define(`jsonb_set${params} -> jsonb`, 'Sets the value at a path; with false, only if there is one.', (json: Jsonb, path: Step[], given: Jsonb, creates = true) =>
-      new Jsonb(edited(json.value, path, creates ? 'set' : 'replace', given.value)),
+    define(
+      `jsonb_set${params} -> jsonb`,
+      'Sets the value at a path; with false, only if there is one.',
+      (json: Jsonb, path: Step[], given: Jsonb, creates = true) =>
+        new Jsonb(edited(json.value, path, creates ? 'set' : 'replace', given.value)),
     ),
-    define(`jsonb_insert${params} -> jsonb`, 'Inserts before a path; with true, after it.', (json: Jsonb, path: Step[], given: Jsonb, after = false) =>
-      new Jsonb(edited(json.value, path, after ? 'after' : 'before', given.value)),
+    define(
+      `jsonb_insert${params} -> jsonb`,
+      'Inserts before a path; with true, after it.',
+      (json: Jsonb, path: Step[], given: Jsonb, after = false) =>
+        new Jsonb(edited(json.value, path, after ? 'after' : 'before', given.value)),
     ),
   ]),
-  define('jsonb_typeof|json_typeof(jsonb) -> text', 'object, array, string, number, boolean or null.', (json: Jsonb) => jsonKind(json.value)),
-  define('jsonb_array_length|json_array_length(jsonb) -> int4', 'The number of elements.', (json: Jsonb) => elements(json, 'get array length of').length),
-  define('jsonb_strip_nulls(jsonb) -> jsonb', 'Without the fields that are null.', (json: Jsonb) => new Jsonb(stripNulls(json.value))),
+  define('jsonb_typeof|json_typeof(jsonb) -> text', 'object, array, string, number, boolean or null.', (json: Jsonb) =>
+    jsonKind(json.value),
+  ),
+  define(
+    'jsonb_array_length|json_array_length(jsonb) -> int4',
+    'The number of elements.',
+    (json: Jsonb) => elements(json, 'get array length of').length,
+  ),
+  define(
+    'jsonb_strip_nulls(jsonb) -> jsonb',
+    'Without the fields that are null.',
+    (json: Jsonb) => new Jsonb(stripNulls(json.value)),
+  ),
   define('jsonb_pretty(jsonb) -> text', 'Indented.', (json: Jsonb) => pretty(json.value)),
-  defineFor('to_jsonb(any) -> jsonb', 'Any value as JSON.', building(([value]) => value)),
+  defineFor(
+    'to_jsonb(any) -> jsonb',
+    'Any value as JSON.',
+    building(([value]) => value),
+  ),
   ...['()', '(...any)'].flatMap((params) => [
-    defineFor(`jsonb_build_array${params} -> jsonb`, 'An array of the values.', building((values) => values), NULLS),
-    defineFor(`jsonb_build_object${params} -> jsonb`, 'An object of keys and values, in turn.', building(buildObject), NULLS),
+    defineFor(
+      `jsonb_build_array${params} -> jsonb`,
+      'An array of the values.',
+      building((values) => values),
+      NULLS,
+    ),
+    defineFor(
+      `jsonb_build_object${params} -> jsonb`,
+      'An object of keys and values, in turn.',
+      building(buildObject),
+      NULLS,
+    ),
   ]),
-  define('jsonb_array_elements(jsonb) -> jsonb', 'The elements, as rows.', (json: Jsonb) => elements(json).map(wrap), ROWS),
-  define('jsonb_array_elements_text|json_array_elements_text(jsonb) -> text', 'The elements, as rows of text.', (json: Jsonb) => elements(json).map(asText), ROWS),
-  define('jsonb_object_keys(jsonb) -> text', 'The keys, as rows.', (json: Jsonb) => entries(json, 'jsonb_object_keys').map(([key]) => key), ROWS),
-  define('jsonb_each(jsonb) -> {key text; value jsonb}', 'The fields, as rows.', (json: Jsonb) => entries(json, 'jsonb_each').map(([key, value]) => [key, wrap(value)]), ROWS),
-  define('jsonb_each_text(jsonb) -> {key text; value text}', 'The fields, as rows of text.', (json: Jsonb) => entries(json, 'jsonb_each_text').map(([key, value]) => [key, asText(value)]), ROWS),
+  define(
+    'jsonb_array_elements(jsonb) -> jsonb',
+    'The elements, as rows.',
+    (json: Jsonb) => elements(json).map(wrap),
+    ROWS,
+  ),
+  define(
+    'jsonb_array_elements_text|json_array_elements_text(jsonb) -> text',
+    'The elements, as rows of text.',
+    (json: Jsonb) => elements(json).map(asText),
+    ROWS,
+  ),
+  define(
+    'jsonb_object_keys(jsonb) -> text',
+    'The keys, as rows.',
+    (json: Jsonb) => entries(json, 'jsonb_object_keys').map(([key]) => key),
+    ROWS,
+  ),
+  define(
+    'jsonb_each(jsonb) -> {key text; value jsonb}',
+    'The fields, as rows.',
+    (json: Jsonb) => entries(json, 'jsonb_each').map(([key, value]) => [key, wrap(value)]),
+    ROWS,
+  ),
+  define(
+    'jsonb_each_text(jsonb) -> {key text; value text}',
+    'The fields, as rows of text.',
+    (json: Jsonb) => entries(json, 'jsonb_each_text').map(([key, value]) => [key, asText(value)]),
+    ROWS,
+  ),
 ].flat();

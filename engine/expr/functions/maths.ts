@@ -11,8 +11,6 @@ const RADIANS_PER_DEGREE = Math.PI / 180;
 /** The coefficients of Stirling's series for the logarithm of the gamma function. */
 const STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360_360];
 
-
-
 function within(low: number, high: number, compute: (x: number) => number): (x: number) => number {
   return (x) => (x < low || x > high ? outOfRange('input is out of range') : compute(x));
 }
@@ -69,7 +67,12 @@ function widthBucket(x: number, low: number, high: number, count: number): numbe
   return Math.max(0, Math.min(count + 1, Math.floor((count * (x - low)) / (high - low)) + 1));
 }
 
-function real(names: string, description: string, compute: (x: number) => number, traits?: Traits): FunctionDefinition[] {
+function real(
+  names: string,
+  description: string,
+  compute: (x: number) => number,
+  traits?: Traits,
+): FunctionDefinition[] {
   return define(`${names}(float8) -> float8`, description, compute, traits);
 }
 
@@ -99,36 +102,56 @@ export const MATHS_FUNCTIONS: FunctionDefinition[] = [
   ...['power|pow', '^'].map((name) =>
     define(name + BINARY, 'Raises to a power.', (base: number, exponent: number) => {
       checkPower(base, exponent);
-      return nonZero(finite(floatPower(base, exponent), base, exponent), base === 0 || !Number.isFinite(base + exponent));
+      return nonZero(
+        finite(floatPower(base, exponent), base, exponent),
+        base === 0 || !Number.isFinite(base + exponent),
+      );
     }),
   ),
   define('pi() -> float8', 'π.', () => Math.PI),
   real('degrees', 'Radians as degrees.', (x) => finite(x / RADIANS_PER_DEGREE, x)),
   real('radians', 'Degrees as radians.', (x) => x * RADIANS_PER_DEGREE),
-  ...Object.entries({ sin: Math.sin, cos: Math.cos, tan: Math.tan, cot: (x: number) => 1 / Math.tan(x) }).map(([name, compute]) =>
-    real(name, 'Of an angle in radians.', periodic(compute)),
+  ...Object.entries({ sin: Math.sin, cos: Math.cos, tan: Math.tan, cot: (x: number) => 1 / Math.tan(x) }).map(
+    ([name, compute]) => real(name, 'Of an angle in radians.', periodic(compute)),
   ),
-  ...Object.entries({ sind, cosd, tand: (x: number) => sind(x) / cosd(x) + 0, cotd: (x: number) => cosd(x) / sind(x) + 0 }).map(([name, compute]) =>
-    real(name, 'Of an angle in degrees.', periodic(compute)),
-  ),
+  ...Object.entries({
+    sind,
+    cosd,
+    tand: (x: number) => sind(x) / cosd(x) + 0,
+    cotd: (x: number) => cosd(x) / sind(x) + 0,
+  }).map(([name, compute]) => real(name, 'Of an angle in degrees.', periodic(compute))),
   real('asin', 'An angle in radians.', within(-1, 1, Math.asin)),
   real('acos', 'An angle in radians.', within(-1, 1, Math.acos)),
   real('atan', 'An angle in radians.', Math.atan),
   define(`atan2${BINARY}`, 'The angle of (y, x), in radians.', Math.atan2),
   real('asind', 'An angle in degrees.', within(-1, 1, asind)),
-  real('acosd', 'An angle in degrees.', within(-1, 1, (x) => 90 - asind(x))),
+  real(
+    'acosd',
+    'An angle in degrees.',
+    within(-1, 1, (x) => 90 - asind(x)),
+  ),
   real('atand', 'An angle in degrees.', (x) => Math.atan(x) / RADIANS_PER_DEGREE),
-  define(`atan2d${BINARY}`, 'The angle of (y, x), in degrees.', (y: number, x: number) => Math.atan2(y, x) / RADIANS_PER_DEGREE),
-  ...Object.entries({ sinh: Math.sinh, cosh: Math.cosh, tanh: Math.tanh, coth: (x: number) => 1 / Math.tanh(x) }).map(([name, compute]) =>
-    real(name, 'A hyperbolic function.', compute),
+  define(
+    `atan2d${BINARY}`,
+    'The angle of (y, x), in degrees.',
+    (y: number, x: number) => Math.atan2(y, x) / RADIANS_PER_DEGREE,
+  ),
+  ...Object.entries({ sinh: Math.sinh, cosh: Math.cosh, tanh: Math.tanh, coth: (x: number) => 1 / Math.tanh(x) }).map(
+    ([name, compute]) => real(name, 'A hyperbolic function.', compute),
   ),
   real('asinh', 'An inverse hyperbolic function.', Math.asinh),
   real('acosh', 'An inverse hyperbolic function.', within(1, Infinity, Math.acosh)),
   real('atanh', 'An inverse hyperbolic function.', within(-1, 1, Math.atanh)),
   real('gamma', 'The gamma function.', gamma),
   real('lgamma', 'The logarithm of the absolute value of the gamma function.', lgamma),
-  define('width_bucket(float8, float8, float8, int4) -> int4', 'The bucket, from 1, among that many of equal width between two bounds.', widthBucket),
-  define('random() -> float8', 'A random number from 0 up to 1, or between two bounds.', Math.random, { volatility: 'volatile' }),
+  define(
+    'width_bucket(float8, float8, float8, int4) -> int4',
+    'The bucket, from 1, among that many of equal width between two bounds.',
+    widthBucket,
+  ),
+  define('random() -> float8', 'A random number from 0 up to 1, or between two bounds.', Math.random, {
+    volatility: 'volatile',
+  }),
   define(
     'random(int4, int4) -> int4',
     'A random number from 0 up to 1, or between two bounds.',

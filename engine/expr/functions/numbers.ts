@@ -19,7 +19,8 @@ export const int8 = (x: Int): Int => (typeof x === 'number' ? x + 0 : checkInt8(
 
 /** An infinite result of finite arguments is an error. */
 export function finite(result: number, a: number, b = 0): number {
-  if (Math.abs(result) === Infinity && Number.isFinite(a) && Number.isFinite(b)) outOfRange('value out of range: overflow');
+  if (Math.abs(result) === Infinity && Number.isFinite(a) && Number.isFinite(b))
+    outOfRange('value out of range: overflow');
   return result;
 }
 
@@ -51,13 +52,19 @@ function quotient(a: Int, b: Int): Int {
 const SUM = { risesWith: [0, 1] };
 const DIFFERENCE = { risesWith: [0] };
 
-function narrowIntegers(type: string, check: (x: number) => number, wrap: (x: number) => number): FunctionDefinition[][] {
+function narrowIntegers(
+  type: string,
+  check: (x: number) => number,
+  wrap: (x: number) => number,
+): FunctionDefinition[][] {
   const [unary, binary] = [`(${type}) -> ${type}`, `(${type}, ${type}) -> ${type}`];
   return [
     define(`+${binary}`, 'Adds.', (a: number, b: number) => check(a + b), SUM),
     define(`-${binary}`, 'Subtracts, or negates.', (a: number, b: number) => check(a - b), DIFFERENCE),
     define(`*${binary}`, 'Multiplies.', (a: number, b: number) => check(a * b)),
-    define(`/${binary}`, 'Divides. Integers are cut toward zero.', (a: number, b: number) => (b === 0 ? divisionByZero() : check(Math.trunc(a / b)))),
+    define(`/${binary}`, 'Divides. Integers are cut toward zero.', (a: number, b: number) =>
+      b === 0 ? divisionByZero() : check(Math.trunc(a / b)),
+    ),
     define(`-${unary}`, 'Subtracts, or negates.', (a: number) => check(-a)),
     ...['abs', '@'].map((name) => define(name + unary, 'The absolute value.', (a: number) => check(Math.abs(a)))),
     define(`&${binary}`, 'Bitwise AND.', (a: number, b: number) => a & b),
@@ -78,9 +85,13 @@ function floats(type: string, round: (x: number) => number): FunctionDefinition[
   return [
     define(`+${binary}`, 'Adds.', (a: number, b: number) => finite(round(a + b), a, b), SUM),
     define(`-${binary}`, 'Subtracts, or negates.', (a: number, b: number) => finite(round(a - b), a, b), DIFFERENCE),
-    define(`*${binary}`, 'Multiplies.', (a: number, b: number) => nonZero(finite(round(a * b), a, b), a === 0 || b === 0)),
+    define(`*${binary}`, 'Multiplies.', (a: number, b: number) =>
+      nonZero(finite(round(a * b), a, b), a === 0 || b === 0),
+    ),
     define(`/${binary}`, 'Divides. Integers are cut toward zero.', (a: number, b: number) =>
-      b === 0 && !Number.isNaN(a) ? divisionByZero() : nonZero(finite(round(a / b), a, b), a === 0 || !Number.isFinite(b)),
+      b === 0 && !Number.isNaN(a)
+        ? divisionByZero()
+        : nonZero(finite(round(a / b), a, b), a === 0 || !Number.isFinite(b)),
     ),
     define(`-(${type}) -> ${type}`, 'Subtracts, or negates.', (a: number) => -a),
     ...['abs', '@'].map((name) => define(`${name}(${type}) -> ${type}`, 'The absolute value.', Math.abs)),
@@ -106,30 +117,76 @@ export const NUMBER_FUNCTIONS: FunctionDefinition[] = [
   define('*(int8, int8) -> int8', 'Multiplies.', (a: Int, b: Int) => int8(multiplyExact(a, b))),
   define('/(int8, int8) -> int8', 'Divides. Integers are cut toward zero.', (a: Int, b: Int) => int8(quotient(a, b))),
   define('-(int8) -> int8', 'Subtracts, or negates.', (a: Int) => int8(-a)),
-  ...['abs', '@'].map((name) => define(`${name}(int8) -> int8`, 'The absolute value.', (a: Int) => int8(a < 0 ? -a : a))),
-  ...['mod', '%'].map((name) => define(`${name}(N, N) -> N for int4 int2 int8`, 'The remainder, with the sign of the dividend.', remainder)),
-  define('&(int8, int8) -> int8', 'Bitwise AND.', bitwise((a, b) => a & b)),
-  define('|(int8, int8) -> int8', 'Bitwise OR.', bitwise((a, b) => a | b)),
-  define('#(int8, int8) -> int8', 'Bitwise exclusive OR.', bitwise((a, b) => a ^ b)),
-  define('~(int8) -> int8', 'Bitwise NOT.', bitwise((a) => ~a)),
-  define('<<(int8, int4) -> int8', 'Shifts left.', bitwise((a, b) => a << (b & 63n))),
-  define('>>(int8, int4) -> int8', 'Shifts right.', bitwise((a, b) => a >> (b & 63n))),
+  ...['abs', '@'].map((name) =>
+    define(`${name}(int8) -> int8`, 'The absolute value.', (a: Int) => int8(a < 0 ? -a : a)),
+  ),
+  ...['mod', '%'].map((name) =>
+    define(`${name}(N, N) -> N for int4 int2 int8`, 'The remainder, with the sign of the dividend.', remainder),
+  ),
+  define(
+    '&(int8, int8) -> int8',
+    'Bitwise AND.',
+    bitwise((a, b) => a & b),
+  ),
+  define(
+    '|(int8, int8) -> int8',
+    'Bitwise OR.',
+    bitwise((a, b) => a | b),
+  ),
+  define(
+    '#(int8, int8) -> int8',
+    'Bitwise exclusive OR.',
+    bitwise((a, b) => a ^ b),
+  ),
+  define(
+    '~(int8) -> int8',
+    'Bitwise NOT.',
+    bitwise((a) => ~a),
+  ),
+  define(
+    '<<(int8, int4) -> int8',
+    'Shifts left.',
+    bitwise((a, b) => a << (b & 63n)),
+  ),
+  define(
+    '>>(int8, int4) -> int8',
+    'Shifts right.',
+    bitwise((a, b) => a >> (b & 63n)),
+  ),
   ...Object.entries({ gcd, lcm }).map(([name, compute]) =>
-    defineFor(`${name}(N, N) -> N for int4 int8`, name === 'gcd' ? 'The greatest common divisor.' : 'The least common multiple.', ({ type }) => (a: Int, b: Int) =>
-      type.kind === 'int4' ? int4(Number(compute(a, b))) : int8(narrow(compute(a, b))),
+    defineFor(
+      `${name}(N, N) -> N for int4 int8`,
+      name === 'gcd' ? 'The greatest common divisor.' : 'The least common multiple.',
+      ({ type }) =>
+        (a: Int, b: Int) =>
+          type.kind === 'int4' ? int4(Number(compute(a, b))) : int8(narrow(compute(a, b))),
     ),
   ),
   ...floats('float8', (x) => x),
   ...floats('float4', Math.fround),
   define('+(N) -> N for int4 int2 int8 numeric float4 float8', 'Adds.', (a: Int) => a),
   define('+(numeric, numeric) -> numeric', 'Adds.', (a: Decimal, b: Decimal) => a.add(b), SUM),
-  define('-(numeric, numeric) -> numeric', 'Subtracts, or negates.', (a: Decimal, b: Decimal) => a.subtract(b), DIFFERENCE),
+  define(
+    '-(numeric, numeric) -> numeric',
+    'Subtracts, or negates.',
+    (a: Decimal, b: Decimal) => a.subtract(b),
+    DIFFERENCE,
+  ),
   define('*(numeric, numeric) -> numeric', 'Multiplies.', (a: Decimal, b: Decimal) => a.multiply(b)),
-  define('/(numeric, numeric) -> numeric', 'Divides. Integers are cut toward zero.', (a: Decimal, b: Decimal) => a.divide(b)),
+  define('/(numeric, numeric) -> numeric', 'Divides. Integers are cut toward zero.', (a: Decimal, b: Decimal) =>
+    a.divide(b),
+  ),
   define('-(numeric) -> numeric', 'Subtracts, or negates.', (a: Decimal) => a.negate()),
-  ...['abs', '@'].map((name) => define(`${name}(numeric) -> numeric`, 'The absolute value.', (a: Decimal) => (a.coefficient < 0 ? a.negate() : a))),
+  ...['abs', '@'].map((name) =>
+    define(`${name}(numeric) -> numeric`, 'The absolute value.', (a: Decimal) => (a.coefficient < 0 ? a.negate() : a)),
+  ),
   ...['(N, N)', '(N, N, N)'].flatMap((params) => [
-    define(`generate_series${params} -> N for int4 int8`, 'The values from the first to the second, by a step of 1 or the third.', integerSeries, SERIES),
+    define(
+      `generate_series${params} -> N for int4 int8`,
+      'The values from the first to the second, by a step of 1 or the third.',
+      integerSeries,
+      SERIES,
+    ),
     define(`range${params} -> N for int4 int8`, '`generate_series` without its end.', integerRange, SERIES),
   ]),
 ].flat();

@@ -84,7 +84,8 @@ function resultScale(weight: number, ...inputs: Decimal[]): number {
 }
 
 function checkLogarithm(x: Decimal): void {
-  if (x.coefficient <= 0) throw new SqlError('2201E', `cannot take logarithm of ${x.coefficient === 0 ? 'zero' : 'a negative number'}`);
+  if (x.coefficient <= 0)
+    throw new SqlError('2201E', `cannot take logarithm of ${x.coefficient === 0 ? 'zero' : 'a negative number'}`);
 }
 
 /** The place of the leading digit of ln(x). */
@@ -111,7 +112,9 @@ function log(base: Decimal, x: Decimal): Decimal {
   const scale = resultScale(logWeight(x) - logWeight(base), base, x);
   const digits = scale + GUARD_DIGITS + 2 * Math.abs(logWeight(base));
   const divisor = fixedLog(base, digits);
-  return divisor === 0n ? divisionByZero() : decimal((fixedLog(x, digits) * tenTo(digits)) / divisor, digits).round(scale);
+  return divisor === 0n
+    ? divisionByZero()
+    : decimal((fixedLog(x, digits) * tenTo(digits)) / divisor, digits).round(scale);
 }
 
 /** e to the power that `exponent` gives at any precision, and that is about `estimate`. */
@@ -138,17 +141,20 @@ export function floatPower(base: number, exponent: number): number {
 
 function power(base: Decimal, exponent: Decimal): Decimal {
   checkPower(base.toNumber(), exponent.toNumber());
-  if (isSpecial(base) || isSpecial(exponent)) return Decimal.fromFloat(floatPower(base.toNumber(), exponent.toNumber()));
+  if (isSpecial(base) || isSpecial(exponent))
+    return Decimal.fromFloat(floatPower(base.toNumber(), exponent.toNumber()));
   if (base.coefficient === 0) return (exponent.coefficient === 0 ? ONE : base).round(resultScale(0, base));
   const positive = base.coefficient < 0 ? base.negate() : base;
   const slack = Math.max(magnitude(exponent), 0) + 1;
-  const product = (digits: number): bigint => (fixedLog(positive, digits + slack) * BigInt(exponent.coefficient)) / tenTo(exponent.scale + slack);
+  const product = (digits: number): bigint =>
+    (fixedLog(positive, digits + slack) * BigInt(exponent.coefficient)) / tenTo(exponent.scale + slack);
   const result = raise(approximateLog(positive) * exponent.toNumber() * (1 + 1e-15), product, base, exponent);
   return base.coefficient < 0 && scaled(exponent, 0) % 2n !== 0n ? result.negate() : result;
 }
 
 function* series(from: Decimal, to: Decimal, step = ONE): Generator<Decimal> {
-  if ([from, to, step].some(isSpecial)) throw new SqlError('22023', 'the bounds and the step of a series must be finite');
+  if ([from, to, step].some(isSpecial))
+    throw new SqlError('22023', 'the bounds and the step of a series must be finite');
   if (step.coefficient === 0) throw new SqlError('22023', 'step size cannot equal zero');
   const sign = step.coefficient > 0 ? 1 : -1;
   for (let value = from; sign * value.compare(to) <= 0; value = value.add(step)) yield value;
@@ -172,8 +178,15 @@ const RISES = { risesWith: [0] };
 
 export const NUMERIC_FUNCTIONS: FunctionDefinition[] = [
   define(`round${UNARY}`, 'Rounds, to a whole number or to some decimal places.', (x: Decimal) => x.round(0), RISES),
-  define('round(numeric, int4) -> numeric', 'Rounds, to a whole number or to some decimal places.', (x: Decimal, places: number) => x.round(clampPlaces(places)), RISES),
-  ...[UNARY, '(numeric, int4) -> numeric'].map((params) => define(`trunc${params}`, 'Cuts toward zero.', truncate, RISES)),
+  define(
+    'round(numeric, int4) -> numeric',
+    'Rounds, to a whole number or to some decimal places.',
+    (x: Decimal, places: number) => x.round(clampPlaces(places)),
+    RISES,
+  ),
+  ...[UNARY, '(numeric, int4) -> numeric'].map((params) =>
+    define(`trunc${params}`, 'Cuts toward zero.', truncate, RISES),
+  ),
   define(`floor${UNARY}`, 'The nearest whole number below.', floor, RISES),
   define(`ceil|ceiling${UNARY}`, 'The nearest whole number above.', (x: Decimal) => floor(x.negate()).negate(), RISES),
   define(`sign${UNARY}`, '-1, 0 or 1.', (x: Decimal) => new Decimal(Math.sign(Number(x.coefficient)), 0)),
@@ -182,10 +195,14 @@ export const NUMERIC_FUNCTIONS: FunctionDefinition[] = [
     truncate(isSpecial(a) || isSpecial(b) ? a.divide(b) : a.subtract(remainder(a, b)).divide(b)),
   ),
   define('scale(numeric) -> int4', 'The number of decimal places.', (x: Decimal) => (isSpecial(x) ? null : x.scale)),
-  define('min_scale(numeric) -> int4', 'The decimal places that the value needs.', (x: Decimal) => (isSpecial(x) ? null : x.normalize().scale)),
+  define('min_scale(numeric) -> int4', 'The decimal places that the value needs.', (x: Decimal) =>
+    isSpecial(x) ? null : x.normalize().scale,
+  ),
   define(`trim_scale${UNARY}`, 'Drops trailing zeros.', (x: Decimal) => x.normalize()),
   define(`ln${UNARY}`, 'The natural logarithm.', ln),
-  define(`log|log10${UNARY}`, 'The logarithm to base 10, or to the base given first.', (x: Decimal) => log(new Decimal(10, 0), x)),
+  define(`log|log10${UNARY}`, 'The logarithm to base 10, or to the base given first.', (x: Decimal) =>
+    log(new Decimal(10, 0), x),
+  ),
   define(`log${BINARY}`, 'The logarithm to base 10, or to the base given first.', log),
   define(`exp${UNARY}`, 'e to a power.', (x: Decimal) =>
     isSpecial(x) ? Decimal.fromFloat(Math.exp(x.toNumber())) : raise(x.toNumber(), (digits) => scaled(x, digits), x),
@@ -193,7 +210,12 @@ export const NUMERIC_FUNCTIONS: FunctionDefinition[] = [
   ...['power|pow', '^'].map((name) => define(name + BINARY, 'Raises to a power.', power)),
   define('factorial(int8) -> numeric', 'The factorial.', factorial),
   ...['(N, N)', '(N, N, N)'].flatMap((params) => [
-    define(`generate_series${params} -> N for numeric`, 'The values from the first to the second, by a step of 1 or the third.', series, { returnsSet: true }),
+    define(
+      `generate_series${params} -> N for numeric`,
+      'The values from the first to the second, by a step of 1 or the third.',
+      series,
+      { returnsSet: true },
+    ),
     define(`range${params} -> N for numeric`, '`generate_series` without its end.', range, { returnsSet: true }),
   ]),
 ].flat();

@@ -17,7 +17,8 @@ function compile(pattern: string, flags = ''): RE2JS {
   engine ??= (createRequire(import.meta.url)('re2js') as { RE2JS: typeof RE2JS }).RE2JS;
   const stranger = /[^gicnmpwsxqt]/.exec(flags);
   if (stranger) throw new SqlError('22023', `invalid regular expression option: "${stranger[0]}"`);
-  if (pattern.length > MAX_PATTERN_LENGTH) throw new SqlError('2201B', 'invalid regular expression: regular expression is too complex');
+  if (pattern.length > MAX_PATTERN_LENGTH)
+    throw new SqlError('2201B', 'invalid regular expression: regular expression is too complex');
   const options =
     (flags.lastIndexOf('i') > flags.lastIndexOf('c') ? engine.CASE_INSENSITIVE : 0) |
     (/[nmw]/.test(flags) ? engine.MULTILINE : 0) |
@@ -27,20 +28,27 @@ function compile(pattern: string, flags = ''): RE2JS {
     if (patterns.size >= MAX_CACHED_PATTERNS) patterns.clear();
     return patterns.set(key, engine.compile(source, options)).get(key) as RE2JS;
   } catch (error) {
-    throw new SqlError('2201B', `invalid regular expression: ${(error as Error).message.replace('error parsing regexp: ', '')}`);
+    throw new SqlError(
+      '2201B',
+      `invalid regular expression: ${(error as Error).message.replace('error parsing regexp: ', '')}`,
+    );
   }
 }
 
 const ESCAPES = new Map(Object.entries({ y: '\\b', m: '\\b', M: '\\b', Y: '\\B', Z: '\\z', b: '\\x08' }));
 
 function toRe2(pattern: string, isExpanded: boolean): string {
-  return pattern.replace(/\\u(\p{AHex}{4})|\\(.)|\[\^?\]?(?:\[:\w+:\]|\\.|[^\]\\])*\]|\(\?<?[=!]|\s+|#.*/gu, (token, code, escaped) => {
-    if (code) return `\\x{${code}}`;
-    if (token.startsWith('(') || /[1-9]/.test(escaped ?? '')) throw unsupported('a back reference or lookaround in a regular expression');
-    if (escaped) return ESCAPES.get(escaped) ?? token;
-    if (token.startsWith('[')) return token;
-    return isExpanded ? '' : token.startsWith('#') ? `#${toRe2(token.slice(1), false)}` : token;
-  });
+  return pattern.replace(
+    /\\u(\p{AHex}{4})|\\(.)|\[\^?\]?(?:\[:\w+:\]|\\.|[^\]\\])*\]|\(\?<?[=!]|\s+|#.*/gu,
+    (token, code, escaped) => {
+      if (code) return `\\x{${code}}`;
+      if (token.startsWith('(') || /[1-9]/.test(escaped ?? ''))
+        throw unsupported('a back reference or lookaround in a regular expression');
+      if (escaped) return ESCAPES.get(escaped) ?? token;
+      if (token.startsWith('[')) return token;
+      return isExpanded ? '' : token.startsWith('#') ? `#${toRe2(token.slice(1), false)}` : token;
+    },
+  );
 }
 
 function* matches(text: string, pattern: string, flags = ''): Generator<Matcher> {
@@ -70,7 +78,14 @@ function nth(text: string, pattern: string, flags: string, occurrence = 1): Matc
 }
 
 /** Occurrence 0 is every one. */
-function replace(text: string, pattern: string, replacement: string, start: number, occurrence: number, flags: string): string {
+function replace(
+  text: string,
+  pattern: string,
+  replacement: string,
+  start: number,
+  occurrence: number,
+  flags: string,
+): string {
   const rest = slice(text, atLeast(1, 'start', start) - 1);
   let [result, done, count] = [slice(text, 0, start - 1), 0, 0];
   atLeast(0, 'n', occurrence);
@@ -110,7 +125,9 @@ function likeMatcher(pattern: string): (text: string) => boolean {
   return (given) => {
     const text = hasBlanks ? Array.from(given) : given;
     const standsAt = (part: (typeof parts)[number], at: number): boolean =>
-      typeof part === 'string' ? given.startsWith(part, at) : part.every((each, i) => each === null || each === text[at + i]);
+      typeof part === 'string'
+        ? given.startsWith(part, at)
+        : part.every((each, i) => each === null || each === text[at + i]);
     const [first, last] = [parts[0], parts[parts.length - 1]];
     const end = text.length - last.length;
     if (parts.length === 1) return end === 0 && standsAt(first, 0);
@@ -125,7 +142,8 @@ function likeMatcher(pattern: string): (text: string) => boolean {
 }
 
 function checkEscape(escapeMark: string): void {
-  if (lengthOf(escapeMark) > 1) throw new SqlError('22025', 'invalid escape string', { hint: 'Escape string must be empty or one character.' });
+  if (lengthOf(escapeMark) > 1)
+    throw new SqlError('22025', 'invalid escape string', { hint: 'Escape string must be empty or one character.' });
 }
 
 function likeEscape(pattern: string, escapeMark: string): string {
@@ -145,7 +163,9 @@ function similarToRegex(pattern: string, escapeMark = '\\'): string {
 
 /** Each signature that leaves off some of the optional parameters. */
 function optional(name: string, required: string, more: string[], returns: string): string[] {
-  return [...more.keys(), more.length].map((count) => `${name}(${[required, ...more.slice(0, count)].join(', ')}) -> ${returns}`);
+  return [...more.keys(), more.length].map(
+    (count) => `${name}(${[required, ...more.slice(0, count)].join(', ')}) -> ${returns}`,
+  );
 }
 
 const PAIR = 'text, text';
@@ -160,19 +180,37 @@ export const PATTERN_FUNCTIONS: FunctionDefinition[] = [
     }),
   ),
   ...['~', '!~', '~*', '!~*'].map((name) =>
-    defineFor(`${name}(${PAIR}) -> bool`, 'Matches a regular expression. With `*` it ignores case; `!` negates.', () => {
-      const regexOf = rememberLast((pattern: string) => compile(pattern, name.endsWith('*') ? 'i' : ''));
-      return (text: string, pattern: string) => regexOf(pattern).matcher(text).find() !== name.startsWith('!');
-    }),
+    defineFor(
+      `${name}(${PAIR}) -> bool`,
+      'Matches a regular expression. With `*` it ignores case; `!` negates.',
+      () => {
+        const regexOf = rememberLast((pattern: string) => compile(pattern, name.endsWith('*') ? 'i' : ''));
+        return (text: string, pattern: string) => regexOf(pattern).matcher(text).find() !== name.startsWith('!');
+      },
+    ),
   ),
-  define(`like_escape(${PAIR}) -> text`, 'A LIKE pattern with another escape character, as one with a backslash.', likeEscape),
-  ...optional('similar_to_escape', 'text', ['text'], 'text').map((each) => define(each, 'A SIMILAR TO pattern as a regular expression.', similarToRegex)),
-  define(`substring(${PAIR}) -> text`, 'The part from a position, for a length; or the part that a pattern matches.', (text: string, pattern: string) => {
-    const match = nth(text, pattern, '');
-    return match ? groupsOf(match)[0] : null;
-  }),
+  define(
+    `like_escape(${PAIR}) -> text`,
+    'A LIKE pattern with another escape character, as one with a backslash.',
+    likeEscape,
+  ),
+  ...optional('similar_to_escape', 'text', ['text'], 'text').map((each) =>
+    define(each, 'A SIMILAR TO pattern as a regular expression.', similarToRegex),
+  ),
+  define(
+    `substring(${PAIR}) -> text`,
+    'The part from a position, for a length; or the part that a pattern matches.',
+    (text: string, pattern: string) => {
+      const match = nth(text, pattern, '');
+      return match ? groupsOf(match)[0] : null;
+    },
+  ),
   ...optional('regexp_like', PAIR, ['text'], 'bool').map((each) =>
-    define(each, 'Whether a regular expression matches.', (text: string, pattern: string, flags?: string) => nth(text, pattern, single('regexp_like', flags)) !== undefined),
+    define(
+      each,
+      'Whether a regular expression matches.',
+      (text: string, pattern: string, flags?: string) => nth(text, pattern, single('regexp_like', flags)) !== undefined,
+    ),
   ),
   ...optional('regexp_match', PAIR, ['text'], 'text[]').map((each) =>
     define(each, 'The groups of the first match.', (text: string, pattern: string, flags?: string) => {
@@ -184,27 +222,48 @@ export const PATTERN_FUNCTIONS: FunctionDefinition[] = [
     define(
       each,
       'The groups of the first match, or with the flag `g` of each.',
-      (text: string, pattern: string, flags = '') => Array.from(matches(text, pattern, flags), groupsOf).slice(0, flags.includes('g') ? undefined : 1),
+      (text: string, pattern: string, flags = '') =>
+        Array.from(matches(text, pattern, flags), groupsOf).slice(0, flags.includes('g') ? undefined : 1),
       { returnsSet: true },
     ),
   ),
   ...optional('regexp_count', PAIR, ['int4', 'text'], 'int4').map((each) =>
-    define(each, 'The number of matches, from a position.', (text: string, pattern: string, start = 1, flags?: string) =>
-      Array.from(matches(slice(text, atLeast(1, 'start', start) - 1), pattern, single('regexp_count', flags))).length,
+    define(
+      each,
+      'The number of matches, from a position.',
+      (text: string, pattern: string, start = 1, flags?: string) =>
+        Array.from(matches(slice(text, atLeast(1, 'start', start) - 1), pattern, single('regexp_count', flags))).length,
     ),
   ),
   ...optional('regexp_substr', PAIR, ['int4', 'int4', 'text', 'int4'], 'text').map((each) =>
-    define(each, 'The nth match from a position, or one of its groups.', (text: string, pattern: string, start = 1, n = 1, flags = '', group = 0) => {
-      const match = nth(slice(text, atLeast(1, 'start', start) - 1), pattern, single('regexp_substr', flags), atLeast(1, 'n', n));
-      return match && atLeast(0, 'subexpr', group) <= match.groupCount() ? match.group(group) : null;
-    }),
+    define(
+      each,
+      'The nth match from a position, or one of its groups.',
+      (text: string, pattern: string, start = 1, n = 1, flags = '', group = 0) => {
+        const match = nth(
+          slice(text, atLeast(1, 'start', start) - 1),
+          pattern,
+          single('regexp_substr', flags),
+          atLeast(1, 'n', n),
+        );
+        return match && atLeast(0, 'subexpr', group) <= match.groupCount() ? match.group(group) : null;
+      },
+    ),
   ),
   ...optional('regexp_replace', `${PAIR}, text`, ['text'], 'text').map((each) =>
-    define(each, REPLACES, (text: string, pattern: string, to: string, flags = '') => replace(text, pattern, to, 1, Number(!flags.includes('g')), flags)),
+    define(each, REPLACES, (text: string, pattern: string, to: string, flags = '') =>
+      replace(text, pattern, to, 1, Number(!flags.includes('g')), flags),
+    ),
   ),
   ...optional('regexp_replace', `${PAIR}, text, int4`, ['int4', 'text'], 'text').map((each) =>
-    define(each, REPLACES, (text: string, pattern: string, to: string, start: number, n = 1, flags = '') => replace(text, pattern, to, start, n, flags)),
+    define(each, REPLACES, (text: string, pattern: string, to: string, start: number, n = 1, flags = '') =>
+      replace(text, pattern, to, start, n, flags),
+    ),
   ),
-  ...optional('regexp_split_to_array', PAIR, ['text'], 'text[]').map((each) => define(each, 'Splits at the matches.', split)),
-  ...optional('regexp_split_to_table', PAIR, ['text'], 'text').map((each) => define(each, 'Splits at the matches, into rows.', split, { returnsSet: true })),
+  ...optional('regexp_split_to_array', PAIR, ['text'], 'text[]').map((each) =>
+    define(each, 'Splits at the matches.', split),
+  ),
+  ...optional('regexp_split_to_table', PAIR, ['text'], 'text').map((each) =>
+    define(each, 'Splits at the matches, into rows.', split, { returnsSet: true }),
+  ),
 ].flat();

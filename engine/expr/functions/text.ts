@@ -43,8 +43,6 @@ function trimmer(left: boolean, right: boolean): (text: string, set?: string) =>
   };
 }
 
-
-
 function padder(atStart: boolean): (text: string, length: number, fill?: string) => string {
   return (text, length, fill = ' ') => {
     checkLength(length);
@@ -60,7 +58,11 @@ function splitPart(text: string, delimiter: string, position: number): string {
   return (delimiter === '' ? [text] : text.split(delimiter)).at(position > 0 ? position - 1 : position) ?? '';
 }
 
-function split(text: string | null, delimiter: string | null, nullText: string | null = null): (string | null)[] | null {
+function split(
+  text: string | null,
+  delimiter: string | null,
+  nullText: string | null = null,
+): (string | null)[] | null {
   if (text === null || text === '') return text === null ? null : [];
   const parts = delimiter === null ? Array.from(text) : delimiter === '' ? [text] : text.split(delimiter);
   return parts.map((part) => (part === nullText ? null : part));
@@ -74,7 +76,8 @@ function translate(text: string, from: string, to: string): string {
 function chr(code: number): string {
   if (code < 0) throw new SqlError('22023', 'character number must be positive');
   if (code === 0) throw new SqlError('54000', 'null character not permitted');
-  if (code > 0x10ffff || (code >= 0xd800 && code <= 0xdfff)) throw new SqlError('54000', `requested character not valid for encoding: ${code}`);
+  if (code > 0x10ffff || (code >= 0xd800 && code <= 0xdfff))
+    throw new SqlError('54000', `requested character not valid for encoding: ${code}`);
   return String.fromCodePoint(code);
 }
 
@@ -107,38 +110,80 @@ export const TEXT_FUNCTIONS: FunctionDefinition[] = [
   define('bit_length(text) -> int4', 'The number of bits.', (text: string) => 8 * Buffer.byteLength(text)),
   define('lower(text) -> text', 'In lower case.', lower),
   define('upper(text) -> text', 'In upper case.', upper),
-  define('initcap(text) -> text', 'Each word with a capital.', (text: string) => lower(text).replace(/(?<![\p{L}\p{N}])\p{L}/gu, upper)),
+  define('initcap(text) -> text', 'Each word with a capital.', (text: string) =>
+    lower(text).replace(/(?<![\p{L}\p{N}])\p{L}/gu, upper),
+  ),
   ...['(text, int4)', '(text, int4, int4)'].map((params) =>
-    define(`substr|substring${params} -> text`, 'The part from a position, for a length; or the part that a pattern matches.', (text: string, from: number, count?: number) =>
-      slice(text, ...span(from, count)),
+    define(
+      `substr|substring${params} -> text`,
+      'The part from a position, for a length; or the part that a pattern matches.',
+      (text: string, from: number, count?: number) => slice(text, ...span(from, count)),
     ),
   ),
-  define('left(text, int4) -> text', 'The first characters; if negative, all but the last.', (text: string, count: number) => slice(text, 0, count)),
-  define('right(text, int4) -> text', 'The last characters; if negative, all but the first.', (text: string, count: number) => (count === 0 ? '' : slice(text, -count))),
-  define('strpos|position(text, text) -> int4', 'Where the second first stands in the first, from 1; or 0.', (text: string, part: string) => {
-    const offset = text.indexOf(part);
-    return offset < 0 ? 0 : lengthOf(text.slice(0, offset)) + 1;
-  }),
-  ...['(text, text, int4)', '(text, text, int4, int4)'].map((params) => define(`overlay${params} -> text`, 'Replaces the part at a position.', overlay)),
+  define(
+    'left(text, int4) -> text',
+    'The first characters; if negative, all but the last.',
+    (text: string, count: number) => slice(text, 0, count),
+  ),
+  define(
+    'right(text, int4) -> text',
+    'The last characters; if negative, all but the first.',
+    (text: string, count: number) => (count === 0 ? '' : slice(text, -count)),
+  ),
+  define(
+    'strpos|position(text, text) -> int4',
+    'Where the second first stands in the first, from 1; or 0.',
+    (text: string, part: string) => {
+      const offset = text.indexOf(part);
+      return offset < 0 ? 0 : lengthOf(text.slice(0, offset)) + 1;
+    },
+  ),
+  ...['(text, text, int4)', '(text, text, int4, int4)'].map((params) =>
+    define(`overlay${params} -> text`, 'Replaces the part at a position.', overlay),
+  ),
   ...Object.entries(TRIMS).flatMap(([name, trim]) =>
-    ['(text)', '(text, text)'].map((params) => define(`${name}${params} -> text`, 'Removes spaces, or the given characters, from both ends, the left or the right.', trim)),
+    ['(text)', '(text, text)'].map((params) =>
+      define(
+        `${name}${params} -> text`,
+        'Removes spaces, or the given characters, from both ends, the left or the right.',
+        trim,
+      ),
+    ),
   ),
   ...['(text, int4)', '(text, int4, text)'].flatMap((params) => [
     define(`lpad${params} -> text`, 'Fills on the left, or cuts, to a length.', padder(true)),
     define(`rpad${params} -> text`, 'Fills on the right, or cuts, to a length.', padder(false)),
   ]),
   define('repeat(text, int4) -> text', 'Repeats.', repeat),
-  define('replace(text, text, text) -> text', 'Replaces each occurrence.', (text: string, from: string, to: string) => (from === '' ? text : text.split(from).join(to))),
+  define('replace(text, text, text) -> text', 'Replaces each occurrence.', (text: string, from: string, to: string) =>
+    from === '' ? text : text.split(from).join(to),
+  ),
   define('translate(text, text, text) -> text', 'Replaces characters by their counterparts.', translate),
   define('reverse(text) -> text', 'Backwards.', (text: string) => Array.from(text).reverse().join('')),
   define('split_part(text, text, int4) -> text', 'One field, counted from 1 or from the end.', splitPart),
   ...['(text, text)', '(text, text, text)'].flatMap((params) => [
-    define(`string_to_array${params} -> text[]`, 'Splits at a delimiter. Parts equal to the third argument are NULL.', split, { takesNulls: true }),
-    define(`string_to_table${params} -> text`, '`string_to_array`, as rows.', (...args: Parameters<typeof split>) => split(...args) ?? [], { takesNulls: true, returnsSet: true }),
+    define(
+      `string_to_array${params} -> text[]`,
+      'Splits at a delimiter. Parts equal to the third argument are NULL.',
+      split,
+      { takesNulls: true },
+    ),
+    define(
+      `string_to_table${params} -> text`,
+      '`string_to_array`, as rows.',
+      (...args: Parameters<typeof split>) => split(...args) ?? [],
+      { takesNulls: true, returnsSet: true },
+    ),
   ]),
-  ...['starts_with', '^@'].map((name) => define(`${name}(text, text) -> bool`, 'Whether it begins so.', (text: string, prefix: string) => text.startsWith(prefix))),
+  ...['starts_with', '^@'].map((name) =>
+    define(`${name}(text, text) -> bool`, 'Whether it begins so.', (text: string, prefix: string) =>
+      text.startsWith(prefix),
+    ),
+  ),
   define('ascii(text) -> int4', 'The code point of the first character.', (text: string) => text.codePointAt(0) ?? 0),
   define('chr(int4) -> text', 'The character of a code point.', chr),
   define('to_hex(int4) -> text', 'In hexadecimal.', (value: number) => (value >>> 0).toString(16)),
-  define('to_hex(int8) -> text', 'In hexadecimal.', (value: number | bigint) => BigInt.asUintN(64, BigInt(value)).toString(16)),
+  define('to_hex(int8) -> text', 'In hexadecimal.', (value: number | bigint) =>
+    BigInt.asUintN(64, BigInt(value)).toString(16),
+  ),
 ].flat();
