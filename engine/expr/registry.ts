@@ -28,10 +28,10 @@ export function overloadsOf(name: string): Overload[] {
 }
 
 /** 2 for the very type, 1 for one with the same values, 0 for a pseudo-type. */
-function fit(param: ParameterType, type: DataType): number {
+function closeness(param: ParameterType, type: DataType): number {
   if (typeof param === 'string') return param !== 'T[]' || type.kind === 'array' ? 0 : -Infinity;
   if (param.kind !== type.kind) return -Infinity;
-  if (param.kind === 'array' && type.kind === 'array') return fit(param.element, type.element);
+  if (param.kind === 'array' && type.kind === 'array') return closeness(param.element, type.element);
   return aliasOf(param) === aliasOf(type) ? 2 : aliasOf(param) === undefined ? 1 : 0.5;
 }
 
@@ -49,7 +49,7 @@ export function overloadFor({ name, args }: Call): Overload | undefined {
     const depths = params.flatMap((param, i) =>
       param === 'T' || param === 'T[]' ? [depthOf(args[i].type) - Number(param === 'T[]')] : [],
     );
-    const score = params.reduce((sum, param, i) => sum + fit(param, args[i].type), 0);
+    const score = params.reduce((sum, param, i) => sum + closeness(param, args[i].type), 0);
     if (score > bestScore && depths.every((depth) => depth === depths[0])) [best, bestScore] = [overload, score];
   }
   return best;

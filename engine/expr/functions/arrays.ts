@@ -57,7 +57,7 @@ function containment(
 }
 
 function positions(compare: Compare, array: List | null, value: Datum): number[] | null {
-  return array && array.flatMap((each, i) => (compare(each, value) === 0 ? [i + 1] : []));
+  return array?.flatMap((each, i) => (compare(each, value) === 0 ? [i + 1] : [])) ?? null;
 }
 
 function sort(compare: Compare, array: List, descending = false, nullsFirst = descending): List {
