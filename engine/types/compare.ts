@@ -43,9 +43,7 @@ function compareJson(a: JsonValue, b: JsonValue): number {
   if (typeof a === 'string') return compareText(a, b as string);
   if (a instanceof Decimal) return a.compare(b as Decimal);
   if (a === null || typeof a === 'boolean') return Number(a) - Number(b);
-  const [left, right] = [a, b].map((value) =>
-    value instanceof Map ? [...value].flat() : value,
-  ) as JsonValue[][];
+  const [left, right] = [a, b].map((value) => (value instanceof Map ? [...value].flat() : value)) as JsonValue[][];
   return left.length - right.length || compareLists(left, right, compareJson);
 }
 
