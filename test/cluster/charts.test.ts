@@ -14,7 +14,8 @@ const installOperator = (values = {}) =>
   installChart(home, 'weir-operator', 'weir-operator', { ...imageValues(), replicas: 0, ...values });
 
 async function render(chart: string, ...settings: string[]) {
-  const text = await helm('template', 'release', chartPath(chart), ...settings.flatMap((each) => ['--set', each]));
+  const flags = ['--kube-version=1.34.0', ...settings.map((setting) => `--set=${setting}`)];
+  const text = await helm('template', 'release', chartPath(chart), ...flags);
   return parseAllDocuments(text).map((document) => document.toJS());
 }
 

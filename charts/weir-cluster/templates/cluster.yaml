@@ -1,5 +1,1 @@
-{
-  {
-    include "weir-cluster.resource" (dict "root" . "kind" "StreamingCluster" "name" (include "weir-cluster.name" .) "spec" .Values.cluster),
-  },
-}
+{{ include "weir-cluster.resource" (dict "root" . "kind" "StreamingCluster" "name" (include "weir-cluster.name" .) "spec" .Values.cluster) }}
