@@ -94,7 +94,7 @@ export class ManifestStore {
   /** After a failure, the same object may be given again: it takes effect once. */
   commit(change: ManifestChange): Promise<void> {
     const { uploads = [], dropJobs = [], truncateLogs = [], ...rest } = change;
-    const added = uploads.flat();
+    const added = uploads.flatMap((upload) => upload.added);
     for (const [tableId] of added) this.writtenInRound.set(tableId, this.round);
     const changesVersion = added.length + dropJobs.length + truncateLogs.length > 0;
     return this.append(change, rest, changesVersion ? { added, dropJobs, truncateLogs } : undefined);

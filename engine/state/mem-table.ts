@@ -31,7 +31,8 @@ export class MemTable {
   /** All of it as one run. It must not be empty. */
   whole(): Run {
     const run = this.runs().reduce((newer, older) => ({
-      ...newer,
+      bytes: newer.bytes,
+      view: newer.view,
       entries: mergeEntries(newer.view, older.entries, newer.entries),
     }));
     this.sorted.splice(0, this.sorted.length, run.entries);

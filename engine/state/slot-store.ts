@@ -71,7 +71,7 @@ export class SlotStore implements TableHost {
   /** Makes the writes durable, and says what meta has to commit. */
   async upload(sealed: readonly Sealed[]): Promise<Upload> {
     await this.write(sealed.flatMap(({ layers }) => layers));
-    return sealed.map(({ tableId, epoch, layers, cleaning }) => [
+    const added: Upload['added'] = sealed.map(({ tableId, epoch, layers, cleaning }) => [
       tableId,
       {
         parts: layers.flatMap(({ part }) => part ?? []),
@@ -79,6 +79,7 @@ export class SlotStore implements TableHost {
         cleanings: cleaning ? [cleaning] : [],
       },
     ]);
+    return { added };
   }
 
   private async write(layers: Frozen[]): Promise<void> {

@@ -40,8 +40,12 @@ export interface TableFiles {
   cleanings: Cleaning[];
 }
 
+type FilesByTable = [tableId: number, files: TableFiles][];
+
 /** What one slot wrote for a checkpoint. */
-export type Upload = [tableId: number, added: TableFiles][];
+export interface Upload {
+  added: FilesByTable;
+}
 
 export interface Compaction {
   tableId: number;
@@ -52,7 +56,7 @@ export interface Compaction {
 
 export interface VersionDelta {
   id: number;
-  added?: Upload;
+  added?: FilesByTable;
   compaction?: Compaction;
   dropJobs?: number[];
   /** Drops a table's log up to and including the epoch. */
@@ -84,7 +88,7 @@ export class Version {
     return new Version(id, new Map(tables));
   }
 
-  toJSON(): { id: number; tables: Upload } {
+  toJSON(): { id: number; tables: FilesByTable } {
     return { id: this.id, tables: [...this.tables] };
   }
 
