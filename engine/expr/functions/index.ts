@@ -8,6 +8,7 @@ import { MATHS_FUNCTIONS } from './maths.js';
 import { NUMBER_FUNCTIONS } from './numbers.js';
 import { NUMERIC_FUNCTIONS } from './numeric.js';
 import { PATTERN_FUNCTIONS } from './patterns.js';
+import { SYSTEM_FUNCTIONS } from './system.js';
 import { TEXT_FUNCTIONS } from './text.js';
 
 /** Every function and operator. Among overloads that fit equally well, the first wins. */
@@ -23,5 +24,6 @@ export function allFunctions(): FunctionDefinition[] {
     ARRAY_FUNCTIONS,
     JSON_FUNCTIONS,
     FORMATTING_FUNCTIONS,
+    SYSTEM_FUNCTIONS,
   ].flat();
 }

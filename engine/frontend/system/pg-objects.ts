@@ -185,14 +185,12 @@ export const PG_OBJECTS: SystemRelation[] = [
      datallowconn bool=t, datconnlimit int4=-1, dattablespace oid=${TABLESPACE_OID}, datcollate text=C,
      datctype text=C.UTF-8, daticulocale text, datlocale text, daticurules text, datacl text[]`,
     ({ catalog }) =>
-      catalog
-        .list('database')
-        .map((object) => ({
-          oid: object.id,
-          datname: object.name,
-          datdba: object.ownerId,
-          datacl: aclOf(object, catalog),
-        })),
+      catalog.list('database').map((object) => ({
+        oid: object.id,
+        datname: object.name,
+        datdba: object.ownerId,
+        datacl: aclOf(object, catalog),
+      })),
   ),
   systemRelation(
     'pg_tablespace=1213',

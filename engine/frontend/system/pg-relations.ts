@@ -83,18 +83,16 @@ export const PG_RELATIONS: SystemRelation[] = [
   ),
   // Where PostgreSQL keeps an expression's tree, these keep its SQL, which pg_get_expr returns.
   systemRelation('pg_attrdef=2604', 'oid oid, adrelid oid, adnum int2, adbin text', (inventory) =>
-    inventory
-      .classesOf('rf')
-      .flatMap(({ oid, attributes }) =>
-        attributes
-          .filter(({ expression }) => expression !== undefined)
-          .map(({ number, expression }) => ({
-            oid: partOid(oid, number),
-            adrelid: oid,
-            adnum: number,
-            adbin: expression,
-          })),
-      ),
+    inventory.classesOf('rf').flatMap(({ oid, attributes }) =>
+      attributes
+        .filter(({ expression }) => expression !== undefined)
+        .map(({ number, expression }) => ({
+          oid: partOid(oid, number),
+          adrelid: oid,
+          adnum: number,
+          adbin: expression,
+        })),
+    ),
   ),
   systemRelation(
     'pg_constraint=2606',

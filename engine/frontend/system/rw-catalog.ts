@@ -155,15 +155,13 @@ const OBJECTS: SystemRelation[] = [
     ),
   ),
   systemRelation('rw_rate_limit', 'table_id int4, node_name text, rate_limit int4', (inventory) =>
-    inventory
-      .list('relation')
-      .flatMap(({ id, rateLimits }) =>
-        Object.entries(rateLimits ?? {}).map(([name, limit]) => ({
-          table_id: id,
-          node_name: name.toUpperCase(),
-          rate_limit: limit,
-        })),
-      ),
+    inventory.list('relation').flatMap(({ id, rateLimits }) =>
+      Object.entries(rateLimits ?? {}).map(([name, limit]) => ({
+        table_id: id,
+        node_name: name.toUpperCase(),
+        rate_limit: limit,
+      })),
+    ),
   ),
 ];
 

@@ -1,0 +1,151 @@
+import type { Datum } from '../../types/datum.js';
+import { typeFromOid, typeName, withModifier } from '../../types/names.js';
+import { SqlError, unsupported } from '../../types/sql-error.js';
+import { CATALOG, CONNECTION, type ContextKey } from '../context.js';
+import { define, defineFor, type FunctionDefinition, type Traits } from '../definition.js';
+import type { CatalogService, ConnectionService } from '../services.js';
+
+function asking<Service>(key: ContextKey<Service>) {
+  return (
+    signatures: string[],
+    description: string,
+    ask: (service: Service, ...args: never[]) => Datum | undefined,
+    traits: Traits = {},
+  ): FunctionDefinition[] =>
+    signatures.flatMap((signature) =>
+      defineFor(
+        signature,
+        description,
+        ({ context }) => {
+          const service = context.get(key);
+          if (!service) throw unsupported(`${signature.replace(/[(|].*/, '')}() without a connection`);
+          return (...args) => ask(service, ...args) ?? null;
+        },
+        { volatility: 'stable', needsConnection: true, ...traits },
+      ),
+    );
+}
+
+const ofCatalog = asking<CatalogService>(CATALOG);
+const ofConnection = asking<ConnectionService>(CONNECTION);
+const ACTS: Traits = { volatility: 'volatile' };
+
+function unlessMissing(find: () => Datum): Datum {
+  try {
+    return find();
+  } catch (error) {
+    if (error instanceof SqlError) return null;
+    throw error;
+  }
+}
+
+export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
+  ofConnection(['current_user|session_user() -> name'], "The session's user.", (session) => session.user()),
+  ofConnection(['current_database() -> name'], "The session's database.", (session) => session.database()),
+  ofConnection(['current_schema() -> name'], 'The first schema of the search path.', (session) => session.schemas()[0]),
+  ofConnection(
+    ['current_schemas(bool) -> name[]'],
+    'The search path; if true, with pg_catalog.',
+    (session, all: boolean) => [...(all ? ['pg_catalog'] : []), ...session.schemas()],
+  ),
+  ofConnection(
+    ['current_setting(text) -> text', 'current_setting(text, bool) -> text'],
+    'A setting; if true, NULL for an unknown one.',
+    (session, name: string, mayLack?: boolean) =>
+      mayLack ? unlessMissing(() => session.setting(name)) : session.setting(name),
+  ),
+  ofConnection(
+    ['set_config(text, text, bool) -> text'],
+    'Changes a setting; if true, for the transaction.',
+    (session, name: string, value: string, isLocal: boolean) => {
+      session.setSetting(name, value, isLocal);
+      return session.setting(name);
+    },
+    ACTS,
+  ),
+  ofConnection(
+    ['version() -> text'],
+    'The PostgreSQL version that Weir answers as.',
+    (session) => `PostgreSQL ${session.setting('server_version')} (Weir)`,
+  ),
+  ofConnection(['pg_backend_pid() -> int4'], "The session's id.", (session) => session.processId),
+  ofConnection(
+    ['pg_postmaster_start_time() -> timestamptz'],
+    'When this frontend started.',
+    (session) => session.serverStart,
+  ),
+  ofConnection(['pg_is_in_recovery() -> bool'], 'False: no frontend is a standby.', () => false),
+  ofConnection(
+    ['pg_cancel_backend(int4) -> bool'],
+    "Cancels a session's statement.",
+    (session, id: number) => session.interrupt(id, false),
+    ACTS,
+  ),
+  ofConnection(
+    ['pg_terminate_backend(int4) -> bool'],
+    'Ends a session.',
+    (session, id: number) => session.interrupt(id, true),
+    ACTS,
+  ),
+  ofCatalog(
+    ['pg_get_userbyid(oid) -> name'],
+    "A user's name.",
+    (catalog, oid: number) => catalog.userName(oid) ?? `unknown (OID=${oid})`,
+  ),
+  ofCatalog(
+    ['obj_description(oid) -> text', 'obj_description|shobj_description(oid, name) -> text'],
+    "An object's comment.",
+    (catalog, oid: number) => catalog.comment(oid),
+  ),
+  ofCatalog(['col_description(oid, int4) -> text'], "A column's comment.", (catalog, oid: number, column: number) =>
+    catalog.comment(oid, column),
+  ),
+  ofCatalog(
+    ['pg_table_is_visible|pg_type_is_visible|pg_function_is_visible(oid) -> bool'],
+    'Whether its schema is on the search path.',
+    (catalog, oid: number) => catalog.isVisible(oid),
+  ),
+  ofCatalog(
+    ['pg_get_viewdef(oid) -> text', 'pg_get_viewdef(oid, bool) -> text'],
+    "A view's query.",
+    (catalog, oid: number) => catalog.viewDefinition(oid),
+  ),
+  ofCatalog(
+    ['pg_get_indexdef(oid) -> text', 'pg_get_indexdef(oid, int4, bool) -> text'],
+    "An index's definition, or one of its columns.",
+    (catalog, oid: number, position: number = 0) => catalog.indexDefinition(oid, position),
+  ),
+  ofCatalog(
+    ['pg_get_constraintdef(oid) -> text', 'pg_get_constraintdef(oid, bool) -> text'],
+    "A constraint's definition.",
+    (catalog, oid: number) => catalog.constraintDefinition(oid),
+  ),
+  ...['regclass', 'regtype', 'regnamespace', 'regrole'].map((type) =>
+    ofCatalog([`to_${type}(text) -> ${type}`], 'The object of that name, or NULL.', (catalog, name: string) =>
+      unlessMissing(() => catalog.oidOf(type, name)),
+    ),
+  ),
+  ...['(text, oid)', '(text, oid, bool)'].map((params) =>
+    define(
+      `pg_get_expr${params} -> text`,
+      'An expression of the catalog, which holds it as SQL.',
+      (sql: string) => sql,
+    ),
+  ),
+  define('pg_encoding_to_char(int4) -> name', "An encoding's name.", (encoding: number) =>
+    encoding === 6 ? 'UTF8' : '',
+  ),
+  defineFor(
+    'format_type(oid, int4) -> text',
+    "A type's name in SQL.",
+    ({ context }) =>
+      (oid: number | null, modifier: number | null) => {
+        if (oid === null) return null;
+        const type = typeFromOid(oid);
+        return type
+          ? typeName(withModifier(type, modifier ?? -1))
+          : (context.get(CATALOG)?.nameOf('regtype', oid) ?? '???');
+      },
+    { takesNulls: true, volatility: 'stable' },
+  ),
+].flat();

@@ -1,0 +1,92 @@
+import type { CatalogService } from '../../expr/services.js';
+import { SYSTEM_SCHEMAS, visibleSchemas } from '../../sql/binder/lookup.js';
+import { BUILTIN_TYPES, typeName, typeOid } from '../../types/names.js';
+import { SqlError } from '../../types/sql-error.js';
+import type { Session } from '../session/session.js';
+import { queryOfView, sqlOfName } from './deparse.js';
+import { type Inventory, indexDefinition } from './inventory.js';
+import { inventoryOf } from './schemas.js';
+
+interface Named {
+  oid: number;
+  name: string;
+  schema?: string;
+}
+
+const MISSING = new Map([
+  ['regclass', ['42P01', 'relation']],
+  ['regtype', ['42704', 'type']],
+  ['regproc', ['42883', 'function']],
+  ['regnamespace', ['3F000', 'schema']],
+  ['regrole', ['42704', 'role']],
+]);
+
+function partsOf(text: string): string[] {
+  return Array.from(
+    text.matchAll(/"((?:[^"]|"")*)"|[^."]+/g),
+    ([bare, quoted]) => quoted?.replaceAll('""', '"') ?? bare.trim().toLowerCase(),
+  );
+}
+
+export function catalogService(session: Session): CatalogService {
+  const inventory = (): Inventory => inventoryOf(session.catalog, session.databaseId);
+  const searchPath = (): string[] => [
+    ...SYSTEM_SCHEMAS.slice(0, 2),
+    ...visibleSchemas(session.bindContext()).map(({ name }) => name),
+  ];
+  const objectsOf = (type: string): Named[] => {
+    const { schemas, classes } = inventory();
+    if (type === 'regclass')
+      return [...classes.values()].map(({ oid, name, schema }) => ({ oid, name, schema: schema.name }));
+    if (type === 'regnamespace') return [...schemas.values()].map(({ oid, name }) => ({ oid, name }));
+    if (type === 'regrole') return session.catalog.list('user').map(({ id, name }) => ({ oid: id, name }));
+    const own = session.catalog
+      .list(type === 'regtype' ? 'type' : 'function')
+      .filter(({ parentId }) => schemas.has(parentId));
+    return [
+      ...(type === 'regtype' ? BUILTIN_TYPES.map((each) => ({ oid: typeOid(each), name: typeName(each) })) : []),
+      ...own.map(({ id, name, parentId }) => ({ oid: id, name, schema: schemas.get(parentId)?.name })),
+    ];
+  };
+  const isOnPath = (schema: string | undefined): boolean => schema === undefined || searchPath().includes(schema);
+  return {
+    oidOf: (type, text) => {
+      const [name, given] = partsOf(text).reverse();
+      const namesakes = objectsOf(type).filter((object) => object.name === name);
+      const schemas = given === undefined ? [undefined, ...searchPath()] : [given];
+      const [found] = schemas.flatMap((schema) => namesakes.filter((object) => object.schema === schema));
+      const [code, noun] = MISSING.get(type) ?? ['42704', 'object'];
+      if (!found) throw new SqlError(code, `${noun} "${text}" does not exist`);
+      return found.oid;
+    },
+    nameOf: (type, oid) => {
+      const found = objectsOf(type).find((object) => object.oid === oid);
+      return (
+        found && (isOnPath(found.schema) ? [found.name] : [found.schema as string, found.name]).map(sqlOfName).join('.')
+      );
+    },
+    isVisible: (oid) => {
+      const { classes, schemas } = inventory();
+      return isOnPath((classes.get(oid)?.schema ?? schemas.get(session.catalog.get(oid)?.parentId ?? 0))?.name);
+    },
+    userName: (oid) => session.catalog.list('user').find(({ id }) => id === oid)?.name,
+    comment: (oid, column) =>
+      column === undefined
+        ? session.catalog.get(oid)?.comment
+        : inventory()
+            .classes.get(oid)
+            ?.attributes.find(({ number }) => number === column)?.comment,
+    viewDefinition: (oid) => {
+      const relation = session.catalog.relation(oid);
+      return relation?.kind === 'view' || relation?.kind === 'materializedView' ? queryOfView(relation) : undefined;
+    },
+    indexDefinition: (oid, position) => {
+      const entry = inventory().classes.get(oid);
+      return (
+        entry?.index &&
+        (position === 0 ? indexDefinition(entry.name, entry.index) : (entry.index.columns[position - 1]?.sql ?? ''))
+      );
+    },
+    constraintDefinition: (oid) => inventory().constraints.get(oid)?.definition,
+  };
+}

@@ -1,0 +1,21 @@
+import type { ConnectionService } from '../../expr/services.js';
+import { visibleSchemas } from '../../sql/binder/lookup.js';
+import type { Session } from '../session/session.js';
+
+export function connectionService(session: Session): ConnectionService {
+  return {
+    processId: session.id,
+    serverStart: session.frontend.startedAt * 1000,
+    user: () => session.user.name,
+    database: () => session.catalog.get(session.databaseId)?.name ?? '',
+    schemas: () => visibleSchemas(session.bindContext()).map(({ name }) => name),
+    setting: (name) => session.settings.get(name.toLowerCase()),
+    setSetting: (name, value, isLocal) => session.set(name.toLowerCase(), value, isLocal),
+    interrupt: (processId, endsSession) => {
+      const peer = session.peer(processId);
+      if (endsSession) peer?.terminate();
+      else peer?.cancel();
+      return peer !== undefined;
+    },
+  };
+}
