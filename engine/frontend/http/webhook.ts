@@ -67,7 +67,7 @@ export function webhookRoutes(frontend: Frontend): Router {
 }
 
 async function insert(session: Session, table: RelationObject, body: Buffer): Promise<number> {
-  const { fields, row } = rowBuilder(table, session.bindContext());
+  const { fields, row } = rowBuilder(table);
   const context = session.exprContext();
   const defaults = fields.map(
     ({ name }) => table.columns.find((column) => column.name === name && !column.hidden)?.default,
