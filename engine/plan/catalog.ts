@@ -1,5 +1,6 @@
 import type { DataType, Field, StructType } from '../types/data-type.js';
 import type { Expr } from './expr.js';
+import type { JobPlan } from './node.js';
 import type { TableSchema } from './table-schema.js';
 
 /** What meta stores and hands to every process. Plain JSON. */
@@ -84,6 +85,8 @@ export interface RelationObject extends ObjectBase {
   /** The job that keeps it current, and the table that job writes. Absent for a source or a plain view. */
   jobId?: number;
   table?: TableSchema;
+  /** What that job runs, for the DDL that amends it. */
+  plan?: JobPlan;
   /** Not readable until its backfill is done. Meta sets it. */
   creating?: boolean;
   /** Columns with a watermark. `expr` is set where the relation itself declares it. */

@@ -1,17 +1,14 @@
 import { Catalog, DEFAULT_DATABASE_ID, DEFAULT_SCHEMA_ID, ROOT_USER_ID } from '../plan/catalog.js';
-import type { JobPlan } from '../plan/node.js';
 import { SqlError } from '../types/sql-error.js';
 import { bindStatement } from './binder/index.js';
 import type { DdlContext, DdlPlan } from './ddl/context.js';
 import { planDdl } from './ddl/index.js';
-import { required } from './parser/ast.js';
 import { isDataStatement, isDdlStatement, loadParser, parseStatements } from './parser/index.js';
 
 /** A catalog with no cluster behind it. */
 export class OfflineCatalog {
   private catalog = Catalog.initial();
   private nextId = DEFAULT_SCHEMA_ID + 1;
-  private readonly plans = new Map<number, JobPlan>();
 
   context(overrides: Partial<DdlContext> = {}): DdlContext {
     return {
@@ -24,7 +21,6 @@ export class OfflineCatalog {
       background: false,
       systemRelation: () => undefined,
       allocateId: async () => this.nextId++,
-      planOf: async (jobId) => required(this.plans.get(jobId)),
       // Nobody logs in here.
       verifierOf: async () => '',
       ...overrides,
@@ -39,9 +35,8 @@ export class OfflineCatalog {
       if (isDataStatement(statement)) bindStatement(statement, this.context(overrides));
       if (!isDdlStatement(statement)) continue;
       last = await planDdl(statement, this.context(overrides));
-      const { put = [], drop, jobs = [], replans = [] } = last.change ?? {};
+      const { put = [], drop } = last.change ?? {};
       this.catalog = this.catalog.with(put, drop);
-      for (const { id, plan } of [...jobs, ...replans]) this.plans.set(id, plan);
     }
     return last;
   }

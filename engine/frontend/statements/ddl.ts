@@ -4,6 +4,7 @@ import type { DdlContext } from '../../sql/ddl/context.js';
 import { planDdl } from '../../sql/ddl/index.js';
 import type { DdlStatement, Statement } from '../../sql/parser/index.js';
 import { SqlError } from '../../types/sql-error.js';
+import { deriveVerifier, formatVerifier, parseVerifier } from '../auth/scram.js';
 import { StaleBinding } from '../errors.js';
 import type { Command } from '../session/command.js';
 import { Prepared } from '../session/prepared.js';
@@ -22,6 +23,8 @@ export function ddlContext(session: Session): DdlContext {
     background: settings.isOn('background_ddl'),
     rateLimits: limits.length > 0 ? (Object.fromEntries(limits) as RateLimits) : undefined,
     allocateId: () => session.interruptible(cluster.allocateIds(1)),
+    verifierOf: async (password) =>
+      parseVerifier(password) ? password : formatVerifier(await deriveVerifier(password)),
   };
 }
 

@@ -102,19 +102,18 @@ function resultOf({ outputs }: Query, { returns }: FunctionObject): Expr {
   );
 }
 
-/** A SQL function's body over these arguments. The functions and relations that it names join `dependencies`. */
+/** A SQL function's body over these arguments. */
 export function bindBody(
   definition: FunctionObject,
   args: Expr[],
   { binder, environment }: Scope,
-  dependencies = binder.dependencies,
 ): { query: Query; result: Expr } {
   const context = { ...environment.context, searchPath: definition.searchPath ?? environment.context.searchPath };
   const named = definition.args.map(({ name }, i) => ({ name, expr: args[i] }));
   return expanding(binder, definition, () => {
     const query = bindQuery(
       parseBody(definition),
-      rootScope(context, binder, { dependencies, call: { name: definition.name, args: named } }),
+      rootScope(context, binder, { call: { name: definition.name, args: named } }),
     );
     return { query, result: resultOf(query, definition) };
   });

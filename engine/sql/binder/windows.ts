@@ -5,7 +5,7 @@ import type { Expr, Frame, FrameBound, SortKey } from '../../plan/expr.js';
 import { INT8, INTERVAL } from '../../types/data-type.js';
 import { typeName } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
-import { at, atToken, type CallSyntax, nodesAs, required } from '../parser/ast.js';
+import { at, atToken, type CallSyntax, nodesAs, required, type WindowSyntax } from '../parser/ast.js';
 import { bindCallParts, bindSortKeys, userAggregate } from './aggregates.js';
 import { nameOfCall, noSuchFunction } from './calls.js';
 import { argumentOf, settle } from './coercion.js';
@@ -74,16 +74,28 @@ function rangeOffset(offset: Expr, order: SortKey[]): Expr {
   }
 }
 
-function bindFrame({ frameOptions = 0, startOffset, endOffset }: WindowDef, order: SortKey[], scope: Scope): Frame {
+function bindOffset(construct: string, node: Node, scope: Scope): Expr {
+  const offset = bindIn({ name: `window ${construct}`, standalone: true }, node, scope);
+  if (columnRefsIn(offset).length === 0) return offset;
+  throw new SqlError('42P10', `argument of ${construct} must not contain variables`, at(node));
+}
+
+function bindFrame(
+  { frameOptions = 0, startOffset, endOffset, sessionGap }: WindowSyntax,
+  order: SortKey[],
+  scope: Scope,
+): Frame {
+  if (sessionGap) {
+    const offset = rangeOffset(bindOffset('SESSION', sessionGap, scope), order);
+    return { mode: 'session', start: { kind: 'preceding', offset }, end: { kind: 'following', offset } };
+  }
   const mode = frameOptions & ROWS ? 'rows' : frameOptions & GROUPS ? 'groups' : 'range';
   if (mode === 'groups' && order.length === 0) throw new SqlError('42P20', 'GROUPS mode requires an ORDER BY clause');
   const bound = (options: number, node: Node | undefined): FrameBound => {
     const [, kind] = required(START_BOUNDS.find(([bit]) => options & bit));
     if (kind !== 'preceding' && kind !== 'following') return { kind };
     const construct = mode.toUpperCase();
-    const offset = bindIn({ name: `window ${construct}`, standalone: true }, required(node), scope);
-    if (columnRefsIn(offset).length > 0)
-      throw new SqlError('42P10', `argument of ${construct} must not contain variables`, at(node));
+    const offset = bindOffset(construct, required(node), scope);
     return { kind, offset: mode === 'range' ? rangeOffset(offset, order) : argumentOf(construct, offset, INT8) };
   };
   const exclude = EXCLUSIONS.find(([bit]) => frameOptions & bit)?.[1];

@@ -10,7 +10,7 @@ import { positionOf } from '../binder/targets.js';
 import { atToken, required } from '../parser/ast.js';
 import type { AlterAction } from '../parser/index.js';
 import { planTable } from '../planner/index.js';
-import type { Draft } from './draft.js';
+import { type Draft, fieldsOf } from './draft.js';
 import { dropWithDependents } from './drop.js';
 import { downstreamOf, requireIntact } from './replace.js';
 import { addElements, withDefault } from './tables.js';
@@ -30,16 +30,13 @@ function valueForOldRows(column: ColumnDefinition, draft: Draft): string | null 
   return value === null ? null : formatDatum(value, column.type);
 }
 
-async function addColumn(
-  old: RelationObject,
-  { elements, ifNotExists }: Action<'addColumn'>,
-  draft: Draft,
-): Promise<void> {
+function addColumn(old: RelationObject, { elements, ifNotExists }: Action<'addColumn'>, draft: Draft): void {
   const [declared] = elements.columns;
   if (hasColumn(old, declared.name)) {
     const message = `column "${declared.name}" of relation "${old.name}" already exists`;
     if (!ifNotExists) throw new SqlError('42701', message, atToken(declared));
-    return void draft.notices.push(`${message}, skipping`);
+    draft.notices.push(`${message}, skipping`);
+    return;
   }
   const isStored = old.kind === 'table';
   if (elements.primaryKey || elements.checks.length > 0 || (declared.generated && isStored)) {
@@ -51,16 +48,19 @@ async function addColumn(
   const table = { ...old, columns: [...old.columns] };
   addElements(table, elements, draft);
   if (table.connector) checkConnector({ ...table, connector: table.connector });
-  if (!isStored) return draft.put(table);
+  if (!isStored) {
+    draft.put(table);
+    return;
+  }
   const column = table.columns[old.columns.length];
   const value = valueForOldRows(column, draft);
   if (column.notNull && value === null)
     throw unsupported('adding a NOT NULL column without a default', atToken(declared));
   const missing = [...old.columns.map((_, i) => old.table?.missing?.[i] ?? null), value];
   const jobId = required(table.jobId);
-  const { timeZone } = draft.replans.get(jobId) ?? (await draft.context.planOf(jobId));
+  const { timeZone } = required(table.plan);
   const job = planTable({ ...table, table: { ...required(table.table), missing } }, { jobId, timeZone });
-  draft.put({ ...table, ...job.relation });
+  draft.put({ ...table, ...fieldsOf(job) });
   draft.replans.set(jobId, job.plan);
 }
 
@@ -132,10 +132,19 @@ export type ColumnAction = Action<
   'addColumn' | 'dropColumn' | 'renameColumn' | 'setDefault' | 'dropNotNull' | 'dropConstraint'
 >;
 
-export async function alterColumns(old: RelationObject, action: ColumnAction, draft: Draft): Promise<void> {
-  if (action.kind === 'addColumn') return addColumn(old, action, draft);
-  if (action.kind === 'dropColumn') return dropColumn(old, action, draft);
-  if (action.kind === 'renameColumn') return renameColumn(old, action, draft);
+export function alterColumns(old: RelationObject, action: ColumnAction, draft: Draft): void {
+  if (action.kind === 'addColumn') {
+    addColumn(old, action, draft);
+    return;
+  }
+  if (action.kind === 'dropColumn') {
+    dropColumn(old, action, draft);
+    return;
+  }
+  if (action.kind === 'renameColumn') {
+    renameColumn(old, action, draft);
+    return;
+  }
   const table = { ...old };
   if (action.kind === 'dropConstraint') {
     const { name } = action.constraint;
@@ -143,7 +152,8 @@ export async function alterColumns(old: RelationObject, action: ColumnAction, dr
     if (table.checks?.length === old.checks?.length && !action.ifExists) {
       throw new SqlError('42704', `check constraint "${name}" of relation "${old.name}" does not exist`);
     }
-    return draft.put(table);
+    draft.put(table);
+    return;
   }
   const position = positionOf(old, action.column);
   let column = old.columns[position];

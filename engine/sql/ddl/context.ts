@@ -1,5 +1,4 @@
 import type { RateLimits } from '../../plan/catalog.js';
-import type { JobPlan } from '../../plan/node.js';
 import type { BindContext } from '../binder/bound.js';
 import type { Statement } from '../parser/index.js';
 import type { CatalogChange } from './catalog-change.js';
@@ -13,8 +12,6 @@ export interface DdlContext extends BindContext {
   rateLimits?: RateLimits;
   /** A fresh id, for an object or a job. */
   allocateId(): Promise<number>;
-  /** The plan that a job runs. */
-  planOf(jobId: number): Promise<JobPlan>;
   /** What is stored in place of a password. */
   verifierOf(password: string): Promise<string>;
 }

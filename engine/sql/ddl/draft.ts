@@ -26,6 +26,11 @@ export function duplicate(namespace: Namespace, name: string): SqlError {
   return new SqlError(DUPLICATE_CODES.get(namespace) ?? '42710', `${namespace} "${name}" already exists`);
 }
 
+/** What a relation's catalog object records of its job. */
+export function fieldsOf<Job extends PlannedJob>({ relation, plan }: Job): Job['relation'] & Pick<Job, 'plan'> {
+  return { ...relation, plan };
+}
+
 /** A change in the making. Its `context` shows the catalog as the change would leave it. */
 export class Draft {
   readonly notices: string[] = [];

@@ -15,7 +15,7 @@ import { at, atToken, required } from '../parser/ast.js';
 import type { CreateIndex, CreateSink, DdlStatement, ObjectName } from '../parser/index.js';
 import { truncateName } from '../parser/tokens.js';
 import { planIndex, planSink, planSubscription } from '../planner/index.js';
-import type { Draft } from './draft.js';
+import { type Draft, fieldsOf } from './draft.js';
 import { Options, redacted } from './options.js';
 import { bindOver } from './tables.js';
 import { bindStoredQuery, reaches } from './views.js';
@@ -80,7 +80,7 @@ export async function createIndex(syntax: CreateIndex, text: string, draft: Draf
   );
   draft.put({
     ...base,
-    ...job.relation,
+    ...fieldsOf(job),
     kind: 'index',
     ownerId: on.ownerId,
     definition: text,
@@ -136,7 +136,7 @@ export async function createSink(syntax: CreateSink, text: string, draft: Draft)
   const order = options.backfillOrder(query.dependencies);
   const sink: RelationObject = {
     ...base,
-    ...job.relation,
+    ...fieldsOf(job),
     kind: 'sink',
     definition,
     origin,
@@ -192,7 +192,7 @@ export async function createSubscription(
   const job = planSubscription(from, { jobId: base.id, timeZone: draft.context.timeZone });
   draft.put({
     ...base,
-    ...job.relation,
+    ...fieldsOf(job),
     kind: 'subscription',
     definition: text,
     primaryKey: [],

@@ -138,7 +138,6 @@ export async function createFunction(syntax: CreateFunction, text: string, draft
       created,
       args.map(({ type }) => constant(null, type)),
       rootScope(context),
-      dependencies,
     );
   draft.put({ ...created, dependencies: [...dependencies] });
 }

@@ -6,7 +6,7 @@ import { SqlError } from '../../types/sql-error.js';
 import { statementOf } from '../binder/relations.js';
 import { required } from '../parser/ast.js';
 import { type PlannedJob, planIndex, planView } from '../planner/index.js';
-import type { Draft } from './draft.js';
+import { type Draft, fieldsOf } from './draft.js';
 import { describe } from './drop.js';
 import { rebind, type StoredQuery } from './views.js';
 
@@ -84,12 +84,13 @@ async function carry(dependent: RelationObject, replaced: Map<number, RelationOb
     if (inputs.some(({ kind }) => kind === 'view')) replaced.set(dependent.id, dependent);
     return;
   }
-  const plan = structuredClone(await draft.context.planOf(required(dependent.jobId)));
+  const plan = structuredClone(required(dependent.plan));
   const scans = scansIn(plan).filter(({ relationId }) => replaced.has(relationId));
   const next = (scan: ScanNode): RelationObject => required(draft.catalog.relation(scan.relationId));
   const follows = scans.every((scan) => canFollow(scan, required(replaced.get(scan.relationId)), next(scan)));
   if (follows && !dependent.creating && inputs.every(({ kind }) => kind !== 'view')) {
     for (const scan of scans) scan.table = required(next(scan).table);
+    draft.put({ ...dependent, plan });
     draft.replans.set(required(dependent.jobId), plan);
     return;
   }
@@ -110,7 +111,7 @@ async function carry(dependent: RelationObject, replaced: Map<number, RelationOb
         })
       : rebuildIndex(dependent, inputs[0], draft, jobId);
   replaced.set(dependent.id, dependent);
-  draft.put({ ...dependent, ...job.relation, dependencies: stored?.query.dependencies ?? dependent.dependencies });
+  draft.put({ ...dependent, ...fieldsOf(job), dependencies: stored?.query.dependencies ?? dependent.dependencies });
   draft.start(jobId, job);
 }
 

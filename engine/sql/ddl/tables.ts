@@ -16,7 +16,7 @@ import { resolveType } from '../binder/type-names.js';
 import { at, atToken } from '../parser/ast.js';
 import type { ColumnDeclaration, CreateTable, TableElements, WrittenExpr } from '../parser/index.js';
 import { planTable } from '../planner/index.js';
-import type { Draft } from './draft.js';
+import { type Draft, fieldsOf } from './draft.js';
 import { Options, redacted } from './options.js';
 
 /** An expression over a relation's columns, by position. What it names joins the relation's dependencies. */
@@ -195,6 +195,6 @@ export async function createTable(syntax: CreateTable, text: string, draft: Draf
   if (table.connector) checkConnector({ ...table, connector: table.connector });
   if (isSource) return draft.put(table);
   const job = planTable(table, { jobId: table.id, timeZone: draft.context.timeZone });
-  draft.put({ ...table, ...job.relation });
+  draft.put({ ...table, ...fieldsOf(job) });
   draft.start(table.id, job);
 }

@@ -12,7 +12,7 @@ import type { BoundQuery } from '../logical.js';
 import { required } from '../parser/ast.js';
 import type { CreateSink, CreateView } from '../parser/index.js';
 import { planView } from '../planner/index.js';
-import type { Draft } from './draft.js';
+import { type Draft, fieldsOf } from './draft.js';
 import { Options } from './options.js';
 import { carryDependents } from './replace.js';
 
@@ -99,7 +99,7 @@ export async function createView(syntax: CreateView, text: string, draft: Draft)
     const job = planView(query, { jobId, timeZone: origin.timeZone, emitOnWindowClose: syntax.emitOnWindowClose });
     view = {
       ...view,
-      ...job.relation,
+      ...fieldsOf(job),
       rateLimits: options.rateLimits(['backfill', 'source'], old?.rateLimits ?? draft.context.rateLimits),
     };
     draft.start(jobId, job, options.backfillOrder(query.dependencies));

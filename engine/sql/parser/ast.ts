@@ -1,4 +1,4 @@
-import type { ColumnRef, FuncCall, Node, RangeVar, SelectStmt, TypeName } from 'libpg-query';
+import type { ColumnRef, FuncCall, Node, RangeVar, SelectStmt, TypeName, WindowDef } from 'libpg-query';
 
 // PostgreSQL's syntax tree, with the few fields that Weir's own syntax adds.
 // Every `location` counts characters of the client's text from 0, where PostgreSQL counts bytes.
@@ -22,6 +22,11 @@ export interface CallSyntax extends FuncCall {
 export interface ColumnSyntax extends ColumnRef {
   /** `* EXCEPT (…)` */
   except?: Node[];
+}
+
+export interface WindowSyntax extends WindowDef {
+  /** `SESSION WITH GAP g` */
+  sessionGap?: Node;
 }
 
 export interface SelectSyntax extends SelectStmt {

@@ -10,6 +10,7 @@ import {
   spanOf,
   type TableSyntax,
   type TypeSyntax,
+  type WindowSyntax,
   walk,
 } from './ast.js';
 import { Patchwork } from './source.js';
@@ -108,7 +109,16 @@ class Extensions {
       this.marks.push((root) => markCorresponding(root, location, names));
       return ' ';
     }
-    if (cursor.sees('session with gap')) cursor.refuse('a SESSION window frame');
+    if (cursor.accept('session with gap')) {
+      const gap = readExpr(cursor).node;
+      const window = cursor.source.locationOf(cursor.tokens[this.openers.at(-1) ?? 0].start);
+      this.marks.push((root) =>
+        walk(root, (part) => {
+          if (part.location === window && 'frameOptions' in part) (part as WindowSyntax).sessionGap = gap;
+        }),
+      );
+      return ' ';
+    }
     if (previous === 'as' && cursor.sees('changelog from')) cursor.refuse('AS CHANGELOG', 'Use a subscription.');
     return undefined;
   }
