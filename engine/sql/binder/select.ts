@@ -166,7 +166,7 @@ class Select {
       throw new SqlError(
         '42P10',
         'SELECT DISTINCT ON expressions must match initial ORDER BY expressions',
-        at(stray.node),
+        at(this.syntax.distinctClause?.[distinctOn.indexOf(stray)]),
       );
   }
 
@@ -200,7 +200,7 @@ class Select {
     );
     const projection = new Projection(this.scope.binder);
     for (const item of items) {
-      if (item.expr.type.kind === 'unknown' && !isDistinct) continue;
+      if (item.expr.kind === 'column' || (item.expr.type.kind === 'unknown' && !isDistinct)) continue;
       item.expr = refTo(projection.add(item.expr, item.name, volatilityOf(item.expr) === 'volatile'));
     }
     this.plan = projection.over(input);

@@ -80,9 +80,12 @@ function requireDroppable(user: UserObject, draft: Draft): void {
   });
 }
 
-export function drop({ objectKind, targets, ifExists, cascade }: Drop, draft: Draft): void {
+export function drop({ objectKind, targets, ifExists, cascade, aggregate }: Drop, draft: Draft): void {
   const objects = targets.flatMap((target) => findTarget(objectKind, target, draft, { ifExists }) ?? []);
   for (const object of objects) {
+    if (object.kind === 'function' && (object.form === 'aggregate') !== aggregate) {
+      throw new SqlError('42809', `"${object.name}" is ${aggregate ? 'not ' : ''}an aggregate function`);
+    }
     if (object.id === draft.context.databaseId) throw new SqlError('55006', 'cannot drop the currently open database');
     if (object.kind === 'user') requireDroppable(object, draft);
     else requireOwnership(draft.context, object);

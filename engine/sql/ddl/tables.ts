@@ -127,12 +127,12 @@ function addKeys(table: RelationObject, syntax: CreateTable, draft: Draft): void
     column: name,
     expr: { node, text },
   } of syntax.watermarks) {
-    if (!table.appendOnly) throw unsupported('a watermark on a table that is not APPEND ONLY', atToken(name));
     if (table.watermarks.length > 0) throw unsupported('a second watermark', atToken(name));
     const column = positionOf(table, name);
     const expr = bindOver(table, node, 'a watermark', draft);
     if (expr.type.kind !== table.columns[column].type.kind)
       throw new SqlError('42804', 'a watermark must have the type of its column', at(node));
+    if (!table.appendOnly) throw unsupported('a watermark on a table that is not APPEND ONLY', atToken(name));
     table.watermarks.push({ column, expr, text });
   }
   if (!syntax.onConflict) return;

@@ -98,13 +98,14 @@ export function readAlter(cursor: Cursor): StatementBody | undefined {
 }
 
 export function readDrop(cursor: Cursor): Drop | undefined {
+  const aggregate = cursor.sees('aggregate');
   const objectKind = acceptObjectKind(cursor);
   if (!objectKind) return undefined;
   if (objectKind === 'index') cursor.accept('concurrently');
   const ifExists = cursor.accept('if exists');
   const targets = cursor.list(() => readReference(cursor, objectKind));
   if (objectKind === 'database') cursor.acceptOne('with ( force )', '( force )');
-  return { kind: 'drop', objectKind, targets, ifExists, cascade: readCascade(cursor) };
+  return { kind: 'drop', objectKind, targets, ifExists, aggregate, cascade: readCascade(cursor) };
 }
 
 export function readComment(cursor: Cursor): Comment | undefined {

@@ -228,6 +228,8 @@ export interface Drop {
   targets: ObjectReference[];
   ifExists: boolean;
   cascade: boolean;
+  /** DROP AGGREGATE */
+  aggregate: boolean;
 }
 
 export interface Comment {

@@ -1,0 +1,98 @@
+import { expect, test } from 'vitest';
+import { checkStatements, OfflineCatalog } from '../../../engine/sql/offline.js';
+
+const TOTALS = 'create or replace materialized view totals as select';
+
+async function shop(more = '') {
+  const catalog = new OfflineCatalog();
+  await catalog.run(`
+    create table orders (id int primary key, customer text, amount int, note text);
+    ${TOTALS} customer, sum(amount) as total from orders group by customer;
+    create materialized view big as select customer from totals where total > 10; ${more}`);
+  const named = (name: string) =>
+    catalog
+      .context()
+      .catalog.all()
+      .find((object) => object.name === name);
+  return { catalog, named };
+}
+
+test('a replaced view keeps its id, and a dependent follows it while its key stays', async () => {
+  const { catalog, named } = await shop();
+  const [totals, big] = [named('totals'), named('big')];
+  const { change } = await catalog.run(`${TOTALS} customer, sum(amount * 2) as total from orders group by customer`);
+  expect(named('totals').id).toBe(totals.id);
+  expect(change.jobs.map(({ id }) => id)).toEqual([named('totals').jobId]);
+  expect(change.replans.map(({ id }) => id)).toEqual([big.jobId]);
+  const scan = change.replans[0].plan.fragments.flatMap(({ nodes }) => nodes).find(({ kind }) => kind === 'scan');
+  expect(scan.table.id).toBe(named('totals').table.id);
+  expect(scan.table.id).not.toBe(totals.table.id);
+});
+
+test('a dependent is rebuilt when the key of a replaced view changes', async () => {
+  const { catalog, named } = await shop();
+  const { change } = await catalog.run(`${TOTALS} customer, sum(amount) as total from orders group by customer, note`);
+  expect(change.jobs.map(({ id }) => id)).toEqual([named('totals').jobId, named('big').jobId]);
+  expect(change.replans).toEqual([]);
+});
+
+test.each([
+  [`${TOTALS} customer from orders`, '2BP01'],
+  [`${TOTALS} customer, 1::int8 as total from big`, '42P17'],
+  ['drop table orders', '2BP01'],
+  ['drop view totals', '42809'],
+  ['alter table orders drop column amount', '2BP01'],
+  ['create sink back into orders as select 1, customer from big', '42P17'],
+  ['create materialized view who as select pg_backend_pid()', '0A000'],
+  ['create table orders (a int)', '42P07'],
+])('%s is refused with %s', async (sql, code) => {
+  const { catalog } = await shop();
+  await expect(catalog.run(sql)).rejects.toMatchObject({ code });
+});
+
+test('a plain view keeps its meaning when its table is renamed, and gains, loses or renames a column', async () => {
+  const { catalog, named } = await shop(
+    'create view v as select * from (select id, customer from orders) o, totals t(who)',
+  );
+  await catalog.run(`
+    alter table orders rename to sales; alter table sales rename customer to buyer;
+    alter table sales add column customer int; alter table sales drop column note;
+    create view w as select * from v`);
+  expect(named('w').columns).toEqual(named('v').columns);
+});
+
+test('CASCADE drops what depends on a table', async () => {
+  const { catalog, named } = await shop('create index by_note on orders (note)');
+  await catalog.run('drop table orders cascade');
+  expect(['orders', 'totals', 'big', 'by_note'].filter(named)).toEqual([]);
+});
+
+test('a user reads a table only while it is granted, but a view with the rights of its owner', async () => {
+  const { catalog, named } = await shop(
+    'create user reader; create view v as select id from orders; grant select on v to reader',
+  );
+  const asReader = (sql: string) => catalog.run(sql, { userId: named('reader').id });
+  await asReader('select * from v');
+  await catalog.run('grant select on orders to reader');
+  await asReader('select * from orders');
+  await catalog.run('revoke all on orders from reader');
+  for (const sql of ['select * from orders', 'delete from orders', 'drop view v', 'alter user reader superuser']) {
+    await expect(asReader(sql)).rejects.toMatchObject({ code: '42501' });
+  }
+});
+
+test('an offline check reports the error of each statement, with its position', async () => {
+  const texts = [
+    'create table t (a int)',
+    'create view v as select b from t',
+    'create view w as select a from t',
+    'create viw',
+  ];
+  const errors = await checkStatements(texts.map((sql) => ({ sql, searchPath: ['public'] })));
+  expect(errors.map((error) => error && [error.code, error.position])).toEqual([
+    undefined,
+    ['42703', 25],
+    undefined,
+    ['42601', 8],
+  ]);
+});
