@@ -25,8 +25,19 @@ export function loadSink(config: ConnectorConfig): Promise<SinkConnector> {
   return find(SINKS, config)();
 }
 
+/** A webhook has no reader: the frontend takes its rows. */
+function checkWebhook({ kind, connector }: RelationObject & { connector: ConnectorSpec }): void {
+  const names = connector.options.map(([name]) => name);
+  const unknown = names.find((name) => name !== 'connector' && name !== 'webhook.token');
+  const hint = 'A webhook takes one option, webhook.token.';
+  if (kind !== 'table') throw new SqlError('22023', 'a webhook needs a table', { hint: 'Use CREATE TABLE.' });
+  if (unknown) throw new SqlError('22023', `unknown option "${unknown}"`, { hint });
+  if (!names.includes('webhook.token')) throw new SqlError('22023', 'the option "webhook.token" is missing');
+}
+
 /** Checks a relation's connector against its columns, without reaching the other side. Throws a SqlError. */
 export function checkConnector(relation: RelationObject & { connector: ConnectorSpec }): void {
   if (relation.kind === 'sink') find(SINKS, relation.connector);
+  else if (new Map(relation.connector.options).get('connector') === 'webhook') checkWebhook(relation);
   else find(SOURCES, relation.connector);
 }

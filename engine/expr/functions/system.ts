@@ -1,7 +1,8 @@
+import type { FunctionObject } from '../../plan/catalog.js';
 import type { Datum } from '../../types/datum.js';
 import { typeFromOid, typeName, withModifier } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
-import { CATALOG, CONNECTION, type ContextKey } from '../context.js';
+import { CATALOG, CONNECTION, type ContextKey, FUNCTION_LOOKUP } from '../context.js';
 import { define, defineFor, type FunctionDefinition, type Traits } from '../definition.js';
 import type { CatalogService, ConnectionService } from '../services.js';
 
@@ -37,6 +38,24 @@ function unlessMissing(find: () => Datum): Datum {
     if (error instanceof SqlError) return null;
     throw error;
   }
+}
+
+const ofFunction = (
+  signature: string,
+  description: string,
+  describe: (found: FunctionObject) => string,
+): FunctionDefinition[] =>
+  asking(FUNCTION_LOOKUP)([signature], description, (lookUp, oid: number) => {
+    const found = lookUp(oid);
+    return found && describe(found);
+  });
+
+function prettySize(bytes: number): string {
+  const units = ['bytes', 'kB', 'MB', 'GB', 'TB', 'PB'];
+  const power = units.findIndex(
+    (_, index) => index === units.length - 1 || Math.round(Math.abs(bytes) / 1024 ** index) < 10_240,
+  );
+  return `${Math.round(bytes / 1024 ** power)} ${units[power]}`;
 }
 
 export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
@@ -131,6 +150,28 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
       'An expression of the catalog, which holds it as SQL.',
       (sql: string) => sql,
     ),
+  ),
+  ofFunction(
+    'pg_get_function_result(oid) -> text',
+    "A function's result type.",
+    ({ form, returns }) => `${form === 'table' ? 'SETOF ' : ''}${typeName(returns)}`,
+  ),
+  ofFunction(
+    'pg_get_function_arguments|pg_get_function_identity_arguments(oid) -> text',
+    "A function's arguments.",
+    ({ args }) => args.map(({ name, type }) => `${name} ${typeName(type)}`.trim()).join(', '),
+  ),
+  ofFunction('pg_get_functiondef(oid) -> text', "A function's definition.", ({ definition }) => definition),
+  define('pg_get_statisticsobjdef_columns(oid) -> text', 'NULL: there are no statistics objects.', () => null),
+  define('pg_get_serial_sequence(text, text) -> text', 'NULL: there are no sequences.', () => null),
+  define('pg_relation_is_publishable(oid) -> bool', 'False: there are no publications.', () => false),
+  define(
+    'pg_table_size|pg_relation_size|pg_total_relation_size(oid) -> int8',
+    'NULL: the metric weir_actor_state_bytes has the sizes.',
+    () => null,
+  ),
+  define('pg_size_pretty(int8) -> text', 'A number of bytes, with a unit.', (bytes: number | bigint) =>
+    prettySize(Number(bytes)),
   ),
   define('pg_encoding_to_char(int4) -> name', "An encoding's name.", (encoding: number) =>
     encoding === 6 ? 'UTF8' : '',

@@ -67,7 +67,9 @@ export function catalogService(session: Session): CatalogService {
     },
     isVisible: (oid) => {
       const { classes, schemas } = inventory();
-      return isOnPath((classes.get(oid)?.schema ?? schemas.get(session.catalog.get(oid)?.parentId ?? 0))?.name);
+      const name = (classes.get(oid)?.schema ?? schemas.get(session.catalog.get(oid)?.parentId ?? 0))?.name;
+      // psql lists all that is visible outside pg_catalog, and would bury the user's relations.
+      return name !== 'rw_catalog' && isOnPath(name);
     },
     userName: (oid) => session.catalog.list('user').find(({ id }) => id === oid)?.name,
     comment: (oid, column) =>

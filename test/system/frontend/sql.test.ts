@@ -1,0 +1,132 @@
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { TestEngine } from '../../support/engine.js';
+
+let engine: TestEngine;
+beforeAll(async () => {
+  engine = await TestEngine.start();
+});
+afterAll(() => engine?.stop());
+
+const sql = (text, values?) => engine.sql(text, values);
+const failsWith = (work, code) => expect(work).rejects.toMatchObject({ code });
+const column = async (client, text) => (await client.query({ text, rowMode: 'array' })).rows.map(([value]) => value);
+
+describe('writes', () => {
+  test('constraints refuse a whole statement with the SQLSTATEs of PostgreSQL', async () => {
+    await sql('CREATE TABLE c (id int PRIMARY KEY, n int NOT NULL DEFAULT 7 CHECK (n > 0))');
+    expect(await sql('INSERT INTO c (id) VALUES (1) RETURNING *')).toEqual([['1', '7']]);
+    await failsWith(sql('INSERT INTO c VALUES (2, 1), (1, 1)'), '23505');
+    await failsWith(sql('INSERT INTO c VALUES (2, 1), (2, 1)'), '23505');
+    await failsWith(sql('INSERT INTO c VALUES (2, NULL)'), '23502');
+    await failsWith(sql('UPDATE c SET n = 0'), '23514');
+    const upsert =
+      'INSERT INTO c VALUES (1, 3), (2, 4) ON CONFLICT (id) DO UPDATE SET n = c.n + excluded.n RETURNING n';
+    expect(await sql(upsert)).toEqual([['10'], ['4']]);
+    expect(await sql('SELECT n FROM c WHERE id = $1', [2])).toEqual([['4']]);
+  });
+
+  test('concurrent increments lose nothing, inside BEGIN too', async () => {
+    await sql('CREATE TABLE counter (id int PRIMARY KEY, n int); INSERT INTO counter VALUES (1, 0)');
+    const increment = 'UPDATE counter SET n = n + 1';
+    await Promise.all(
+      [increment, increment, `BEGIN; ${increment}; COMMIT`].map(async (text) => {
+        const client = await engine.connect();
+        for (let round = 0; round < 5; round++) await client.query(text);
+      }),
+    );
+    expect(await sql('SELECT n FROM counter')).toEqual([['15']]);
+  });
+
+  test("without implicit_flush, later DML still sees the session's own writes", async () => {
+    const client = await engine.connect();
+    await client.query('CREATE TABLE lazy (id int PRIMARY KEY); SET rw_implicit_flush = false');
+    await client.query('INSERT INTO lazy VALUES (1)');
+    await failsWith(client.query('INSERT INTO lazy VALUES (1)'), '23505');
+    await client.query('INSERT INTO lazy VALUES (2)');
+    expect((await client.query('DELETE FROM lazy')).rowCount).toBe(2);
+  });
+});
+
+describe('a transaction', () => {
+  test('sees its own rows, hides them until COMMIT, and refuses to read a view of them', async () => {
+    await sql('CREATE TABLE t (n int); CREATE MATERIALIZED VIEW total AS SELECT sum(n) FROM t');
+    const client = await engine.connect();
+    await client.query('BEGIN; INSERT INTO t VALUES (1), (2), (3); UPDATE t SET n = 20 WHERE n = 2');
+    await client.query('DELETE FROM t WHERE n = 3; SAVEPOINT s; INSERT INTO t VALUES (9)');
+    await failsWith(client.query('SELECT * FROM total'), '0A000');
+    await failsWith(client.query('SELECT 1'), '25P02');
+    await client.query('ROLLBACK TO s');
+    expect(await column(client, 'SELECT n FROM t')).toEqual(['1', '20']);
+    expect(await sql('SELECT n FROM t')).toEqual([]);
+    await client.query('COMMIT');
+    expect(await sql('SELECT * FROM total')).toEqual([['21']]);
+  });
+
+  test('takes back definitions and settings at ROLLBACK', async () => {
+    await sql("BEGIN; SET TIME ZONE 'Asia/Tokyo'; CREATE TABLE gone (n int); INSERT INTO gone VALUES (1); ROLLBACK");
+    await failsWith(sql('SELECT * FROM gone'), '42P01');
+    expect(await sql('SHOW timezone')).toEqual([['UTC']]);
+  });
+});
+
+describe('a session', () => {
+  test('stops a long query at statement_timeout or its memory limit, and goes on', async () => {
+    const client = await engine.connect();
+    await client.query("SET query_memory_limit = '1MB'");
+    await failsWith(client.query('SELECT * FROM generate_series(1, 50000000) n ORDER BY n DESC'), '53200');
+    await client.query('SET statement_timeout = 100');
+    await failsWith(client.query('SELECT count(*) FROM generate_series(1, 100000000000)'), '57014');
+    expect(await column(client, 'SELECT 1')).toEqual(['1']);
+  });
+
+  test('fetches a cursor in steps', async () => {
+    await sql('DECLARE steps CURSOR WITH HOLD FOR SELECT generate_series(1, 3)');
+    expect(await sql('FETCH 2 FROM steps')).toEqual([['1'], ['2']]);
+    expect(await sql('FETCH ALL FROM steps')).toEqual([['3']]);
+  });
+
+  test('follows a subscription from its present rows on', async () => {
+    await sql('CREATE TABLE feed (id int PRIMARY KEY, n int); INSERT INTO feed VALUES (1, 1)');
+    await sql("CREATE SUBSCRIPTION news FROM feed WITH (retention = '1h')");
+    await sql('DECLARE follower SUBSCRIPTION CURSOR FOR news FULL');
+    await sql('UPDATE feed SET n = 2');
+    const rows = await sql("FETCH 10 FROM follower WITH (timeout = '5s')");
+    expect(rows.map((row) => row.slice(0, 3).join(' '))).toEqual([
+      '1 1 Insert',
+      '1 1 UpdateDelete',
+      '1 2 UpdateInsert',
+    ]);
+  });
+
+  test('needs the password and the privileges of its user', async () => {
+    await sql("CREATE USER reader PASSWORD 'first'; CREATE TABLE private (n int)");
+    await failsWith(engine.connect({ user: 'reader', password: 'wrong' }), '28P01');
+    const client = await engine.connect({ user: 'reader', password: 'first' });
+    await failsWith(client.query('SELECT * FROM private'), '42501');
+    await sql('GRANT SELECT ON private TO reader');
+    expect(await column(client, 'SELECT count(*) FROM private')).toEqual(['0']);
+  });
+
+  test('can read every system relation', async () => {
+    const names = await sql(
+      "SELECT table_schema || '.' || table_name FROM information_schema.tables WHERE table_schema <> 'public'",
+    );
+    expect(names).toContainEqual(['rw_catalog.rw_actors']);
+    for (const [name] of names) await sql(`SELECT * FROM ${name}`);
+  });
+});
+
+test('a webhook takes rows only with its token, and all of a request or none', async () => {
+  await sql(
+    "CREATE TABLE hook (id int, note text DEFAULT 'none') WITH (connector = 'webhook', webhook.token = 'sesame')",
+  );
+  const post = async (token, body) => {
+    const url = `http://127.0.0.1:${engine.httpPort}/webhook/dev/public/hook`;
+    return (await fetch(url, { method: 'POST', headers: { authorization: `Bearer ${token}` }, body })).status;
+  };
+  expect(await post('wrong', '{"id": 1}')).toBe(401);
+  expect(await post('sesame', '[{"id": 2}, {"id": "x"}]')).toBe(400);
+  expect(await post('sesame', '{"id": 3}\n{"ID": 4, "note": "hi"}\n')).toBe(200);
+  expect((await sql('SELECT * FROM hook')).join(';')).toBe('3,none;4,hi');
+  expect(String(await sql('SHOW CREATE TABLE hook'))).not.toContain('sesame');
+});
