@@ -21,7 +21,8 @@ function comparePlaces(a: Place, b: Place): number {
   const order = a.key.compare(b.key, 0, length, 0, length);
   if (order !== 0) return order;
   if (a.key.length === b.key.length) return Number(a.isAfter) - Number(b.isAfter);
-  return a.key.length < b.key.length === a.isAfter ? 1 : -1;
+  if (a.key.length < b.key.length) return a.isAfter ? 1 : -1;
+  return b.isAfter ? -1 : 1;
 }
 
 function placesOf(codec: TableCodec, { prefix = [], lower, upper, after, reverse }: ScanOptions): [Place, Place] {

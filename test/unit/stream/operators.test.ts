@@ -19,7 +19,7 @@ import { randomIntegers, runBatch, Simulation, textOf } from '../../support/simu
 const TYPES = [INT4, INT4, INT4, NUMERIC, TEXT, INT8, FLOAT8, INT4];
 const SQL_TYPES = ['int4', 'int4', 'int4', 'numeric', 'text', 'int8', 'float8', 'int4'];
 /** `w` rises with time, and has a watermark. */
-const [id, g, x, n, t, b, f, w] = TYPES.map((type, index) => columnRef(index, type));
+const [id, , x, n, t, b, f, w] = TYPES.map((type, index) => columnRef(index, type));
 const VALUES = [
   ['0', '1', '2', '3'],
   ['-2', '0', '1', '2', '3', '5', '9'],
