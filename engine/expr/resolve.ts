@@ -47,7 +47,12 @@ export function resolveFunction(name: string, given: Expr[]): Expr {
     overloadsOf(name).filter((overload) => !overload.internal),
     given,
   );
-  return call(name, args, type);
+  return call(name, args, name === 'unnest' ? innermost(type) : type);
+}
+
+/** `unnest` gives the values of every dimension. */
+function innermost(type: DataType): DataType {
+  return type.kind === 'array' ? innermost(type.element) : type;
 }
 
 function noSuchOperator(name: string, args: Expr[]): SqlError {

@@ -118,6 +118,7 @@ export function typeModifier(type: DataType): number {
 export function withModifier(type: DataType, typmod: number): DataType {
   if (typmod < 0 || type.kind === 'struct') return type;
   if (type.kind === 'array') return { ...type, element: withModifier(type.element, typmod) };
+  if (!['numeric', 'text', 'time', 'timestamp', 'timestamptz'].includes(type.kind)) return type;
   const packed = typmod - VARIABLE_HEADER;
   if (type.kind === 'numeric') return { ...type, modifiers: [packed >> 16, ((packed & 0x7ff) ^ 0x400) - 0x400] };
   return { ...type, modifiers: [type.kind === 'text' ? packed : typmod] };

@@ -1,6 +1,6 @@
 import { type Datum, Jsonb, type JsonValue } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
-import { formatJson, jsonObject } from '../../types/json.js';
+import { formatJson, jsonObject, parseJson } from '../../types/json.js';
 import { SqlError } from '../../types/sql-error.js';
 import { jsonKind } from '../casts.js';
 import { TIME_ZONE } from '../context.js';
@@ -15,6 +15,16 @@ const wrap = (value: Found): Jsonb | null => (value === undefined ? null : new J
 
 function asText(value: Found): string | null {
   return value === undefined || value === null ? null : typeof value === 'string' ? value : formatJson(value);
+}
+
+function isJson(text: string, wanted: string): boolean {
+  try {
+    const value = parseJson(text);
+    return wanted === 'value' || wanted === (isContainer(value) ? jsonKind(value) : 'scalar');
+  } catch (error) {
+    if (error instanceof SqlError) return false;
+    throw error;
+  }
 }
 
 function member(value: Found, key: Step): Found {
@@ -213,6 +223,7 @@ export const JSON_FUNCTIONS: FunctionDefinition[] = [
         new Jsonb(edited(json.value, path, after ? 'after' : 'before', given.value)),
     ),
   ]),
+  define('is_json(text, text) -> bool', 'IS JSON: whether the text is a JSON value, scalar, object or array.', isJson),
   define('jsonb_typeof|json_typeof(jsonb) -> text', 'object, array, string, number, boolean or null.', (json: Jsonb) =>
     jsonKind(json.value),
   ),

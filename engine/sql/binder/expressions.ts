@@ -3,6 +3,7 @@ import type {
   A_Const,
   A_Indirection,
   CaseExpr,
+  JsonIsPredicate,
   Node,
   NullTest,
   ParamRef,
@@ -19,6 +20,7 @@ import {
   INT4,
   INT8,
   NUMERIC,
+  TEXT,
   TIME,
   TIMESTAMP,
   UNKNOWN,
@@ -199,6 +201,16 @@ function bindNullTest({ arg, nulltesttype }: NullTest, scope: Scope): Expr {
   return allOf(value.type.fields.map((_, i) => call(name, [fieldOf(copyOf(row), i)], BOOLEAN)));
 }
 
+function bindIsJson({ expr, item_type, unique_keys }: JsonIsPredicate, scope: Scope): Expr {
+  if (unique_keys) throw unsupported('IS JSON WITH UNIQUE KEYS');
+  const value = settle(bindExpr(required(expr), scope));
+  if (value.type.kind !== 'text' && value.type.kind !== 'jsonb') {
+    throw new SqlError('42804', `cannot use type ${typeName(value.type)} in IS JSON predicate`);
+  }
+  const wanted = item_type === 'JS_TYPE_ANY' ? 'value' : required(item_type).slice('JS_TYPE_'.length).toLowerCase();
+  return resolveFunction('is_json', [coerce(value, TEXT, 'explicit'), constant(wanted, TEXT)]);
+}
+
 function selectField(value: Expr, name: string): Expr {
   if (value.type.kind !== 'struct') {
     throw new SqlError(
@@ -287,6 +299,7 @@ function bindNode(node: Node, scope: Scope): Expr {
     );
   }
   if ('SQLValueFunction' in node) return refuseConnection(bindValueFunction(node.SQLValueFunction), scope);
+  if ('JsonIsPredicate' in node) return bindIsJson(node.JsonIsPredicate, scope);
   if ('GroupingFunc' in node) return bindGrouping(node.GroupingFunc, scope);
   if ('CollateClause' in node) {
     const collation = required(stringsOf(node.CollateClause.collname).at(-1));
