@@ -70,7 +70,7 @@ export class Actor {
     private readonly spec: ActorSpec,
     private readonly slot: SlotServices,
   ) {
-    const { placement, nodes, change, epoch } = spec;
+    const { placement, nodes, change } = spec;
     this.id = placement.id;
     this.fragmentId = spec.fragmentId;
     this.job = change.job as JobSettings;

@@ -224,7 +224,7 @@ export class BarrierLoop {
   private finish(draft: Draft, requests: Request[]): void {
     this.monitor.noteCommands(draft.steps, this.ledger.epoch);
     this.discovery.refresh();
-    draft.answer(requests, this.ledger.followers.visible);
+    draft.answer(requests, this.ledger.frontends.visible);
   }
 
   private note(results: Collected[]): void {

@@ -6,7 +6,6 @@ import { catalogDifference } from './documents.js';
 
 interface Follower {
   peer: Peer<FollowerApi>;
-  isFrontend: boolean;
   oldestVersion: number;
 }
 
@@ -16,11 +15,12 @@ export interface Published {
   version: Version;
 }
 
-/** Keeps every frontend and slot up to date with what is committed. */
+/** Keeps frontends, or slots, up to date with what is committed. */
 export class Followers {
-  /** Resolves once every frontend shows the last publication, or is gone. */
+  /** Resolves once every one shows the last commit, or is gone. */
   visible: Promise<unknown> = Promise.resolve();
   private readonly followers = new Set<Follower>();
+  private withheld: { deltas: VersionDelta[]; release(visible: Promise<unknown>): void } | undefined;
 
   /** @param store Its location, unless meta serves it. */
   constructor(
@@ -32,9 +32,9 @@ export class Followers {
     return Math.min(this.published.version.id, ...[...this.followers].map(({ oldestVersion }) => oldestVersion));
   }
 
-  add(peer: Peer<FollowerApi>, isFrontend: boolean): Promise<void> {
+  add(peer: Peer<FollowerApi>): Promise<void> {
     const { epoch, catalog, version } = this.published;
-    const follower = { peer, isFrontend, oldestVersion: version.id };
+    const follower = { peer, oldestVersion: version.id };
     this.followers.add(follower);
     void peer.closed.then(() => this.followers.delete(follower));
     return peer.call('welcome', {
@@ -46,7 +46,18 @@ export class Followers {
     });
   }
 
-  publish(next: Published, deltas: VersionDelta[]): void {
+  /** Keeps a commit back, to go with the next publication. */
+  withhold(deltas: VersionDelta[]): void {
+    if (this.withheld) this.withheld.deltas.push(...deltas);
+    else {
+      this.visible = new Promise((release) => {
+        this.withheld = { deltas: [...deltas], release };
+      });
+    }
+  }
+
+  publish(next: Published, newDeltas: VersionDelta[]): void {
+    const deltas = [...(this.withheld?.deltas ?? []), ...newDeltas];
     const before = this.published.catalog;
     const catalog =
       next.catalog === before
@@ -54,14 +65,15 @@ export class Followers {
         : { version: next.catalog.version, ...catalogDifference(before, next.catalog) };
     this.published = next;
     const acknowledgements = [...this.followers].map((follower) => {
-      const acknowledged = follower.peer.call('publish', { epoch: next.epoch, deltas, catalog }).then(
+      return follower.peer.call('publish', { epoch: next.epoch, deltas, catalog }).then(
         (oldestVersion) => {
           follower.oldestVersion = oldestVersion;
         },
         (error: Error) => follower.peer.close(error.message),
       );
-      return follower.isFrontend ? acknowledged : undefined;
     });
     this.visible = Promise.all(acknowledgements);
+    this.withheld?.release(this.visible);
+    this.withheld = undefined;
   }
 }

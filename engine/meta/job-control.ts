@@ -45,7 +45,7 @@ export class JobControl {
     };
     await ledger.committed.until(() => !(jobIds ?? [...ledger.state.jobs.keys()]).some(isPending));
     const gone = jobIds?.filter((id) => !ledger.state.jobs.has(id)) ?? [];
-    await ledger.followers.visible;
+    await ledger.frontends.visible;
     if (gone.length === 0) return;
     const cause = gone.map((id) => this.failures.get(id)).find((failure) => failure?.count === MAX_CREATION_FAILURES);
     if (cause) throw new SqlError(cause.last.code ?? 'XX000', cause.last.message);

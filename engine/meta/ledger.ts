@@ -39,7 +39,8 @@ export interface LedgerOptions {
 /** The committed state: the one place that writes the manifest, and tells the followers. */
 export class Ledger {
   readonly committed = new Signal();
-  readonly followers: Followers;
+  readonly frontends: Followers;
+  readonly slots: Followers;
   /** Why the last attempt to commit failed, until one succeeds. */
   storeError: string | undefined;
   state: MetaState;
@@ -66,7 +67,8 @@ export class Ledger {
     this.clusterId = this.document<string>('clusterId') ?? randomBytes(4).toString('hex');
     deltas.length = 0;
     const published = { epoch: this.epoch, catalog: this.state.catalog, version: manifest.version };
-    this.followers = new Followers(published, options.location);
+    this.frontends = new Followers(published, options.location);
+    this.slots = new Followers(published, options.location);
   }
 
   static async open(options: LedgerOptions): Promise<Ledger> {
@@ -118,8 +120,13 @@ export class Ledger {
       this.storedState = state;
       this.state = state;
       this.epoch = epoch;
-      this.followers.publish({ epoch, catalog: state.catalog, version: this.manifest.version }, this.deltas.splice(0));
-      this.manifest.setOldestInUse(this.followers.oldestVersionInUse);
+      const published = { epoch, catalog: state.catalog, version: this.manifest.version };
+      const deltas = this.deltas.splice(0);
+      this.slots.publish(published, deltas);
+      // A replaced view's dependents get the difference in the next epoch. No reader may see the one without the other.
+      if (state.retiredJobs.length > 0) this.frontends.withhold(deltas);
+      else this.frontends.publish(published, deltas);
+      this.manifest.setOldestInUse(Math.min(this.slots.oldestVersionInUse, this.frontends.oldestVersionInUse));
       this.committed.notify();
     });
   }

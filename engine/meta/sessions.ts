@@ -23,7 +23,7 @@ export function serveFrontend(socket: Socket, { ledger, loop, jobs, status, moni
     reportRowErrors: (errors) => monitor.noteRowErrors(errors),
   };
   const peer = new Peer<FollowerApi>(socket, handlers, `the frontend at ${socket.remoteAddress}`);
-  ledger.followers.add(peer, true).catch((error) => peer.close(error.message));
+  ledger.frontends.add(peer).catch((error) => peer.close(error.message));
 }
 
 export function serveSlot(socket: Socket, name: string, { ledger, loop, jobs }: Meta): void {
@@ -31,7 +31,7 @@ export function serveSlot(socket: Socket, name: string, { ledger, loop, jobs }: 
   let worker: Worker | undefined;
   const handlers: Handlers<MetaApiForSlots> = {
     register: async (identity) => {
-      await ledger.followers.add(peer, false);
+      await ledger.slots.add(peer);
       worker = workers.register({ ...identity, peer });
     },
     failed: ({ generation, ...failure }) => {

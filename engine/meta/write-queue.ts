@@ -72,7 +72,7 @@ export class WriteQueue {
     const name = `${header.id.client} ${header.id.sequence}`;
     const known = this.inProgress.get(name);
     if (known) return known;
-    if (this.receiptsOf(header.id).includes(header.id.sequence)) return void (await this.ledger.followers.visible);
+    if (this.receiptsOf(header.id).includes(header.id.sequence)) return void (await this.ledger.frontends.visible);
     const chunks = blobs.filter((_, index) => index % 2 === 0);
     const hashes = blobs
       .filter((_, index) => index % 2 === 1)
@@ -122,7 +122,7 @@ export class WriteQueue {
       routed,
       receipts: { put: [...receipts], remove: this.expireWriters(receipts) },
       committed: () => {
-        for (const write of writes) finish(write, epoch, this.ledger.followers.visible);
+        for (const write of writes) finish(write, epoch, this.ledger.frontends.visible);
         this.keys.trim(epoch);
       },
       failed: (failure) => {
@@ -166,7 +166,7 @@ export class WriteQueue {
       if (this.queue.length > 0) this.wantBarrier();
       await ledger.committed.until(() => ledger.epoch > epoch);
     }
-    await ledger.followers.visible;
+    await ledger.frontends.visible;
     throw new SqlError('40001', 'could not serialize access due to concurrent update');
   }
 

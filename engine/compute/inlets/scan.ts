@@ -58,8 +58,8 @@ export class ScanInlet implements Inlet {
   }
 
   async pump(barrier: Barrier | undefined): Promise<boolean> {
-    const replay = barrier?.replays?.find(({ jobId }) => jobId === this.host.job().id);
-    if (barrier && replay && this.replayedFor !== barrier.epoch) {
+    const replay = barrier && this.replayDueAt(barrier);
+    if (replay) {
       this.replayedFor = barrier.epoch;
       this.task = this.read({ kind: 'log', ...replay });
     }
@@ -73,8 +73,8 @@ export class ScanInlet implements Inlet {
     return !barrier && this.pumpSnapshot(this.snapshot);
   }
 
-  hasReached(): boolean {
-    return !this.task && this.live.hasReached();
+  hasReached(barrier: Barrier): boolean {
+    return !this.task && !this.replayDueAt(barrier) && this.live.hasReached();
   }
 
   onBarrier(barrier: Barrier): Promise<void> {
@@ -85,6 +85,10 @@ export class ScanInlet implements Inlet {
   close(): void {
     void this.task?.return?.().catch(() => {});
     this.live.close();
+  }
+
+  private replayDueAt({ epoch, replays }: Barrier): { from: number; to: number } | undefined {
+    return this.replayedFor === epoch ? undefined : replays?.find(({ jobId }) => jobId === this.host.job().id);
   }
 
   private async pumpSnapshot(snapshot: SnapshotReader): Promise<boolean> {
