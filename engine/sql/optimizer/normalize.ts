@@ -1,6 +1,6 @@
 import { call, constant, type Expr } from '../../plan/expr.js';
 import { BOOLEAN, INT4, INT8 } from '../../types/data-type.js';
-import type { Aggregate, Branch, Logical, SetOperation, Shared } from '../logical.js';
+import type { Aggregate, Branch, Logical, LogicalColumn, SetOperation, Shared } from '../logical.js';
 import type { Columns } from './columns.js';
 import {
   type Computed,
@@ -22,6 +22,7 @@ import {
   filter,
   freeIds,
   idsOf,
+  outputIds,
   project,
   rewritePlan,
   somePlan,
@@ -45,7 +46,9 @@ export function normalize(root: Logical, columns: Columns): Logical {
 
   const bodies = new Map<Branch, Branch>();
   const unfold = (node: Shared): Logical => {
-    const body = bodies.get(node.body) ?? { ...node.body, plan: rewritePlan(node.body.plan, rewrite) };
+    const body =
+      bodies.get(node.body) ??
+      owning({ ...node.body, plan: rewritePlan(node.body.plan, rewrite) }, node.columns, columns);
     bodies.set(node.body, body);
     const isOnlyUse = uses.get(node.body) === 1;
     if (!isOnlyUse && freeIds(body.plan).size === 0 && isCostly(body.plan)) return { ...node, body };
@@ -59,12 +62,33 @@ export function normalize(root: Logical, columns: Columns): Logical {
   };
   const rewrite = (node: Logical): Logical => {
     if (node.kind === 'shared') return unfold(node);
-    if (node.kind === 'setOperation') return lowerSetOperation(node, columns);
+    if (node.kind === 'setOperation') {
+      return lowerSetOperation(
+        { ...node, branches: node.branches.map((branch) => owning(branch, node.columns, columns)) },
+        columns,
+      );
+    }
+    if (node.kind === 'recursiveUnion') {
+      return {
+        ...node,
+        base: owning(node.base, node.columns, columns),
+        step: owning(node.step, node.columns, columns),
+      };
+    }
     if (node.kind === 'aggregate' && node.groupingSets) return lowerGroupingSets(node, node.groupingSets, columns);
     if (node.kind !== 'join' || node.joinType !== 'right') return node;
     return { ...node, joinType: 'left', left: node.right, right: node.left, lateral: false };
   };
   return rewritePlan(root, rewrite);
+}
+
+/** A branch may give an outer column as it is. It gets a column of its own for that. */
+function owning({ plan, output }: Branch, shape: LogicalColumn[], columns: Columns): Branch {
+  const copies = output.map((id, i) =>
+    outputIds(plan).has(id) ? undefined : columns.define(shape[i].name, ref({ ...shape[i], id })),
+  );
+  const computed = copies.filter((copy) => copy !== undefined);
+  return { plan: project(plan, computed), output: output.map((id, i) => copies[i]?.column.id ?? id) };
 }
 
 function isCostly(plan: Logical): boolean {

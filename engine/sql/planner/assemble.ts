@@ -135,16 +135,21 @@ class Fragment {
 function assignFragments(root: Stream): Map<Stream, Fragment> {
   const fragments = new Map<Stream, Fragment>();
   const fragmentOf = (stream: Stream): Fragment => (fragments.get(stream) as Fragment).root;
+  const relayed = (input: Stream): Stream => {
+    if (input.isArrangement) {
+      const moved = { ...input, inputs: input.inputs.map(relayed) };
+      fragments.set(moved, fragmentOf(moved.inputs[0]));
+      return moved;
+    }
+    const hashed = input.distribution?.map((equal) => equal[0]) ?? input.key ?? [];
+    const relay = { ...exchanged(input, hashed), key: input.key, distribution: input.distribution };
+    fragments.set(relay, new Fragment(fragmentOf(input)));
+    return relay;
+  };
   for (const stream of topological(root)) {
     if (stream.inputs.length > 1) {
       const upstream = new Set(stream.inputs.flatMap((input) => topological(fragmentOf(input)).slice(0, -1)));
-      stream.inputs = stream.inputs.map((input) => {
-        if (!upstream.has(fragmentOf(input))) return input;
-        const hashed = input.distribution?.map((equal) => equal[0]) ?? input.key ?? [];
-        const relay = { ...exchanged(input, hashed), key: input.key, distribution: input.distribution };
-        fragments.set(relay, new Fragment(fragmentOf(input)));
-        return relay;
-      });
+      stream.inputs = stream.inputs.map((input) => (upstream.has(fragmentOf(input)) ? relayed(input) : input));
     }
     const [first, ...others] = stream.inputs.map(fragmentOf);
     const fragment = stream.isExchange || !first ? new Fragment(first) : first;

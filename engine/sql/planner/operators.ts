@@ -103,6 +103,7 @@ export function arranged(input: Stream, ids: number[]): Stream {
   return {
     ...traitsOf(input),
     inputs: [input],
+    isArrangement: true,
     needs: () => ids,
     build: ([port]) => selection(port, input, port.all(ids), true),
   };

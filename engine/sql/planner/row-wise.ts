@@ -94,6 +94,7 @@ export function united(branches: UnionInput[], columns: LogicalColumn[], key: nu
   const inputs = branches.map(
     ({ stream, ids }): Stream => ({
       ...assuming(stream, {}),
+      isArrangement: true,
       build: ([port]) => selection(port, stream, port.all(positions.map((i) => ids[i])), false),
     }),
   );

@@ -27,6 +27,8 @@ export interface Traits {
 export interface Stream extends Traits {
   inputs: Stream[];
   isExchange?: boolean;
+  /** It puts columns in the order that its reader counts on, so nothing may come between the two. */
+  isArrangement?: boolean;
   /** It keeps its inputs' rows, so they must come with their keys and with no column to spare. */
   storesRows?: boolean;
   /** What it needs of each input to give these columns. Ids that an input does not have are ignored. */
