@@ -31,6 +31,7 @@ export async function startFrontend(options: FrontendOptions): Promise<RunningFr
   const http = await createHttpServer({
     host,
     port: options.httpPort,
+    tlsDir,
     logger,
     metrics: frontend.metrics.registry,
     whyNotReady: () => (cluster.isConnected ? undefined : 'not connected to meta'),

@@ -256,6 +256,15 @@ export const JSON_FUNCTIONS: FunctionDefinition[] = [
       building(buildObject),
       NULLS,
     ),
+    defineFor(
+      `json_build_object${params} -> json`,
+      'The same as text, with its keys in the order of jsonb.',
+      (site) => {
+        const build = building(buildObject)(site);
+        return (...args: Datum[]) => formatJson((build(...args) as Jsonb).value);
+      },
+      NULLS,
+    ),
   ]),
   define(
     'jsonb_array_elements(jsonb) -> jsonb',

@@ -173,6 +173,14 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
   define('pg_size_pretty(int8) -> text', 'A number of bytes, with a unit.', (bytes: number | bigint) =>
     prettySize(Number(bytes)),
   ),
+  ...['int2vector) -> {x int2', 'int2[]) -> {x int2'].map((types) =>
+    define(
+      `_pg_expandarray(${types}; n int4}`,
+      'The elements of a key with their positions, as JDBC asks for them.',
+      (elements: Datum[]) => elements.map((element, index) => [element, index + 1]),
+      { returnsSet: true },
+    ),
+  ),
   define('pg_encoding_to_char(int4) -> name', "An encoding's name.", (encoding: number) =>
     encoding === 6 ? 'UTF8' : '',
   ),
