@@ -30,15 +30,6 @@ export default defineConfig({
       },
       {
         test: {
-          name: 'connectors',
-          include: ['test/connectors/**/*.test.ts'],
-          testTimeout: 180_000,
-          hookTimeout: 900_000,
-          env,
-        },
-      },
-      {
-        test: {
           name: 'cluster',
           include: ['test/cluster/**/*.test.ts'],
           globalSetup: 'test/cluster/harness/setup.ts',

@@ -18,7 +18,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.relation }} in {{ $labels.namespace }}/{{ $labels.weir_cluster }} is falling behind"
-          description: Rows arrive faster than they are read. Find the busiest actors with `kubectl weir top`, or add compute.
+          description: Rows arrive faster than they are read. Find the busiest actors by weir_actor_busy_seconds_total, or add compute.
 
       - alert: WeirRecoveryLoop
         expr: sum by (namespace, weir_cluster) (increase(weir_recoveries_total[15m])) >= 3

@@ -1,0 +1,41 @@
+import { spawnSync } from 'node:child_process';
+import { expect, onTestFinished, test } from 'vitest';
+import { WEIR } from '../support/engine.js';
+import { cluster, orders, TOTALS, view } from '../support/scaling-story.js';
+import { Up } from '../support/up.js';
+
+function validate(files: Record<string, string | Buffer>, ...paths: string[]) {
+  const folder = new Up();
+  onTestFinished(() => folder.remove());
+  for (const [name, text] of Object.entries(files)) folder.write(name, text);
+  const args = [WEIR, 'validate', ...Object.keys(files), ...paths];
+  const { status, stdout, stderr } = spawnSync(process.execPath, args, { cwd: folder.manifests, encoding: 'utf8' });
+  return { status, lines: (stdout + stderr).trim().split('\n') };
+}
+
+test('the examples are valid, and so are manifests in UTF-16, with CRLF, and beside other kinds', () => {
+  const files = {
+    'c.yaml': Buffer.from(`\ufeff${cluster(1)}`, 'utf16le'),
+    'o.yaml': `\ufeff---\n${orders}\n---\napiVersion: v1\nkind: Service\n`.replaceAll('\n', '\r\n'),
+    'v.yaml': view('totals', TOTALS),
+  };
+  expect(validate(files, `${process.cwd()}/examples`)).toEqual({ status: 0, lines: ['6 manifests are valid'] });
+});
+
+test('faults of schema, SQL, references and cycles are all reported, each with its line', () => {
+  const { status, lines } = validate({
+    'a.yaml': view('a', 'SELECT * FROM b'),
+    'b.yaml': view('b', 'SELECT * FROM a'),
+    'c.yaml': cluster(1).replace('replicas', 'replica'),
+    'm.yaml': view('m', 'SELECT * FROM missing'),
+    'o.yaml': orders,
+    'v.yaml': view('v', 'x').replace('"x"', '|\n    SELECT id,\n      nope FROM orders'),
+  });
+  expect(status).toBe(1);
+  expect(lines).toEqual([
+    'a.yaml:7: these depend on each other in a cycle: a -> b -> a',
+    'c.yaml:6: unknown field "replica"; did you mean "replicas"?',
+    expect.stringMatching(/^m\.yaml:7: relation "missing" does not exist/),
+    expect.stringMatching(/^v\.yaml:9: column "nope" does not exist/),
+  ]);
+});
