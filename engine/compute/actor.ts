@@ -84,7 +84,7 @@ export class Actor {
       wake: () => this.wake(),
       awaitCredit: (outbox) => this.awaitCredit(outbox),
     });
-    this.inlets = nodes.flatMap((node, position) => createInlet(node, this.hostOf(position)) ?? []);
+    this.inlets = nodes.flatMap((_, position) => createInlet(nodes, this.hostOf(position)) ?? []);
   }
 
   get cacheBytes(): number {

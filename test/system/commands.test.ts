@@ -173,6 +173,14 @@ test('a source is read exactly once across a rescale, and stands still while pau
   await eventually(async () => expect(await one('select count(*), count(distinct id) from people')).toBe('5000 5000'));
 });
 
+test('inserted rows move the watermark, which closes windows', async () => {
+  await sql(`create table ticks (at timestamp, watermark for at as at - interval '1 second') append only`);
+  await sql(`create materialized view minutes as select window_start, count(*)
+    from tumble(ticks, at, interval '1 minute') group by 1 emit on window close`);
+  await sql("insert into ticks values ('2020-01-01 00:00:10'), ('2020-01-01 00:00:20'), ('2020-01-01 00:01:30')");
+  expect(await sql('select * from minutes')).toEqual([['2020-01-01 00:00:00', '2']]);
+});
+
 test('concurrent updates of one row lose nothing', async () => {
   await fill('contended', 1);
   const clients = await Promise.all([1, 2, 3, 4].map(() => engine.connect()));

@@ -8,7 +8,8 @@ import { SourceInlet } from './source.js';
 import { ValuesInlet } from './values.js';
 
 /** Nothing for a node that the graph itself runs. */
-export function createInlet(node: PlanNode, host: InletHost): Inlet | undefined {
+export function createInlet(nodes: PlanNode[], host: InletHost): Inlet | undefined {
+  const node = nodes[host.node];
   switch (node.kind) {
     case 'exchange':
       return new MergeInlet(node.types, host);
@@ -17,7 +18,11 @@ export function createInlet(node: PlanNode, host: InletHost): Inlet | undefined 
     case 'source':
       return new SourceInlet(node, host);
     case 'dml':
-      return new DmlInlet(node, host);
+      return new DmlInlet(
+        node,
+        host,
+        nodes.some(({ kind }) => kind === 'source'),
+      );
     case 'values':
       return new ValuesInlet(node, host);
     case 'now':

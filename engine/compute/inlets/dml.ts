@@ -7,15 +7,15 @@ import { MergeInlet } from './merge.js';
 
 /** A table's writes, which come with the barrier that closes their epoch, and the output of the sinks into it. */
 export class DmlInlet implements Inlet {
-  /** Writes come now and then, so nothing may wait for their watermark. */
-  readonly isIdle = true;
   private readonly sinks: MergeInlet;
   private queue: StreamChunk[] = [];
   private next = 0;
 
+  /** @param isIdle Beside a connector most actors get no writes, so nothing may wait for their watermark. */
   constructor(
     private readonly node: DmlNode,
     private readonly host: InletHost,
+    readonly isIdle: boolean,
   ) {
     this.sinks = new MergeInlet(node.types, { ...host, feedWatermark: async () => {} });
   }
