@@ -1,9 +1,14 @@
 import http from 'node:http';
 import https from 'node:https';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SqlError } from '../../types/sql-error.js';
 import { type ByteRange, type ObjectStore, rangeHeader, type StoreAccess } from '../object-store.js';
 
 const IDLE_TIMEOUT_MS = 30_000;
 const MAX_CONNECTIONS = 16;
+/** How long a read waits for meta to come back. */
+const RESTART_PATIENCE_MS = 60_000;
+const RETRY_MS = 200;
 
 /** The segments of a store that meta serves. Only meta lists and deletes. */
 export class HttpStore implements ObjectStore {
@@ -22,8 +27,17 @@ export class HttpStore implements ObjectStore {
     return (await this.send('PUT', key, {}, 412, bytes)) !== undefined;
   }
 
-  read(key: string, range?: ByteRange): Promise<Buffer | undefined> {
-    return this.send('GET', key, range ? { range: rangeHeader(range) } : {}, 404);
+  async read(key: string, range?: ByteRange): Promise<Buffer | undefined> {
+    for (const deadline = Date.now() + RESTART_PATIENCE_MS; ; await sleep(RETRY_MS)) {
+      try {
+        return await this.send('GET', key, range ? { range: rangeHeader(range) } : {}, 404);
+      } catch (error) {
+        // A failure of the connection has a code, and an answer from meta has none.
+        const { code, message } = error as NodeJS.ErrnoException;
+        if (!code) throw error;
+        if (Date.now() > deadline) throw new SqlError('08006', `cannot reach meta's store: ${message}`);
+      }
+    }
   }
 
   async list(): Promise<string[]> {
@@ -50,7 +64,9 @@ export class HttpStore implements ObjectStore {
         agent: this.agent,
         timeout: IDLE_TIMEOUT_MS,
       });
-      request.on('timeout', () => request.destroy(new Error(`meta's store did not answer for ${key}`)));
+      request.on('timeout', () =>
+        request.destroy(Object.assign(new Error(`meta's store did not answer for ${key}`), { code: 'ETIMEDOUT' })),
+      );
       request.on('error', (error: NodeJS.ErrnoException) => {
         // The server may close an idle connection just as it is used again.
         if (request.reusedSocket && error.code === 'ECONNRESET') resolve(this.send(method, key, extra, refusal, body));
