@@ -1,5 +1,7 @@
+import { connect } from 'node:net';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { TestEngine } from '../../support/engine.js';
+import { eventually } from '../../support/eventually.js';
 
 let engine: TestEngine;
 beforeAll(async () => {
@@ -77,6 +79,22 @@ describe('a session', () => {
     await client.query('SET statement_timeout = 100');
     await failsWith(client.query('SELECT count(*) FROM generate_series(1, 100000000000)'), '57014');
     expect(await column(client, 'SELECT 1')).toEqual(['1']);
+  });
+
+  test('serves others during a long query, which a cancel request stops', async () => {
+    const client = await engine.connect();
+    const [id] = await column(client, 'SELECT pg_backend_pid()');
+    const stopped = failsWith(client.query('SELECT count(*) FROM generate_series(1, 100000000000)'), '57014');
+    await eventually(async () =>
+      expect(await sql(`SELECT state FROM pg_stat_activity WHERE pid = ${id}`)).toEqual([['active']]),
+    );
+    const key = Buffer.alloc(16);
+    for (const [index, word] of [16, 80877102, client.processID, client.secretKey].entries())
+      key.writeInt32BE(word, index * 4);
+    connect(engine.sqlPort, '127.0.0.1')
+      .on('error', () => {})
+      .end(key);
+    await stopped;
   });
 
   test('fetches a cursor in steps', async () => {
