@@ -1,0 +1,84 @@
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { TestEngine } from '../support/engine.js';
+
+let engine: TestEngine;
+const rows = async (sql: string) => (await engine.sql(sql)).map((row) => row.join(' ')).sort();
+
+beforeAll(async () => {
+  engine = await TestEngine.start({ slots: 2 });
+});
+afterAll(() => engine.stop());
+
+test('an ordered last_value over NULL, 2, NULL is the same in a view and in a SELECT', async () => {
+  const query = 'SELECT last_value(v ORDER BY id) FROM readings';
+  await engine.sql(`CREATE TABLE readings (id int, v int); CREATE MATERIALIZED VIEW latest AS ${query}`);
+  await engine.sql('INSERT INTO readings VALUES (1, NULL), (2, 2), (3, NULL)');
+  expect([await engine.sql(query), await engine.sql('SELECT * FROM latest')]).toEqual([[[null]], [[null]]]);
+});
+
+test('a distinct count over a join does not grow when one row is updated', async () => {
+  await engine.sql('CREATE TABLE a (id int PRIMARY KEY, v int); CREATE TABLE b (id int)');
+  await engine.sql('CREATE MATERIALIZED VIEW kinds AS SELECT count(DISTINCT v) FROM a JOIN b USING (id)');
+  await engine.sql('INSERT INTO a VALUES (1, 10), (2, 20); INSERT INTO b VALUES (1), (1), (2)');
+  await engine.sql('UPDATE a SET v = 11 WHERE id = 1');
+  expect(await rows('SELECT * FROM kinds')).toEqual(['2']);
+});
+
+test('sums past 2^53 are exact', async () => {
+  await engine.sql('CREATE TABLE big (v bigint); CREATE MATERIALIZED VIEW total AS SELECT sum(v) FROM big');
+  await engine.sql('INSERT INTO big VALUES (9007199254740991), (9007199254740993), (1)');
+  expect(await rows('SELECT * FROM total')).toEqual(['18014398509481985']);
+});
+
+test('cutting one edge of a cycle removes exactly the pairs that are no longer reachable, also after a crash', async () => {
+  await engine.sql('CREATE TABLE edges (a int, b int); INSERT INTO edges VALUES (1, 2), (2, 3), (3, 1)');
+  await engine.sql(`CREATE MATERIALIZED VIEW reach AS WITH RECURSIVE r (a, b) AS
+    (SELECT a, b FROM edges UNION SELECT r.a, e.b FROM r JOIN edges e ON e.a = r.b) SELECT * FROM r`);
+  expect(await rows('SELECT * FROM reach')).toHaveLength(9);
+  await engine.kill('c0');
+  await engine.startCompute('c0');
+  await engine.ready();
+  await engine.sql('DELETE FROM edges WHERE a = 3');
+  expect(await rows('SELECT * FROM reach')).toEqual(['1 2', '1 3', '2 3']);
+});
+
+test('a recursion without an end stops at a LIMIT in a SELECT, and at the limit of rounds in a view', async () => {
+  const counting = 'WITH RECURSIVE r (n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM r)';
+  expect(await rows(`${counting} SELECT n FROM r LIMIT 3`)).toEqual(['0', '1', '2']);
+  await engine.sql(`CREATE MATERIALIZED VIEW runaway AS ${counting} SELECT max(n) FROM r`);
+  expect(await rows('SELECT * FROM runaway')).toEqual(['10000']);
+});
+
+test('names and strings that look like code stay data', async () => {
+  const text = `\${process.exit(1)}"\\\`;//`;
+  await engine.sql('CREATE TABLE odd ("__proto__" text)');
+  await engine.sql(
+    `CREATE MATERIALIZED VIEW echo AS SELECT jsonb_build_object('__proto__', "__proto__" || '${text}') ->> '__proto__' FROM odd`,
+  );
+  await engine.sql("INSERT INTO odd VALUES ('x')");
+  expect(await rows('SELECT * FROM echo')).toEqual([`x${text}`]);
+});
+
+test('plans are as recorded', async () => {
+  await engine.sql(`CREATE TABLE items (id bigint PRIMARY KEY, kind int, name text); CREATE INDEX by_kind ON items (kind);
+    CREATE TABLE sales (item bigint, price bigint, at timestamp, WATERMARK FOR at AS at - interval '4 s') APPEND ONLY`);
+  const hopping = `SELECT item, window_start, count(*) AS n FROM HOP(sales, at, interval '2 s', interval '10 s') GROUP BY 1, 2`;
+  const views = [
+    `SELECT a.item FROM (${hopping}) a JOIN (SELECT window_start, max(n) AS n FROM (${hopping}) h GROUP BY 1) b ON a.window_start = b.window_start AND a.n >= b.n`,
+    'SELECT * FROM (SELECT *, row_number() OVER (PARTITION BY item ORDER BY price DESC) AS place FROM sales) s WHERE place <= 10',
+    "SELECT a.item FROM sales a JOIN sales b ON a.price = b.price AND a.at BETWEEN b.at - interval '10 s' AND b.at",
+    'SELECT id, (SELECT sum(price) FROM sales WHERE item = id) FROM items WHERE kind > (SELECT avg(kind) FROM items)',
+    "SELECT item FROM sales WHERE at > now() - interval '1 hour'",
+    "SELECT window_end, count(*) FROM TUMBLE(sales, at, interval '1 minute') GROUP BY 1 EMIT ON WINDOW CLOSE",
+  ];
+  const selects = [
+    'SELECT name FROM items WHERE id = 7',
+    'SELECT id FROM items WHERE kind > 3',
+    'SELECT id FROM items ORDER BY id DESC LIMIT 5',
+  ];
+  const plans: string[] = [];
+  for (const sql of [...views.map((query) => `CREATE MATERIALIZED VIEW v AS ${query}`), ...selects]) {
+    plans.push(`-- ${sql}\n${(await engine.sql(`EXPLAIN ${sql}`)).join('\n')}\n`);
+  }
+  await expect(plans.join('\n')).toMatchFileSnapshot('../fixtures/plans.txt');
+});
