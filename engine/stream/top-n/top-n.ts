@@ -141,6 +141,7 @@ export class TopNExecutor extends GroupedExecutor {
     this.standing = new Uint8Array(0);
     this.hasMore = new Uint8Array(0);
     this.lists = [];
+    this.departed.length = 0;
   }
 
   protected outputColumn(inputColumn: number): number {
