@@ -70,27 +70,13 @@ export async function createSecret(syntax: Syntax<'createSecret'>, draft: Draft)
   if (base) draft.put({ ...base, kind: 'secret', value: syntax.value });
 }
 
-function codeOf({
-  language,
-  body,
-  using,
-  aggregate,
-}: CreateFunction): Pick<FunctionObject, 'language' | 'body' | 'symbol'> {
+function sqlBodyOf({ language, body, using, aggregate }: CreateFunction): string {
   const name = language?.name ?? (using ? 'wasm' : undefined);
   if (name === undefined) throw new SqlError('42P13', 'no language specified');
-  if (name !== 'sql' && name !== 'javascript' && name !== 'wasm') {
-    throw unsupported(`LANGUAGE ${name}`, {
-      ...atToken(language ?? {}),
-      hint: 'The languages are sql, javascript and wasm.',
-    });
-  }
-  if (aggregate && name !== 'javascript') throw unsupported(`an aggregate in LANGUAGE ${name}`);
-  if (using?.kind === 'link') throw unsupported('USING LINK', { hint: 'Give the module by USING BASE64.' });
-  if (name === 'wasm' && using) return { language: name, body: using.value, symbol: body };
-  if (name === 'wasm' || using || body === undefined) {
-    throw new SqlError('42P13', `LANGUAGE ${name} takes its code by ${name === 'wasm' ? 'USING BASE64' : 'AS'}`);
-  }
-  return { language: name, body };
+  if (name !== 'sql') throw unsupported(`LANGUAGE ${name}`, { ...atToken(language ?? {}), hint: 'Use LANGUAGE sql.' });
+  if (aggregate) throw unsupported('an aggregate in LANGUAGE sql');
+  if (using || body === undefined) throw new SqlError('42P13', 'LANGUAGE sql takes its body by AS or RETURN');
+  return body;
 }
 
 export async function createFunction(syntax: CreateFunction, text: string, draft: Draft): Promise<void> {
@@ -119,13 +105,14 @@ export async function createFunction(syntax: CreateFunction, text: string, draft
     if (user)
       throw new SqlError('2BP01', `cannot replace function ${old.name} because "${user.name}" holds results of it`);
   }
-  const code = codeOf(syntax);
+  const body = sqlBodyOf(syntax);
   const created: FunctionObject = {
     ...required(old ?? (await draft.claim('function', syntax))),
-    ...code,
+    language: 'sql',
+    body,
     kind: 'function',
     form,
-    definition: syntax.using ? text.replace(syntax.using.value, '…') : text,
+    definition: text,
     args,
     returns,
     volatility: syntax.volatility ?? 'volatile',
@@ -133,11 +120,11 @@ export async function createFunction(syntax: CreateFunction, text: string, draft
     searchPath: visibleSchemas(context).map(({ name }) => name),
     columnName: columns?.length === 1 ? columns[0].name : undefined,
   };
-  if (code.language === 'sql')
-    bindBody(
-      created,
-      args.map(({ type }) => constant(null, type)),
-      rootScope(context),
-    );
+  // Only to check it: as in PostgreSQL, a body does not hold on to what it names.
+  bindBody(
+    created,
+    args.map(({ type }) => constant(null, type)),
+    rootScope(context),
+  );
   draft.put({ ...created, dependencies: [...dependencies] });
 }

@@ -140,6 +140,13 @@ function addKeys(table: RelationObject, syntax: CreateTable, draft: Draft): void
   if (table.appendOnly && action !== 'ignore')
     throw new SqlError('42P16', 'an APPEND ONLY table takes only ON CONFLICT DO NOTHING');
   table.onConflict = { action, versionColumns: positionsOf(table, versionColumns) };
+  for (const [i, position] of table.onConflict.versionColumns.entries()) {
+    const place = atToken(versionColumns[i]);
+    if (action === 'ignore') throw new SqlError('42P16', 'ON CONFLICT DO NOTHING takes no version column', place);
+    if (['boolean', 'jsonb', 'bytea', 'array', 'struct'].includes(table.columns[position].type.kind)) {
+      throw new SqlError('42804', 'a version column must hold numbers, times or text', place);
+    }
+  }
 }
 
 /** CREATE TABLE AS: the query gives the columns, and an INSERT the rows. */
@@ -167,6 +174,8 @@ export async function createTable(syntax: CreateTable, text: string, draft: Draf
   if (syntax.includes.length > 0) throw unsupported('INCLUDE', atToken(syntax.includes[0].part));
   const isSource = syntax.kind === 'createSource';
   const options = new Options(syntax.options, draft.context);
+  const retention = options.take('retention_seconds');
+  if (retention) throw unsupported('retention_seconds', atToken(retention));
   const table: RelationObject = {
     ...base,
     kind: isSource ? 'source' : 'table',
@@ -177,12 +186,11 @@ export async function createTable(syntax: CreateTable, text: string, draft: Draf
     appendOnly: syntax.appendOnly || isSource,
     watermarks: [],
     rateLimits: options.rateLimits(['source', 'dml'], draft.context.rateLimits),
-    retentionSeconds: options.integer('retention_seconds'),
+
     connector: options.connector(syntax.format),
     dependencies: [...new Set(options.dependencies)],
   };
-  if (table.retentionSeconds !== undefined && !table.appendOnly)
-    throw new SqlError('42P16', 'retention_seconds needs an APPEND ONLY table');
+
   if (isSource && !table.connector) throw new SqlError('22023', "a source needs WITH (connector = '…')");
   if (isSource && (syntax.primaryKey || (syntax.format && syntax.format.format !== 'plain'))) {
     throw new SqlError('42P16', 'a source keeps no rows, so it has no primary key and takes only FORMAT PLAIN', {

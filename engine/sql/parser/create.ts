@@ -97,7 +97,7 @@ function readFunctionOption(cursor: Cursor, created: CreateFunction): void {
 function readFunction(cursor: Cursor, aggregate: boolean, orReplace: boolean): CreateFunction {
   const creation = readCreation(cursor);
   const args = cursor.sees('(') ? cursor.parenthesized(() => readArgument(cursor)) : [];
-  if (aggregate && cursor.sees('(')) cursor.refuse('an aggregate made of SQL functions', 'Write it in JavaScript.');
+  if (aggregate && cursor.sees('(')) cursor.refuse('an aggregate made of SQL functions');
   cursor.expect('returns');
   const returns = cursor.accept('table')
     ? { table: cursor.parenthesized(() => readField(cursor)) }
