@@ -226,7 +226,7 @@ function fitting(type: ScalarType, refusesToCut: boolean): Step | undefined {
     : round;
 }
 
-function oidOf(name: string, type: DataType, context: ExprContext): number {
+export function oidOf(name: string, type: DataType, context: ExprContext): number {
   if (/^\d+$/.test(name)) return Number(name);
   const builtIn = aliasOf(type) === 'regtype' ? typeFromName(name) : undefined;
   if (builtIn) return typeOid(builtIn);
@@ -235,7 +235,7 @@ function oidOf(name: string, type: DataType, context: ExprContext): number {
   return catalog.oidOf(aliasOf(type) as string, name);
 }
 
-function nameOf(oid: number, type: DataType, context: ExprContext): string {
+export function nameOf(oid: number, type: DataType, context: ExprContext): string {
   const builtIn = aliasOf(type) === 'regtype' ? typeFromOid(oid) : undefined;
   return (builtIn ? typeName(builtIn) : context.get(CATALOG)?.nameOf(aliasOf(type) as string, oid)) ?? String(oid);
 }

@@ -1,3 +1,5 @@
+import { nameOf, oidOf } from '../../expr/casts.js';
+import { isObjectName } from '../../expr/coercion.js';
 import { decodeBinary, encodeBinary } from '../../types/binary.js';
 import type { DataType, Field } from '../../types/data-type.js';
 import type { Datum, Row } from '../../types/datum.js';
@@ -10,6 +12,7 @@ export type ValueWriter = (datum: Datum) => string | Uint8Array;
 
 export function valueWriter(session: Session, type: DataType, isBinary: boolean): ValueWriter {
   if (isBinary) return (datum) => encodeBinary(datum, type);
+  if (isObjectName(type)) return (oid) => nameOf(oid as number, type, session.exprContext());
   const { timeZone } = session.settings;
   return (datum) => formatDatum(datum, type, timeZone);
 }
@@ -20,6 +23,7 @@ export function rowFormatter(session: Session, fields: Field[]): (row: Row) => (
 }
 
 export function textReader(session: Session, type: DataType): (text: string) => Datum {
+  if (isObjectName(type)) return (name) => oidOf(name, type, session.exprContext());
   const { timeZone } = session.settings;
   return (text) => parseDatum(text, type, timeZone);
 }

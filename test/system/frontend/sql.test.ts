@@ -125,6 +125,12 @@ describe('a session', () => {
     expect(await column(client, 'SELECT count(*) FROM private')).toEqual(['0']);
   });
 
+  test('reads and prints a regclass as a name', async () => {
+    expect(await sql('SELECT $1::regclass, $1::regclass::oid', ['pg_catalog.pg_class'])).toEqual([
+      ['pg_class', '1259'],
+    ]);
+  });
+
   test('can read every system relation', async () => {
     const names = await sql(
       "SELECT table_schema || '.' || table_name FROM information_schema.tables WHERE table_schema <> 'public'",
