@@ -28,6 +28,16 @@ export default defineConfig({
           env,
         },
       },
+      // Real clients, which need psql, Python and Java.
+      {
+        test: {
+          name: 'connectors',
+          include: ['test/connectors/**/*.test.ts'],
+          testTimeout: 300_000,
+          hookTimeout: 120_000,
+          env,
+        },
+      },
       {
         test: {
           name: 'cluster',
