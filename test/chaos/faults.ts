@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { renameSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, renameSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TestEngine } from '../support/engine.js';
 import { eventually } from '../support/eventually.js';
@@ -17,6 +18,12 @@ interface Scene {
 async function crash({ engine }: Scene, name: string): Promise<void> {
   await engine.kill(name);
   await (name === 'meta' ? engine.startMeta() : engine.startCompute(name));
+}
+
+/** Atomically, so that the store is never missing, only failing. */
+function point(link: string, target: string): void {
+  symlinkSync(target, `${link}.next`);
+  renameSync(`${link}.next`, link);
 }
 
 const anyRole = ({ random }: Scene) => ['meta', ...WORKERS][random(3)];
@@ -72,11 +79,9 @@ export const FAULTS: Record<string, (scene: Scene) => Promise<unknown>> = {
     child?.kill('SIGCONT');
   },
   'break the store': async ({ engine }) => {
-    renameSync(engine.store, `${engine.store}.away`);
-    writeFileSync(engine.store, '');
+    point(engine.store, '/dev/null');
     await sleep(300);
-    rmSync(engine.store);
-    renameSync(`${engine.store}.away`, engine.store);
+    point(engine.store, join(engine.directory, 'objects'));
   },
   'a second meta': async ({ engine }) => {
     const old = engine.processes.get('meta');
@@ -97,10 +102,13 @@ export async function runChaos(seed: number, plan: string[] | number): Promise<{
   };
   const names = Object.keys(FAULTS);
   const faults = Array.isArray(plan) ? plan : Array.from({ length: plan }, () => names[random(names.length)]);
-  const engine = await TestEngine.start({ workers: 2, env: { WEIR_PEER_TIMEOUT_MS: String(PEER_TIMEOUT_MS) } });
+  const engine = new TestEngine({ workers: 2, env: { WEIR_PEER_TIMEOUT_MS: String(PEER_TIMEOUT_MS) } });
   const workload = new Workload(engine, random);
   let step = 'start';
   try {
+    mkdirSync(join(engine.directory, 'objects'));
+    point(engine.store, join(engine.directory, 'objects'));
+    await engine.start();
     await workload.start();
     for (const [index, name] of faults.entries()) {
       step = `fault ${index + 1} (${name})`;

@@ -42,13 +42,16 @@ export class TestEngine {
 
   constructor(private readonly options: EngineOptions = {}) {}
 
-  static async start(options: EngineOptions = {}): Promise<TestEngine> {
-    const engine = new TestEngine(options);
-    await engine.startMeta();
-    const names = Array.from({ length: options.workers ?? 1 }, (_, index) => `c${index}`);
-    await Promise.all([engine.startFrontend(), ...names.map((name) => engine.startCompute(name))]);
-    await engine.ready();
-    return engine;
+  static start(options: EngineOptions = {}): Promise<TestEngine> {
+    return new TestEngine(options).start();
+  }
+
+  async start(): Promise<this> {
+    await this.startMeta();
+    const names = Array.from({ length: this.options.workers ?? 1 }, (_, index) => `c${index}`);
+    await Promise.all([this.startFrontend(), ...names.map((name) => this.startCompute(name))]);
+    await this.ready();
+    return this;
   }
 
   get store(): string {
