@@ -79,8 +79,10 @@ export function copyBytes(source: DataView, start: number, end: number, target: 
   let from = start;
   let to = at;
   for (; from + 16 <= end; from += 16, to += 16) {
-    target.setBigInt64(to, source.getBigInt64(from, true), true);
-    target.setBigInt64(to + 8, source.getBigInt64(from + 8, true), true);
+    target.setInt32(to, source.getInt32(from, true), true);
+    target.setInt32(to + 4, source.getInt32(from + 4, true), true);
+    target.setInt32(to + 8, source.getInt32(from + 8, true), true);
+    target.setInt32(to + 12, source.getInt32(from + 12, true), true);
   }
   for (; from + 4 <= end; from += 4, to += 4) target.setInt32(to, source.getInt32(from, true), true);
   for (; from < end; from++, to++) target.setUint8(to, source.getUint8(from));
