@@ -85,7 +85,9 @@ export function resolveOperator(spelling: string, given: Expr[]): Expr {
   const name = spelling === '!=' ? '<>' : spelling;
   if (COMPARISONS.has(name) && given.length === 2) return call(name, comparable(name, given), BOOLEAN);
   const args = widenReals(given);
-  const overloads = overloadsOf(name);
+  // In 'row ' || 1 the literal is text: it is read as an array only beside one.
+  const isTextual = name === '||' && args.every(({ type }) => type.kind !== 'array');
+  const overloads = overloadsOf(name).filter(({ params }) => !isTextual || !params.includes('T[]'));
   // A literal is first taken to be of the other operand's type.
   const known = args.filter(({ type }) => type.kind !== 'unknown');
   const isAlike = (param: DataType | string): boolean =>

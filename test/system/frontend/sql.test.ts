@@ -131,6 +131,10 @@ describe('a session', () => {
     ]);
   });
 
+  test('takes a literal beside || as text, unless the other side is an array', async () => {
+    expect(await sql("SELECT 'v' || 1, 2 || 'v', '{1}' || ARRAY[2]")).toEqual([['v1', '2v', '{1,2}']]);
+  });
+
   test('can read every system relation', async () => {
     const names = await sql(
       "SELECT table_schema || '.' || table_name FROM information_schema.tables WHERE table_schema <> 'public'",
