@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { DELETE, INSERT, StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../../../engine/chunk/stream-chunk.js';
 import {
   resolveAggregate,
@@ -13,7 +13,7 @@ import { ascending } from '../../../engine/plan/table-schema.js';
 import { FLOAT8, INT4, INT8, NUMERIC, TEXT } from '../../../engine/types/data-type.js';
 import type { Row } from '../../../engine/types/datum.js';
 import { parseDatum } from '../../../engine/types/text.js';
-import { oracleRows } from '../../support/oracle.js';
+import { oracle, oracleRows } from '../../support/oracle.js';
 import { randomIntegers, runBatch, Simulation, textOf } from '../../support/simulation.js';
 
 const TYPES = [INT4, INT4, INT4, NUMERIC, TEXT, INT8, FLOAT8, INT4];
@@ -30,6 +30,10 @@ const VALUES = [
 ];
 const SEEDS = Number(process.env.WEIR_TEST_SEEDS ?? 2);
 const EPOCHS = 12;
+
+beforeAll(async () => {
+  await oracle();
+}, 180_000);
 
 interface Case {
   /** The nodes that follow the inlets. */
