@@ -32,6 +32,7 @@ interface FrontendFlags extends CommonFlags {
   sqlPort: number;
   httpPort: number;
   passwordFile?: string;
+  requireTls?: boolean;
   filesRoot?: string;
 }
 
@@ -79,6 +80,7 @@ export function addRoleCommands(program: Command): void {
     .option('--sql-port <port>', 'the PostgreSQL port', port, 4566)
     .option('--http-port <port>', 'the port for the console, webhooks and metrics', port, 5690)
     .option('--password-file <file>', "a file with root's password")
+    .option('--require-tls', 'refuse SQL clients that do not use TLS')
     .option('--files-root <directory>', 'confines file connectors')
     .action((flags: FrontendFlags) => runRole('frontend', (runtime) => startFrontend(flags, runtime)));
 }
@@ -105,6 +107,7 @@ async function startCompute(flags: ComputeFlags, { token, logger, die }: Runtime
 }
 
 async function startFrontend(flags: FrontendFlags, { token, logger }: Runtime): Promise<Role> {
+  if (flags.requireTls && !flags.tlsDir) throw new Error('--require-tls needs --tls-dir');
   const { ClusterLink } = await import('../engine/rpc/cluster-link.js');
   const cluster = new ClusterLink(flags.meta, { token, tlsDir: flags.tlsDir }, logger);
   return (await import('../engine/frontend/index.js')).startFrontend({ ...flags, cluster, logger });

@@ -182,6 +182,7 @@ const spec = object(
             'A Secret with tls.crt, tls.key and ca.crt, for NAME-meta.NAMESPACE.svc and NAME-frontend.NAMESPACE.svc.',
           ),
         ),
+        required: optional(flag('Refuses SQL clients that do not use TLS.')),
       }),
     ),
     networkPolicy: optional(

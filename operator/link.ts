@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { ClusterStatus } from '../engine/client/meta-api.js';
 import { MetaClient } from '../engine/client/meta-client.js';
 import { SqlClient } from '../engine/client/sql-client.js';
-import { messageOf } from './log.js';
+import { messageOf } from '../engine/types/sql-error.js';
 import type { Access } from './platform.js';
 import { type Catalog, readCatalog } from './sql/catalog.js';
 

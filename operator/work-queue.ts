@@ -1,4 +1,5 @@
-import { log, messageOf } from './log.js';
+import { messageOf } from '../engine/types/sql-error.js';
+import { log } from './log.js';
 import * as metrics from './metrics.js';
 import { formatKey, type ResourceKey } from './platform.js';
 

@@ -9,6 +9,8 @@ export interface HttpRequest extends https.RequestOptions {
 export function send(url: URL, { body, ...options }: HttpRequest): Promise<http.IncomingMessage> {
   return new Promise((resolve, reject) => {
     const request = (url.protocol === 'https:' ? https : http).request(url, options, resolve);
+    // Node.js frames no body of a DELETE by itself, and the server would take it for the next request.
+    if (body !== undefined) request.setHeader('content-length', Buffer.byteLength(body));
     request.on('timeout', () => request.destroy(new Error(`${url.host} did not answer in time`)));
     request.on('error', reject).end(body);
   });

@@ -70,6 +70,8 @@ export interface ActorCounters {
   stateBytes: number;
   /** Rows that wait in the external system; absent for an actor that reads none. */
   sourceLagRows?: number;
+  /** The CPU time of the actor's whole process, since that started; absent until the actor has reported. */
+  processCpuSeconds?: number;
   /** When the counters were read, in milliseconds since 1970. */
   sampledAt: number;
 }

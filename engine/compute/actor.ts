@@ -130,6 +130,7 @@ export class Actor {
   }
 
   report(): ActorReport {
+    const { user, system } = process.cpuUsage();
     const sources = this.inlets.filter((inlet) => inlet instanceof SourceInlet);
     return {
       actorId: this.id,
@@ -141,6 +142,7 @@ export class Actor {
       stateBytes: this.tables.stateBytes,
       sourceLagRows: sources.length > 0 ? sources.reduce((sum, source) => sum + source.lagRows, 0) : undefined,
       connectorError: this.sink?.error ?? sources.find((source) => source.error)?.error,
+      processCpuSeconds: (user + system) / 1e6,
       sampledAt: Date.now(),
     };
   }

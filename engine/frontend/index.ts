@@ -14,6 +14,8 @@ export interface FrontendOptions {
   /** Holds root's password. Without it, only users who have a password are asked for one. */
   passwordFile?: string;
   tlsDir?: string;
+  /** Refuses a login on the SQL port that is not under TLS. */
+  requireTls?: boolean;
   logger: Logger;
 }
 
@@ -27,7 +29,7 @@ export async function startFrontend(options: FrontendOptions): Promise<RunningFr
   const { cluster, host, tlsDir, logger } = options;
   await loadParser();
   const frontend = new Frontend(cluster, logger, options.passwordFile);
-  const sql = await startSqlServer(frontend, { host, port: options.sqlPort, tlsDir });
+  const sql = await startSqlServer(frontend, { host, port: options.sqlPort, tlsDir, requireTls: options.requireTls });
   const http = await createHttpServer({
     host,
     port: options.httpPort,

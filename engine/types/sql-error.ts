@@ -27,6 +27,8 @@ export function unsupported(feature: string, fields?: SqlErrorFields): SqlError 
 }
 
 export function messageOf(error: unknown): string {
+  // A failed connection to a name with several addresses has no message of its own.
+  if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join('; ');
   return error instanceof Error ? error.message : String(error);
 }
 

@@ -2,7 +2,7 @@ import { Cron } from 'croner';
 import { BACKUP_ANNOTATION, type StreamingCluster } from '../../crds/resources.js';
 import type { Backup } from '../../engine/client/meta-api.js';
 import type { MetaClient } from '../../engine/client/meta-client.js';
-import { messageOf } from '../log.js';
+import { messageOf } from '../../engine/types/sql-error.js';
 import type { Resources } from '../platform.js';
 import { counted, failed, holds, type Verdict } from '../status.js';
 

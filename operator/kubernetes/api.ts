@@ -1,10 +1,11 @@
 /** The API server as plain JSON. The client library supplies the credentials; its typed models would drop unknown fields. */
-import { request as httpRequest, type IncomingMessage } from 'node:http';
-import { Agent, request as httpsRequest, type RequestOptions } from 'node:https';
+import type { IncomingMessage } from 'node:http';
+import { Agent, type RequestOptions } from 'node:https';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import type { KubeConfig } from '@kubernetes/client-node';
 import { API_VERSION, KINDS, type Kind, type Metadata } from '../../crds/resources.js';
+import { send } from '../../engine/client/http.js';
 import { apiRequests } from '../metrics.js';
 import { MANAGER } from '../names.js';
 
@@ -81,7 +82,7 @@ export class Api {
   constructor(private readonly config: KubeConfig) {}
 
   async call<T>(method: string, target: Target, call: Call = {}): Promise<T> {
-    return JSON.parse(await text(await this.send(method, target, call))) as T;
+    return JSON.parse(await text(await this.request(method, target, call))) as T;
   }
 
   get<T>(target: Target): Promise<T | undefined> {
@@ -120,7 +121,7 @@ export class Api {
     query: Record<string, string>,
     signal: AbortSignal,
   ): AsyncGenerator<{ type: string; object: T }> {
-    const response = await this.send('GET', target, { query: { ...query, watch: 'true' }, signal });
+    const response = await this.request('GET', target, { query: { ...query, watch: 'true' }, signal });
     try {
       for await (const line of createInterface({ input: response, signal })) yield JSON.parse(line);
       signal.throwIfAborted();
@@ -129,7 +130,7 @@ export class Api {
     }
   }
 
-  private async send(
+  private async request(
     method: string,
     { kind, namespace, name, subresource }: Target,
     call: Call,
@@ -143,15 +144,10 @@ export class Api {
     );
     const options: RequestOptions = { method, headers: { 'content-type': call.contentType ?? 'application/json' } };
     await this.config.applyToHTTPSOptions(options);
-    const isSecure = url.protocol === 'https:';
-    if (isSecure && !this.config.getCurrentCluster()?.proxyUrl) options.agent = this.agent;
+    if (url.protocol === 'https:' && !this.config.getCurrentCluster()?.proxyUrl) options.agent = this.agent;
     options.signal = call.signal ?? AbortSignal.timeout(REQUEST_TIMEOUT_MS);
     apiRequests.inc({ method, resource: pluralName(kind) });
-    const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      (isSecure ? httpsRequest : httpRequest)(url, options, resolve)
-        .on('error', reject)
-        .end(call.body === undefined ? undefined : JSON.stringify(call.body));
-    });
+    const response = await send(url, { ...options, body: JSON.stringify(call.body) });
     const status = response.statusCode ?? 0;
     if (status < 300) return response;
     const body = await text(response);

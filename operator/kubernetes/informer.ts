@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { log, messageOf } from '../log.js';
+import { messageOf } from '../../engine/types/sql-error.js';
+import { log } from '../log.js';
 import { watchRestarts } from '../metrics.js';
 import { type Api, ApiError, type ApiKind, apiVersionOf, pluralName, type Stored } from './api.js';
 

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { log, messageOf } from '../log.js';
+import { messageOf } from '../../engine/types/sql-error.js';
+import { log } from '../log.js';
 import type { Api, Stored, Target } from './api.js';
 
 const LEASE_SECONDS = 15;

@@ -36,7 +36,7 @@ export function metaUrlOf(cluster: StreamingCluster): string {
 }
 
 function argumentsAndMounts(cluster: StreamingCluster, role: Role, restoring: boolean): [string[], Mount[]] {
-  const { storage, restore, filesVolume } = cluster.spec;
+  const { storage, restore, filesVolume, tls } = cluster.spec;
   const claim = (name: string, claimName: string): Mount => ({
     path: `/${name}`,
     volume: { name, persistentVolumeClaim: { claimName } },
@@ -60,7 +60,7 @@ function argumentsAndMounts(cluster: StreamingCluster, role: Role, restoring: bo
     volume: { name: 'credentials', secret: { secretName: nameOf(cluster, 'credentials') } },
   };
   return [
-    ['frontend', '--password-file', '/credentials/password', ...shared],
+    ['frontend', '--password-file', '/credentials/password', ...(tls?.required ? ['--require-tls'] : []), ...shared],
     [credentials, ...files],
   ];
 }

@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { KINDS, type Kind, type OfKind, type Resource } from '../../crds/resources.js';
-import { log, messageOf } from '../log.js';
+import { messageOf } from '../../engine/types/sql-error.js';
+import { log } from '../log.js';
 import { MANAGER } from '../names.js';
 import { type Data, FINALIZER, keyOf, type ResourceKey, type Resources } from '../platform.js';
 import { timestamp } from '../status.js';

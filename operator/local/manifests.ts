@@ -5,7 +5,7 @@ import type { FieldPath } from '../../crds/field-path.js';
 import { API_VERSION, GROUP, KINDS, type Kind, type Metadata } from '../../crds/resources.js';
 import { didYouMean } from '../../crds/suggest.js';
 import { validate } from '../../crds/validate.js';
-import { messageOf } from '../log.js';
+import { messageOf } from '../../engine/types/sql-error.js';
 
 const MAX_FILE_BYTES = 16 << 20;
 const MANIFEST_FILE = /\.(ya?ml|json)$/i;

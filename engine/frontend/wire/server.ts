@@ -21,7 +21,7 @@ export interface SqlServer {
 
 export async function startSqlServer(
   frontend: Frontend,
-  { host, port, tlsDir }: { host: string; port: number; tlsDir?: string },
+  { host, port, tlsDir, requireTls }: { host: string; port: number; tlsDir?: string; requireTls?: boolean },
 ): Promise<SqlServer> {
   let tls = tlsDir ? createSecureContext(readKeyPair(tlsDir)) : undefined;
   const stopWatching = tlsDir
@@ -35,7 +35,11 @@ export async function startSqlServer(
     channels.add(channel);
     const deadline = setTimeout(() => socket.destroy(), LIMITS.loginMillis);
     try {
-      await serve(frontend, channel, await readGreeting(channel, tls), () => clearTimeout(deadline));
+      const greeting = await readGreeting(channel, tls);
+      // Before version 17, libpq sends a cancel request in clear whatever its sslmode.
+      if (requireTls && greeting.kind === 'login' && !channel.isEncrypted)
+        throw new SqlError('28000', 'this server requires TLS', { hint: 'Connect with sslmode=verify-full.' });
+      await serve(frontend, channel, greeting, () => clearTimeout(deadline));
     } catch (error) {
       const fatal = toSqlError(error);
       if (!channel.isClosed) frontend.logger.info({ code: fatal.code, client: channel.remoteAddress }, fatal.message);

@@ -356,6 +356,9 @@ spec:
                       description: A Secret with tls.crt, tls.key and ca.crt, for NAME-meta.NAMESPACE.svc and NAME-frontend.NAMESPACE.svc.
                       minLength: 1
                       maxLength: 2048
+                    required:
+                      type: boolean
+                      description: Refuses SQL clients that do not use TLS.
                   description: TLS on the SQL port and between pods. Empty, it uses certificates that the operator makes and renews.
                 networkPolicy:
                   type: object
