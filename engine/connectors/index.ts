@@ -1,43 +1,61 @@
-import type { ConnectorSpec, RelationObject } from '../plan/catalog.js';
+import type { ConnectorSpec } from '../plan/catalog.js';
 import { SqlError } from '../types/sql-error.js';
 import type { ConnectorConfig, SinkConnector, SourceConnector } from './connector.js';
+import { NEXMARK } from './nexmark/options.js';
+import { type ConnectedRelation, checkDeclared, type Declaration, suggestion } from './options.js';
+import { WEBHOOK } from './webhook.js';
 
-/** Each loads on first use, with its client library. */
-const SOURCES = new Map<string, () => Promise<SourceConnector>>([
-  ['nexmark', async () => (await import('./nexmark/source.js')).nexmarkSource],
+interface Entry<Connector> {
+  declaration: Declaration;
+  /** Loads it on first use, with its client library. */
+  load?(): Promise<Connector>;
+}
+
+const SOURCES = new Map<string, Entry<SourceConnector>>([
+  ['nexmark', { declaration: NEXMARK, load: async () => (await import('./nexmark/source.js')).nexmarkSource }],
+  // It has no reader: the frontend takes its rows.
+  ['webhook', { declaration: WEBHOOK }],
 ]);
-const SINKS = new Map<string, () => Promise<SinkConnector>>();
 
-function find<T>(connectors: Map<string, T>, { options }: ConnectorConfig | ConnectorSpec): T {
-  const name = options.find(([option]) => option === 'connector')?.[1];
-  const connector = typeof name === 'string' ? connectors.get(name.toLowerCase()) : undefined;
-  if (connector) return connector;
-  throw new SqlError('22023', name ? `unknown connector "${name}"` : 'the option "connector" is missing', {
-    hint: `The connectors are ${[...connectors.keys()].join(', ')}.`,
-  });
+const SINKS = new Map<string, Entry<SinkConnector>>([]);
+
+function find<T>(connectors: Map<string, Entry<T>>, { options }: ConnectorSpec): [name: string, entry: Entry<T>] {
+  const written = options.find(([option]) => option === 'connector')?.[1];
+  const known = [...connectors.keys()];
+  const hint = `The connectors are ${known.join(', ')}.`;
+  if (typeof written !== 'string') throw new SqlError('22023', 'the option "connector" is missing', { hint });
+  const entry = connectors.get(written.toLowerCase());
+  if (!entry) throw new SqlError('22023', `unknown connector "${written}"${suggestion(written, known)}`, { hint });
+  return [written.toLowerCase(), entry];
+}
+
+function load<T>(connectors: Map<string, Entry<T>>, config: ConnectorConfig): Promise<T> {
+  const [name, entry] = find(connectors, config);
+  if (!entry.load) throw new Error(`the ${name} connector does not run on a compute worker`);
+  return entry.load();
 }
 
 export function loadSource(config: ConnectorConfig): Promise<SourceConnector> {
-  return find(SOURCES, config)();
+  return load(SOURCES, config);
 }
 
 export function loadSink(config: ConnectorConfig): Promise<SinkConnector> {
-  return find(SINKS, config)();
+  return load(SINKS, config);
 }
 
-/** A webhook has no reader: the frontend takes its rows. */
-function checkWebhook({ kind, connector }: RelationObject & { connector: ConnectorSpec }): void {
-  const names = connector.options.map(([name]) => name);
-  const unknown = names.find((name) => name !== 'connector' && name !== 'webhook.token');
-  const hint = 'A webhook takes one option, webhook.token.';
-  if (kind !== 'table') throw new SqlError('22023', 'a webhook needs a table', { hint: 'Use CREATE TABLE.' });
-  if (unknown) throw new SqlError('22023', `unknown option "${unknown}"`, { hint });
-  if (!names.includes('webhook.token')) throw new SqlError('22023', 'the option "webhook.token" is missing');
+/**
+ * Checks a relation's connector against its columns, without reaching the other side. Throws a SqlError.
+ * `before` is the connector that an ALTER starts from.
+ */
+export function checkConnector(relation: ConnectedRelation, before?: ConnectorSpec): void {
+  const [name, { declaration }] = find<unknown>(relation.kind === 'sink' ? SINKS : SOURCES, relation.connector);
+  checkDeclared(name, declaration, relation, before);
 }
 
-/** Checks a relation's connector against its columns, without reaching the other side. Throws a SqlError. */
-export function checkConnector(relation: RelationObject & { connector: ConnectorSpec }): void {
-  if (relation.kind === 'sink') find(SINKS, relation.connector);
-  else if (new Map(relation.connector.options).get('connector') === 'webhook') checkWebhook(relation);
-  else find(SOURCES, relation.connector);
+/** Whether any connector declares an option of this name secret. */
+export function isSecretOption(name: string): boolean {
+  return [...SOURCES.values(), ...SINKS.values()]
+    .flatMap(({ declaration }) => [declaration.options, ...Object.values(declaration.formats ?? {})])
+    .flatMap((set) => Object.entries(set))
+    .some(([main, { secret, aliases }]) => secret && (main === name || aliases?.includes(name)));
 }

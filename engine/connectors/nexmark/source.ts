@@ -1,12 +1,11 @@
 import { columnOf } from '../../chunk/column.js';
 import { StreamChunk } from '../../chunk/stream-chunk.js';
-import type { Field } from '../../types/data-type.js';
-import { SqlError } from '../../types/sql-error.js';
 import type { ConnectorConfig, SourceConnector, SourceContext, SourceReader } from '../connector.js';
-import { type EventKind, FIELDS, kindOf, type NexmarkField } from './events.js';
+import { readOptions } from '../options.js';
+import { type EventKind, kindOf, type NexmarkField } from './events.js';
+import { fieldOf, NEXMARK_OPTIONS } from './options.js';
 
 const PACE_MS = 20;
-const KINDS_HELD = { integer: ['int4', 'int8'], text: ['text'], time: ['timestamp', 'timestamptz'] };
 
 interface Settings {
   kind: EventKind;
@@ -17,36 +16,15 @@ interface Settings {
   isPaced: boolean;
 }
 
-/** Also checks the columns. */
-export function nexmarkSettings({ options, columns }: Pick<ConnectorConfig, 'options' | 'columns'>): Settings {
-  const values = new Map(options);
-  const count = (name: string, fallback: number, least: number, most = Number.MAX_SAFE_INTEGER): number => {
-    const value = Number(values.get(name) ?? fallback);
-    if (Number.isInteger(value) && value >= least && value <= most) return value;
-    throw new SqlError('22023', `option "${name}" must be a whole number from ${least} to ${most}`);
-  };
-  const kind = values.get('nexmark.table.type')?.toLowerCase() as EventKind;
-  if (!Object.hasOwn(FIELDS, kind)) {
-    throw new SqlError('22023', 'option "nexmark.table.type" must be Person, Auction or Bid');
-  }
-  for (const column of columns) fieldOf(kind, column);
+function nexmarkSettings({ options }: ConnectorConfig): Settings {
+  const values = readOptions(NEXMARK_OPTIONS, options);
   return {
-    kind,
-    splitCount: count('nexmark.split.num', 8, 1, 1024),
-    eventCount: count('nexmark.event.num', Number.MAX_SAFE_INTEGER, 0),
-    gapMicros: count('nexmark.min.event.gap.in.ns', 100_000, 0) / 1000,
-    isPaced: values.get('nexmark.use.real.time') === 'true',
+    kind: values['nexmark.table.type'],
+    splitCount: values['nexmark.split.num'],
+    eventCount: values['nexmark.event.num'],
+    gapMicros: values['nexmark.min.event.gap.in.ns'] / 1000,
+    isPaced: values['nexmark.use.real.time'],
   };
-}
-
-function fieldOf(kind: EventKind, { name, type }: Field): NexmarkField {
-  if (!Object.hasOwn(FIELDS[kind], name)) {
-    const hint = `Its columns are ${Object.keys(FIELDS[kind]).join(', ')}.`;
-    throw new SqlError('42703', `a Nexmark ${kind} has no column "${name}"`, { hint });
-  }
-  const kinds = KINDS_HELD[FIELDS[kind][name].holds];
-  if (!kinds.includes(type.kind)) throw new SqlError('42804', `column "${name}" must be ${kinds.join(' or ')}`);
-  return FIELDS[kind][name];
 }
 
 /** Split i of n has the events i, i + n, i + 2n… Its offset is the next of them. */

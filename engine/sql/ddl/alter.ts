@@ -53,7 +53,7 @@ function changeConnector(relation: RelationObject, changes: OptionSyntax[], draf
     if (options.get(name) !== before.get(name)) throw unsupported(`changing the option "${name}"`);
   }
   const connector = { ...relation.connector, options: [...options] };
-  checkConnector({ ...relation, connector });
+  checkConnector({ ...relation, connector }, relation.connector);
   const secrets = [...connector.options, ...(connector.format?.options ?? [])].flatMap(([, value]) =>
     typeof value === 'string' ? [] : [value.secretId],
   );

@@ -1,3 +1,4 @@
+import { isSecretOption } from '../../connectors/index.js';
 import type { ConnectorSpec, OptionValue, RateLimits } from '../../plan/catalog.js';
 import { INTERVAL } from '../../types/data-type.js';
 import type { Interval } from '../../types/datum.js';
@@ -19,7 +20,7 @@ function invalid(option: OptionSyntax, wanted: string): SqlError {
 /** A statement's text without the credentials among its options. */
 export function redacted(text: string, options: OptionSyntax[]): string {
   return options
-    .filter(({ name, value }) => typeof value === 'string' && CREDENTIAL.test(name))
+    .filter(({ name, value }) => typeof value === 'string' && (CREDENTIAL.test(name) || isSecretOption(name)))
     .sort((a, b) => b.range[0] - a.range[0])
     .reduce((rest, { range: [start, end] }) => `${rest.slice(0, start)}'[REDACTED]'${rest.slice(end)}`, text);
 }

@@ -1,0 +1,9 @@
+import { SqlError } from '../types/sql-error.js';
+import { type Declaration, text } from './options.js';
+
+export const WEBHOOK: Declaration = {
+  options: { 'webhook.token': text({ required: true, secret: true }) },
+  check({ kind }) {
+    if (kind !== 'table') throw new SqlError('22023', 'a webhook needs a table', { hint: 'Use CREATE TABLE.' });
+  },
+};
