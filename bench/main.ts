@@ -1,0 +1,10 @@
+/** `npm run bench -- NAME`. Each benchmark reads its own options, and prints its figures as a table or as JSON. */
+const BENCHMARKS = new Map<string, () => Promise<{ run(args: string[]): Promise<void> }>>([]);
+
+const [name, ...args] = process.argv.slice(2);
+const load = BENCHMARKS.get(name);
+if (load) await (await load()).run(args);
+else {
+  console.error(`Usage: npm run bench -- ${[...BENCHMARKS.keys()].join('|')} [--json]`);
+  process.exitCode = 2;
+}
