@@ -7,6 +7,12 @@ import {
 } from '@aws-sdk/client-s3';
 import { type ByteRange, type ObjectStore, rangeHeader } from '../object-store.js';
 
+const CONFLICT_ATTEMPTS = 5;
+
+function statusOf(error: unknown): number | undefined {
+  return (error as { $metadata?: { httpStatusCode?: number } }).$metadata?.httpStatusCode;
+}
+
 export class S3Store implements ObjectStore {
   private readonly client: S3Client;
   private readonly bucket: string;
@@ -32,12 +38,15 @@ export class S3Store implements ObjectStore {
   }
 
   async create(key: string, bytes: Uint8Array): Promise<boolean> {
-    try {
-      await this.client.send(new PutObjectCommand({ ...this.address(key), Body: bytes, IfNoneMatch: '*' }));
-      return true;
-    } catch (error) {
-      if ((error as { $metadata?: { httpStatusCode?: number } }).$metadata?.httpStatusCode === 412) return false;
-      throw error;
+    for (let attempt = 1; ; attempt++) {
+      try {
+        await this.client.send(new PutObjectCommand({ ...this.address(key), Body: bytes, IfNoneMatch: '*' }));
+        return true;
+      } catch (error) {
+        if (statusOf(error) === 412) return false;
+        // Two conditional writes of one key met, and S3 has yet to say which won.
+        if (statusOf(error) !== 409 || attempt === CONFLICT_ATTEMPTS) throw error;
+      }
     }
   }
 
@@ -50,6 +59,8 @@ export class S3Store implements ObjectStore {
       return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
     } catch (error) {
       if ((error as Error).name === 'NoSuchKey') return undefined;
+      // The range begins past the end.
+      if (statusOf(error) === 416) return Buffer.alloc(0);
       throw error;
     }
   }
