@@ -1,30 +1,10 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { createHttpServer } from '../rpc/http.js';
-import { createLogger } from '../rpc/logger.js';
-import { acceptUpgrades, urlOf } from '../rpc/upgrade.js';
 import type { SlotEvent, SlotThreadData } from './index.js';
-import { memoryBudget } from './memory-budget.js';
-import { Slot } from './slot.js';
+import { startSlot } from './start-slot.js';
 
-const { name, incarnation, index, slots, metaUrl, host, advertise, port, memoryLimit, token, tlsDir, filesRoot } =
-  workerData as SlotThreadData;
 const parent = parentPort as MessagePort;
 const tell = (event: SlotEvent): void => parent.postMessage(event);
-const logger = createLogger(`${name}/${index}`);
-const credentials = { token, tlsDir };
-
-const listener = await createHttpServer({ host, port: port === 0 ? 0 : port + 1 + index, tlsDir, logger });
-const identity = {
-  worker: name,
-  incarnation,
-  slot: index,
-  slots,
-  address: urlOf(advertise, listener.port, credentials),
-};
-const environment = { identity, credentials, budget: memoryBudget(memoryLimit, slots), filesRoot, logger };
-const slot = new Slot(metaUrl, environment, (isRegistered) => tell(isRegistered ? 'registered' : 'disconnected'));
-
-acceptUpgrades(listener.server, token, (socket, url) => {
-  slot.acceptExchange(socket, Number(url.searchParams.get('generation')));
-});
+const slot = await startSlot(workerData as SlotThreadData, (isRegistered) =>
+  tell(isRegistered ? 'registered' : 'disconnected'),
+);
 parent.on('message', () => slot.drain().then(() => tell('drained')));
