@@ -8,7 +8,9 @@ import pg from 'pg';
 import type { ClusterStatus, JobStatus } from '../../engine/client/meta-api.js';
 import { eventually } from './eventually.js';
 
-export const WEIR = fileURLToPath(new URL('../../dist/cli/weir.js', import.meta.url));
+/** The benchmarks run this file compiled, from within dist/. */
+const DIST = new URL(import.meta.url.endsWith('.ts') ? '../../dist/' : '../../', import.meta.url);
+export const WEIR = fileURLToPath(new URL('cli/weir.js', DIST));
 export const AS_TEXT = { getTypeParser: () => (text: string) => text };
 
 export const TOKEN = 'test-token';
