@@ -110,7 +110,7 @@ async function startFrontend(flags: FrontendFlags, { token, logger }: Runtime): 
   if (flags.requireTls && !flags.tlsDir) throw new Error('--require-tls needs --tls-dir');
   const { ClusterLink } = await import('../engine/rpc/cluster-link.js');
   const cluster = new ClusterLink(flags.meta, { token, tlsDir: flags.tlsDir }, logger);
-  return (await import('../engine/frontend/index.js')).startFrontend({ ...flags, cluster, logger });
+  return (await import('../engine/frontend/index.js')).startFrontend({ ...flags, cluster, token, logger });
 }
 
 async function runRole(name: string, start: (runtime: Runtime) => Promise<Role>): Promise<void> {

@@ -1,13 +1,18 @@
 // Compiles to dist/, installing the dependencies first on a bare clone.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, existsSync, rmSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const root = dirname(dirname(fileURLToPath(import.meta.url)));
 const require = createRequire(import.meta.url);
 const manifest = require('../package.json');
+
+const BROWSER_LIBRARIES = {
+  preact: ['dist/preact.mjs', 'hooks/dist/hooks.mjs', 'jsx-runtime/dist/jsxRuntime.mjs'],
+  uplot: ['dist/uPlot.esm.js', 'dist/uPlot.min.css'],
+};
 
 function run(command, args, options = {}) {
   const { status } = spawnSync(command, args, { cwd: root, stdio: ['ignore', 2, 2], ...options });
@@ -28,7 +33,17 @@ if (!Object.keys({ ...manifest.dependencies, ...manifest.devDependencies }).ever
 }
 
 rmSync(join(root, 'dist'), { recursive: true, force: true });
-run(process.execPath, [join(locate('typescript'), 'bin', 'tsc')]);
+for (const project of ['.', 'console'])
+  run(process.execPath, [join(locate('typescript'), 'bin', 'tsc'), '-p', project]);
+
+// The console's page and libraries, so that it loads nothing from elsewhere.
+cpSync(join(root, 'console', 'static'), join(root, 'dist', 'console'), { recursive: true });
+for (const [name, files] of Object.entries(BROWSER_LIBRARIES)) {
+  for (const file of ['LICENSE', ...files]) {
+    cpSync(join(locate(name), file), join(root, 'dist', 'console', 'vendor', name, basename(file)));
+  }
+}
+
 for (const bin of Object.values(manifest.bin).map((path) => join(root, path))) {
   if (existsSync(bin)) chmodSync(bin, 0o755);
 }

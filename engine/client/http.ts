@@ -15,3 +15,8 @@ export function send(url: URL, { body, ...options }: HttpRequest): Promise<http.
     request.on('error', reject).end(body);
   });
 }
+
+/** Whether an address, or the value of a Host header, can only mean this machine. */
+export function isLoopback(host: string | undefined): boolean {
+  return host === '::1' || /^(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$/i.test(host ?? '');
+}

@@ -9,6 +9,7 @@ import { startSqlServer } from './wire/server.js';
 export interface FrontendOptions {
   cluster: Cluster;
   host: string;
+  token: string;
   sqlPort: number;
   httpPort: number;
   /** Holds root's password. Without it, only users who have a password are asked for one. */
@@ -37,7 +38,7 @@ export async function startFrontend(options: FrontendOptions): Promise<RunningFr
     logger,
     metrics: frontend.metrics.registry,
     whyNotReady: () => (cluster.isConnected ? undefined : 'not connected to meta'),
-    app: lazyApp(frontend),
+    app: lazyApp(frontend, options),
   }).catch(async (error) => {
     await sql.close();
     throw error;

@@ -12,4 +12,7 @@ export const LIMITS = {
   /** The rows that one statement or transaction writes. */
   writeBytes: 512 * MIB,
   webhookBytes: 16 * MIB,
+  consoleLoginMillis: 12 * 3_600_000,
+  previewRows: 50,
+  previewCharacters: 500,
 };

@@ -25,6 +25,13 @@ export class Logins {
     return this.hasPasswordFile ? decoyVerifier(name) : undefined;
   }
 
+  /** The same on every frontend, until the user's password changes. It is secret. */
+  async credentialOf(name: string): Promise<string> {
+    const [user] = this.cluster.catalog.named('user', 0, name);
+    const file = user?.id === ROOT_USER_ID ? this.passwordFile : undefined;
+    return `${user?.id} ${file === undefined ? user?.verifier : await readPassword(file)}`;
+  }
+
   /** The user, once the client has proved what it must. */
   admit(name: string): UserObject {
     const [user] = this.cluster.catalog.named('user', 0, name);
@@ -40,14 +47,19 @@ export class Logins {
     return this.admit(name);
   }
 
-  /** The file is read at each login, so a rotated password holds at once. */
   private async rootVerifier(file: string): Promise<Verifier> {
-    const text = await readFile(file, 'utf8').catch(() => '');
-    const password = text.replace(/^\uFEFF|\r?\n$/g, '');
-    if (password === '') throw new SqlError('28000', "the server's password file is empty or cannot be read");
+    const password = await readPassword(file);
     if (this.root?.password !== password) this.root = { password, verifier: deriveVerifier(password) };
     return this.root.verifier;
   }
+}
+
+/** The file is read at each login, so a rotated password holds at once. */
+async function readPassword(file: string): Promise<string> {
+  const text = await readFile(file, 'utf8').catch(() => '');
+  const password = text.replace(/^\uFEFF|\r?\n$/g, '');
+  if (password === '') throw new SqlError('28000', "the server's password file is empty or cannot be read");
+  return password;
 }
 
 export function wrongPassword(user: string): SqlError {

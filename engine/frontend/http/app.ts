@@ -1,5 +1,7 @@
 import express, { type ErrorRequestHandler, type Express } from 'express';
 import { SqlError } from '../../types/sql-error.js';
+import type { GateOptions } from '../console/gate.js';
+import { consoleRoutes } from '../console/routes.js';
 import { toSqlError } from '../errors.js';
 import type { Frontend } from '../frontend.js';
 import { webhookRoutes } from './webhook.js';
@@ -21,9 +23,10 @@ const STATUSES = new Map(
   }),
 );
 
-export function createApp(frontend: Frontend): Express {
+export function createApp(frontend: Frontend, options: GateOptions): Express {
   const app = express().disable('x-powered-by');
   app.use('/webhook', webhookRoutes(frontend));
+  app.use(consoleRoutes(frontend, options));
   app.use((_, response) => void response.status(404).json({ error: 'not found' }));
   return app.use(answerError(frontend));
 }

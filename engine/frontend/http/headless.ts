@@ -1,4 +1,5 @@
 import type { UserObject } from '../../plan/catalog.js';
+import { typeName } from '../../types/names.js';
 import { unsupported } from '../../types/sql-error.js';
 import type { Frontend } from '../frontend.js';
 import { Prepared } from '../session/prepared.js';
@@ -38,7 +39,7 @@ export function queryAs(
   user: UserObject,
   database: string,
   sql: string,
-): Promise<{ columns: string[]; rows: (string | null)[][] }> {
+): Promise<{ columns: { name: string; type: string }[]; rows: (string | null)[][] }> {
   const settings: [string, string][] = [
     ['default_transaction_read_only', 'on'],
     ['statement_timeout', '10s'],
@@ -49,6 +50,6 @@ export function queryAs(
     const textsOf = rowFormatter(session, fields);
     const rows: (string | null)[][] = [];
     await session.execute(prepared, [], (chunk) => void rows.push(...chunk.rows().map(textsOf)));
-    return { columns: fields.map(({ name }) => name), rows };
+    return { columns: fields.map(({ name, type }) => ({ name, type: typeName(type) })), rows };
   });
 }

@@ -55,6 +55,8 @@ export class Session {
   readonly cursors = new Map<string, Cursor>();
   /** Texts parsed lately, for clients that send one again and again without naming it. */
   readonly recent = new Map<string, Parsed>();
+  /** Its temporary subscriptions. */
+  readonly temporaryIds = new Set<number>();
   settings: Settings;
   databaseId = 0;
   isBusy = false;
@@ -274,6 +276,12 @@ export class Session {
     this.transactions.abandon();
     this.closeCursors();
     this.frontend.sessions.delete(this.id);
+    const { catalog } = this.cluster;
+    const drop = [...this.temporaryIds].filter((id) => catalog.get(id));
+    if (drop.length === 0) return;
+    this.cluster
+      .change({ basedOn: catalog.version, drop })
+      .catch((error) => this.frontend.logger.warn({ err: error }, 'cannot drop a temporary subscription'));
   }
 }
 

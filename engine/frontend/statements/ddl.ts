@@ -56,6 +56,9 @@ export function ddlCommand(session: Session, statement: Statement & DdlStatement
         const { tag, notices, change, rescale, fill } = await planDdl(statement, context);
         transactions.checkWritable(tag);
         if (change) checkChange(session, change);
+        if (statement.kind === 'createSubscription' && statement.temporary) {
+          for (const { id } of change?.put ?? []) session.temporaryIds.add(id);
+        }
         const isImmediate = rescale !== undefined || (change !== undefined && replacesJob(context, change));
         if (isImmediate) {
           const hadChanges = context.catalog !== cluster.catalog;

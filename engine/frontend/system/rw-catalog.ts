@@ -1,7 +1,8 @@
 import { VNODE_COUNT } from '../../chunk/vnode-bitmap.js';
-import type { FragmentStatus, JobStatus } from '../../client/meta-api.js';
-import type { CatalogObject, RelationObject } from '../../plan/catalog.js';
+import type { ActorStatus, FragmentStatus, JobStatus } from '../../client/meta-api.js';
+import type { Catalog, CatalogObject, RelationObject } from '../../plan/catalog.js';
 import { hasPrivilege } from '../../sql/binder/index.js';
+import { explainFragments } from '../../sql/planner/index.js';
 import { typeName } from '../../types/names.js';
 import type { Session } from '../session/session.js';
 import { aclOf, kindInWords } from './deparse.js';
@@ -56,6 +57,14 @@ export function progressOf(job: JobStatus): string {
   return `${((job.backfill?.progress ?? 0) * 100).toFixed(2)}%`;
 }
 
+/** The text of each fragment's plan. The catalog has none for a replacement that is still being built. */
+export function plansOf(job: JobStatus, catalog: Catalog): string[] {
+  const { plan, jobId } = catalog.relation(job.id) ?? {};
+  if (!plan || jobId !== job.jobId || plan.fragments.length !== job.fragments.length) return [];
+  const ids = job.fragments.map(({ id }) => id);
+  return explainFragments(plan, catalog, ids).map((lines) => lines.join('\n'));
+}
+
 function jobRow(job: JobStatus): NamedRow {
   return {
     id: job.id,
@@ -76,6 +85,26 @@ function fragmentRow(job: JobStatus, fragment: FragmentStatus): NamedRow {
     upstream_fragment_ids: fragment.upstreams,
     operators: fragment.operators,
     parallelism: fragment.actors.length,
+  };
+}
+
+function actorRow(job: JobStatus, fragment: FragmentStatus, actor: ActorStatus): NamedRow {
+  return {
+    actor_id: actor.id,
+    fragment_id: fragment.id,
+    relation_id: job.id,
+    schema_name: job.schema,
+    relation_name: job.name,
+    worker: actor.worker,
+    vnodes: actor.vnodes,
+    rows_in: actor.rowsIn,
+    rows_out: actor.rowsOut,
+    busy_seconds: actor.busySeconds,
+    backpressure_seconds: actor.backpressureSeconds,
+    barrier_align_seconds: actor.barrierAlignSeconds,
+    state_bytes: Math.round(actor.stateBytes),
+    source_lag_rows: actor.sourceLagRows && Math.round(actor.sourceLagRows),
+    sampled_at: Math.round(actor.sampledAt * 1000),
   };
 }
 
@@ -233,6 +262,25 @@ const RUNTIME: SystemRelation[] = [
           }),
         );
     },
+  ),
+  systemRelation('rw_fragment_plans', 'fragment_id int4, relation_id int4, plan text', async (inventory, session) =>
+    (await jobsOf(inventory, session)).flatMap((job) =>
+      plansOf(job, inventory.catalog).map((plan, index) => ({
+        fragment_id: job.fragments[index].id,
+        relation_id: job.id,
+        plan,
+      })),
+    ),
+  ),
+  systemRelation(
+    'rw_actor_stats',
+    `actor_id int4, fragment_id int4, relation_id int4, schema_name text, relation_name text, worker text, vnodes int4,
+     rows_in int8, rows_out int8, busy_seconds float8, backpressure_seconds float8, barrier_align_seconds float8,
+     state_bytes int8, source_lag_rows int8, sampled_at timestamptz`,
+    async (inventory, session) =>
+      (await jobsOf(inventory, session)).flatMap((job) =>
+        job.fragments.flatMap((fragment) => fragment.actors.map((actor) => actorRow(job, fragment, actor))),
+      ),
   ),
   systemRelation(
     'rw_row_errors',

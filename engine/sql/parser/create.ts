@@ -24,19 +24,25 @@ export function selectAllFrom({ database, schema, name, location }: ObjectName):
   };
 }
 
+function readWrittenQuery(cursor: Cursor, stops: string[]): { query: SelectStmt; queryText: string } {
+  const { start } = cursor;
+  const query = readQuery(cursor, () => stops.some((phrase) => cursor.sees(phrase)));
+  return { query, queryText: cursor.source.text.slice(start, cursor.end) };
+}
+
 function readView(cursor: Cursor, kind: CreateView['kind'], orReplace: boolean): CreateView {
   const creation = readCreation(cursor);
   const columnNames = cursor.sees('(') ? readNames(cursor) : [];
   const options = readWithOptions(cursor);
   let emit = cursor.acceptOne(...EMIT);
   cursor.expect('as');
-  const query = readQuery(cursor, () => [...EMIT, 'with data', 'with no data'].some((phrase) => cursor.sees(phrase)));
+  const query = readWrittenQuery(cursor, [...EMIT, 'with data', 'with no data']);
   if (kind === 'createMaterializedView') {
     emit ??= cursor.acceptOne(...EMIT);
     if (cursor.sees('with no data')) cursor.refuse('WITH NO DATA', 'A materialized view is always kept up to date.');
     cursor.accept('with data');
   }
-  return { kind, ...creation, orReplace, columnNames, options, query, emitOnWindowClose: emit === EMIT[0] };
+  return { kind, ...creation, orReplace, columnNames, options, ...query, emitOnWindowClose: emit === EMIT[0] };
 }
 
 function readIndex(cursor: Cursor): CreateIndex {
@@ -61,11 +67,11 @@ function readSink(cursor: Cursor): CreateSink {
     : undefined;
   const query =
     cursor.expectOne('from', 'as') === 'from'
-      ? selectAllFrom(cursor.objectName())
-      : readQuery(cursor, () => [...EMIT, 'with ('].some((phrase) => cursor.sees(phrase)));
+      ? { query: selectAllFrom(cursor.objectName()) }
+      : readWrittenQuery(cursor, [...EMIT, 'with (']);
   const emitOnWindowClose = cursor.acceptOne(...EMIT) === EMIT[0];
   const options = readWithOptions(cursor);
-  return { kind: 'createSink', ...creation, into, query, emitOnWindowClose, options, format: readFormat(cursor) };
+  return { kind: 'createSink', ...creation, into, ...query, emitOnWindowClose, options, format: readFormat(cursor) };
 }
 
 function readFunctionOption(cursor: Cursor, created: CreateFunction): void {
@@ -139,7 +145,9 @@ function readSchema(cursor: Cursor): DdlStatement {
 /** After CREATE. Undefined for a kind of object that Weir does not have. */
 export function readCreate(cursor: Cursor): DdlStatement | undefined {
   const orReplace = cursor.accept('or replace');
-  if (cursor.sees('temp') || cursor.sees('temporary')) cursor.refuse('a temporary object');
+  const temporary = cursor.sees('temp') || cursor.sees('temporary');
+  if (temporary && !cursor.sees('subscription', 1)) cursor.refuse('a temporary object');
+  if (temporary) cursor.next();
   if (cursor.accept('view')) return readView(cursor, 'createView', orReplace);
   if (cursor.accept('materialized view')) return readView(cursor, 'createMaterializedView', orReplace);
   if (cursor.accept('function')) return readFunction(cursor, false, orReplace);
@@ -158,7 +166,8 @@ export function readCreate(cursor: Cursor): DdlStatement | undefined {
   const creation = readCreation(cursor);
   if (word === 'subscription') {
     cursor.expect('from');
-    return { kind: 'createSubscription', ...creation, from: cursor.objectName(), options: readWithOptions(cursor) };
+    const from = cursor.objectName();
+    return { kind: 'createSubscription', ...creation, temporary, from, options: readWithOptions(cursor) };
   }
   if (word === 'secret') {
     const options = readWithOptions(cursor);

@@ -143,6 +143,7 @@ export interface CreateView extends Creation {
   columnNames: Identifier[];
   options: OptionSyntax[];
   query: SelectStmt;
+  queryText: string;
   emitOnWindowClose: boolean;
 }
 
@@ -162,6 +163,8 @@ export interface CreateSink extends Creation {
   into?: { table: ObjectName; columns: Identifier[] };
   /** `FROM r` is `AS SELECT * FROM r`. */
   query: SelectStmt;
+  /** Absent for `FROM r`. */
+  queryText?: string;
   emitOnWindowClose: boolean;
   options: OptionSyntax[];
   format?: FormatSyntax;
@@ -258,7 +261,7 @@ export type DdlStatement =
   | CreateView
   | CreateIndex
   | CreateSink
-  | ({ kind: 'createSubscription'; from: ObjectName; options: OptionSyntax[] } & Creation)
+  | ({ kind: 'createSubscription'; temporary: boolean; from: ObjectName; options: OptionSyntax[] } & Creation)
   | CreateFunction
   | ({ kind: 'createType'; fields: { name: string; type: TypeSyntax }[] } & Creation)
   | ({ kind: 'createSecret'; options: OptionSyntax[]; value: string } & Creation)

@@ -13,19 +13,32 @@ export function explainSelect({ nodes, order }: SelectPlan, catalog: Catalog): s
 }
 
 /** Fragments come last to first, so that each reads from those below it. */
-export function explainJob({ fragments }: JobPlan, catalog: Catalog): string[] {
+export function explainJob(plan: JobPlan, catalog: Catalog): string[] {
+  return explainFragments(plan, catalog)
+    .map((lines, index) => [`Fragment ${index} (${plan.fragments[index].distribution})`, ...indent(lines)])
+    .reverse()
+    .flat();
+}
+
+/** The lines of each fragment. A running job's fragments have `ids`, by which its exchanges then name them. */
+export function explainFragments({ fragments }: JobPlan, catalog: Catalog, ids: number[] = []): string[][] {
   const known: Description[][] = [];
   const isRead = (fragment: number, position: number): boolean =>
     fragments.some(({ nodes }) =>
       nodes.some((node) => node.kind === 'exchange' && node.fragment === fragment && node.node === position),
     );
-  const sections = fragments.map(({ distribution, nodes }, fragment) => {
-    const upstream: InletNames = (node) => (node.kind === 'exchange' ? known[node.fragment][node.node].names : []);
-    const { lines, described } = explainNodes(nodes, catalog, upstream, (position) => isRead(fragment, position));
+  return fragments.map(({ nodes }, fragment) => {
+    const named = nodes.map((node) =>
+      node.kind === 'exchange' ? { ...node, fragment: ids[node.fragment] ?? node.fragment } : node,
+    );
+    const upstream: InletNames = (inlet) => {
+      const node = nodes[named.indexOf(inlet)];
+      return node.kind === 'exchange' ? known[node.fragment][node.node].names : [];
+    };
+    const { lines, described } = explainNodes(named, catalog, upstream, (position) => isRead(fragment, position));
     known.push(described);
-    return [`Fragment ${fragment} (${distribution})`, ...indent(lines)];
+    return lines;
   });
-  return sections.reverse().flat();
 }
 
 function indent(lines: string[]): string[] {

@@ -1,4 +1,4 @@
-export { explainJob, explainSelect } from './explain.js';
+export { explainFragments, explainJob, explainSelect } from './explain.js';
 export {
   type IndexDefinition,
   type JobOptions,
