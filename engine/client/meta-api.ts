@@ -68,6 +68,8 @@ export interface ActorCounters {
   backpressureSeconds: number;
   barrierAlignSeconds: number;
   stateBytes: number;
+  /** Rows read from an external system; absent for an actor that reads none. */
+  sourceRows?: number;
   /** Rows that wait in the external system; absent for an actor that reads none. */
   sourceLagRows?: number;
   /** The CPU time of the actor's whole process, since that started; absent until the actor has reported. */

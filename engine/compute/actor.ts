@@ -140,6 +140,7 @@ export class Actor {
       backpressureSeconds: this.clock.seconds('backpressure'),
       barrierAlignSeconds: this.clock.seconds('align'),
       stateBytes: this.tables.stateBytes,
+      sourceRows: sources.length > 0 ? sources.reduce((sum, source) => sum + source.rows, 0) : undefined,
       sourceLagRows: sources.length > 0 ? sources.reduce((sum, source) => sum + source.lagRows, 0) : undefined,
       connectorError: this.sink?.error ?? sources.find((source) => source.error)?.error,
       processCpuSeconds: (user + system) / 1e6,

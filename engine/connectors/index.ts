@@ -1,5 +1,6 @@
 import type { ConnectorSpec } from '../plan/catalog.js';
 import { SqlError } from '../types/sql-error.js';
+import { BLACKHOLE } from './blackhole.js';
 import type { ConnectorConfig, SinkConnector, SourceConnector } from './connector.js';
 import { NEXMARK } from './nexmark/options.js';
 import { type ConnectedRelation, checkDeclared, type Declaration, suggestion } from './options.js';
@@ -17,7 +18,7 @@ const SOURCES = new Map<string, Entry<SourceConnector>>([
   ['webhook', { declaration: WEBHOOK }],
 ]);
 
-const SINKS = new Map<string, Entry<SinkConnector>>([]);
+const SINKS = new Map<string, Entry<SinkConnector>>([['blackhole', { declaration: BLACKHOLE }]]);
 
 function find<T>(connectors: Map<string, Entry<T>>, { options }: ConnectorSpec): [name: string, entry: Entry<T>] {
   const written = options.find(([option]) => option === 'connector')?.[1];

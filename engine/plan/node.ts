@@ -275,6 +275,8 @@ export interface MaterializeNode extends NodeBase {
   versionColumns?: number[];
   /** For a sink or subscription: only the table's change log is kept, not its rows. */
   logOnly?: boolean;
+  /** For a blackhole sink: not even that. */
+  discards?: boolean;
 }
 
 export interface FragmentPlan {

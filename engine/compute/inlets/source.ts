@@ -11,6 +11,7 @@ import { readProgress } from './progress.js';
 
 /** Reads a connector's splits, and keeps their offsets in the checkpoint that holds their rows. */
 export class SourceInlet implements Inlet {
+  rows = 0;
   private readonly offsets: StateTable;
   private readonly limiter = new RateLimiter();
   private reader: SourceReader | undefined;
@@ -65,6 +66,7 @@ export class SourceInlet implements Inlet {
     const chunk = reader.poll(allowance);
     if (!chunk) return false;
     this.limiter.spend(chunk.length);
+    this.rows += chunk.length;
     host.slot.tally.rowsIngested += chunk.length;
     await host.feed(chunk);
     return true;

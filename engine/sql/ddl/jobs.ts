@@ -127,11 +127,9 @@ export async function createSink(syntax: CreateSink, text: string, draft: Draft)
   const target = syntax.into && requireRelation(syntax.into.table, context);
   const options = new Options(syntax.options, context);
   const rows = target && syntax.into ? intoRows(query, target, syntax.into) : query;
-  const job = planSink(rows, {
-    jobId: base.id,
-    timeZone: context.timeZone,
-    emitOnWindowClose: syntax.emitOnWindowClose,
-  });
+  const connector = syntax.options.find(({ name }) => name === 'connector')?.value;
+  const jobOptions = { jobId: base.id, timeZone: context.timeZone, emitOnWindowClose: syntax.emitOnWindowClose };
+  const job = planSink(rows, jobOptions, String(connector).toLowerCase() === 'blackhole');
   const rateLimits = options.rateLimits(['sink', 'backfill', 'source'], context.rateLimits);
   const order = options.backfillOrder(query.dependencies);
   const sink: RelationObject = {

@@ -165,7 +165,7 @@ export function describeNode(node: PlanNode, inputs: string[][], catalog: Catalo
     case 'materialize':
       return passing(
         line(
-          node.logOnly ? 'Log' : 'Materialize',
+          node.discards ? 'Discard' : node.logOnly ? 'Log' : 'Materialize',
           orderText(node.tables[0].key, names),
           node.onConflict !== 'none' && `on conflict ${node.onConflict}`,
           node.appendOnly && 'append only',

@@ -1,3 +1,4 @@
+import { coerce, withoutModifiers } from '../../expr/coercion.js';
 import type { ConnectorSpec, RelationObject } from '../../plan/catalog.js';
 import { call, type Expr } from '../../plan/expr.js';
 import type { TableSchema } from '../../plan/table-schema.js';
@@ -127,8 +128,11 @@ export function sourceRows(
     { distribution: null, appendOnly },
   );
   return redefine({ stream, columns: own }, columns, (position) => {
-    const fallback = relation.columns[position].default;
-    return fallback && call('coalesce', [ref(own[position]), fallback], own[position].type);
+    const { default: fallback, type } = relation.columns[position];
+    // A connector reads the plain type: the scale of numeric(10,2) or the length of varchar(5) is applied here.
+    const given = coerce({ ...ref(own[position]), type: withoutModifiers(type) }, type, 'assignment');
+    if (fallback) return call('coalesce', [given, fallback], type);
+    return given.kind === 'column' ? undefined : given;
   });
 }
 

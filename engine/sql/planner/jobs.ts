@@ -47,7 +47,7 @@ interface Result extends Placed {
   /** What leads the table's key. */
   order?: ColumnOrder[];
   table?: Partial<TableSchema>;
-  writing?: Partial<Pick<MaterializeNode, 'onConflict' | 'versionColumns' | 'logOnly'>>;
+  writing?: Partial<Pick<MaterializeNode, 'onConflict' | 'versionColumns' | 'logOnly' | 'discards'>>;
 }
 
 class Job {
@@ -145,8 +145,8 @@ export function planView(query: BoundQuery, options: JobOptions): PlannedJob {
 }
 
 /** For a sink into a table, the query gives whole rows of that table. */
-export function planSink(query: BoundQuery, options: JobOptions): PlannedJob {
-  return planQuery({ ...query, order: [] }, options, { logOnly: true });
+export function planSink(query: BoundQuery, options: JobOptions, discards = false): PlannedJob {
+  return planQuery({ ...query, order: [] }, options, { logOnly: true, ...(discards && { discards }) });
 }
 
 export function planSubscription(relation: RelationObject, options: JobOptions): PlannedJob {
