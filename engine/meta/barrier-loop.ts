@@ -128,7 +128,7 @@ export class BarrierLoop {
       const givesUp = awaited.length > 0 && slots.length > 0 && (!mayReturn || performance.now() > deadline);
       if (givesUp) draft.apply([{ kind: 'RescheduleFragment', slots }]);
       if (requests.length > 0 || givesUp) {
-        await ledger.commit({ state: draft.state, ...this.retention.changes(draft.state, ledger.epoch) });
+        await ledger.commit({ ...draft.outcome, ...this.retention.changes(draft.state, ledger.epoch) });
         this.finish(draft, requests);
       } else if (awaited.length === 0) return;
       else {
@@ -206,7 +206,7 @@ export class BarrierLoop {
     const logs = this.retention.changes(draft.state, checkpoint ? epoch : ledger.epoch);
     await ledger.commit({
       epoch: checkpoint ? epoch : undefined,
-      state: draft.state,
+      ...draft.outcome,
       uploads: results.flatMap(({ upload }) => upload ?? []),
       put: [...batch.receipts.put, ...logs.put],
       remove: batch.receipts.remove,

@@ -22,6 +22,12 @@ export class Draft {
 
   constructor(public state: MetaState) {}
 
+  /** What a commit takes from it. */
+  get outcome(): { state: MetaState; commands: string[] | undefined } {
+    const commands = this.steps.map(({ command }) => command.kind);
+    return { state: this.state, commands: commands.length > 0 ? commands : undefined };
+  }
+
   /** All of them, or none. */
   apply(commands: Command[]): void {
     let { state } = this;

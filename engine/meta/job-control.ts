@@ -12,6 +12,8 @@ const MAX_CREATION_FAILURES = 3;
 /** A drop that no barrier has carried in this time may be waiting for the very job it drops. It then goes by a recovery. */
 const STUCK_DROP_MS = 30_000;
 
+const OUTAGES = new Set<string | undefined>(['08006', '53100', '58030']);
+
 /** What users do to jobs. */
 export class JobControl {
   private readonly failures = new Map<number, { count: number; last: Failure }>();
@@ -73,7 +75,8 @@ export class JobControl {
   onActorFailure(failure: Failure): void {
     const { state } = this.ledger;
     const job = failure.jobId === undefined ? undefined : state.jobs.get(failure.jobId);
-    if (!job || !isCreating(state, job)) return;
+    // A store that is out of reach is no fault of the job's, and a backfill of hours must outlast it.
+    if (!job || !isCreating(state, job) || OUTAGES.has(failure.code)) return;
     const count = (this.failures.get(job.id)?.count ?? 0) + 1;
     this.failures.set(job.id, { count, last: failure });
     if (count === MAX_CREATION_FAILURES) this.cancel([job.id]).catch(() => {});

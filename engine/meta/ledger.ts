@@ -14,7 +14,7 @@ import type { SecretSeal } from './secrets.js';
 import { initialState, type MetaState, snapshotPin } from './state.js';
 import { type Topology, topologyOf } from './topology.js';
 
-/** An idle cluster writes a manifest this often, which is how a meta that has been replaced finds out. */
+/** An idle cluster writes a manifest this often, so that a store that has failed shows in its status. */
 const IDLE_COMMIT_INTERVAL_MS = 10_000;
 const ID_BLOCK = 256;
 const LAST_RETRY_MS = 2000;
@@ -24,6 +24,7 @@ export interface Commit extends Partial<DocumentChange> {
   epoch?: number;
   state?: MetaState;
   uploads?: Upload[];
+  commands?: string[];
   truncateLogs?: [tableId: number, epoch: number][];
 }
 
@@ -108,14 +109,14 @@ export class Ledger {
   /** Tries until the store takes it. An epoch in which nothing changed is published without a write. */
   commit(commit: Commit): Promise<void> {
     return this.turn.run(async () => {
-      const { epoch = this.epoch, state = this.state, uploads = [], truncateLogs = [] } = commit;
+      const { epoch = this.epoch, state = this.state, uploads = [], truncateLogs = [], commands } = commit;
       const documents = documentsBetween(this.storedState, state, this.options.seal);
       const put = [...documents.put, ...(commit.put ?? [])];
       const remove = [...documents.remove, ...(commit.remove ?? [])];
       const isDue = performance.now() - this.lastWriteAt > IDLE_COMMIT_INTERVAL_MS;
       if (isDue || put.length + remove.length + uploads.length + truncateLogs.length > 0) {
         put.push(['epoch', epoch]);
-        await this.write({ uploads, truncateLogs, put, remove, ...storeChanges(this.state, state) });
+        await this.write({ uploads, truncateLogs, put, remove, commands, ...storeChanges(this.state, state) });
       }
       this.storedState = state;
       this.state = state;

@@ -13,7 +13,7 @@ export { restoreBackup } from './backups.js';
 const STEPS_PER_BASE = 128;
 
 export interface ManifestChange
-  extends Pick<Step, 'put' | 'remove' | 'pin' | 'unpin'>,
+  extends Pick<Step, 'put' | 'remove' | 'pin' | 'unpin' | 'commands'>,
     Pick<VersionDelta, 'dropJobs' | 'truncateLogs'> {
   uploads?: Upload[];
 }
@@ -143,12 +143,7 @@ export class ManifestStore {
     const { cause, manifest } = this.doubtful;
     const key = manifestKey(this.committed.sequence + 1);
     const bytes = encodeManifest(manifest);
-    if (!(await this.store.create(key, bytes)) && !(await this.store.read(key))?.equals(bytes)) {
-      const error = new Error('another meta has taken over the store');
-      this.closing.abort(error);
-      this.options.onFenced(error);
-      throw error;
-    }
+    if (!(await this.store.create(key, bytes)) && !(await this.store.read(key))?.equals(bytes)) this.giveUp();
     this.doubtful = undefined;
     this.done.add(cause);
     this.committed.apply(manifest);
@@ -162,6 +157,21 @@ export class ManifestStore {
     this.options.onVersion(delta);
   }
 
+  /** A meta that commits nothing would not learn that it is replaced, and would take its successor's segments for garbage. */
+  private checkOwnership(): Promise<void> {
+    return this.inTurn(async () => {
+      await this.settle();
+      if (await this.store.read(manifestKey(this.committed.sequence + 1))) this.giveUp();
+    });
+  }
+
+  private giveUp(): never {
+    const error = new Error('another meta has taken over the store');
+    this.closing.abort(error);
+    this.options.onFenced(error);
+    throw error;
+  }
+
   private async keepUp(): Promise<void> {
     const { signal } = this.closing;
     for (; !signal.aborted; this.round++) {
@@ -169,7 +179,9 @@ export class ManifestStore {
         await sleep(this.options.upkeepIntervalMs ?? 250, undefined, { signal, ref: false });
         await this.inTurn(() => this.settle());
         for (const tableId of this.version.tables.keys()) await this.compactTable(tableId);
-        if (this.round < FIRST_COLLECTION_ROUND || this.round % ROUNDS_PER_COLLECTION !== 0) continue;
+        if (this.round % ROUNDS_PER_COLLECTION !== 0) continue;
+        await this.checkOwnership();
+        if (this.round < FIRST_COLLECTION_ROUND) continue;
         await this.garbage.collect(this.committed, () => this.backups.versions, this.oldestInUse);
       } catch (error) {
         if (!signal.aborted) this.options.logger.warn({ err: error }, 'cannot tidy the store');

@@ -23,6 +23,8 @@ export interface Step {
   pin?: string[];
   unpin?: string[];
   isTakeover?: boolean;
+  /** The barrier commands that it commits, for whoever looks into the store. */
+  commands?: string[];
 }
 
 /** A step from the manifest before it, or from the `base` that it carries. */

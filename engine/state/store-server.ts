@@ -1,6 +1,7 @@
 import { type ErrorRequestHandler, Router, raw } from 'express';
 import { messageOf } from '../types/sql-error.js';
 import type { ObjectStore } from './object-store.js';
+import { STORE_IS_FULL } from './stores/http.js';
 
 const MAX_OBJECT_BYTES = 2 ** 30;
 
@@ -26,6 +27,6 @@ export function serveStore(store: ObjectStore): Router {
     },
   );
   const explain: ErrorRequestHandler = (error, _request, response, _next) =>
-    void response.status(500).send(messageOf(error));
+    void response.status(error.code === '53100' ? STORE_IS_FULL : 500).send(messageOf(error));
   return routes.use(explain);
 }

@@ -138,6 +138,13 @@ export function storeSuite(newStore: () => Promise<ObjectStore>): void {
     expect(await served.read('segments/absent')).toBeUndefined();
   });
 
+  test('a replaced meta with nothing to commit finds out by itself', async () => {
+    const objects = await newStore();
+    const old = await open(objects, 1);
+    await open(objects);
+    await eventually(() => expect(old.onFenced).toHaveBeenCalledOnce());
+  });
+
   test('a commit whose answer was lost takes effect once', async () => {
     const objects = await newStore();
     const { manifests, slot, table } = await open(objects);

@@ -1,14 +1,30 @@
 import http from 'node:http';
 import https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { SqlError } from '../../types/sql-error.js';
+import { messageOf, SqlError } from '../../types/sql-error.js';
 import { type ByteRange, type ObjectStore, rangeHeader, type StoreAccess } from '../object-store.js';
 
-const IDLE_TIMEOUT_MS = 30_000;
+/** A connection to a pod that is gone stays silent, so a request is soon tried on another, with twice the time. */
+const FIRST_TIMEOUT_MS = 2000;
+const LAST_TIMEOUT_MS = 30_000;
+/** An upload has this much longer, since meta answers only once it is on the disk. */
+const BYTES_PER_MS = 10_000;
 const MAX_CONNECTIONS = 16;
-/** How long a read waits for meta to come back. */
+/** How long a request waits for meta to come back. */
 const RESTART_PATIENCE_MS = 60_000;
-const RETRY_MS = 200;
+const LAST_RETRY_MS = 200;
+export const STORE_IS_FULL = 507;
+
+interface StoreRequest {
+  method: 'GET' | 'PUT';
+  key: string;
+  /** The status that is no error, and gives nothing. */
+  refusal: number;
+  range?: ByteRange;
+  body?: Uint8Array;
+}
+
+class Silence extends Error {}
 
 /** The segments of a store that meta serves. Only meta lists and deletes. */
 export class HttpStore implements ObjectStore {
@@ -23,21 +39,13 @@ export class HttpStore implements ObjectStore {
     this.agent = new this.protocol.Agent({ keepAlive: true, maxSockets: MAX_CONNECTIONS, ca: access.ca });
   }
 
+  /** False also if an attempt that seemed to fail has written it. */
   async create(key: string, bytes: Uint8Array): Promise<boolean> {
-    return (await this.send('PUT', key, {}, 412, bytes)) !== undefined;
+    return (await this.insist({ method: 'PUT', key, refusal: 412, body: bytes })) !== undefined;
   }
 
-  async read(key: string, range?: ByteRange): Promise<Buffer | undefined> {
-    for (const deadline = Date.now() + RESTART_PATIENCE_MS; ; await sleep(RETRY_MS)) {
-      try {
-        return await this.send('GET', key, range ? { range: rangeHeader(range) } : {}, 404);
-      } catch (error) {
-        // A failure of the connection has a code, and an answer from meta has none.
-        const { code, message } = error as NodeJS.ErrnoException;
-        if (!code) throw error;
-        if (Date.now() > deadline) throw new SqlError('08006', `cannot reach meta's store: ${message}`);
-      }
-    }
+  read(key: string, range?: ByteRange): Promise<Buffer | undefined> {
+    return this.insist({ method: 'GET', key, refusal: 404, range });
   }
 
   async list(): Promise<string[]> {
@@ -48,36 +56,41 @@ export class HttpStore implements ObjectStore {
     throw new Error('only meta deletes from the store that it serves');
   }
 
-  /** Gives nothing if the answer has the status `refusal`. */
-  private send(
-    method: string,
-    key: string,
-    extra: object,
-    refusal: number,
-    body?: Uint8Array,
-  ): Promise<Buffer | undefined> {
+  private async insist(request: StoreRequest): Promise<Buffer | undefined> {
+    let timeout = FIRST_TIMEOUT_MS + Math.ceil((request.body?.length ?? 0) / BYTES_PER_MS);
+    const deadline = Date.now() + RESTART_PATIENCE_MS;
+    // The first retry is at once: the server may close an idle connection just as it is used again.
+    for (let delay = 0; ; delay = Math.min(delay * 2 + 10, LAST_RETRY_MS)) {
+      try {
+        return await this.send(request, timeout);
+      } catch (error) {
+        if (error instanceof SqlError) throw error;
+        if (Date.now() > deadline) throw new SqlError('08006', `cannot reach meta's store: ${messageOf(error)}`);
+        if (error instanceof Silence) {
+          timeout = Math.max(timeout, Math.min(timeout * 2, LAST_TIMEOUT_MS));
+          for (const socket of Object.values(this.agent.freeSockets).flat()) socket?.destroy();
+        }
+      }
+      await sleep(delay);
+    }
+  }
+
+  private send({ method, key, refusal, range, body }: StoreRequest, timeout: number): Promise<Buffer | undefined> {
     return new Promise((resolve, reject) => {
-      const headers = { ...extra, authorization: `Bearer ${this.access.token}` };
-      const request = this.protocol.request(`${this.url}/${key}`, {
-        method,
-        headers,
-        agent: this.agent,
-        timeout: IDLE_TIMEOUT_MS,
-      });
-      request.on('timeout', () =>
-        request.destroy(Object.assign(new Error(`meta's store did not answer for ${key}`), { code: 'ETIMEDOUT' })),
-      );
-      request.on('error', (error: NodeJS.ErrnoException) => {
-        // The server may close an idle connection just as it is used again.
-        if (request.reusedSocket && error.code === 'ECONNRESET') resolve(this.send(method, key, extra, refusal, body));
-        else reject(error);
-      });
+      const headers = { ...(range && { range: rangeHeader(range) }), authorization: `Bearer ${this.access.token}` };
+      const request = this.protocol.request(`${this.url}/${key}`, { method, headers, agent: this.agent, timeout });
+      request.on('timeout', () => request.destroy(new Silence(`no answer for ${key}`)));
+      request.on('error', reject);
       request.on('response', (response) => {
         const { statusCode = 0 } = response;
         response.toArray().then((pieces) => {
+          const answer = Buffer.concat(pieces);
           if (statusCode === refusal) resolve(undefined);
-          else if (statusCode < 300) resolve(Buffer.concat(pieces));
-          else reject(new Error(`meta's store answered ${statusCode} for ${key}: ${Buffer.concat(pieces)}`));
+          else if (statusCode < 300) resolve(answer);
+          else {
+            const code = statusCode === STORE_IS_FULL ? '53100' : '58030';
+            reject(new SqlError(code, `meta answered ${statusCode} for ${key}: ${answer}`));
+          }
         }, reject);
       });
       request.end(body);

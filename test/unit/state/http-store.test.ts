@@ -1,0 +1,34 @@
+import { once } from 'node:events';
+import type { AddressInfo } from 'node:net';
+import express from 'express';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { openObjectStore } from '../../../engine/state/object-store.js';
+import { serveStore } from '../../../engine/state/store-server.js';
+import { MemoryStore } from '../../../engine/state/stores/memory.js';
+import { SqlError } from '../../../engine/types/sql-error.js';
+
+async function serve(objects: MemoryStore) {
+  const server = express().use(serveStore(objects)).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  onTestFinished(() => void server.close().closeAllConnections());
+  return openObjectStore(`http://127.0.0.1:${(server.address() as AddressInfo).port}`);
+}
+
+test('a request that meets silence goes again on another connection', { timeout: 25_000 }, async () => {
+  const objects = new MemoryStore();
+  await objects.create('segments/old', Buffer.of(1));
+  for (const method of ['read', 'create'] as const)
+    vi.spyOn(objects, method).mockReturnValueOnce(new Promise(() => {}));
+  const served = await serve(objects);
+  const [read] = await Promise.all([served.read('segments/old'), served.create('segments/new', Buffer.of(2))]);
+  expect([read, objects.objects.get('segments/new')]).toEqual([Buffer.of(1), Buffer.of(2)]);
+});
+
+test("meta's full volume is reported as a full disk", async () => {
+  const objects = new MemoryStore();
+  vi.spyOn(objects, 'create').mockRejectedValue(new SqlError('53100', 'no space left'));
+  await expect((await serve(objects)).create('segments/a', Buffer.of(1))).rejects.toMatchObject({
+    code: '53100',
+    message: expect.stringContaining('no space left'),
+  });
+});
