@@ -1,127 +1,156 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { mkdirSync, renameSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { TestEngine } from '../support/engine.js';
+import type { TestEngine } from '../support/engine.js';
 import { eventually } from '../support/eventually.js';
-import { Workload } from './workload.js';
+import type { Moment, Sabotage, StoreCondition, StoreEvent } from './sabotage.js';
+import type { Workload } from './workload.js';
 
-const PEER_TIMEOUT_MS = 2500;
+export const PEER_TIMEOUT_MS = 2500;
 const WORKERS = ['c0', 'c1'];
+const ROLES = ['meta', 'frontend', ...WORKERS];
 
-interface Scene {
+export interface Scene {
   engine: TestEngine;
+  workload: Workload;
+  sabotage: Sabotage;
+  /** Processes that may stay stopped. Any other is soon continued. */
+  frozen: Set<string>;
   random(bound: number): number;
+  /** Takes the store away for the length of `outage`. */
+  withoutStore(outage: () => Promise<unknown>): Promise<void>;
 }
 
-async function crash({ engine }: Scene, name: string): Promise<void> {
-  await engine.kill(name);
-  await (name === 'meta' ? engine.startMeta() : engine.startCompute(name));
-}
-
-/** Atomically, so that the store is never missing, only failing. */
-function point(link: string, target: string): void {
-  symlinkSync(target, `${link}.next`);
-  renameSync(`${link}.next`, link);
-}
-
-const anyRole = ({ random }: Scene) => ['meta', ...WORKERS][random(3)];
-
-async function crashSoon(scene: Scene): Promise<void> {
-  await sleep(scene.random(40));
-  await crash(scene, anyRole(scene));
-}
-
+const pick = <T>({ random }: Scene, choices: readonly T[]): T => choices[random(choices.length)];
+const pidOf = ({ engine }: Scene, name: string) => engine.processes.get(name)?.pid as number;
 /** DDL whose answer was lost may or may not have happened; the statements here are safe to repeat. */
-const persist = (engine: TestEngine, statement: string) => eventually(() => engine.sql(statement));
+const persist = ({ engine }: Scene, statement: string) => eventually(() => engine.sql(statement));
 
-/** Writes commit all the time, so each of these lands in the middle of some checkpoint. */
+async function restart({ engine }: Scene, name: string): Promise<void> {
+  await engine.kill(name);
+  if (name === 'meta') await engine.startMeta();
+  else await (name === 'frontend' ? engine.startFrontend() : engine.startCompute(name));
+}
+
+/** Half of the freezes outlast the timeout, which cuts the connections. */
+async function thaw(scene: Scene, name: string): Promise<void> {
+  await sleep(pick(scene, [300, PEER_TIMEOUT_MS * 1.3]));
+  scene.frozen.delete(name);
+}
+
+/** Kills or freezes some process just as one of the events is written, while `action` runs. */
+async function strike(scene: Scene, events: StoreEvent[], action?: () => Promise<unknown>): Promise<void> {
+  const moment: Moment = `${pick(scene, ['before', 'after'] as const)} ${pick(scene, events)}`;
+  const victim = pick(scene, ['meta', ...ROLES]);
+  const signal = scene.random(4) ? 'SIGKILL' : 'SIGSTOP';
+  if (signal === 'SIGSTOP') scene.frozen.add(victim);
+  scene.sabotage.setTrap(moment, signal, pidOf(scene, victim));
+  const mend = signal === 'SIGKILL' ? restart : thaw;
+  await Promise.all([action?.(), scene.sabotage.sprung(moment).then(() => mend(scene, victim))]);
+}
+
+function storeIs(condition: StoreCondition) {
+  return (scene: Scene) => scene.sabotage.whileStoreIs(condition, () => sleep(300 + scene.random(700)));
+}
+
+async function cut(scene: Scene, silently: boolean): Promise<void> {
+  const victim = pick(scene, ['frontend', ...WORKERS]);
+  const only = victim === 'frontend' ? undefined : pick(scene, ['meta', 'others', undefined] as const);
+  scene.sabotage.cut({ pid: pidOf(scene, victim), metaPort: scene.engine.metaPort, only, silently });
+  await sleep(100);
+}
+
+/** Writes commit all the time, so even a fault that is not aimed lands in some checkpoint. */
 export const FAULTS: Record<string, (scene: Scene) => Promise<unknown>> = {
-  'kill compute': (scene) => crash(scene, WORKERS[scene.random(2)]),
-  'kill meta': (scene) => crash(scene, 'meta'),
-  'kill in a rescale': async (scene) => {
-    const view = ['balances', 'regions'][scene.random(2)];
-    const statement = `alter materialized view ${view} set parallelism = ${1 + scene.random(4)}`;
-    await Promise.all([persist(scene.engine, statement), crashSoon(scene)]);
+  kill: (scene) => restart(scene, pick(scene, ROLES)),
+  freeze: (scene) => {
+    const victim = pick(scene, ROLES);
+    scene.frozen.add(victim);
+    scene.engine.processes.get(victim)?.kill('SIGSTOP');
+    return thaw(scene, victim);
   },
-  'kill in a scale-in': async (scene) => {
-    await scene.engine.api('PUT', 'placement', { workers: ['c0'] });
-    await crashSoon(scene);
-    await scene.engine.ready();
-    await scene.engine.place(...WORKERS);
+  'strike in a checkpoint': (scene) => strike(scene, ['segment', 'checkpoint', 'checkpoint', 'compaction']),
+  'strike in a rescale': async (scene) => {
+    const alter = `alter materialized view ${pick(scene, ['balances', 'regions'])} set parallelism = ${1 + scene.random(4)}`;
+    await strike(scene, ['RescheduleFragment'], () => persist(scene, alter));
   },
-  'kill in a backfill': async (scene) => {
+  'strike in a scale-in': async (scene) => {
     const { engine } = scene;
-    const create =
-      'create materialized view if not exists late as select region, sum(hits) as hits from accounts group by 1';
-    await Promise.all([persist(engine, create), crashSoon(scene)]);
-    await persist(engine, 'wait');
-    const [[view, table]] = await persist(
-      engine,
-      'select (select sum(hits) from late), (select sum(hits) from accounts)',
+    await engine.ready();
+    await strike(scene, ['RescheduleFragment'], () =>
+      eventually(() => engine.api('PUT', 'placement', { workers: ['c0'] })),
     );
-    assert.equal(view, table);
-    await Promise.all([persist(engine, 'drop materialized view if exists late'), scene.random(2) && crashSoon(scene)]);
+    await engine.ready();
+    await engine.place(...WORKERS);
   },
-  'kill in a replacement': async (scene) => {
-    const query = `select account, sum(amount) as total from entries where amount > -${scene.random(1000)} group by account`;
-    await Promise.all([
-      persist(scene.engine, `create or replace materialized view balances as ${query}`),
-      crashSoon(scene),
-    ]);
+  'scale out, update every key, scale back in': async (scene) => {
+    const { engine } = scene;
+    await engine.startCompute('c2');
+    await engine.place(...WORKERS, 'c2');
+    await persist(scene, 'update accounts set region = (region + 1) % 7');
+    if (scene.random(2)) await restart(scene, pick(scene, ROLES));
+    await engine.ready();
+    await engine.place(...WORKERS);
+    await engine.kill('c2');
+    await persist(scene, 'update accounts set region = (region + 1) % 7');
   },
-  freeze: async (scene) => {
-    const child = scene.engine.processes.get(['meta', 'frontend', ...WORKERS][scene.random(4)]);
-    child?.kill('SIGSTOP');
-    // Half of them outlast the timeout, which cuts the connections.
-    await sleep(scene.random(2) ? 300 : PEER_TIMEOUT_MS * 1.3);
-    child?.kill('SIGCONT');
+  'strike in a backfill': async (scene) => {
+    const create = `create materialized view if not exists late with (backfill_rate_limit = 2000) as
+      select region, count(*), sum(hits) as hits from accounts group by 1`;
+    const creating = persist(scene, create);
+    if (scene.random(2)) await strike(scene, ['MergeSnapshotBackfillStreamingJobs'], () => creating);
+    else await strike(scene, ['checkpoint'], () => creating);
+    await persist(scene, 'wait');
+    const [[differences]] = await persist(
+      scene,
+      `with fresh as (select region, count(*), sum(hits) from accounts group by 1)
+       select count(*) from ((table late except table fresh) union all (table fresh except table late)) d`,
+    );
+    assert.equal(differences, '0');
+    const drop = () => persist(scene, 'drop materialized view if exists late');
+    await (scene.random(2) ? drop() : strike(scene, ['DropStreamingJobs'], drop));
   },
-  'break the store': async ({ engine }) => {
-    point(engine.store, '/dev/null');
-    await sleep(300);
-    point(engine.store, join(engine.directory, 'objects'));
+  'strike in a replacement': (scene) => {
+    const query = `select account, sum(amount) as total from entries where amount > -${scene.random(1e9)} group by account`;
+    return strike(scene, ['CreateStreamingJob', 'ReplaceStreamJob', 'ReplaceStreamJob'], () =>
+      persist(scene, `create or replace materialized view balances as ${query}`),
+    );
   },
-  'a second meta': async ({ engine }) => {
+  'cut connections': (scene) => cut(scene, false),
+  'silence connections': (scene) => cut(scene, true),
+  'a slow store': storeIs('slow'),
+  'a flaky store': storeIs('flaky'),
+  'a failing store': storeIs('failing'),
+  'a full store': storeIs('full'),
+  'no store': (scene) => scene.withoutStore(() => sleep(300)),
+  'corrupt segments': async (scene) => {
+    scene.workload.expectsDamage = true;
+    await storeIs('corrupt')(scene);
+    await scene.workload.progress('reads');
+    await scene.engine.ready();
+    await persist(scene, 'flush');
+    await scene.workload.progress();
+    scene.workload.expectsDamage = false;
+  },
+  'reads go on without compute': async (scene) => {
+    await Promise.all(WORKERS.map((name) => scene.engine.kill(name)));
+    await scene.workload.progress('reads');
+    await Promise.all(WORKERS.map((name) => scene.engine.startCompute(name)));
+  },
+  'a second meta': async (scene) => {
+    const { engine, sabotage } = scene;
     const old = engine.processes.get('meta');
     const fenced = once(old, 'exit');
+    scene.frozen.add('meta');
+    // The old one may be about to write a manifest when the new one takes over.
+    if (scene.random(2)) {
+      sabotage.setTrap('before checkpoint', 'SIGSTOP');
+      await sabotage.sprung('before checkpoint');
+    }
     await engine.spawn('usurper', ['meta', '--port', 0, '--store', engine.store]);
+    scene.frozen.delete('meta');
     assert.deepEqual(await fenced, [1, null]);
     await engine.kill('usurper');
     await engine.startMeta();
   },
 };
-
-/** Runs the named faults, or so many chosen by the seed, under a workload; then checks it against its model. */
-export async function runChaos(seed: number, plan: string[] | number): Promise<{ writes: number }> {
-  let state = seed;
-  const random = (bound: number) => {
-    state = (Math.imul(state, 1_103_515_245) + 12_345) >>> 0;
-    return Math.floor((state / 2 ** 32) * bound);
-  };
-  const names = Object.keys(FAULTS);
-  const faults = Array.isArray(plan) ? plan : Array.from({ length: plan }, () => names[random(names.length)]);
-  const engine = new TestEngine({ workers: 2, env: { WEIR_PEER_TIMEOUT_MS: String(PEER_TIMEOUT_MS) } });
-  const workload = new Workload(engine, random);
-  let step = 'start';
-  try {
-    mkdirSync(join(engine.directory, 'objects'));
-    point(engine.store, join(engine.directory, 'objects'));
-    await engine.start();
-    await workload.start();
-    for (const [index, name] of faults.entries()) {
-      step = `fault ${index + 1} (${name})`;
-      await FAULTS[name]({ engine, random });
-      await workload.progress();
-    }
-    step = 'the final check';
-    await engine.ready();
-    await workload.stopAndCheck();
-    return { writes: workload.acknowledged };
-  } catch (error) {
-    throw new Error(`seed ${seed} failed at ${step}\n${engine.logs.slice(-4000)}`, { cause: error });
-  } finally {
-    await engine.stop();
-  }
-}

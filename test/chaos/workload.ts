@@ -1,17 +1,34 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type pg from 'pg';
 import type { TestEngine } from '../support/engine.js';
 import { eventually } from '../support/eventually.js';
 
 const ACCOUNTS = 2000;
 const PEOPLE = 20_000;
 
+interface Entry {
+  account: number;
+  amount: number;
+  /** Its answer was lost with the frontend, so it may have happened or not. */
+  isInDoubt: boolean;
+}
+
+const text = (rows: number[][]) => rows.map((row) => row.map(String));
+const sum = (values: Iterable<number>) => [...values].reduce((a, b) => a + b, 0);
+
 /** Writes without pause, and keeps a model of what was acknowledged. Every write is one that a repeat would show. */
 export class Workload {
   acknowledged = 0;
-  /** By account, the sum of its entries. */
-  private readonly balances = new Map<number, number>();
-  private hits = 0;
+  reads = 0;
+  /** Whether a statement may fail on a damaged segment. */
+  expectsDamage = false;
+  /** By tag. */
+  private readonly entries = new Map<number, Entry>();
+  private acknowledgedEntries = 0;
+  /** By account. */
+  private readonly hits = Array.from({ length: ACCOUNTS }, () => ({ sure: 0, inDoubt: 0 }));
+  private nextTag = 0;
   private isStopped = false;
   private running: Promise<unknown> = Promise.resolve();
 
@@ -24,8 +41,9 @@ export class Workload {
     for (const statement of [
       'create table accounts (id int primary key, region int, hits int)',
       `insert into accounts select i, i % 7, 0 from generate_series(0, ${ACCOUNTS - 1}) i`,
-      'create table entries (account int, amount int)',
+      'create table entries (tag int, account int, amount int)',
       'create materialized view balances as select account, sum(amount) as total from entries group by account',
+      "create subscription statements from balances with (retention = '1 day')",
       `create materialized view regions as select region, sum(total) as total, sum(hits) as hits
          from accounts left join balances on id = account group by region`,
       'create materialized view richest as select account, total from balances order by total desc, account limit 5',
@@ -34,69 +52,127 @@ export class Workload {
     ]) {
       await this.engine.sql(statement);
     }
-    this.running = Promise.all([this.write(), this.write(), this.read()]);
+    const write = (client: pg.Client) => (this.random(3) ? this.addEntry(client) : this.hit(client));
+    this.running = Promise.all([this.repeat(write), this.repeat(write), this.repeat((client) => this.read(client))]);
     this.running.catch(() => {});
   }
 
-  /** Until one more write is acknowledged. Rejects if the workload has failed. */
-  async progress(): Promise<void> {
-    const before = this.acknowledged;
-    await Promise.race([this.running, eventually(() => assert(this.acknowledged > before + 1, 'writes are stuck'))]);
+  /** Until it has done two more of these. Rejects if the workload has failed. */
+  async progress(of: 'acknowledged' | 'reads' = 'acknowledged'): Promise<void> {
+    const before = this[of];
+    await Promise.race([this.running, eventually(() => assert(this[of] > before + 1, `no more ${of}`))]);
+  }
+
+  stop(): void {
+    this.isStopped = true;
   }
 
   async stopAndCheck(): Promise<void> {
-    this.isStopped = true;
+    this.stop();
     await this.running;
-    const text = (rows: number[][]) => rows.map((row) => row.map(String));
-    const balances = [...this.balances].sort((a, b) => a[0] - b[0]);
-    const total = balances.reduce((sum, [, amount]) => sum + amount, 0);
-    const richest = balances.toSorted((a, b) => b[1] - a[1]).slice(0, 5);
     const { engine } = this;
+    await engine.sql('flush');
+    const balances = [...(await this.checkEntries())].sort((a, b) => a[0] - b[0]);
+    const totals = [sum(balances.map(([, amount]) => amount)), await this.checkHits()];
+    const richest = balances.toSorted((a, b) => b[1] - a[1]).slice(0, 5);
     assert.deepEqual(await engine.sql('select * from balances order by account'), text(balances));
-    assert.deepEqual(await engine.sql('select sum(total), sum(hits) from regions'), text([[total, this.hits]]));
+    assert.deepEqual(await engine.sql('select sum(total), sum(hits) from regions'), text([totals]));
     assert.deepEqual(await engine.sql('select * from richest order by total desc, account'), text(richest));
+    assert.deepEqual(await this.replayStatements(), new Map(balances));
     await engine.sql('alter table people set source_rate_limit = default');
     await eventually(async () => {
       assert.deepEqual(await engine.sql('select count(*), count(distinct id) from people'), text([[PEOPLE, PEOPLE]]));
     });
   }
 
-  private async write(): Promise<void> {
-    const client = await this.engine.connect();
+  /** Gives each account's balance. */
+  private async checkEntries(): Promise<Map<number, number>> {
+    const stored = await this.engine.sql('select tag, account, amount from entries order by tag');
+    const tags = new Set(stored.map(([tag]) => Number(tag)));
+    const kept = [...this.entries].filter(([tag, { isInDoubt }]) => !isInDoubt || tags.has(tag));
+    const rows = kept.map(([tag, { account, amount }]) => [tag, account, amount]).sort((a, b) => a[0] - b[0]);
+    assert.deepEqual(stored, text(rows));
+    const balances = new Map<number, number>();
+    for (const [, account, amount] of rows) balances.set(account, (balances.get(account) ?? 0) + amount);
+    return balances;
+  }
+
+  /** Gives their sum. */
+  private async checkHits(): Promise<number> {
+    const stored = (await this.engine.sql('select hits from accounts order by id')).map(Number);
+    for (const [account, { sure, inDoubt }] of this.hits.entries()) {
+      const hits = stored[account];
+      assert(hits >= sure && hits <= sure + inDoubt, `account ${account} has ${hits} hits for ${sure}`);
+    }
+    return sum(stored);
+  }
+
+  /** Each change in the subscription must follow from those before it. */
+  private async replayStatements(): Promise<Map<number, number>> {
+    await this.engine.sql('declare replay subscription cursor for statements since begin()');
+    const balances = new Map<number, number>();
+    for (const [account, total, op] of await this.engine.sql('fetch 100000000 from replay')) {
+      const isDelete = op?.endsWith('Delete');
+      assert.equal(balances.get(Number(account)), isDelete ? Number(total) : undefined, `${op} of account ${account}`);
+      if (isDelete) balances.delete(Number(account));
+      else balances.set(Number(account), Number(total));
+    }
+    return balances;
+  }
+
+  private async repeat(step: (client: pg.Client) => Promise<void>): Promise<void> {
+    let client: pg.Client | undefined;
     while (!this.isStopped) {
-      const account = this.random(ACCOUNTS);
-      const amount = 1 + this.random(1000);
-      const kind = this.random(3);
-      const statement = kind
-        ? `insert into entries values (${account}, ${amount})`
-        : `update accounts set hits = hits + 1 where id = ${account}`;
+      client ??= await eventually(() => this.engine.connect());
       try {
-        await client.query(statement);
+        await step(client);
       } catch (error) {
-        assertIsOutage(error);
+        const { code = '' } = error as pg.DatabaseError;
+        if (isLostConnection(error)) client = undefined;
+        // A statement that is refused for these reasons has had no effect.
+        else if (!/^(58|53)/.test(code) && !(code === 'XX001' && this.expectsDamage)) throw error;
         await sleep(20);
-        continue;
       }
-      if (kind) this.balances.set(account, (this.balances.get(account) ?? 0) + amount);
-      else this.hits++;
-      this.acknowledged++;
     }
   }
 
-  /** One query sees one epoch, so a view always agrees with its table. */
-  private async read(): Promise<void> {
-    const client = await this.engine.connect();
-    while (!this.isStopped) {
-      const result = await client
-        .query('select (select sum(amount) from entries) as rows, (select sum(total) from regions) as view')
-        .catch(assertIsOutage);
-      if (result) assert.equal(result.rows[0].view, result.rows[0].rows);
-      await sleep(100);
-    }
+  private async addEntry(client: pg.Client): Promise<void> {
+    const [tag, account, amount] = [this.nextTag++, this.random(ACCOUNTS), 1 + this.random(1000)];
+    await this.write(client, `insert into entries values (${tag}, ${account}, ${amount})`, (isInDoubt) => {
+      this.entries.set(tag, { account, amount, isInDoubt });
+      if (!isInDoubt) this.acknowledgedEntries++;
+    });
+  }
+
+  private async hit(client: pg.Client): Promise<void> {
+    const account = this.random(ACCOUNTS);
+    await this.write(client, `update accounts set hits = hits + 1 where id = ${account}`, (isInDoubt) => {
+      this.hits[account][isInDoubt ? 'inDoubt' : 'sure']++;
+    });
+  }
+
+  private async write(client: pg.Client, statement: string, note: (isInDoubt: boolean) => void): Promise<void> {
+    await client.query(statement).catch((error) => {
+      if (isLostConnection(error)) note(true);
+      throw error;
+    });
+    note(false);
+    this.acknowledged++;
+  }
+
+  /** One query sees one epoch, so views agree with their tables; and it sees all that was acknowledged before it. */
+  private async read(client: pg.Client): Promise<void> {
+    const acknowledged = this.acknowledgedEntries;
+    const { rows } = await client.query(`select count(*), sum(amount) as entries,
+      (select sum(total) from balances) as balances, (select sum(total) from regions) as regions from entries`);
+    const [{ count, entries, balances, regions }] = rows;
+    assert.deepEqual([balances, regions], [entries, entries]);
+    assert(count >= acknowledged, `a read shows ${count} of ${acknowledged} acknowledged entries`);
+    this.reads++;
+    await sleep(100);
   }
 }
 
-/** A statement may be refused while the store is out of reach. It has then had no effect. */
-function assertIsOutage(error: unknown): void {
-  if (!/^(58|53)/.test((error as { code?: string }).code ?? '')) throw error;
+function isLostConnection(error: unknown): boolean {
+  return !(error instanceof assert.AssertionError) && (error as pg.DatabaseError).severity === undefined;
 }
