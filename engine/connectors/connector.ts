@@ -11,6 +11,8 @@ export interface ConnectorConfig {
   primaryKey: number[];
   /** Unique to the cluster and the job, and stable: for naming slots, consumer groups and files. */
   identity: string;
+  /** Counts a table's refreshes. Each reads the source from its start again. */
+  reload?: number;
 }
 
 export interface ConnectorContext {
@@ -43,6 +45,10 @@ export interface SourceReader {
   /** While true a barrier waits, so that an upstream transaction is never seen in part. */
   readonly inTransaction?: boolean;
   readonly lagRows?: number;
+  /** The split that the last chunk came from, if all of it came from one. */
+  readonly lastSplit?: string;
+  /** Every split has been read to an end. */
+  readonly isAtEnd?: boolean;
   /** Why it cannot read at present. */
   readonly error?: string;
   close(): Promise<void>;

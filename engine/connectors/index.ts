@@ -2,6 +2,7 @@ import type { ConnectorSpec } from '../plan/catalog.js';
 import { SqlError } from '../types/sql-error.js';
 import { BLACKHOLE } from './blackhole.js';
 import type { ConnectorConfig, SinkConnector, SourceConnector } from './connector.js';
+import { BUCKET_SOURCE, DIRECTORY_SOURCE } from './files/options.js';
 import { NEXMARK } from './nexmark/options.js';
 import { type ConnectedRelation, checkDeclared, type Declaration, suggestion } from './options.js';
 import { WEBHOOK } from './webhook.js';
@@ -12,8 +13,12 @@ interface Entry<Connector> {
   load?(): Promise<Connector>;
 }
 
+const loadFileSource = async (): Promise<SourceConnector> => (await import('./files/source.js')).fileSource;
+
 const SOURCES = new Map<string, Entry<SourceConnector>>([
   ['nexmark', { declaration: NEXMARK, load: async () => (await import('./nexmark/source.js')).nexmarkSource }],
+  ['posix_fs', { declaration: DIRECTORY_SOURCE, load: loadFileSource }],
+  ['s3', { declaration: BUCKET_SOURCE, load: loadFileSource }],
   // It has no reader: the frontend takes its rows.
   ['webhook', { declaration: WEBHOOK }],
 ]);

@@ -101,6 +101,13 @@ export class JsonColumn {
     this.wide[row] = value;
   }
 
+  /** For text that is input[start..end) as it stands. */
+  setSlice(row: number, start: number, end: number): void {
+    this.nulls[row] = 0;
+    this.starts[row] = start;
+    this.ends[row] = end;
+  }
+
   clear(row: number): void {
     this.nulls[row] = 1;
     if (this.wide !== null) this.wide[row] = undefined;

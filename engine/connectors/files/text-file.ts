@@ -1,0 +1,174 @@
+import { isAscii } from 'node:buffer';
+import { crc32 } from 'node:zlib';
+import type { StreamChunk } from '../../chunk/stream-chunk.js';
+import { SqlError } from '../../types/sql-error.js';
+import { csvFormat } from '../formats/csv-format.js';
+import { jsonFormat } from '../formats/json-format.js';
+import { likelyEncoding, markedEncoding, UTF8, unknownEncoding } from '../formats/text-encoding.js';
+import type { TextFormat } from '../formats/text-format.js';
+import { FileChanged, FileReplaced } from './errors.js';
+import type { Pass, Stretch } from './pass.js';
+import { joined, textBlocks } from './text-stream.js';
+
+export const MAX_RECORD_BYTES = 16 << 20;
+/** What a file's layout and conventions are learnt from. */
+const HEAD_BYTES = 256 << 10;
+/** How much of what was read, at its start and at its end, is compared once the file has changed. */
+const [FIRST_BYTES, LAST_BYTES] = [8 << 20, 256];
+const [LF, CR] = [0x0a, 0x0d];
+const NOTHING = Buffer.alloc(0);
+const OTHER_FILES: [opening: string, kind: string][] = [
+  ['PK\x03\x04', 'a ZIP archive or an Excel workbook'],
+  ['\xd0\xcf\x11\xe0', 'an Excel workbook'],
+  ['PAR1\x15', 'Parquet'],
+  ['\x28\xb5\x2f\xfd', 'compressed with Zstandard'],
+];
+
+/** Reads CSV or JSON. */
+export async function* readTextFile(pass: Pass): AsyncGenerator<Stretch, void> {
+  const { file, cursor, options } = pass;
+  const opening = await joined(textBlocks(file, UTF8, 0, 256));
+  const kind = OTHER_FILES.find(([start]) => opening.toString('latin1').startsWith(start))?.[1];
+  if (kind) throw new SqlError('22000', `the file is ${kind}, not text`);
+  const encoding = markedEncoding(opening) ?? options.encoding ?? (cursor.at > 0 ? cursor.encoding : undefined);
+  if (cursor.version !== file.version) await verify(pass, encoding);
+  Object.assign(cursor, { version: file.version, encoding });
+  // While all is ASCII the encoding is open, and makes no difference to positions.
+  while (yield* new TextFile(pass).read());
+}
+
+async function verify({ file, cursor }: Pass, encoding: string | undefined): Promise<void> {
+  if (!cursor.last) return;
+  const checksumOf = async (from: number, to: number): Promise<number> =>
+    crc32(await joined(textBlocks(file, encoding, from, to)));
+  const [length, last] = cursor.last;
+  if (cursor.first !== (await checksumOf(0, Math.min(cursor.at, FIRST_BYTES)))) throw new FileReplaced();
+  if (cursor.at > FIRST_BYTES && last !== (await checksumOf(cursor.at - length, cursor.at))) throw new FileReplaced();
+}
+
+class TextFile {
+  /** Fetched text, whose byte `at` is the cursor's. */
+  private data: Buffer = NOTHING;
+  private at = 0;
+  private newline = LF;
+  private stop: SqlError | undefined;
+
+  constructor(private readonly pass: Pass) {}
+
+  /** True if it has found out that the text has another encoding, and must be read on in that. */
+  async *read(): AsyncGenerator<Stretch, boolean> {
+    const { file, cursor, config, options, context, isSettled } = this.pass;
+    const head = await joined(textBlocks(file, cursor.encoding, 0, HEAD_BYTES));
+    const firstCr = head.indexOf(CR);
+    const firstLf = head.indexOf(LF) >>> 0;
+    // Excel for the Mac ends lines with CR, and may have LF within a cell.
+    if (firstCr >= 0 && firstCr < head.length - 1 && head.subarray(firstCr, firstLf).some((byte) => byte !== CR)) {
+      if (!head.includes('\r\n') && head.lastIndexOf(CR) > head.lastIndexOf(LF, -2)) this.newline = CR;
+    }
+    const isWhole = head.length < HEAD_BYTES && isSettled;
+    const sample = isWhole ? head : head.subarray(0, head.lastIndexOf(this.newline) + 1 || head.length);
+    if (this.meetsOtherEncoding(sample)) return true;
+    const setup = { head: sample, newline: this.newline, config, options, context };
+    const format = config.format?.encode === 'csv' ? csvFormat(setup) : jsonFormat(setup);
+
+    for await (const block of textBlocks(file, cursor.encoding, cursor.at)) {
+      this.data = this.at < this.data.length ? Buffer.concat([this.data.subarray(this.at), block]) : block;
+      this.at = 0;
+      const end = this.data.lastIndexOf(this.newline) + 1;
+      if (this.meetsOtherEncoding(this.data.subarray(0, end))) return true;
+      yield (maxRows) => this.decode(format, end, maxRows, false);
+      if (this.stop) throw this.stop;
+    }
+    if (this.at === this.data.length) return false;
+    if (!isSettled && !format.endsItself) throw new FileChanged();
+    if (this.meetsOtherEncoding(this.data.subarray(this.at))) return true;
+    yield (maxRows) => this.decode(format, this.data.length, maxRows, true);
+    if (this.stop) throw this.stop;
+    if (!isSettled && this.at < this.data.length) throw new FileChanged();
+    return false;
+  }
+
+  private meetsOtherEncoding(text: Buffer): boolean {
+    const { cursor } = this.pass;
+    if (cursor.encoding !== undefined || isAscii(text)) return false;
+    cursor.encoding = likelyEncoding(text);
+    if (!cursor.encoding) throw unknownEncoding();
+    return cursor.encoding !== UTF8;
+  }
+
+  private decode(format: TextFormat, end: number, maxRows: number, isLast: boolean): StreamChunk | undefined {
+    const { pass, data } = this;
+    const { cursor } = pass;
+    if (cursor.at < format.start.bytes) this.passPreamble(format);
+    if (cursor.within) this.passRestOfLine();
+    if (this.stop || cursor.within || cursor.at < format.start.bytes) return undefined;
+    const from = this.at;
+    const lineEnd = Math.min(data.indexOf(this.newline, from) >>> 0, data.length);
+    if (lineEnd - from > MAX_RECORD_BYTES) return this.dropRecord(format);
+    if (from >= end) return undefined;
+
+    let decoded = format.decode(data, from, end, maxRows, isLast && pass.isSettled);
+    // A bad record at the very end may yet be completed, so the cursor stays before it.
+    const isOpen = (start: number): boolean => isLast && !data.includes(this.newline, start);
+    const halt = decoded.bad.find(({ error, start }) => pass.stopsAt(error) || isOpen(start));
+    const haltLine = cursor.lines + (halt?.index ?? 0) + 1;
+    if (halt) decoded = format.decode(data, from, halt.start, maxRows, true);
+    for (const { error, index } of decoded.bad) pass.skip(error, `line ${cursor.lines + index + 1}`);
+    const isCut = decoded.end > from && data[decoded.end - 1] !== this.newline && !format.isFreeForm;
+    this.advance(decoded.end, decoded.lines - Number(isCut));
+    if (isCut) cursor.within = 'read';
+    if (halt && decoded.end === from) {
+      if (pass.isSettled || !isOpen(halt.start)) this.refuse(halt.error, haltLine);
+      return undefined;
+    }
+    if (decoded.end > from) return decoded.chunk;
+    return data.length - from > MAX_RECORD_BYTES ? this.dropRecord(format) : undefined;
+  }
+
+  private passPreamble({ start }: TextFormat): void {
+    const { cursor } = this.pass;
+    const end = this.at + start.bytes - cursor.at;
+    if (end <= this.data.length) this.advance(end, start.lines - cursor.lines);
+  }
+
+  private passRestOfLine(): void {
+    const { cursor } = this.pass;
+    const end = this.data.indexOf(this.newline, this.at) + 1 || this.data.length;
+    if (cursor.within === 'read' && this.data.subarray(this.at, end).some((byte) => byte > 0x20)) {
+      const remedy = 'raise "settle.interval.sec" for a writer that pauses within a line';
+      this.refuse(new SqlError('22000', `the line went on after it was read; ${remedy}`), cursor.lines + 1);
+      if (this.stop) return;
+      cursor.within = 'dropped';
+    }
+    const isEnded = end > this.at && this.data[end - 1] === this.newline;
+    this.advance(end, Number(isEnded));
+    if (isEnded) cursor.within = undefined;
+  }
+
+  /** Reading goes on with the next line. */
+  private dropRecord(format: TextFormat): StreamChunk | undefined {
+    const error = new SqlError('54000', `the record is over the limit of ${MAX_RECORD_BYTES >> 20} MiB`);
+    this.refuse(error, this.pass.cursor.lines + 1, format.isFreeForm);
+    if (this.stop) return undefined;
+    this.pass.cursor.within = 'dropped';
+    return format.decode(NOTHING, 0, 0, 0, true).chunk;
+  }
+
+  private refuse(error: SqlError, line: number, isFatal = false): void {
+    error.detail = `line ${line}`;
+    if (isFatal || this.pass.stopsAt(error)) this.stop = error;
+    else this.pass.skip(error, error.detail);
+  }
+
+  private advance(end: number, lines: number): void {
+    const { cursor } = this.pass;
+    const read = this.data.subarray(this.at, end);
+    if (read.length === 0) return;
+    if (cursor.at < FIRST_BYTES) cursor.first = crc32(read.subarray(0, FIRST_BYTES - cursor.at), cursor.first);
+    const last = read.subarray(-LAST_BYTES);
+    cursor.last = [last.length, crc32(last)];
+    cursor.at += read.length;
+    cursor.lines += lines;
+    this.at = end;
+  }
+}
