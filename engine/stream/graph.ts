@@ -21,6 +21,7 @@ interface Vertex {
 export class Graph {
   private readonly vertices: Vertex[] = [];
   private readonly executors: Executor[];
+  private hasStarted = false;
 
   /** @param output Takes the last node's output; or, by position, that of any nodes. */
   constructor(
@@ -51,6 +52,7 @@ export class Graph {
 
   async start(): Promise<void> {
     for (const executor of this.executors) await executor.start?.();
+    this.hasStarted = true;
     if (this.executors.some((executor) => executor.isSatisfied)) this.markUnwanted();
   }
 
@@ -101,6 +103,8 @@ export class Graph {
 
   /** In a SELECT, all that its executors hold. */
   get cacheBytes(): number {
+    // Executors make their caches as they start, which may wait for the store.
+    if (!this.hasStarted) return 0;
     return this.executors.reduce((sum, executor) => sum + (executor.cacheBytes ?? 0), 0);
   }
 
