@@ -5,6 +5,7 @@ import { setFlagsFromString } from 'node:v8';
 import { Command } from 'commander';
 import { addOperatorCommands } from './operator.js';
 import { addRoleCommands } from './roles.js';
+import { addUdfCommands } from './udf.js';
 
 // Node.js 24 takes over 500 MiB to optimize the SQL parser's WebAssembly, which is fast enough as first compiled.
 setFlagsFromString('--no-wasm-dynamic-tiering --no-wasm-tier-up');
@@ -13,6 +14,7 @@ const { version, description } = createRequire(import.meta.url)('../../package.j
 const program = new Command('weir').description(description).version(version);
 addOperatorCommands(program);
 addRoleCommands(program);
+addUdfCommands(program);
 
 try {
   await program.parseAsync();

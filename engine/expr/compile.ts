@@ -1,6 +1,6 @@
 import { type Column, columnOf } from '../chunk/column.js';
 import { CHUNK_ROWS, StreamChunk } from '../chunk/stream-chunk.js';
-import { type Call, constant, type Expr, rewriteExpr, type UdfCall } from '../plan/expr.js';
+import { type Call, columnRef, constant, type Expr, rewriteExpr } from '../plan/expr.js';
 import { type DataType, INT8 } from '../types/data-type.js';
 import type { Datum } from '../types/datum.js';
 import { SqlError } from '../types/sql-error.js';
@@ -11,6 +11,7 @@ import { Emitter, failureHandler, leafValue } from './emitter.js';
 import { implementationOf } from './implementation.js';
 import { type Kernel, Program } from './program.js';
 import { isSetReturning, needsConnection, volatilityOf } from './properties.js';
+import { callsUserFunction, compileWithUserCalls } from './user-calls.js';
 
 const ONE_ROW = new StreamChunk(new Uint8Array(1), []);
 /** A longer value is cheaper to compute than to keep in a plan. */
@@ -22,6 +23,10 @@ export function compileProjection(
   _inputTypes: readonly DataType[],
   context: ExprContext,
 ): Kernel<Column[]> {
+  if (exprs.some(callsUserFunction)) {
+    const kernels = exprs.map((expr) => compileColumn(expr, context));
+    return (chunk) => kernels.map((kernel) => kernel(chunk));
+  }
   const program = new Program();
   const emitter = new Emitter(program, context);
   const columns = exprs.map((expr) =>
@@ -30,12 +35,24 @@ export function compileProjection(
   return program.finish(`[${columns.join(', ')}]`);
 }
 
+function compileColumn(expr: Expr, context: ExprContext): Kernel<Column> {
+  return compileWithUserCalls(expr, context, (plain) => {
+    const kernel = compileProjection([plain], [], context);
+    return (chunk) => kernel(chunk)[0];
+  });
+}
+
 /** One byte a row: 1 where the predicate is true. */
 export function compilePredicate(
   predicate: Expr,
   _inputTypes: readonly DataType[],
   context: ExprContext,
 ): Kernel<Uint8Array> {
+  if (callsUserFunction(predicate)) {
+    const evaluate = compileColumn(predicate, context);
+    const test = compilePredicate(columnRef(0, predicate.type), [], context);
+    return (chunk) => test(new StreamChunk(chunk.ops, [evaluate(chunk)]));
+  }
   const program = new Program();
   return program.finish(program.mask(new Emitter(program, context).emit(predicate)));
 }
@@ -86,9 +103,9 @@ export function compileSetReturning(
   context: ExprContext,
 ): Kernel<Iterable<Expansion>> {
   const sources = calls.map((expr) => {
-    const givesSet = expr.kind === 'udf' || isSetReturning(expr);
+    const givesSet = isSetReturning(expr);
     const single = { run: (value: Datum) => [value], takesNulls: true, name: '' };
-    const { run, takesNulls, name } = givesSet ? implementationOf(expr as Call | UdfCall, context) : single;
+    const { run, takesNulls, name } = givesSet ? implementationOf(expr as Call, context) : single;
     const evaluate = compileProjection(givesSet ? (expr as Call).args : [expr], inputTypes, context);
     const fail = failureHandler(context, name);
     return (chunk: StreamChunk) => {

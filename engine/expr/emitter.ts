@@ -76,7 +76,8 @@ export class Emitter {
       const value = leafValue(expr, this.context);
       return { value: this.program.bind(value), isNull: String(value === null) };
     }
-    const form = expr.kind === 'call' ? this.specialForm(expr) : undefined;
+    if (expr.kind === 'udf') throw new Error('a user-defined function is called for a chunk, not for a row');
+    const form = this.specialForm(expr);
     if (form) return form;
     const { run, takesNulls, name, identity } = implementationOf(expr, this.context);
     const args = expr.args.map((arg) => this.emit(arg));

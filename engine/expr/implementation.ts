@@ -1,19 +1,13 @@
-import type { FunctionObject } from '../plan/catalog.js';
-import { type Call, type Constant, call, columnRef, type UdfCall } from '../plan/expr.js';
+import { type Call, type Constant, call, columnRef } from '../plan/expr.js';
 import { comparatorOf } from '../types/compare.js';
 import { BOOLEAN, type DataType } from '../types/data-type.js';
 import type { Datum } from '../types/datum.js';
 import { typeName } from '../types/names.js';
-import { SqlError, unsupported } from '../types/sql-error.js';
+import { SqlError } from '../types/sql-error.js';
 import { converter } from './casts.js';
-import { ContextKey, type ExprContext, FUNCTION_LOOKUP } from './context.js';
+import type { ExprContext } from './context.js';
 import type { Implementation } from './definition.js';
 import { overloadFor } from './registry.js';
-
-/** Runs user-defined functions. A table function's implementation gives an iterable. */
-export const UDF_RUNTIME = new ContextKey<(definition: FunctionObject, context: ExprContext) => Implementation>(
-  'UDF runtime',
-);
 
 export interface Callee {
   /** Absent if the call changes nothing. */
@@ -35,19 +29,7 @@ const OUTCOMES = new Map<string, (order: number) => boolean>([
 ]);
 
 /** For any call that evaluates all its arguments. */
-export function implementationOf(expr: Call | UdfCall, context: ExprContext): Callee {
-  if (expr.kind === 'udf') {
-    const definition = context.get(FUNCTION_LOOKUP)?.(expr.functionId);
-    const runtime = context.get(UDF_RUNTIME);
-    if (!definition) throw new SqlError('42883', `function ${expr.functionId} does not exist`);
-    if (!runtime) throw unsupported(`running a ${definition.language} function here`);
-    return {
-      run: runtime(definition, context),
-      takesNulls: !definition.strict,
-      name: definition.name,
-      identity: 'udf',
-    };
-  }
+export function implementationOf(expr: Call, context: ExprContext): Callee {
   const { name, args, type } = expr;
   const types = args.map((arg) => arg.type);
   const identity = `${name} ${types.map(({ kind }) => kind)} ${type.kind};`;

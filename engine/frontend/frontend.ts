@@ -19,6 +19,7 @@ export class Frontend {
     readonly cluster: Cluster,
     readonly logger: Logger,
     passwordFile: string | undefined,
+    readonly filesRoot: string | undefined,
   ) {
     this.logins = new Logins(cluster, passwordFile);
   }

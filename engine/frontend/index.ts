@@ -17,6 +17,8 @@ export interface FrontendOptions {
   tlsDir?: string;
   /** Refuses a login on the SQL port that is not under TLS. */
   requireTls?: boolean;
+  /** Confines the files that statements read. */
+  filesRoot?: string;
   logger: Logger;
 }
 
@@ -29,7 +31,7 @@ export interface RunningFrontend {
 export async function startFrontend(options: FrontendOptions): Promise<RunningFrontend> {
   const { cluster, host, tlsDir, logger } = options;
   await loadParser();
-  const frontend = new Frontend(cluster, logger, options.passwordFile);
+  const frontend = new Frontend(cluster, logger, options.passwordFile, options.filesRoot);
   const sql = await startSqlServer(frontend, { host, port: options.sqlPort, tlsDir, requireTls: options.requireTls });
   const http = await createHttpServer({
     host,

@@ -109,15 +109,23 @@ export interface RelationObject extends ObjectBase {
 export interface FunctionObject extends ObjectBase {
   kind: 'function';
   form: 'scalar' | 'table' | 'aggregate';
-  language: 'sql' | 'javascript' | 'wasm';
+  language: 'sql' | 'javascript' | 'wasm' | 'rust';
   definition: string;
   args: Field[];
   /** A table function of several columns returns a struct. */
   returns: DataType;
-  /** Source text, or a WebAssembly module in base64. */
+  /** Source text; for wasm and rust, the module, gzipped and in base64. */
   body: string;
-  /** Its name in the body, where that differs. */
+  /** The export that implements it. */
   symbol?: string;
+  /** For a language that runs in a sandbox. */
+  limits?: { timeoutMs: number; memoryBytes: number };
+  /** A JavaScript function that takes and gives arrays of rows. */
+  batch?: boolean;
+  /** An aggregate that can take a row out again. */
+  retracts?: boolean;
+  /** A module from before version 3 of the arrow-udf ABI. */
+  hasLegacyAbi?: boolean;
   volatility: 'immutable' | 'stable' | 'volatile';
   strict: boolean;
   /** For SQL: where the names in its body are looked up. */

@@ -47,6 +47,7 @@ export interface Call {
   type: DataType;
 }
 
+/** A table function's call gives the array of its rows. */
 export interface UdfCall {
   kind: 'udf';
   /** A `FunctionObject` of the catalog. */

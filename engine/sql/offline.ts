@@ -22,6 +22,7 @@ export class OfflineCatalog {
       systemRelation: () => undefined,
       allocateId: async () => this.nextId++,
       // Nobody logs in here.
+      isOffline: true,
       verifierOf: async () => '',
       ...overrides,
     };

@@ -2,6 +2,7 @@ import type { StreamChunk } from '../chunk/stream-chunk.js';
 import type { PlanNode } from '../plan/node.js';
 import { createExecutor } from './create-executor.js';
 import type { Executor, ExecutorContext, Output, Watermark } from './executor.js';
+import { paced } from './paced.js';
 
 /** Unwinds an executor whose output nothing wants any more. */
 const UNWANTED = Symbol('unwanted');
@@ -33,7 +34,7 @@ export class Graph {
     for (const [position, node] of nodes.entries()) {
       const inputs = node.inputs.map((input) => nodes[input]);
       const vertex: Vertex = {
-        executor: createExecutor(node, inputs, context),
+        executor: paced(createExecutor(node, inputs, context), node, context),
         inputs: node.inputs.map((input) => this.vertices[input]),
         consumers: [],
         tap: taps.get(position),

@@ -262,6 +262,10 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
     'Has an element in common with.',
     containment((a, b, isIn) => a.some(isIn(b))),
   ),
+  define('rows_of(T[]) -> T', "A user's table function's results.", (rows: List) => rows, {
+    returnsSet: true,
+    internal: true,
+  }),
   defineFor(
     'unnest(T[]) -> T',
     'The values, as rows.',

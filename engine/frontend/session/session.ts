@@ -4,7 +4,6 @@ import {
   CONNECTION,
   ERROR_REPORTER,
   ExprContext,
-  FUNCTION_LOOKUP,
   PARAMETERS,
   STATEMENT_TIME,
   TIME_ZONE,
@@ -15,6 +14,7 @@ import type { BindContext } from '../../sql/binder/bound.js';
 import { hasPrivilege } from '../../sql/binder/index.js';
 import type { Datum } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
+import { withFunctions } from '../../udf/index.js';
 import { type ClientError, Conflict, StaleBinding, toSqlError } from '../errors.js';
 import type { Frontend } from '../frontend.js';
 import { LIMITS } from '../limits.js';
@@ -73,14 +73,11 @@ export class Session {
   ) {
     this.cluster = frontend.cluster;
     this.settings = Settings.initial(login);
-    this.baseContext = ExprContext.EMPTY.with(CATALOG, catalogService(this))
+    this.baseContext = withFunctions(ExprContext.EMPTY, () => this.catalog)
+      .with(CATALOG, catalogService(this))
       .with(CONNECTION, connectionService(this))
       .with(ERROR_REPORTER, (error) => {
         throw error;
-      })
-      .with(FUNCTION_LOOKUP, (functionId) => {
-        const object = this.catalog.get(functionId);
-        return object?.kind === 'function' ? object : undefined;
       });
   }
 

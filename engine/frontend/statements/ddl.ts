@@ -22,6 +22,7 @@ export function ddlContext(session: Session): DdlContext {
     parallelism: Number(settings.get('streaming_parallelism')),
     background: settings.isOn('background_ddl'),
     rateLimits: limits.length > 0 ? (Object.fromEntries(limits) as RateLimits) : undefined,
+    filesRoot: session.frontend.filesRoot,
     allocateId: () => session.interruptible(cluster.allocateIds(1)),
     verifierOf: async (password) =>
       parseVerifier(password) ? password : formatVerifier(await deriveVerifier(password)),

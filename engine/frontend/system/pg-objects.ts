@@ -16,7 +16,7 @@ import {
 import { type NamedRow, type SystemRelation, systemRelation } from './system-relation.js';
 
 const [PG_AUTHID_OID, PG_DATABASE_OID, TABLESPACE_OID, UTF8] = [1260, 1262, 1663, 6];
-const LANGUAGES = { sql: 14, javascript: 13_010, wasm: 13_011 };
+const LANGUAGES = { sql: 14, javascript: 13_010, wasm: 13_011, rust: 13_012 };
 const CLASS_OIDS: Partial<Record<CatalogObject['kind'], number>> = {
   function: PG_PROC_OID,
   type: PG_TYPE_OID,
@@ -160,7 +160,7 @@ export const PG_OBJECTS: SystemRelation[] = [
         prorettype: typeOid(object.returns),
         proargtypes: object.args.map(({ type }) => typeOid(type)),
         proargnames: object.args.map(({ name }) => name),
-        prosrc: object.language === 'wasm' ? (object.symbol ?? object.name) : object.body,
+        prosrc: ['wasm', 'rust'].includes(object.language) ? object.symbol : object.body,
         proacl: aclOf(object, inventory.catalog),
       })),
     ],

@@ -58,7 +58,8 @@ export function userAggregate(syntax: CallSyntax, parts: CallParts, scope: Scope
   if (definition.form !== 'aggregate') throw new SqlError('42809', `${name.name} is not an aggregate function`);
   if (parts.withinGroup) throw unsupported('WITHIN GROUP for a user-defined aggregate');
   const { distinct, filter, order } = parts;
-  return { name: name.name, functionId: definition.id, args, distinct, filter, order, type: definition.returns };
+  const { id: functionId, retracts, returns: type } = definition;
+  return { name: name.name, functionId, retracts, args, distinct, filter, order, type };
 }
 
 /** An aggregate belongs to the innermost query whose columns it reads. */

@@ -3,7 +3,7 @@ import { isAggregate, isWindowFunction } from '../../expr/aggregates/index.js';
 import { canCoerce, coerce, hasFunction, resolveFunction, resolveOverload } from '../../expr/resolve.js';
 import type { FunctionObject } from '../../plan/catalog.js';
 import { call, constant, type Expr } from '../../plan/expr.js';
-import { BOOLEAN, INT8 } from '../../types/data-type.js';
+import { arrayOf, BOOLEAN, INT8 } from '../../types/data-type.js';
 import { sameType, typeName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { type ObjectName, parseStatements } from '../parser/index.js';
@@ -151,6 +151,8 @@ function inlineCall(definition: FunctionObject, given: Expr[], scope: Scope): Ex
 
 export function callUserFunction(definition: FunctionObject, args: Expr[], scope: Scope): Expr {
   if (definition.language === 'sql') return inlineCall(definition, args, scope);
-  const expr: Expr = { kind: 'udf', functionId: definition.id, args, type: definition.returns };
-  return definition.form === 'table' ? deferSet(expr, scope) : expr;
+  const { id: functionId, form, returns } = definition;
+  if (form !== 'table') return { kind: 'udf', functionId, args, type: returns };
+  // As one value the rows are remembered like any other result, and so retracted as they were emitted.
+  return deferSet(call('rows_of', [{ kind: 'udf', functionId, args, type: arrayOf(returns) }], returns), scope);
 }

@@ -10,6 +10,10 @@ export interface DdlContext extends BindContext {
   background: boolean;
   /** The session's limits, for the jobs that it creates. */
   rateLimits?: RateLimits;
+  /** Confines the files that `USING LINK` reads. */
+  filesRoot?: string;
+  /** Only checking: no link is read, and no Rust compiled. */
+  isOffline?: boolean;
   /** A fresh id, for an object or a job. */
   allocateId(): Promise<number>;
   /** What is stored in place of a password. */

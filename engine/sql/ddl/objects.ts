@@ -12,6 +12,7 @@ import { bindBody } from '../binder/user-functions.js';
 import { atToken, required, type TypeSyntax } from '../parser/ast.js';
 import type { CreateFunction, DdlStatement } from '../parser/index.js';
 import { type Draft, duplicate } from './draft.js';
+import { languageOf, withCode } from './function-code.js';
 import { Options } from './options.js';
 import { newOwner, requireRight } from './users.js';
 
@@ -70,13 +71,19 @@ export async function createSecret(syntax: Syntax<'createSecret'>, draft: Draft)
   if (base) draft.put({ ...base, kind: 'secret', value: syntax.value });
 }
 
-function sqlBodyOf({ language, body, using, aggregate }: CreateFunction): string {
-  const name = language?.name ?? (using ? 'wasm' : undefined);
-  if (name === undefined) throw new SqlError('42P13', 'no language specified');
-  if (name !== 'sql') throw unsupported(`LANGUAGE ${name}`, { ...atToken(language ?? {}), hint: 'Use LANGUAGE sql.' });
-  if (aggregate) throw unsupported('an aggregate in LANGUAGE sql');
-  if (using || body === undefined) throw new SqlError('42P13', 'LANGUAGE sql takes its body by AS or RETURN');
-  return body;
+function checkedSql(declared: FunctionObject, syntax: CreateFunction, { context }: Draft): FunctionObject {
+  if (syntax.aggregate) throw unsupported('an aggregate in LANGUAGE sql', { hint: 'Use LANGUAGE javascript.' });
+  if (syntax.using || syntax.body === undefined)
+    throw new SqlError('42P13', 'LANGUAGE sql takes its body by AS or RETURN');
+  new Options(syntax.options, context).requireNoMore();
+  const created = { ...declared, searchPath: visibleSchemas(context).map(({ name }) => name) };
+  // Only to check it: as in PostgreSQL, a body does not hold on to what it names.
+  bindBody(
+    created,
+    created.args.map(({ type }) => constant(null, type)),
+    rootScope(context),
+  );
+  return created;
 }
 
 export async function createFunction(syntax: CreateFunction, text: string, draft: Draft): Promise<void> {
@@ -88,7 +95,6 @@ export async function createFunction(syntax: CreateFunction, text: string, draft
   if ('type' in syntax.returns) returns = resolveType(syntax.returns.type, context, dependencies);
   else returns = columns?.length === 1 ? columns[0].type : { kind: 'struct', fields: columns ?? [] };
   const form = syntax.aggregate ? 'aggregate' : 'table' in syntax.returns || syntax.returns.set ? 'table' : 'scalar';
-  new Options(syntax.options, context).requireNoMore();
 
   const old = draft.catalog
     .named('function', draft.schemaFor(syntax.name).id, syntax.name.name)
@@ -105,11 +111,21 @@ export async function createFunction(syntax: CreateFunction, text: string, draft
     if (user)
       throw new SqlError('2BP01', `cannot replace function ${old.name} because "${user.name}" holds results of it`);
   }
-  const body = sqlBodyOf(syntax);
-  const created: FunctionObject = {
-    ...required(old ?? (await draft.claim('function', syntax))),
-    language: 'sql',
-    body,
+  const language = languageOf(syntax);
+  const { id, name, parentId, ownerId, grants, comment, revision } = required(
+    old ?? (await draft.claim('function', syntax)),
+  );
+  const declared: FunctionObject = {
+    id,
+    name,
+    parentId,
+    ownerId,
+    grants,
+    comment,
+    revision,
+    dependencies: [...dependencies],
+    language,
+    body: syntax.body ?? '',
     kind: 'function',
     form,
     definition: text,
@@ -117,14 +133,7 @@ export async function createFunction(syntax: CreateFunction, text: string, draft
     returns,
     volatility: syntax.volatility ?? 'volatile',
     strict: syntax.strict,
-    searchPath: visibleSchemas(context).map(({ name }) => name),
     columnName: columns?.length === 1 ? columns[0].name : undefined,
   };
-  // Only to check it: as in PostgreSQL, a body does not hold on to what it names.
-  bindBody(
-    created,
-    args.map(({ type }) => constant(null, type)),
-    rootScope(context),
-  );
-  draft.put({ ...created, dependencies: [...dependencies] });
+  draft.put(language === 'sql' ? checkedSql(declared, syntax, draft) : await withCode(declared, syntax, draft));
 }

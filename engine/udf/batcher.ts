@@ -1,0 +1,84 @@
+import { CHUNK_ROWS } from '../chunk/stream-chunk.js';
+import type { FunctionObject } from '../plan/catalog.js';
+import { SqlError } from '../types/sql-error.js';
+import { asFunctionError, limitsOf, Timeout } from './limits.js';
+import { meteredMs } from './meter.js';
+
+const FIRST_ROWS = 64;
+/** The time for a crossing of several rows. Running out of it blames no row: they are tried again in smaller groups. */
+const BATCH_MS = 100;
+/** What a row gets however many have failed before it. */
+const LEAST_MS = 2;
+/** The share of the time that may go to calls that fail, in the long run. */
+const WASTE_SHARE = 0.1;
+
+export function failureOf({ name }: FunctionObject, error: SqlError): SqlError {
+  return new SqlError(error.code, `function ${name}: ${error.message}`, { detail: error.detail });
+}
+
+/**
+ * Decides how many rows cross into a sandbox at once, and for how long. A crossing that traps, or runs out of time or
+ * memory, is split until the row to blame is alone. Time spent on failures comes out of a reserve, and as that empties
+ * each call gets less, so that a thousand endless loops cost about as much as four.
+ */
+export class Batcher {
+  private readonly timeoutMs: number;
+  /** How many rows cross at once. */
+  size = FIRST_ROWS;
+  private reserveMs: number;
+  private lastRefill = performance.now();
+  /** About the most that a row has lately needed to succeed. */
+  private usualMs = 0;
+
+  constructor(private readonly definition: FunctionObject) {
+    this.timeoutMs = limitsOf(definition).timeoutMs;
+    this.reserveMs = 2 * this.timeoutMs;
+  }
+
+  /** `cross` has no effect if it throws. What `fail` throws ends the run. */
+  run(
+    count: number,
+    cross: (from: number, to: number, allowedMs: number) => void,
+    fail: (row: number, error: SqlError) => void,
+  ): void {
+    let suspectsEnd = 0;
+    for (let from = 0; from < count; ) {
+      const to = Math.min(from + this.size, count);
+      const rows = to - from;
+      const [started, metered] = [performance.now(), meteredMs()];
+      const allowedMs = Math.min(this.allowance(started), rows > 1 ? BATCH_MS : Infinity);
+      try {
+        cross(from, to, allowedMs);
+        const tookMs = performance.now() - started;
+        this.usualMs = Math.max(this.usualMs * 0.9, (meteredMs() - metered) / rows);
+        if (tookMs > BATCH_MS / 2) this.size = Math.ceil(rows / 2);
+        else if (tookMs < BATCH_MS / 5 && to > suspectsEnd)
+          this.size = Math.min(CHUNK_ROWS, Math.max(this.size, 4 * rows));
+        from = to;
+      } catch (thrown) {
+        this.size = Math.ceil(rows / 4);
+        suspectsEnd = to;
+        if (rows > 1) continue;
+        const wastedMs = thrown instanceof Timeout ? performance.now() - started : meteredMs() - metered;
+        this.reserveMs = Math.max(0, this.reserveMs - wastedMs);
+        fail(from++, this.explain(thrown, allowedMs));
+      }
+    }
+  }
+
+  private allowance(now: number): number {
+    const { timeoutMs } = this;
+    this.reserveMs = Math.min(2 * timeoutMs, this.reserveMs + (now - this.lastRefill) * WASTE_SHARE);
+    this.lastRefill = now;
+    return Math.min(timeoutMs, Math.max(this.reserveMs, LEAST_MS, 4 * this.usualMs));
+  }
+
+  private explain(thrown: unknown, allowedMs: number): SqlError {
+    const error = failureOf(this.definition, asFunctionError(thrown));
+    if (thrown instanceof Timeout) {
+      error.message += ` of ${this.timeoutMs} ms`;
+      if (allowedMs < this.timeoutMs) error.message += ', shortened after other rows failed';
+    }
+    return error;
+  }
+}
