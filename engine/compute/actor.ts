@@ -164,6 +164,7 @@ export class Actor {
         return actor.vnodes;
       },
       table: (schema: PlanNode['tables'][number]) => this.tables.open(schema, this.vnodes),
+      sourceTime: () => this.inlets.find((inlet) => inlet instanceof SourceInlet)?.heldAt,
       beforeChunk: () => this.slot.breathe(),
     };
     this.graph = new Graph(nodes, context, this.outputs.taps);

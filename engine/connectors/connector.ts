@@ -25,6 +25,8 @@ export interface SourceContext extends ConnectorContext {
   /** The columns to produce. A null entry gives an all-NULL column of the type in `types`. */
   fields: (Field | null)[];
   types: Field['type'][];
+  /** The column that has a watermark. */
+  eventTime?: number;
   /** Asks for another `poll`. */
   wake(): void;
   /** For a record that was skipped. */
@@ -47,6 +49,8 @@ export interface SourceReader {
   readonly lagRows?: number;
   /** The split that the last chunk came from, if all of it came from one. */
   readonly lastSplit?: string;
+  /** While some split is behind the others: the event time that it has reached. The watermark waits for it. */
+  readonly heldAt?: number;
   /** Every split has been read to an end. */
   readonly isAtEnd?: boolean;
   /** Why it cannot read at present. */

@@ -95,6 +95,8 @@ export interface SourceNode extends NodeBase {
   connector: ConnectorSpec;
   /** What each output column holds: null for none. */
   fields: (Field | null)[];
+  /** The output column that has a watermark, if the connector supplies it. */
+  eventTime?: number;
 }
 
 /** The writes of INSERT, UPDATE, DELETE and COPY, as whole rows of the table. They enter at the owner of vnode 0. */

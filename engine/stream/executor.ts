@@ -49,6 +49,8 @@ export interface ExecutorContext {
   /** A SELECT: inserts only, one barrier at the end, and no state outlives it. */
   readonly isBatch: boolean;
   table(schema: TableSchema): StateTable;
+  /** The event time that the slowest part of the fragment's source has reached, while it is behind the others. */
+  sourceTime?(): number | undefined;
   /** Awaited before any executor gets a chunk: the place to yield, or to stop the work by throwing. */
   beforeChunk?(): Promise<void> | undefined;
 }

@@ -18,10 +18,12 @@ export class WatermarkFilterExecutor implements Executor {
   private watermark: Datum = null;
   private written: Datum = null;
   private emitted: Datum = null;
+  /** What the watermark would be if the source did not hold it back, and how far that is behind its row's time. */
+  private furthest: { value: Datum; delay: number } | undefined;
 
   constructor(
     private readonly node: WatermarkFilterNode,
-    context: ExecutorContext,
+    private readonly context: ExecutorContext,
   ) {
     this.type = node.types[node.column];
     this.evaluate = compileColumns([node.expr], node.types, context.expr);
@@ -37,7 +39,15 @@ export class WatermarkFilterExecutor implements Executor {
   async onChunk(chunk: StreamChunk, _input: number, output: Output): Promise<void> {
     if (!this.stored) return output.chunk(chunk);
     await output.chunk(this.withoutLateRows(chunk));
-    this.raise(this.greatestOf(this.evaluate(chunk)[0]));
+    const [marks] = this.evaluate(chunk);
+    const row = this.greatestRow(marks);
+    const value = row < 0 ? null : marks.get(row);
+    if (value !== null && (!this.furthest || comparatorOf(this.type)(value, this.furthest.value) > 0))
+      this.furthest = {
+        value,
+        delay: marks.layout === 'number' ? Number(chunk.columns[this.node.column].get(row)) - Number(value) : 0,
+      };
+    this.followSource();
     await this.announce(output);
   }
 
@@ -48,6 +58,7 @@ export class WatermarkFilterExecutor implements Executor {
   }
 
   async onBarrier(output: Output): Promise<void> {
+    this.followSource();
     await this.announce(output);
     if (this.written !== this.watermark) this.stored?.write(this.watermark);
     this.written = this.watermark;
@@ -66,14 +77,22 @@ export class WatermarkFilterExecutor implements Executor {
     return chunk.withVisibility(visibility);
   }
 
-  private greatestOf(column: Column): Datum {
+  private followSource(): void {
+    if (!this.furthest) return;
+    const { value, delay } = this.furthest;
+    const held = (this.context.sourceTime?.() ?? Infinity) - delay;
+    if (held === Infinity || Number.isNaN(held) || held >= Number(value)) this.raise(value);
+    else if (Number.isSafeInteger(held)) this.raise(held);
+  }
+
+  private greatestRow(column: Column): number {
     const compare = valueComparator(this.type, column, column);
     const { nulls, length } = column;
     let best = -1;
     for (let row = 0; row < length; row++) {
       if ((nulls === null || nulls[row] === 0) && (best < 0 || compare(row, best) > 0)) best = row;
     }
-    return best < 0 ? null : column.get(best);
+    return best;
   }
 
   private raise(value: Datum): void {

@@ -15,7 +15,6 @@ export interface ReadingOptions {
   maxRows?: number;
   /** Starts a new reader from the offsets after every chunk. */
   restarts?: boolean;
-  eventTime?: number;
 }
 
 /** A directory and the reader of its files, driven as an actor drives it. Rows are their values' text, joined by `|`. */
@@ -55,7 +54,7 @@ export class FileReading {
   }
 
   /** By default, until every file is read or one is stuck. */
-  async read(isDone = (): unknown => this.reader.isAtEnd || this.reader.error, onChunk?: () => void): Promise<this> {
+  async read(isDone = (): unknown => this.reader.isAtEnd || this.reader.error): Promise<this> {
     const deadline = Date.now() + 30_000;
     for (let idle = 0; !isDone(); ) {
       if (Date.now() > deadline) throw new Error(`still reading, after ${this.rows.length} rows: ${this.reader.error}`);
@@ -66,7 +65,6 @@ export class FileReading {
         const texts = row.map((datum, i) => (datum === null ? '∅' : formatDatum(datum, this.config.columns[i].type)));
         this.rows.push(texts.join('|'));
       }
-      if (chunk) onChunk?.();
       if (chunk?.length && this.settings.restarts) await this.restart();
     }
     return this;
@@ -90,7 +88,6 @@ export class FileReading {
       fields: columns,
       types: columns.map(({ type }) => type),
       timeZone: 'UTC',
-      eventTime: this.settings.eventTime,
       wake: (): void => {},
       reportBadRecord: ({ position, message }: { position: string; message: string }): void =>
         void this.errors.push(`${position}: ${message}`),

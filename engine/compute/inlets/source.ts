@@ -34,6 +34,10 @@ export class SourceInlet implements Inlet {
     return this.reader?.lagRows ?? 0;
   }
 
+  get heldAt(): number | undefined {
+    return this.node.eventTime === undefined ? undefined : this.reader?.heldAt;
+  }
+
   get error(): string | undefined {
     return this.setupError ?? this.reader?.error;
   }
@@ -102,6 +106,7 @@ export class SourceInlet implements Inlet {
       return (await loadSource(config)).createReader(config, {
         fields: this.node.fields,
         types: this.node.types,
+        eventTime: this.node.eventTime,
         filesRoot: slot.filesRoot,
         timeZone,
         wake: () => this.host.wake(),

@@ -1,3 +1,4 @@
+import type { NumberColumn } from '../../chunk/column.js';
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import { messageOf, SqlError } from '../../types/sql-error.js';
 import type { ConnectorConfig, SourceContext, SourceReader } from '../connector.js';
@@ -13,6 +14,8 @@ import { readTextFile } from './text-file.js';
 
 /** Files that are fetched while the first of them is decoded. */
 const OPEN_FILES = 4;
+/** Under a watermark, files that are read side by side, in step by event time. */
+const MERGED_FILES = 16;
 const WATCH_MS = 250;
 const RETRY_MS = 1000;
 
@@ -29,6 +32,14 @@ interface Reading {
   file: TrackedFile;
   stretches: AsyncGenerator<Stretch, void>;
   stretch?: Stretch;
+  /** The latest event time among its rows so far. */
+  time: number;
+}
+
+function latestIn({ values, nulls }: NumberColumn, since: number): number {
+  let latest = since;
+  for (let row = 0; row < values.length; row++) if (values[row] > latest && nulls?.[row] !== 1) latest = values[row];
+  return latest;
 }
 
 /** Reads its files one after the other, and again from where it was when one has changed. */
@@ -74,17 +85,19 @@ export class FileReader implements SourceReader {
 
   poll(maxRows: number): StreamChunk | undefined {
     for (const file of this.waiting) {
-      if (this.readings.length === OPEN_FILES) break;
+      if (!this.hasRoom) break;
       this.waiting.delete(file);
-      this.readings.push({ file, stretches: this.read(file) });
+      this.readings.push({ file, stretches: this.read(file), time: -Infinity });
       this.fetch(this.readings[this.readings.length - 1]);
     }
-    const [reading] = this.readings;
+    const reading = this.slowest;
     if (!reading?.stretch) return undefined;
     this.moved.add(reading.file);
     this.lastSplit = reading.file.name;
     const chunk = reading.stretch(maxRows);
+    const { eventTime } = this.context;
     if (!chunk) this.fetch(reading);
+    else if (eventTime !== undefined) reading.time = latestIn(chunk.columns[eventTime] as NumberColumn, reading.time);
     return chunk;
   }
 
@@ -98,11 +111,24 @@ export class FileReader implements SourceReader {
     return [...this.files.values()].every(({ cursor }) => cursor.finished !== undefined);
   }
 
+  get heldAt(): number | undefined {
+    return this.waiting.size > 0 && this.hasRoom ? -Infinity : this.slowest?.time;
+  }
+
   async close(): Promise<void> {
     this.isClosed = true;
     clearTimeout(this.timer);
     for (const name of this.files.keys()) this.removeSplit(name);
     (await this.folder)?.close();
+  }
+
+  private get hasRoom(): boolean {
+    return this.readings.length < (this.context.eventTime === undefined ? OPEN_FILES : MERGED_FILES);
+  }
+
+  /** Without event times, the first. */
+  private get slowest(): Reading | undefined {
+    return this.readings.reduce((slowest, other) => (other.time < slowest.time ? other : slowest), this.readings[0]);
   }
 
   private fetch(reading: Reading): void {

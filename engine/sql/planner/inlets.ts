@@ -1,3 +1,4 @@
+import { layoutOf as columnLayout } from '../../chunk/column.js';
 import { coerce, withoutModifiers } from '../../expr/coercion.js';
 import type { ConnectorSpec, RelationObject } from '../../plan/catalog.js';
 import { call, type Expr } from '../../plan/expr.js';
@@ -117,6 +118,9 @@ export function sourceRows(
     hidden || generated ? null : { name, type },
   );
   const connector = relation.connector as ConnectorSpec;
+  const marked = relation.watermarks.find(
+    ({ column }) => fields[column] && columnLayout(own[column].type) === 'number',
+  );
   const stream = inlet(
     own,
     (read) => ({
@@ -124,6 +128,7 @@ export function sourceRows(
       relationId: relation.id,
       connector,
       fields: read.map((position) => fields[position]),
+      ...(marked && read.includes(marked.column) && { eventTime: read.indexOf(marked.column) }),
     }),
     { distribution: null, appendOnly },
   );
