@@ -49,8 +49,8 @@ export class Slot {
       start: ({ generation, epoch, mutation }) => this.groupOf(generation).build(mutation, epoch),
       barrier: ({ generation, barrier, writes }, blobs) => this.groupOf(generation).collect(barrier, writes, blobs),
       report: () => this.group?.report() ?? [],
-      listSplits: async ({ config, timeZone }) =>
-        (await loadSource(config)).listSplits(config, { filesRoot, timeZone }),
+      listSplits: async ({ config, ...context }) =>
+        (await loadSource(config)).listSplits(config, { ...context, filesRoot }),
     };
     const meta: Peer<MetaApiForSlots> = new Peer(socket, handlers, 'meta');
     try {

@@ -1,5 +1,9 @@
 import type { StreamChunk } from '../chunk/stream-chunk.js';
+import type { IncludedPart } from '../plan/catalog.js';
 import type { Field } from '../types/data-type.js';
+
+/** A source refuses a larger record as a bad one. */
+export const MAX_RECORD_BYTES = 16 << 20;
 
 /** A `ConnectorSpec` with its secrets read. Plain JSON. */
 export interface ConnectorConfig {
@@ -9,6 +13,9 @@ export interface ConnectorConfig {
   columns: Field[];
   /** Positions in `columns`. */
   primaryKey: number[];
+  /** Positions in `columns` where a source must not give NULL: those declared so, unless they have a default. */
+  notNull?: number[];
+  includes?: IncludedPart[];
   /** Unique to the cluster and the job, and stable: for naming slots, consumer groups and files. */
   identity: string;
   /** Counts a table's refreshes. Each reads the source from its start again. */
@@ -19,6 +26,13 @@ export interface ConnectorContext {
   /** File paths must lie under it, where it is set. */
   filesRoot?: string;
   timeZone: string;
+}
+
+export interface ListingContext extends ConnectorContext {
+  /** What the last listing gave. */
+  known: string[];
+  /** When meta began to ask, in milliseconds since 1970: for a new source, as it was created. */
+  watchedSince: number;
 }
 
 export interface SourceContext extends ConnectorContext {
@@ -60,7 +74,7 @@ export interface SourceReader {
 
 export interface SourceConnector {
   /** Its partitions or files. Run on a compute worker, again and again, to find new ones. */
-  listSplits(config: ConnectorConfig, context: ConnectorContext): Promise<string[]>;
+  listSplits(config: ConnectorConfig, context: ListingContext): Promise<string[]>;
   /** Must not wait for the other side. */
   createReader(config: ConnectorConfig, context: SourceContext): SourceReader;
 }
@@ -71,6 +85,11 @@ export interface SinkBatch {
   to: number;
   /** In epoch order, with the columns of the config. May be called again, for a narrower range too. */
   changes(from?: number): AsyncIterable<{ epoch: number; chunk: StreamChunk }>;
+  /** The same without the sink's rate limit, for a writer that folds changes and puts what is left through `paced`. */
+  unpaced(from?: number): AsyncIterable<{ epoch: number; chunk: StreamChunk }>;
+  /** The items in pieces, no faster than the rate limit allows. */
+  paced<T>(items: T[]): AsyncIterable<T[]>;
+  isLimited(): boolean;
 }
 
 /**
@@ -78,6 +97,8 @@ export interface SinkBatch {
  * So does the writer after a crash or a move, from an earlier `from` and up to another `to`.
  */
 export interface SinkWriter {
+  /** Called first, also while there is nothing to deliver, so that a wrong address or login shows at once. */
+  open?(): Promise<void>;
   /** Resolves once the other side holds the batch durably. */
   deliver(batch: SinkBatch): Promise<void>;
   /** Also aborts a delivery under way: once it resolves, this writer sends nothing more. */

@@ -3,6 +3,7 @@ import { SqlError } from '../types/sql-error.js';
 import { BLACKHOLE } from './blackhole.js';
 import type { ConnectorConfig, SinkConnector, SourceConnector } from './connector.js';
 import { BUCKET_SOURCE, DIRECTORY_SOURCE } from './files/options.js';
+import { KAFKA_SINK, KAFKA_SOURCE } from './kafka/options.js';
 import { NEXMARK } from './nexmark/options.js';
 import { type ConnectedRelation, checkDeclared, type Declaration, suggestion } from './options.js';
 import { WEBHOOK } from './webhook.js';
@@ -16,6 +17,7 @@ interface Entry<Connector> {
 const loadFileSource = async (): Promise<SourceConnector> => (await import('./files/source.js')).fileSource;
 
 const SOURCES = new Map<string, Entry<SourceConnector>>([
+  ['kafka', { declaration: KAFKA_SOURCE, load: async () => (await import('./kafka/source.js')).kafkaSource }],
   ['nexmark', { declaration: NEXMARK, load: async () => (await import('./nexmark/source.js')).nexmarkSource }],
   ['posix_fs', { declaration: DIRECTORY_SOURCE, load: loadFileSource }],
   ['s3', { declaration: BUCKET_SOURCE, load: loadFileSource }],
@@ -23,7 +25,10 @@ const SOURCES = new Map<string, Entry<SourceConnector>>([
   ['webhook', { declaration: WEBHOOK }],
 ]);
 
-const SINKS = new Map<string, Entry<SinkConnector>>([['blackhole', { declaration: BLACKHOLE }]]);
+const SINKS = new Map<string, Entry<SinkConnector>>([
+  ['kafka', { declaration: KAFKA_SINK, load: async () => (await import('./kafka/sink.js')).kafkaSink }],
+  ['blackhole', { declaration: BLACKHOLE }],
+]);
 
 function find<T>(connectors: Map<string, Entry<T>>, { options }: ConnectorSpec): [name: string, entry: Entry<T>] {
   const written = options.find(([option]) => option === 'connector')?.[1];

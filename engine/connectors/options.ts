@@ -79,6 +79,8 @@ export interface Declaration {
   options: OptionSet;
   /** By `format encode`, in lower case: the options in its parentheses. Absent if the connector takes no FORMAT. */
   formats?: Record<string, OptionSet>;
+  /** The parts of a record that `INCLUDE` can name. */
+  includes?: string[];
   /** What the options alone cannot say: columns, keys, and options that need each other. Throws a SqlError. */
   check?(relation: ConnectedRelation): void;
 }
@@ -173,5 +175,7 @@ export function checkDeclared(
     const [was, is] = [before.options, own].map((given) => JSON.stringify(givenValue(option, declared, given)));
     if (was !== is) throw new SqlError('0A000', `changing the option "${option}" is not supported`);
   }
+  const foreign = connector.includes?.find(({ part }) => !declaration.includes?.includes(part));
+  if (foreign) throw new SqlError('0A000', `INCLUDE ${foreign.part} is not supported by the ${name} connector`);
   declaration.check?.(relation);
 }

@@ -48,13 +48,17 @@ function configOf(catalog: Catalog, relation: RelationObject, identity: string):
       const secret = catalog.get(value.secretId);
       return [name, secret?.kind === 'secret' ? secret.value : ''];
     });
-  const { options = [], format } = relation.connector ?? {};
+  const { options = [], format, includes } = relation.connector ?? {};
   const positions = connectorColumns(relation);
   return {
     options: reveal(options),
     format: format && { ...format, options: reveal(format.options) },
     columns: positions.map((index) => ({ name: relation.columns[index].name, type: relation.columns[index].type })),
     primaryKey: relation.primaryKey.map((column) => positions.indexOf(column)),
+    notNull: [...positions.keys()].filter(
+      (at) => relation.columns[positions[at]].notNull && !relation.columns[positions[at]].default,
+    ),
+    includes,
     identity,
   };
 }

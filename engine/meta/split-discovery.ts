@@ -15,6 +15,7 @@ interface Watch {
   fragment: number;
   node: number;
   config: ConnectorConfig;
+  since: number;
   isListing: boolean;
   /** A listing that differs from what is assigned. */
   pending?: string[];
@@ -54,7 +55,7 @@ export class SplitDiscovery {
           const name = `${jobId} ${fragment} ${node}`;
           const known = previous.get(name);
           const isSame = known && isDeepStrictEqual(known.config, config);
-          const watch = isSame ? known : { jobId, fragment, node, config, isListing: false };
+          const watch = isSame ? known : { jobId, fragment, node, config, since: Date.now(), isListing: false };
           this.watches.set(name, watch);
           if (isSame) this.compare(watch, watch.pending);
           else void this.list(watch);
@@ -79,7 +80,9 @@ export class SplitDiscovery {
     if (!slot || watch.isListing) return;
     watch.isListing = true;
     try {
-      this.compare(watch, await slot.peer.call('listSplits', { config: watch.config, timeZone: job.plan.timeZone }));
+      const known = watch.pending ?? splitsOf(job.fragments[watch.fragment], watch.node);
+      const params = { config: watch.config, timeZone: job.plan.timeZone, known, watchedSince: watch.since };
+      this.compare(watch, await slot.peer.call('listSplits', params));
       watch.error = undefined;
       if (watch.pending) this.onFound();
     } catch (error) {

@@ -38,6 +38,14 @@ export interface ConnectorSpec {
   options: [name: string, value: OptionValue][];
   /** `FORMAT format ENCODE encode (options)`, in lower case. */
   format?: { format: string; encode: string; options: [name: string, value: OptionValue][] };
+  includes?: IncludedPart[];
+}
+
+/** `INCLUDE part [header] AS column`: a column that holds something of a message other than a member of its value. */
+export interface IncludedPart {
+  part: string;
+  header?: string;
+  column: string;
 }
 
 export interface ColumnDefinition extends Field {

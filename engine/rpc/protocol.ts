@@ -1,5 +1,5 @@
 import type { ActorCounters, ClusterStatus, History, JobStatus, RowError } from '../client/meta-api.js';
-import type { ConnectorConfig } from '../connectors/connector.js';
+import type { ConnectorConfig, ListingContext } from '../connectors/connector.js';
 import type { CatalogObject } from '../plan/catalog.js';
 import type { CatalogChange } from '../sql/ddl/catalog-change.js';
 import type { Upload, Version, VersionDelta } from '../state/version.js';
@@ -65,7 +65,7 @@ export interface SlotApi extends FollowerApi {
   /** Blob i is a chunk for the dml inlet of `writes[i]`, an actor, which takes it before the barrier. */
   barrier(params: { generation: number; barrier: Barrier; writes: number[] }): Collected;
   report(params: null): ActorReport[];
-  listSplits(params: { config: ConnectorConfig; timeZone: string }): string[];
+  listSplits(params: { config: ConnectorConfig } & Omit<ListingContext, 'filesRoot'>): string[];
 }
 
 export interface SlotIdentity {

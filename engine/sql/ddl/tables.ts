@@ -17,6 +17,7 @@ import { at, atToken } from '../parser/ast.js';
 import type { ColumnDeclaration, CreateTable, TableElements, WrittenExpr } from '../parser/index.js';
 import { planTable } from '../planner/index.js';
 import { type Draft, fieldsOf } from './draft.js';
+import { addIncludes } from './includes.js';
 import { Options, redacted } from './options.js';
 
 /** An expression over a relation's columns, by position. What it names joins the relation's dependencies. */
@@ -171,7 +172,6 @@ function addQueryColumns(
 export async function createTable(syntax: CreateTable, text: string, draft: Draft): Promise<void> {
   const base = await draft.claim('relation', syntax);
   if (!base) return;
-  if (syntax.includes.length > 0) throw unsupported('INCLUDE', atToken(syntax.includes[0].part));
   const isSource = syntax.kind === 'createSource';
   const options = new Options(syntax.options, draft.context);
   const retention = options.take('retention_seconds');
@@ -199,6 +199,7 @@ export async function createTable(syntax: CreateTable, text: string, draft: Draf
   }
   if (syntax.query) addQueryColumns(table, { columns: syntax.columns, query: syntax.query }, draft);
   else addElements(table, syntax, draft);
+  addIncludes(table, syntax.includes);
   addKeys(table, syntax, draft);
   if (table.connector) checkConnector({ ...table, connector: table.connector });
   if (isSource) return draft.put(table);

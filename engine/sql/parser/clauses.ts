@@ -101,7 +101,10 @@ export function readFormat(cursor: Cursor): FormatSyntax | undefined {
   cursor.expect('encode');
   const encode = cursor.label();
   const options = cursor.sees('(') ? readOptions(cursor) : [];
-  if (cursor.sees('key encode')) cursor.refuse('KEY ENCODE');
+  if (cursor.accept('key encode')) {
+    const { location, start } = cursor;
+    options.push({ name: 'key.encode', location, value: cursor.label(), range: [start, cursor.end] });
+  }
   return { format, encode, options };
 }
 

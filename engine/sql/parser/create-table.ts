@@ -90,7 +90,9 @@ export function readCreateTable(cursor: Cursor, kind: CreateTable['kind']): Crea
   while (cursor.accept('include')) {
     const { location } = cursor;
     const part = { name: cursor.label(), location };
-    includes.push({ part, alias: cursor.accept('as') ? cursor.identifier().name : undefined });
+    const header = cursor.peek()?.kind === 'string' ? cursor.string() : undefined;
+    const isText = header === undefined ? undefined : cursor.acceptOne('varchar', 'bytea') === 'varchar';
+    includes.push({ part, header, isText, alias: cursor.accept('as') ? cursor.identifier().name : undefined });
   }
   if (cursor.sees('partition by') || cursor.sees('inherits')) cursor.refuse('a partitioned or inheriting table');
   const options = readWithOptions(cursor);

@@ -130,7 +130,7 @@ export interface CreateTable extends Creation, TableElements {
   appendOnly: boolean;
   onConflict?: { action: 'overwrite' | 'ignore' | 'updateIfNotNull'; versionColumns: Identifier[] };
   /** `INCLUDE key AS k`: a part of the record beside its payload. */
-  includes: { part: Identifier; alias?: string }[];
+  includes: { part: Identifier; header?: string; isText?: boolean; alias?: string }[];
   options: OptionSyntax[];
   format?: FormatSyntax;
   /** `AS query [WITH NO DATA]` */

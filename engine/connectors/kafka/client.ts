@@ -1,0 +1,274 @@
+/**
+ * Finds brokers and calls them. Weir assigns partitions and keeps offsets itself, so it uses the library's
+ * connections and codecs, and not its consumer, which is built around a group.
+ */
+import { isIP } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  type API,
+  apiVersionsV3,
+  Connection,
+  type ConnectionOptions,
+  findCoordinatorV4,
+  listOffsetsV5,
+  metadataV9,
+  metadataV10,
+  protocolAPIsById,
+  protocolErrors,
+  ResponseError,
+} from '@platformatic/kafka';
+import { messageOf } from '../../types/sql-error.js';
+import type { OptionsOf } from '../options.js';
+import type { BrokerAddress, CONNECTION_OPTIONS } from './options.js';
+
+const CONNECT_TIMEOUT_MS = 10_000;
+const PATIENCE_MS = 8000;
+export const REQUEST_TIMEOUT_MS = 30_000;
+export const READ_COMMITTED = 1;
+/** In place of a timestamp, for `offsetsAt`. */
+export const [LATEST, EARLIEST] = [-1, -2];
+export const COORDINATOR = { group: 0, transaction: 1 };
+
+type Settings = OptionsOf<typeof CONNECTION_OPTIONS>;
+
+export interface Topic {
+  /** Tells a topic from an earlier one of its name. Absent before Kafka 2.8. */
+  id?: string;
+  /** By partition. Absent while one has no leader. */
+  leaders: (BrokerAddress | undefined)[];
+}
+
+/** An error code that a broker answered with. */
+export class BrokerError extends Error {
+  constructor(
+    /** As the protocol names it, such as NOT_COORDINATOR. */
+    readonly id: string,
+    message: string,
+  ) {
+    super(`${message} (${id})`);
+  }
+}
+
+/** The library wraps the reason in layers that say little. */
+function reasonOf(error: unknown): string {
+  const { cause, errors, serverErrorMessage } = error as Error & { errors?: Error[]; serverErrorMessage?: string };
+  const inner = cause ?? errors?.[0];
+  return inner ? reasonOf(inner) : serverErrorMessage || messageOf(error).trim().replace(/\.$/, '');
+}
+
+function connectionOptions(settings: Settings, host: string): ConnectionOptions {
+  const protocol = settings['properties.security.protocol'];
+  const sasl = {
+    mechanism: settings['properties.sasl.mechanism'],
+    username: settings['properties.sasl.username'],
+    password: settings['properties.sasl.password'],
+  };
+  const checksName = settings['properties.ssl.endpoint.identification.algorithm'] === 'https';
+  const tls = {
+    ca: settings['properties.ssl.ca.pem'],
+    cert: settings['properties.ssl.certificate.pem'],
+    key: settings['properties.ssl.key.pem'],
+    passphrase: settings['properties.ssl.key.password'],
+    rejectUnauthorized: settings['properties.enable.ssl.certificate.verification'],
+    ...(!checksName && { checkServerIdentity: () => undefined }),
+  };
+  return {
+    connectTimeout: CONNECT_TIMEOUT_MS,
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    ...(protocol.startsWith('SASL') && { sasl }),
+    ...(protocol.endsWith('SSL') && { tls, tlsServerName: isIP(host) === 0 }),
+  };
+}
+
+interface Link {
+  connection: Connection;
+  /** By API key, the newest version that the broker speaks. */
+  versions: Promise<Map<number, number>>;
+}
+
+export class KafkaClient {
+  readonly topicName: string;
+  private readonly links = new Map<string, Link>();
+  /** Where to ask for metadata, the one that last answered first. */
+  private candidates: BrokerAddress[];
+  private isClosed = false;
+
+  constructor(private readonly settings: Settings) {
+    this.topicName = settings.topic;
+    this.candidates = settings['properties.bootstrap.server'];
+  }
+
+  /** A broker answers a connection's requests in turn, so a call that waits for data takes a `lane` of its own. */
+  async call<Request extends unknown[], Response>(
+    broker: BrokerAddress,
+    api: API<Request, Response>,
+    request: Request,
+    lane = '',
+  ): Promise<Response> {
+    return this.over(broker, lane, (connection, versions) => {
+      if ((versions.get(api.key) ?? -1) < api.version)
+        throw new Error(`it is too old: it lacks version ${api.version} of ${protocolAPIsById[api.key]}`);
+      return api.async(connection, ...request);
+    });
+  }
+
+  async topic(mayCreate = false): Promise<Topic> {
+    const { brokers, topics } = await this.askAny((broker) =>
+      this.over(broker, '', (connection, versions) => {
+        const { api } = (versions.get(metadataV10.api.key) ?? 0) >= 10 ? metadataV10 : metadataV9;
+        return api.async(connection, [this.topicName], mayCreate).catch((error) => {
+          // A partition without a leader is no reason to leave the others alone.
+          if (error.response?.topics[0].errorCode === 0) return error.response as metadataV10.MetadataResponse;
+          throw error;
+        });
+      }),
+    ).catch((error) => {
+      if (!(error instanceof BrokerError) || error.id !== 'UNKNOWN_TOPIC_OR_PARTITION') throw error;
+      throw new BrokerError(error.id, `topic "${this.topicName}" does not exist`);
+    });
+    const byId = new Map(brokers.map(({ nodeId, host, port }) => [nodeId, { host, port }]));
+    const known = [this.candidates[0], ...this.settings['properties.bootstrap.server'], ...byId.values()];
+    this.candidates = [...new Map(known.map((broker) => [nameOf(broker), broker])).values()];
+    const [{ topicId, partitions }] = topics;
+    const leaders = partitions
+      .sort((a, b) => a.partitionIndex - b.partitionIndex)
+      .map(({ leaderId }) => byId.get(leaderId));
+    return { id: topicId === this.topicName || /^[0-]+$/.test(topicId) ? undefined : topicId, leaders };
+  }
+
+  leaderOf({ leaders }: Topic, partition: number): BrokerAddress {
+    const leader = leaders[partition];
+    if (leader) return leader;
+    const trouble = partition < leaders.length ? 'has no leader' : 'does not exist';
+    throw new BrokerError('LEADER_NOT_AVAILABLE', `partition ${partition} of topic "${this.topicName}" ${trouble}`);
+  }
+
+  /** By partition, its first committed record at or after the time. The offset is -1 where there is none. */
+  async offsetsAt(
+    topic: Topic,
+    partitions: number[],
+    millis: number,
+  ): Promise<Map<number, { offset: number; timestamp: number }>> {
+    const calls = byBroker(partitions, (partition) => this.leaderOf(topic, partition)).map(([leader, own]) => {
+      const wanted = own.map((partitionIndex) => ({
+        partitionIndex,
+        currentLeaderEpoch: -1,
+        timestamp: BigInt(millis),
+      }));
+      return this.call(leader, listOffsetsV5.api, [-1, READ_COMMITTED, [{ name: this.topicName, partitions: wanted }]]);
+    });
+    const found = (await Promise.all(calls)).flatMap(({ topics }) => topics[0].partitions);
+    return new Map(
+      found.map(({ partitionIndex, offset, timestamp }) => [
+        partitionIndex,
+        { offset: Number(offset), timestamp: Number(timestamp) },
+      ]),
+    );
+  }
+
+  async coordinator(kind: keyof typeof COORDINATOR, name: string): Promise<BrokerAddress> {
+    const found = await this.askAny((broker) => this.call(broker, findCoordinatorV4.api, [COORDINATOR[kind], [name]]));
+    return found.coordinators[0];
+  }
+
+  /** Tries again for a while, as long as brokers answer that something is loading, moving or still ending. */
+  async patiently<T>(attempt: (isRetry: boolean) => Promise<T>): Promise<T> {
+    const deadline = performance.now() + PATIENCE_MS;
+    for (let tries = 0; ; tries++) {
+      try {
+        return await attempt(tries > 0);
+      } catch (error) {
+        const passes =
+          error instanceof BrokerError &&
+          (error.id === 'CONCURRENT_TRANSACTIONS' || protocolErrors[error.id]?.canRetry);
+        if (!passes || performance.now() > deadline) throw error;
+      }
+      await sleep(Math.min(5 * 2 ** tries, 500));
+    }
+  }
+
+  /** At once: calls under way fail, and nothing more is sent. */
+  close(): void {
+    this.isClosed = true;
+    for (const [name, link] of this.links) this.drop(name, link);
+  }
+
+  private async askAny<T>(ask: (broker: BrokerAddress) => Promise<T>): Promise<T> {
+    let failure: unknown;
+    for (const broker of this.candidates) {
+      try {
+        const answer = await ask(broker);
+        this.candidates = [broker, ...this.candidates.filter((other) => other !== broker)];
+        return answer;
+      } catch (error) {
+        if (error instanceof BrokerError) throw error;
+        failure ??= error;
+      }
+    }
+    throw failure;
+  }
+
+  private async over<T>(
+    broker: BrokerAddress,
+    lane: string,
+    use: (connection: Connection, versions: Map<number, number>) => Promise<T>,
+  ): Promise<T> {
+    if (this.isClosed) throw new Error('the Kafka client is closed');
+    const name = `${nameOf(broker)} ${lane}`;
+    const link = this.links.get(name) ?? this.open(name, broker);
+    try {
+      return await use(link.connection, await link.versions);
+    } catch (error) {
+      if (error instanceof ResponseError)
+        throw new BrokerError(error.errors[0].apiId, `topic "${this.topicName}": ${reasonOf(error)}`);
+      this.drop(name, link);
+      throw new Error(`Kafka broker ${nameOf(broker)}: ${reasonOf(error)}`);
+    }
+  }
+
+  private open(name: string, { host, port }: BrokerAddress): Link {
+    const connection = new Connection(this.settings['properties.client.id'], connectionOptions(this.settings, host));
+    const greet = async (): Promise<Map<number, number>> => {
+      await new Promise<void>((resolve, reject) =>
+        connection.connect(host, port, (error) => (error ? reject(error) : resolve())),
+      );
+      const { apiKeys } = await apiVersionsV3.api.async(connection, 'weir', '1').catch((error) => {
+        throw new Error(`${reasonOf(error)}; does properties.security.protocol match its listener?`);
+      });
+      return new Map(apiKeys.map(({ apiKey, maxVersion }) => [apiKey, maxVersion]));
+    };
+    // Whoever is calling gets the error too.
+    connection.on('error', () => {});
+    const link = { connection, versions: greet() };
+    connection.once('close', () => this.drop(name, link));
+    this.links.set(name, link);
+    return link;
+  }
+
+  private drop(name: string, link: Link): void {
+    if (this.links.get(name) !== link) return;
+    this.links.delete(name);
+    link.connection.close(() => {});
+    link.connection.socket?.destroy();
+  }
+}
+
+export function nameOf({ host, port }: BrokerAddress): string {
+  return `${host}:${port}`;
+}
+
+/** Leaves out the items that have no broker. */
+export function byBroker<T>(
+  items: Iterable<T>,
+  brokerOf: (item: T) => BrokerAddress | undefined,
+): [BrokerAddress, T[]][] {
+  const groups = new Map<string, [BrokerAddress, T[]]>();
+  for (const item of items) {
+    const broker = brokerOf(item);
+    if (!broker) continue;
+    const group = groups.get(nameOf(broker));
+    if (group) group[1].push(item);
+    else groups.set(nameOf(broker), [broker, [item]]);
+  }
+  return [...groups.values()];
+}

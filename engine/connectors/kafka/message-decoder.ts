@@ -1,0 +1,197 @@
+/** From Kafka messages to changes. Every format comes down to a JSON object for each message, which one decoder reads. */
+import { type Column, columnOf } from '../../chunk/column.js';
+import { DELETE, INSERT, StreamChunk } from '../../chunk/stream-chunk.js';
+import type { Datum } from '../../types/datum.js';
+import { SqlError } from '../../types/sql-error.js';
+import { type ConnectorConfig, MAX_RECORD_BYTES, type SourceContext } from '../connector.js';
+import { DebeziumEnvelope } from '../formats/debezium.js';
+import { JsonDecoder } from '../formats/json-decoder.js';
+import { SchemaPending, SchemaRegistry } from '../formats/schema-registry.js';
+import { includedPart, type PartReader, textOf } from './included.js';
+import { Messages, NULL_FIELD, OVERSIZED } from './messages.js';
+
+const BYTE_ORDER_MARK = 0xefbbbf;
+
+interface BadMessage {
+  index: number;
+  error: SqlError;
+}
+
+export interface Decoded {
+  chunk: StreamChunk;
+  /** In order. */
+  bad: BadMessage[];
+  /** How many of the messages are dealt with. The others must come again. */
+  consumed: number;
+  /** The schema that the next of them needs. */
+  awaited?: Promise<void>;
+}
+
+/** For each message that changes something: where its JSON object lies in the messages' buffer. */
+class Spans {
+  readonly indices: number[] = [];
+  readonly ops: number[] = [];
+  readonly starts: number[] = [];
+  readonly ends: number[] = [];
+
+  constructor(private readonly messages: Messages) {}
+
+  add(index: number, op: number, start: number, end: number): void {
+    this.indices.push(index);
+    this.ops.push(op);
+    this.starts.push(start);
+    this.ends.push(end);
+  }
+
+  addText(index: number, op: number, json: string | Buffer): void {
+    const { arena } = this.messages;
+    const start = arena.length;
+    arena.pushBytes(typeof json === 'string' ? Buffer.from(json) : json);
+    this.add(index, op, start, arena.length);
+  }
+}
+
+export class MessageDecoder {
+  private readonly format: string;
+  private readonly json: JsonDecoder;
+  private readonly registry: SchemaRegistry | undefined;
+  private readonly debezium: DebeziumEnvelope | undefined;
+  /** By output column, where it holds a part of the message and not a member of its value. */
+  private readonly parts: (PartReader | undefined)[];
+  private readonly wanted: { keys: boolean; headers: boolean };
+  /** The columns of the primary key that the value supplies. */
+  private readonly keyMembers: string[];
+  private readonly required: { column: number; name: string; isKey: boolean }[];
+  private capacity = 1024;
+
+  constructor(
+    { format, includes = [], columns, primaryKey, notNull = [] }: ConnectorConfig,
+    private readonly context: SourceContext,
+  ) {
+    this.format = format?.format ?? 'plain';
+    this.registry = format?.encode === 'avro' ? new SchemaRegistry(format.options) : undefined;
+    this.debezium = this.format === 'debezium' ? new DebeziumEnvelope(columns, this.registry !== undefined) : undefined;
+    const included = context.fields.map((field) => includes.find(({ column }) => column === field?.name));
+    this.parts = included.map(
+      (include, column) => include && includedPart(include, context.types[column], this.registry),
+    );
+    this.json = new JsonDecoder({
+      ...context,
+      fields: context.fields.map((field, column) => (included[column] ? null : field)),
+    });
+    this.wanted = {
+      keys: this.format === 'upsert' || included.some((include) => include?.part === 'key'),
+      headers: included.some((include) => include?.part === 'header'),
+    };
+    this.keyMembers = primaryKey
+      .map((key) => columns[key]?.name)
+      .filter((name) => name && !includes.some(({ column }) => column === name));
+    this.required = notNull.flatMap((position) => {
+      const { name } = columns[position];
+      const column = context.fields.findIndex((field) => field?.name === name);
+      return column < 0 ? [] : [{ column, name, isKey: primaryKey.includes(position) }];
+    });
+  }
+
+  begin(): Messages {
+    return new Messages(this.capacity, this.wanted);
+  }
+
+  decode(messages: Messages, stopsAtBad: boolean): Decoded {
+    this.capacity = Math.max(1024, Math.ceil(messages.bytes * 1.1));
+    const decoded = this.decodeFirst(messages, messages.length);
+    const [first] = decoded.bad;
+    if (!stopsAtBad || !first) return decoded;
+    return { ...this.decodeFirst(messages, first.index), bad: [first] };
+  }
+
+  private decodeFirst(messages: Messages, count: number): Decoded {
+    const spans = new Spans(messages);
+    const bad: BadMessage[] = [];
+    const partValues = this.parts.map((): Datum[] => []);
+    const hasParts = this.parts.some(Boolean);
+    let awaited: Promise<void> | undefined;
+    let consumed = 0;
+    for (; consumed < count; consumed++) {
+      try {
+        const parts = hasParts ? this.parts.map((read) => read?.(messages, consumed) ?? null) : undefined;
+        if (this.locate(messages, consumed, spans) && parts)
+          for (const [column, datum] of parts.entries()) partValues[column].push(datum);
+      } catch (error) {
+        if (error instanceof SchemaPending) {
+          awaited = error.lookup;
+          break;
+        }
+        if (!(error instanceof SqlError)) throw error;
+        bad.push({ index: consumed, error });
+      }
+    }
+    const records = this.json.decodeRecords(messages.arena.written(), spans.starts, spans.ends);
+    const refused = new Set(records.bad.map(({ index }) => index));
+    const good = <T>(values: T[]): T[] =>
+      refused.size === 0 ? values : values.filter((_, span) => !refused.has(span));
+    for (const { index, error } of records.bad) bad.push({ index: spans.indices[index], error });
+    const columns = records.chunk.columns.map(
+      (column, position): Column =>
+        this.parts[position] ? columnOf(this.context.types[position], good(partValues[position])) : column,
+    );
+    const chunk = this.withoutNulls(
+      new StreamChunk(Uint8Array.from(good(spans.ops)), columns),
+      good(spans.indices),
+      bad,
+    );
+    return { chunk, bad: bad.sort((a, b) => a.index - b.index), consumed, awaited };
+  }
+
+  /** False if the message changes nothing. */
+  private locate(messages: Messages, index: number, spans: Spans): boolean {
+    const start = messages.valueStarts[index];
+    const end = messages.valueEnds[index];
+    if (start === OVERSIZED || messages.keyStarts[index] === OVERSIZED)
+      throw new SqlError('54000', `the message is larger than ${MAX_RECORD_BYTES} bytes`);
+    if (start === NULL_FIELD || start === end) {
+      // Debezium's tombstone only follows its delete.
+      if (this.format === 'upsert') spans.addText(index, DELETE, this.keyObject(messages.key(index)));
+      return this.format === 'upsert';
+    }
+    const { bytes } = messages.arena;
+    const transcoded = this.registry?.toJson(bytes.subarray(start, end));
+    if (this.debezium) {
+      const change = this.debezium.read(transcoded ? Buffer.from(transcoded) : bytes.subarray(start, end));
+      if (change) spans.addText(index, change.isDelete ? DELETE : INSERT, change.row);
+      return change !== undefined;
+    }
+    if (transcoded) spans.addText(index, INSERT, transcoded);
+    else {
+      const isMarked = bytes[start] === 0xef && end - start > 3 && bytes.readUIntBE(start, 3) === BYTE_ORDER_MARK;
+      spans.add(index, INSERT, isMarked ? start + 3 : start, end);
+    }
+    return true;
+  }
+
+  /** A tombstone's key is an object of the key's columns or, if there is one, may be its bare value. */
+  private keyObject(key: Buffer | null): string {
+    if (this.keyMembers.length === 0) return '{}';
+    if (key === null) throw new SqlError('22004', 'the message has neither a key nor a value');
+    const text = this.registry && key[0] === 0 ? this.registry.toJson(key) : textOf(key);
+    if (this.keyMembers.length > 1 || /^\s*\{/.test(text)) return text;
+    return `{${JSON.stringify(this.keyMembers[0])}:${/^".*"$/s.test(text) ? text : JSON.stringify(text)}}`;
+  }
+
+  private withoutNulls(chunk: StreamChunk, indices: number[], bad: BadMessage[]): StreamChunk {
+    let visibility: Uint8Array | undefined;
+    for (const { column, name, isKey } of this.required) {
+      const { nulls } = chunk.columns[column];
+      for (let row = nulls?.indexOf(1) ?? -1; nulls && row >= 0; row = nulls.indexOf(1, row + 1)) {
+        if (visibility?.[row] === 0 || (!isKey && chunk.ops[row] === DELETE)) continue;
+        visibility ??= new Uint8Array(chunk.length).fill(1);
+        visibility[row] = 0;
+        bad.push({
+          index: indices[row],
+          error: new SqlError('23502', `null value in column "${name}" violates not-null constraint`),
+        });
+      }
+    }
+    return visibility ? chunk.withVisibility(visibility).compact() : chunk;
+  }
+}

@@ -1,0 +1,117 @@
+import { messageOf } from '../../types/sql-error.js';
+import { committedBatches, RecordCursor } from './record-batch.js';
+import { parseSplit } from './splits.js';
+import type { Fetched } from './wire.js';
+
+/** What the checkpoint holds for a split. */
+interface StoredOffset {
+  offset: number;
+  topicId?: string;
+}
+
+/** One partition of a reader: the batches fetched ahead, and the position behind what was taken. */
+export class Partition {
+  readonly number: number;
+  /** The next offset to take. Absent until the broker has said where the partition begins. */
+  position: number | undefined;
+  topicId: string | undefined;
+  /** Behind the last committed record, as last heard. */
+  end: number | undefined;
+  heardAt = 0;
+  /** Why it is read no further. Only new options, or a restart, try again. */
+  halt: string | undefined;
+  /** Its last fetches failed or brought nothing, so the others do not wait for it. */
+  isStuck = false;
+  fetchOffset = 0;
+  bufferedBytes = 0;
+  private batches: Buffer[] = [];
+  private cursor: RecordCursor | undefined;
+  private stored: string | undefined;
+
+  constructor(
+    readonly split: string,
+    stored: string | undefined,
+  ) {
+    const { partition, start } = parseSplit(split);
+    const { offset = start, topicId }: Partial<StoredOffset> = stored ? JSON.parse(stored) : {};
+    this.number = partition;
+    this.topicId = topicId;
+    this.stored = stored;
+    if (offset !== undefined) this.seek(offset);
+  }
+
+  get lag(): number {
+    return Math.max(0, (this.end ?? 0) - (this.position ?? Infinity));
+  }
+
+  /** The broker has, or may have, records that are not fetched yet. */
+  get hasBacklog(): boolean {
+    return this.halt === undefined && !this.isStuck && (this.end === undefined || this.fetchOffset < this.end);
+  }
+
+  seek(offset: number): void {
+    this.position = this.fetchOffset = offset;
+    this.batches = [];
+    this.bufferedBytes = 0;
+    this.cursor = undefined;
+  }
+
+  stop(reason: string): void {
+    this.halt = reason;
+    if (this.position !== undefined) this.seek(this.position);
+  }
+
+  hear(end: number): void {
+    this.end = end;
+    this.heardAt = performance.now();
+  }
+
+  accept(fetched: Fetched): void {
+    const { batches, next = 0 } = committedBatches(fetched);
+    for (const batch of batches) {
+      this.batches.push(batch);
+      this.bufferedBytes += batch.length;
+    }
+    this.fetchOffset = Math.max(this.fetchOffset, next);
+    this.hear(fetched.end);
+  }
+
+  /** The next record, if it has been fetched. */
+  peek(): RecordCursor | undefined {
+    return this.cursor ?? this.advance();
+  }
+
+  /** Takes the record that `peek` gave, and gives the next. */
+  advance(): RecordCursor | undefined {
+    if (this.position === undefined) return undefined;
+    if (this.cursor) this.position = this.cursor.offset + 1;
+    try {
+      for (;;) {
+        // A fetch begins with the whole batch that holds its offset.
+        while (this.cursor?.next()) if (this.cursor.offset >= this.position) return this.cursor;
+        const batch = this.batches.shift();
+        if (!batch) break;
+        this.bufferedBytes -= batch.length;
+        this.cursor = new RecordCursor(batch);
+      }
+      // What remains up to there is transaction markers and aborted records.
+      this.seek(this.fetchOffset);
+    } catch (error) {
+      this.stop(`cannot read the batch at offset ${this.position}: ${messageOf(error)}`);
+    }
+    return undefined;
+  }
+
+  /** Nothing if the position is as it was. */
+  takeOffset(): string | undefined {
+    if (this.position === undefined) return undefined;
+    const text = JSON.stringify({ offset: this.position, topicId: this.topicId } satisfies StoredOffset);
+    if (text === this.stored) return undefined;
+    this.stored = text;
+    return text;
+  }
+
+  static offsetIn(stored: string): number {
+    return (JSON.parse(stored) as StoredOffset).offset;
+  }
+}

@@ -1,0 +1,179 @@
+import { offsetCommitV8 } from '@platformatic/kafka';
+import type { StreamChunk } from '../../chunk/stream-chunk.js';
+import { messageOf } from '../../types/sql-error.js';
+import type { ConnectorConfig, SourceConnector, SourceContext, SourceReader } from '../connector.js';
+import { type OptionsOf, readOptions } from '../options.js';
+import { KafkaClient } from './client.js';
+import { Fetcher } from './fetcher.js';
+import { MessageDecoder } from './message-decoder.js';
+import type { Messages } from './messages.js';
+import { SOURCE_OPTIONS } from './options.js';
+import { Partition } from './partition.js';
+import type { RecordCursor } from './record-batch.js';
+import { listPartitions, parseSplit } from './splits.js';
+
+const MAX_CHUNK_BYTES = 4 * 2 ** 20;
+const SCHEMA_RETRY_MS = 1000;
+
+interface Head {
+  partition: Partition;
+  record: RecordCursor;
+}
+
+class KafkaReader implements SourceReader {
+  private readonly settings: OptionsOf<typeof SOURCE_OPTIONS>;
+  private readonly client: KafkaClient;
+  private readonly partitions = new Map<string, Partition>();
+  private readonly fetcher: Fetcher;
+  private readonly decoder: MessageDecoder;
+  private awaitsSchema = false;
+  private schemaError: string | undefined;
+  private readonly unannounced = new Map<number, number>();
+  private isAnnouncing = false;
+
+  constructor(
+    private readonly config: ConnectorConfig,
+    private readonly context: SourceContext,
+  ) {
+    this.settings = readOptions(SOURCE_OPTIONS, config.options);
+    this.decoder = new MessageDecoder(config, context);
+    this.client = new KafkaClient(this.settings);
+    const skipsLostOffsets = this.settings['properties.auto.offset.reset'] === 'earliest';
+    this.fetcher = new Fetcher(this.client, this.partitions, skipsLostOffsets, context);
+  }
+
+  get lagRows(): number {
+    return [...this.partitions.values()].reduce((sum, { lag }) => sum + lag, 0);
+  }
+
+  get error(): string | undefined {
+    const halted = [...this.partitions.values()].find(({ halt }) => halt !== undefined);
+    if (halted) return `partition ${halted.number} of topic "${this.settings.topic}" has stopped: ${halted.halt}`;
+    return this.fetcher.error ?? this.schemaError;
+  }
+
+  addSplit(split: string, offset: string | undefined): void {
+    this.partitions.set(split, new Partition(split, offset));
+    this.fetcher.relocate();
+  }
+
+  removeSplit(split: string): void {
+    this.partitions.delete(split);
+  }
+
+  poll(maxRows: number): StreamChunk | undefined {
+    if (this.awaitsSchema) return undefined;
+    const messages = this.gather(maxRows);
+    const chunk = messages && this.decode(messages);
+    this.fetcher.schedule();
+    return chunk;
+  }
+
+  takeOffsets(): [string, string][] {
+    return [...this.partitions].flatMap(([split, partition]): [string, string][] => {
+      const offset = partition.takeOffset();
+      return offset === undefined ? [] : [[split, offset]];
+    });
+  }
+
+  onCommitted(offsets: [string, string][]): void {
+    if (this.settings['group.id.prefix'] === undefined) return;
+    for (const [split, offset] of offsets)
+      this.unannounced.set(parseSplit(split).partition, Partition.offsetIn(offset));
+    if (!this.isAnnouncing) void this.announce(`${this.settings['group.id.prefix']}-${this.config.identity}`);
+  }
+
+  async close(): Promise<void> {
+    this.fetcher.close();
+    this.client.close();
+  }
+
+  /** Across partitions by timestamp, so that catching up on one makes no row of another late for a watermark. */
+  private gather(maxRows: number): Messages | undefined {
+    const heads: Head[] = [];
+    for (const partition of this.partitions.values()) {
+      const record = partition.peek();
+      if (record) heads.push({ partition, record });
+      else if (partition.hasBacklog) return undefined;
+    }
+    if (heads.length === 0) return undefined;
+    heads.sort((a, b) => b.record.timestamp - a.record.timestamp);
+    const messages = this.decoder.begin();
+    while (heads.length > 0 && messages.length < maxRows && messages.bytes < MAX_CHUNK_BYTES) {
+      const head = heads[heads.length - 1];
+      messages.add(head.partition.number, head.record);
+      const record = head.partition.advance();
+      if (!record) {
+        if (head.partition.hasBacklog) break;
+        heads.pop();
+        continue;
+      }
+      head.record = record;
+      let at = heads.length - 1;
+      for (; at > 0 && heads[at - 1].record.timestamp < record.timestamp; at--) heads[at] = heads[at - 1];
+      heads[at] = head;
+    }
+    return messages;
+  }
+
+  private decode(messages: Messages): StreamChunk {
+    const stopsAtBad = this.settings.on_error === 'fail';
+    const { chunk, bad, consumed, awaited } = this.decoder.decode(messages, stopsAtBad);
+    const numbered = (number: number): Partition | undefined =>
+      [...this.partitions.values()].find((partition) => partition.number === number);
+    const unread = new Map<number, number>();
+    for (let index = messages.length - 1; index >= consumed; index--)
+      unread.set(messages.partitions[index], messages.offsets[index]);
+    for (const [number, offset] of unread) numbered(number)?.seek(offset);
+    for (const { index, error } of bad) {
+      const [number, offset] = [messages.partitions[index], messages.offsets[index]];
+      const position = `partition ${number}, offset ${offset}`;
+      if (stopsAtBad) numbered(number)?.stop(`the record at offset ${offset} is bad: ${error.message}`);
+      else this.context.reportBadRecord({ code: error.code, message: error.message, position });
+    }
+    if (awaited) void this.awaitSchema(awaited);
+    return chunk;
+  }
+
+  private async awaitSchema(lookup: Promise<void>): Promise<void> {
+    this.awaitsSchema = true;
+    try {
+      await lookup;
+      this.schemaError = undefined;
+    } catch (error) {
+      this.schemaError = messageOf(error);
+      await new Promise((resolve) => setTimeout(resolve, SCHEMA_RETRY_MS).unref());
+    }
+    this.awaitsSchema = false;
+    this.context.wake();
+  }
+
+  /** For tools that watch a group's lag. Weir never reads these offsets, so a failure waits for the next commit. */
+  private async announce(group: string): Promise<void> {
+    this.isAnnouncing = true;
+    const { client, unannounced } = this;
+    try {
+      while (unannounced.size > 0) {
+        const sent = [...unannounced];
+        const partitions = sent.map(([partitionIndex, offset]) => ({
+          partitionIndex,
+          committedOffset: BigInt(offset),
+          committedLeaderEpoch: -1,
+        }));
+        const topics = [{ name: client.topicName, partitions }];
+        await client.patiently(async () =>
+          client.call(await client.coordinator('group', group), offsetCommitV8.api, [group, -1, '', null, topics]),
+        );
+        for (const [number, offset] of sent) if (unannounced.get(number) === offset) unannounced.delete(number);
+      }
+    } catch {
+      // They stay unannounced.
+    }
+    this.isAnnouncing = false;
+  }
+}
+
+export const kafkaSource: SourceConnector = {
+  listSplits: listPartitions,
+  createReader: (config, context) => new KafkaReader(config, context),
+};
