@@ -51,8 +51,14 @@ export class TestFunction {
 
   chunkOf(rows: Text[][]): StreamChunk {
     const columnAt = (type: DataType, i: number): Column =>
-      columnOf(type, rows.map((row) => (row[i] === null ? null : parseDatum(row[i], type))));
-    return new StreamChunk(new Uint8Array(rows.length), this.definition.args.map(({ type }, i) => columnAt(type, i)));
+      columnOf(
+        type,
+        rows.map((row) => (row[i] === null ? null : parseDatum(row[i], type))),
+      );
+    return new StreamChunk(
+      new Uint8Array(rows.length),
+      this.definition.args.map(({ type }, i) => columnAt(type, i)),
+    );
   }
 
   /** Evaluates for one chunk. */

@@ -5,7 +5,9 @@ import { TestFunction } from '../../support/functions.js';
 
 async function aggregate(returns: string, functions: Record<string, string>) {
   const code = Object.entries(functions).map(([name, value]) => `export const ${name} = ${value};`);
-  const f = await TestFunction.create(`CREATE AGGREGATE f(n int) RETURNS ${returns} LANGUAGE javascript AS $$${code.join('\n')}$$`);
+  const f = await TestFunction.create(
+    `CREATE AGGREGATE f(n int) RETURNS ${returns} LANGUAGE javascript AS $$${code.join('\n')}$$`,
+  );
   const { id: functionId, returns: type } = f.definition;
   const call = { name: 'f', functionId, args: [], distinct: false, order: [], type };
   return { ...f, fold: f.context.get(USER_AGGREGATES)(call, f.context) };
@@ -15,15 +17,21 @@ const SUM = { create_state: '() => 0', accumulate: '(sum, n) => sum + n', retrac
 
 test('groups that change together, and are stored and loaded at any point, each have their own sum', async () => {
   const { fold } = await aggregate('int', SUM);
-  const step = fc.record({ group: fc.nat(3), n: fc.nat(9), does: fc.constantFrom('add', 'add', 'remove', 'store', 'read') });
+  const step = fc.record({
+    group: fc.nat(3),
+    n: fc.nat(9),
+    does: fc.constantFrom('add', 'add', 'remove', 'store', 'read'),
+  });
   fc.assert(
     fc.property(fc.array(step, { size: 'medium' }), (steps) => {
       const groups = [0, 1, 2, 3].map(() => ({ fold: fold(), rows: [] }));
       const check = (group) => expect(group.fold.result([])).toBe(group.rows.reduce((sum, n) => sum + n, 0));
       for (const { group: index, n, does } of steps) {
         const group = groups[index];
-        if (does === 'add') { group.rows.push(n); group.fold.add([n]); }
-        else if (does === 'remove' && group.rows.length > 0) group.fold.remove([group.rows.shift()]);
+        if (does === 'add') {
+          group.rows.push(n);
+          group.fold.add([n]);
+        } else if (does === 'remove' && group.rows.length > 0) group.fold.remove([group.rows.shift()]);
         else if (does === 'store') group.fold = fold(group.fold.save());
         else check(group);
       }
@@ -69,7 +77,10 @@ test('a row that fails halfway leaves no trace, and is not retracted', async () 
 });
 
 test('a group whose retract failed has no result until it has been empty', async () => {
-  const { fold } = await aggregate('int', { ...SUM, retract: '(sum, n) => { if (n === 13) throw "no"; return sum - n; }' });
+  const { fold } = await aggregate('int', {
+    ...SUM,
+    retract: '(sum, n) => { if (n === 13) throw "no"; return sum - n; }',
+  });
   const group = fold();
   for (const n of [1, 13]) group.add([n]);
   group.remove([13]);

@@ -104,7 +104,10 @@ describe('declaring a JavaScript function', () => {
   });
 
   test('a table function that throws gives none of its rows', async () => {
-    const f = await js('(n int) RETURNS TABLE (a int, b text)', 'yield { a: n, b: "x" }; if (n) throw "no"; yield null');
+    const f = await js(
+      '(n int) RETURNS TABLE (a int, b text)',
+      'yield { a: n, b: "x" }; if (n) throw "no"; yield null',
+    );
     expect([f.map('0', '1'), f.errors]).toEqual([['{"(0,x)",NULL}', null], ['38000 function f: no']]);
   });
 
@@ -121,7 +124,11 @@ describe('a call in a conditional expression', () => {
   const is = (a, b) => call('=', [a, b], BOOLEAN);
 
   test.each([
-    ['case', (f) => call('case', [is(n, int(0)), int(7), is(n, int(1)), f, call('+', [f, n], INT4)], INT4), ['7', '1', '4']],
+    [
+      'case',
+      (f) => call('case', [is(n, int(0)), int(7), is(n, int(1)), f, call('+', [f, n], INT4)], INT4),
+      ['7', '1', '4'],
+    ],
     ['coalesce', (f) => call('coalesce', [call('nullif', [n, int(1)], INT4), f], INT4), ['0', '1', '2']],
     ['or', (f) => call('or', [is(n, int(0)), is(f, int(1))], BOOLEAN), ['t', 't', 'f']],
     ['and', (f) => call('and', [call('>', [n, int(0)], BOOLEAN), is(f, int(1))], BOOLEAN), ['f', 't', 'f']],
@@ -155,7 +162,11 @@ describe('a JavaScript function that misbehaves', () => {
   });
 
   test('by being slow loses no row, though a chunk takes longer than a call may', async () => {
-    const f = await js('(n int) RETURNS int', 'for (const end = Date.now() + 3; Date.now() < end; ); return n', "WITH (timeout = '50ms')");
+    const f = await js(
+      '(n int) RETURNS int',
+      'for (const end = Date.now() + 3; Date.now() < end; ); return n',
+      "WITH (timeout = '50ms')",
+    );
     expect([f.map(...numbers(60)), f.errors]).toEqual([numbers(60), []]);
   });
 
