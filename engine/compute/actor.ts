@@ -230,7 +230,7 @@ export class Actor {
     for (const inlet of this.inlets) await inlet.configure();
 
     const root = this.spec.nodes[this.spec.nodes.length - 1];
-    const sink = root.kind === 'materialize' && this.vnodes.has(0) ? this.job.sink : undefined;
+    const sink = root.kind === 'materialize' && !root.discards && this.vnodes.has(0) ? this.job.sink : undefined;
     if (!isDeepStrictEqual(sink, this.sink?.sink)) await this.stopSink();
     if (!sink) return;
     this.sink ??= new SinkRunner(this.job, sink, root.tables[0], this.slot);
