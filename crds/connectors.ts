@@ -35,6 +35,7 @@ export const postgresConnection = {
   username: word('The user.'),
   passwordSecretRef: optional(keyRef('The Secret that holds the password.')),
   sslMode: optional(choice('As in libpq.', ['disable', 'prefer', 'require', 'verify-ca', 'verify-full'])),
+  caSecretRef: optional(keyRef('The Secret that holds the authority to trust, in PEM.')),
 };
 
 export const filesLocation = {

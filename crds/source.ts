@@ -89,7 +89,7 @@ const connector = object(
     postgres: optional(
       object('Copies a PostgreSQL table, then follows its changes by logical replication.', {
         ...postgresConnection,
-        slot: optional(word('The replication slot; by default one is made.')),
+        slot: optional(word('The replication slot; by default one is made. A new name copies the table afresh.')),
         publication: optional(word('The publication; by default one is made.')),
       }),
     ),

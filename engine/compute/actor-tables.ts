@@ -8,7 +8,7 @@ import type { StateTable } from '../state/state-table.js';
 export class ActorTables {
   private readonly byVnode: OwnedTable[] = [];
   private readonly progress: OwnedTable[] = [];
-  private relation: OwnedTable | undefined;
+  relation: OwnedTable | undefined;
   private isLogged = false;
 
   /**

@@ -5,6 +5,7 @@ import type { PlanNode } from '../plan/node.js';
 import type { ActorPlacement, Barrier, Edge, JobSettings, SplitAssignment } from '../rpc/barrier.js';
 import type { ActorReport, ScanProgress } from '../rpc/protocol.js';
 import type { Sealed } from '../state/slot-store.js';
+import type { StateTable } from '../state/state-table.js';
 import { Graph } from '../stream/graph.js';
 import type { ActorChange } from './actor-change.js';
 import { ActorClock } from './actor-clock.js';
@@ -274,6 +275,7 @@ export class Actor {
       edges: () => [...this.edges.values()].filter((edge) => edge.node === node),
       splits: () => this.splits.find((share) => share.node === node)?.splits ?? [],
       openProgress: (schema) => this.tables.openProgress(schema),
+      relationTable: () => this.tables.relation as StateTable,
       feed: async (chunk) => {
         const rows = chunk.cardinality;
         this.rowsIn += rows;

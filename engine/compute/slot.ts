@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { loadSource } from '../connectors/index.js';
+import { loadSink, loadSource } from '../connectors/index.js';
 import { openClusterStore } from '../rpc/follower.js';
 import { type Handlers, Peer } from '../rpc/peer.js';
 import type { MetaApiForSlots, SlotApi } from '../rpc/protocol.js';
@@ -49,6 +49,10 @@ export class Slot {
       start: ({ generation, epoch, mutation }) => this.groupOf(generation).build(mutation, epoch),
       barrier: ({ generation, barrier, writes }, blobs) => this.groupOf(generation).collect(barrier, writes, blobs),
       report: () => this.group?.report() ?? [],
+      probeConnector: async ({ config, isSink, isNew }) =>
+        (await (isSink ? loadSink : loadSource)(config)).probe?.(config, isNew),
+      releaseConnector: async ({ config, isSink, remaining }) =>
+        (await (isSink ? loadSink : loadSource)(config)).release?.(config, remaining),
       listSplits: async ({ config, ...context }) =>
         (await loadSource(config)).listSplits(config, { ...context, filesRoot }),
     };

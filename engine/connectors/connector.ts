@@ -1,5 +1,6 @@
 import type { StreamChunk } from '../chunk/stream-chunk.js';
 import type { IncludedPart } from '../plan/catalog.js';
+import type { TableReader } from '../state/state-table.js';
 import type { Field } from '../types/data-type.js';
 
 /** A source refuses a larger record as a bad one. */
@@ -20,6 +21,8 @@ export interface ConnectorConfig {
   identity: string;
   /** Counts a table's refreshes. Each reads the source from its start again. */
   reload?: number;
+  /** For a table FROM a source: that source's identity. Its tables run in one thread. */
+  sharedIdentity?: string;
 }
 
 export interface ConnectorContext {
@@ -35,12 +38,21 @@ export interface ListingContext extends ConnectorContext {
   watchedSince: number;
 }
 
+/** The rows of the table that a reader fills, with all that it has emitted. */
+export interface StoredRows {
+  table(): TableReader;
+  /** For each column to produce, its position in that table. */
+  columns: number[];
+}
+
 export interface SourceContext extends ConnectorContext {
   /** The columns to produce. A null entry gives an all-NULL column of the type in `types`. */
   fields: (Field | null)[];
   types: Field['type'][];
   /** The column that has a watermark. */
   eventTime?: number;
+  /** For a mirrored table. */
+  stored?: StoredRows;
   /** Asks for another `poll`. */
   wake(): void;
   /** For a record that was skipped. */
@@ -53,7 +65,7 @@ export interface SourceReader {
   addSplit(split: string, offset: string | undefined): void;
   removeSplit(split: string): void;
   /** Decodes up to about `maxRows` of what has been fetched. After it gives nothing, the reader calls `wake` once it has more. */
-  poll(maxRows: number): StreamChunk | undefined;
+  poll(maxRows: number): StreamChunk | Promise<StreamChunk> | undefined;
   /** For the splits that moved since the last call: the position right behind the rows that `poll` gave. */
   takeOffsets(): Iterable<[split: string, offset: string]>;
   /** These offsets are durable now, so the other side may forget what lies before them. */
@@ -72,7 +84,15 @@ export interface SourceReader {
   close(): Promise<void>;
 }
 
-export interface SourceConnector {
+/** For a connector whose declaration has `hasRemoteObjects`. Both run on a compute worker. */
+export interface RemoteSteps {
+  /** Before a relation is created, or gains a column: throws a SqlError if it could not work. Leaves nothing behind. */
+  probe?(config: ConnectorConfig, isNew: boolean): Promise<void>;
+  /** After a drop, until it succeeds: removes what no `remaining` relation with this connector needs. */
+  release?(config: ConnectorConfig, remaining: ConnectorConfig[]): Promise<void>;
+}
+
+export interface SourceConnector extends RemoteSteps {
   /** Its partitions or files. Run on a compute worker, again and again, to find new ones. */
   listSplits(config: ConnectorConfig, context: ListingContext): Promise<string[]>;
   /** Must not wait for the other side. */
@@ -105,6 +125,6 @@ export interface SinkWriter {
   close(): Promise<void>;
 }
 
-export interface SinkConnector {
+export interface SinkConnector extends RemoteSteps {
   createWriter(config: ConnectorConfig, context: ConnectorContext): SinkWriter;
 }

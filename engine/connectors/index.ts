@@ -1,4 +1,4 @@
-import type { ConnectorSpec } from '../plan/catalog.js';
+import type { ConnectorSpec, RelationObject } from '../plan/catalog.js';
 import { SqlError } from '../types/sql-error.js';
 import { BLACKHOLE } from './blackhole.js';
 import type { ConnectorConfig, SinkConnector, SourceConnector } from './connector.js';
@@ -6,6 +6,7 @@ import { BUCKET_SOURCE, DIRECTORY_SOURCE } from './files/options.js';
 import { KAFKA_SINK, KAFKA_SOURCE } from './kafka/options.js';
 import { NEXMARK } from './nexmark/options.js';
 import { type ConnectedRelation, checkDeclared, type Declaration, suggestion } from './options.js';
+import { POSTGRES_CDC, POSTGRES_SINK } from './postgres/options.js';
 import { WEBHOOK } from './webhook.js';
 
 interface Entry<Connector> {
@@ -21,6 +22,10 @@ const SOURCES = new Map<string, Entry<SourceConnector>>([
   ['nexmark', { declaration: NEXMARK, load: async () => (await import('./nexmark/source.js')).nexmarkSource }],
   ['posix_fs', { declaration: DIRECTORY_SOURCE, load: loadFileSource }],
   ['s3', { declaration: BUCKET_SOURCE, load: loadFileSource }],
+  [
+    'postgres-cdc',
+    { declaration: POSTGRES_CDC, load: async () => (await import('./postgres/source.js')).postgresSource },
+  ],
   // It has no reader: the frontend takes its rows.
   ['webhook', { declaration: WEBHOOK }],
 ]);
@@ -28,6 +33,7 @@ const SOURCES = new Map<string, Entry<SourceConnector>>([
 const SINKS = new Map<string, Entry<SinkConnector>>([
   ['kafka', { declaration: KAFKA_SINK, load: async () => (await import('./kafka/sink.js')).kafkaSink }],
   ['blackhole', { declaration: BLACKHOLE }],
+  ['postgres', { declaration: POSTGRES_SINK, load: async () => (await import('./postgres/sink.js')).postgresSink }],
 ]);
 
 function find<T>(connectors: Map<string, Entry<T>>, { options }: ConnectorSpec): [name: string, entry: Entry<T>] {
@@ -60,7 +66,13 @@ export function loadSink(config: ConnectorConfig): Promise<SinkConnector> {
  */
 export function checkConnector(relation: ConnectedRelation, before?: ConnectorSpec): void {
   const [name, { declaration }] = find<unknown>(relation.kind === 'sink' ? SINKS : SOURCES, relation.connector);
-  checkDeclared(name, declaration, relation, before);
+  const isShared = relation.connector.sourceId !== undefined;
+  checkDeclared(name, (isShared && declaration.mirroredTables) || declaration, relation, before);
+}
+
+/** Nothing for a relation without a connector. */
+export function declarationOf({ kind, connector }: RelationObject): Declaration | undefined {
+  return connector && find<unknown>(kind === 'sink' ? SINKS : SOURCES, connector)[1].declaration;
 }
 
 /** Whether any connector declares an option of this name secret. */

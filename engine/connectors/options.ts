@@ -83,6 +83,13 @@ export interface Declaration {
   includes?: string[];
   /** What the options alone cannot say: columns, keys, and options that need each other. Throws a SqlError. */
   check?(relation: ConnectedRelation): void;
+  /** The connector has `probe` and `release`. */
+  hasRemoteObjects?: true;
+  /**
+   * Set if its tables mirror those of a database: each runs as one actor, whose reader sees the stored rows. A source
+   * then stands for the database, and this declares a table that is created FROM it.
+   */
+  mirroredTables?: Declaration;
 }
 
 export function either(words: readonly string[]): string {

@@ -3,7 +3,7 @@ import { SqlError } from '../types/sql-error.js';
 import type { ConnectedRelation } from './options.js';
 
 /** For a sink that can only append. `isForced` is its option `force_append_only`. */
-export function requireAppendOnly({ appendOnly }: ConnectedRelation, isForced: boolean): void {
+export function requireAppendOnly({ appendOnly }: { appendOnly: boolean }, isForced: boolean): void {
   if (appendOnly || isForced) return;
   throw new SqlError('42P16', "the query's rows can change, but this sink only appends", {
     hint: "Set force_append_only = 'true' to drop deletes and send updates as inserts.",

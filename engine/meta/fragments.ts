@@ -24,7 +24,7 @@ function place(
 ): ActorPlacement[] {
   const parallelism = parallelismOf(job, index);
   // Narrow jobs start at different slots. Those that follow the cluster must all see one order, to get one mapping.
-  const first = parallelism === 0 ? 0 : job.id % slots.length;
+  const first = parallelism === 0 ? 0 : (job.plan.colocation ?? job.id) % slots.length;
   return planPlacement(current, [...slots.slice(first), ...slots.slice(0, first)], parallelism || slots.length, newId);
 }
 
@@ -44,9 +44,13 @@ export function createFragments(
   newId: () => number,
 ): Fragment[] {
   const shared = sharedMapping(state);
+  const { colocation } = job.plan;
+  const peers =
+    colocation === undefined ? [] : [...state.jobs.values()].filter(({ plan }) => plan.colocation === colocation);
+  const beside = peers.flatMap(({ fragments }) => fragments)[0]?.actors ?? [];
   return job.plan.fragments.map((_, index) => ({
     id: newId(),
-    actors: place(job, index, parallelismOf(job, index) === 0 ? shared : [], slots, () => 0).map((actor) => ({
+    actors: place(job, index, parallelismOf(job, index) === 0 ? shared : beside, slots, () => 0).map((actor) => ({
       ...actor,
       id: newId(),
     })),

@@ -14,12 +14,11 @@ function settingsOf(state: MetaState, job: Job, isFollowed: boolean, clusterId: 
   const relation = relationOf(state, job);
   const isSink = relation.kind === 'sink' && relation.targetId === undefined;
   const rateLimits = relation.rateLimits ?? {};
-  const identity = `${clusterId}_${job.id}`;
   const sourceIds = new Set(nodesOf(job.plan).flatMap((node) => (node.kind === 'source' ? [node.relationId] : [])));
   const sources = [...sourceIds].map((relationId) => {
     const source = relationId === relation.id ? relation : (state.catalog.relation(relationId) as RelationObject);
     const rateLimit = rateLimits.source ?? source.rateLimits?.source;
-    return { relationId, config: configOf(state.catalog, source, identity), rateLimit };
+    return { relationId, config: configOf(state.catalog, source, clusterId, job.id), rateLimit };
   });
   return {
     id: job.id,
@@ -32,7 +31,7 @@ function settingsOf(state: MetaState, job: Job, isFollowed: boolean, clusterId: 
     // A detached job commits out of step with the graph, so its log is whole only once it runs.
     sink:
       isSink && !isCreating(state, job)
-        ? { config: configOf(state.catalog, relation, identity), columns: connectorColumns(relation) }
+        ? { config: configOf(state.catalog, relation, clusterId, job.id), columns: connectorColumns(relation) }
         : undefined,
   };
 }
@@ -41,17 +40,23 @@ function connectorColumns({ columns }: RelationObject): number[] {
   return [...columns.keys()].filter((index) => !columns[index].hidden && !columns[index].generated);
 }
 
-function configOf(catalog: Catalog, relation: RelationObject, identity: string): ConnectorConfig {
+export function configOf(
+  catalog: Catalog,
+  relation: RelationObject,
+  clusterId: string,
+  jobId: number,
+): ConnectorConfig {
   const reveal = (options: [string, OptionValue][]): [string, string][] =>
     options.map(([name, value]) => {
       if (typeof value === 'string') return [name, value];
       const secret = catalog.get(value.secretId);
       return [name, secret?.kind === 'secret' ? secret.value : ''];
     });
-  const { options = [], format, includes } = relation.connector ?? {};
+  const { options = [], format, includes, sourceId } = relation.connector ?? {};
+  const inherited = sourceId === undefined ? [] : (catalog.relation(sourceId)?.connector?.options ?? []);
   const positions = connectorColumns(relation);
   return {
-    options: reveal(options),
+    options: reveal([...new Map([...inherited, ...options])]),
     format: format && { ...format, options: reveal(format.options) },
     columns: positions.map((index) => ({ name: relation.columns[index].name, type: relation.columns[index].type })),
     primaryKey: relation.primaryKey.map((column) => positions.indexOf(column)),
@@ -59,6 +64,7 @@ function configOf(catalog: Catalog, relation: RelationObject, identity: string):
       (at) => relation.columns[positions[at]].notNull && !relation.columns[positions[at]].default,
     ),
     includes,
-    identity,
+    identity: `${clusterId}_${jobId}`,
+    sharedIdentity: sourceId === undefined ? undefined : `${clusterId}_${sourceId}`,
   };
 }

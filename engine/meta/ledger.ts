@@ -46,7 +46,7 @@ export class Ledger {
   storeError: string | undefined;
   state: MetaState;
   epoch: number;
-  private readonly clusterId: string;
+  readonly clusterId: string;
   private readonly turn = new Mutex();
   private readonly topologies = new WeakMap<MetaState, Topology>();
   private storedState: MetaState | undefined;
@@ -58,7 +58,7 @@ export class Ledger {
     readonly manifest: ManifestStore,
     /** Versions made since the last publication, by compaction too. */
     private readonly deltas: VersionDelta[],
-    private readonly options: LedgerOptions,
+    readonly options: LedgerOptions,
   ) {
     this.storedState = stateFrom(manifest.documents, options.seal, options.logger);
     this.state = this.storedState ?? initialState();

@@ -3,6 +3,7 @@ import { BarrierLoop } from './barrier-loop.js';
 import { JobControl } from './job-control.js';
 import type { Ledger } from './ledger.js';
 import { Monitor } from './monitor.js';
+import { RemoteObjects } from './remote-objects.js';
 import { StatusReporter } from './status.js';
 
 /** The parts of meta that its HTTP API and its connections call. */
@@ -11,6 +12,7 @@ export interface Meta {
   loop: BarrierLoop;
   jobs: JobControl;
   monitor: Monitor;
+  remote: RemoteObjects;
   status: StatusReporter;
 }
 
@@ -22,6 +24,7 @@ export function assembleMeta(ledger: Ledger, barrierIntervalMs: number, logger: 
     loop,
     monitor,
     jobs: new JobControl(ledger, loop),
+    remote: new RemoteObjects(ledger, loop.workers, ledger.options.seal, logger),
     status: new StatusReporter(ledger, loop, monitor),
   };
 }

@@ -7,10 +7,10 @@ import type { Meta } from './meta.js';
 import { snapshotPin } from './state.js';
 import type { Worker } from './workers.js';
 
-export function serveFrontend(socket: Socket, { ledger, loop, jobs, status, monitor }: Meta): void {
+export function serveFrontend(socket: Socket, { ledger, loop, jobs, status, monitor, remote }: Meta): void {
   const handlers: Handlers<MetaApiForFrontends> = {
     allocateIds: ({ count }) => ledger.allocateIds(count),
-    change: (change) => jobs.change(change),
+    change: (change) => remote.around(change, () => jobs.change(change)),
     waitForJobs: ({ jobIds }) => jobs.waitFor(jobIds),
     cancelJobs: ({ ids }) => jobs.cancel(ids),
     write: (header, blobs) => loop.writes.submit(header, blobs),

@@ -38,6 +38,8 @@ export interface ConnectorSpec {
   options: [name: string, value: OptionValue][];
   /** `FORMAT format ENCODE encode (options)`, in lower case. */
   format?: { format: string; encode: string; options: [name: string, value: OptionValue][] };
+  /** For a table FROM a source: that source, whose options apply where the table has none. */
+  sourceId?: number;
   includes?: IncludedPart[];
 }
 

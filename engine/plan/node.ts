@@ -97,6 +97,8 @@ export interface SourceNode extends NodeBase {
   fields: (Field | null)[];
   /** The output column that has a watermark, if the connector supplies it. */
   eventTime?: number;
+  /** For a mirrored table, whose `materialize` is in the same fragment: the position there of each output column. */
+  storedColumns?: number[];
 }
 
 /** The writes of INSERT, UPDATE, DELETE and COPY, as whole rows of the table. They enter at the owner of vnode 0. */
@@ -279,6 +281,8 @@ export interface MaterializeNode extends NodeBase {
   logOnly?: boolean;
   /** For a blackhole sink: not even that. */
   discards?: boolean;
+  /** For a sink into a table whose changes must be netted: that table's key, and the deletes to send. */
+  target?: { key: number[]; sendsDeletes: 'all' | 'unlessKeyIsInserted' | 'none' };
 }
 
 export interface FragmentPlan {
@@ -291,6 +295,8 @@ export interface FragmentPlan {
 export interface JobPlan {
   /** Upstream first. The last ends in the job's `materialize`. */
   fragments: FragmentPlan[];
+  /** Jobs with the same number have one single fragment each, and these run in one thread. */
+  colocation?: number;
   /** The zone its expressions run in. */
   timeZone: string;
 }

@@ -70,16 +70,17 @@ export class ClusterLink implements Cluster {
     return this.repeat((meta) => meta.call('allocateIds', { count }));
   }
 
-  async change(change: CatalogChange, signal?: AbortSignal): Promise<void> {
+  async change(change: CatalogChange, signal?: AbortSignal): Promise<string[]> {
     const jobIds = change.jobs?.map(({ id }) => id) ?? [];
     const cancel = (): void => void this.cancelJobs(jobIds).catch(() => {});
     signal?.throwIfAborted();
-    await this.once((meta) => meta.call('change', change));
-    if (jobIds.length === 0 || change.background) return;
+    const warnings = await this.once((meta) => meta.call('change', change));
+    if (jobIds.length === 0 || change.background) return warnings;
     if (signal?.aborted) cancel();
     signal?.addEventListener('abort', cancel);
     try {
       await this.repeat((meta) => meta.call('waitForJobs', { jobIds }));
+      return warnings;
     } finally {
       signal?.removeEventListener('abort', cancel);
     }

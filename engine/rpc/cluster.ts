@@ -40,8 +40,8 @@ export interface Cluster {
   epochAfter(epoch: number, signal?: AbortSignal): Promise<void>;
   /** The first of `count` fresh ids, for objects and jobs. */
   allocateIds(count: number): Promise<number>;
-  /** Once it resolves, every frontend shows the change. Aborting cancels the jobs that it is still creating. */
-  change(change: CatalogChange, signal?: AbortSignal): Promise<void>;
+  /** Once it resolves, every frontend shows the change. Aborting cancels the jobs that it is still creating. Gives warnings. */
+  change(change: CatalogChange, signal?: AbortSignal): Promise<string[]>;
   write(write: Write): Promise<void>;
   flush(): Promise<void>;
   setParallelism(target: { jobId: number } | { fragmentId: number }, parallelism: number): Promise<void>;

@@ -65,6 +65,8 @@ export interface SlotApi extends FollowerApi {
   /** Blob i is a chunk for the dml inlet of `writes[i]`, an actor, which takes it before the barrier. */
   barrier(params: { generation: number; barrier: Barrier; writes: number[] }): Collected;
   report(params: null): ActorReport[];
+  probeConnector(params: { config: ConnectorConfig; isSink: boolean; isNew: boolean }): void;
+  releaseConnector(params: { config: ConnectorConfig; isSink: boolean; remaining: ConnectorConfig[] }): void;
   listSplits(params: { config: ConnectorConfig } & Omit<ListingContext, 'filesRoot'>): string[];
 }
 
@@ -108,8 +110,8 @@ export interface WriteHeader {
 
 export interface MetaApiForFrontends {
   allocateIds(params: { count: number }): number;
-  /** Resolves once it is committed. Its jobs may still be catching up. */
-  change(change: CatalogChange): void;
+  /** Resolves once it is committed. Its jobs may still be catching up. Gives warnings. */
+  change(change: CatalogChange): string[];
   /** Resolves once these jobs run, or all that are being created; rejects if one of the given ones was cancelled. */
   waitForJobs(params: { jobIds?: number[] }): void;
   cancelJobs(params: { ids: number[] }): number[];

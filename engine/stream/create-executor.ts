@@ -14,6 +14,7 @@ import { ProjectSetExecutor } from './project-set.js';
 import { BatchRecursiveUnionExecutor } from './recursive/batch-recursive-union.js';
 import { RecursiveUnionExecutor } from './recursive/recursive-union.js';
 import { RowIdExecutor } from './row-id.js';
+import { SinkIntoTableExecutor } from './sink-into-table.js';
 import { SortExecutor } from './sort.js';
 import { isTopOne } from './state-layout.js';
 import { BatchTopNExecutor, LimitExecutor } from './top-n/batch-top-n.js';
@@ -68,7 +69,7 @@ export function createExecutor(node: PlanNode, inputs: PlanNode[], context: Exec
     case 'rowId':
       return new RowIdExecutor(node, context);
     case 'materialize':
-      return new MaterializeExecutor(node, context);
+      return node.target ? new SinkIntoTableExecutor(node, node.target) : new MaterializeExecutor(node, context);
     default:
       return undefined;
   }

@@ -77,7 +77,6 @@ function sourceOptions(spec: SourceConnector, resolve: (path: string) => string)
         'database.name': postgres.database,
         'schema.name': postgres.schema,
         'table.name': postgres.table,
-        'slot.name': postgres.slot,
         'publication.name': postgres.publication,
       },
       settings: {
@@ -86,6 +85,8 @@ function sourceOptions(spec: SourceConnector, resolve: (path: string) => string)
         username: postgres.username,
         password: postgres.passwordSecretRef,
         'ssl.mode': postgres.sslMode,
+        'ssl.root.cert': postgres.caSecretRef,
+        'slot.name': postgres.slot,
       },
     };
   }
@@ -128,7 +129,7 @@ function sinkOptions(sink: StreamSink, context: DefinitionContext): Connector {
     const { host, port, username: user, passwordSecretRef: password, database, schema, table, sslMode } = postgres;
     return {
       identity: { connector: 'postgres', database, schema, table, type, ...key, ...force },
-      settings: { host, port, user, password, ssl_mode: sslMode },
+      settings: { host, port, user, password, ssl_mode: sslMode, 'ssl.root.cert': postgres.caSecretRef },
     };
   }
   if (!files) return { identity: forceAppendOnly ? { type, ...force } : {} };

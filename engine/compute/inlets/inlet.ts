@@ -37,6 +37,8 @@ export interface InletHost {
   splits(): string[];
   /** A table whose keys the inlet shares out among the actors by a rule of its own, not by vnode. */
   openProgress(schema: TableSchema): StateTable;
+  /** The actor's share of the job's relation, if its fragment writes that. */
+  relationTable(): StateTable;
   feed(chunk: StreamChunk): Promise<void>;
   feedWatermark(watermark: Watermark): Promise<void>;
   wake(): void;

@@ -67,7 +67,7 @@ export class SourceInlet implements Inlet {
       host.wakeIn(RATE_LIMIT_RETRY_MS);
       return false;
     }
-    const chunk = reader.poll(allowance);
+    const chunk = await reader.poll(allowance);
     if (!chunk) return false;
     this.limiter.spend(chunk.length);
     this.rows += chunk.length;
@@ -101,12 +101,14 @@ export class SourceInlet implements Inlet {
   private async createReader(config: ConnectorConfig): Promise<SourceReader | undefined> {
     const { slot } = this.host;
     const { id: jobId, timeZone } = this.host.job();
+    const { storedColumns } = this.node;
     this.setupError = undefined;
     try {
       return (await loadSource(config)).createReader(config, {
         fields: this.node.fields,
         types: this.node.types,
         eventTime: this.node.eventTime,
+        stored: storedColumns && { table: () => this.host.relationTable(), columns: storedColumns },
         filesRoot: slot.filesRoot,
         timeZone,
         wake: () => this.host.wake(),

@@ -31,9 +31,10 @@ export class Committer {
   async change(change: CatalogChange, readEpoch: number): Promise<void> {
     const { cluster, signal } = this.session;
     await this.flushOwnWrites();
-    await this.session.interruptible(cluster.change(change, signal), true).catch((error) => {
+    const warnings = await this.session.interruptible(cluster.change(change, signal), true).catch((error) => {
       throw hasCode(error, '40001') ? new Conflict(readEpoch) : error;
     });
+    for (const warning of warnings) this.session.notify(warning, 'WARNING', '01000');
   }
 
   /** The definitions first, then the rows. If the rows are refused, what was created is dropped again. */

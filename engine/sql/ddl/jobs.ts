@@ -1,4 +1,6 @@
 import { checkConnector } from '../../connectors/index.js';
+import { choice, flag, type OptionsOf, readOptions } from '../../connectors/options.js';
+import { requireAppendOnly } from '../../connectors/sink-mode.js';
 import { volatilityOf } from '../../expr/resolve.js';
 import type { RelationObject } from '../../plan/catalog.js';
 import { columnRef, rewriteExpr } from '../../plan/expr.js';
@@ -118,6 +120,13 @@ function intoRows(query: BoundQuery, table: RelationObject, into: NonNullable<Cr
   };
 }
 
+const INTO_OPTIONS = { type: choice(['upsert', 'append-only']), force_append_only: flag({ default: false }) };
+
+function takeMode(options: Options): OptionsOf<typeof INTO_OPTIONS> {
+  const given = Object.keys(INTO_OPTIONS).flatMap((name) => options.take(name) ?? []);
+  return readOptions(INTO_OPTIONS, options.values(given));
+}
+
 export async function createSink(syntax: CreateSink, text: string, draft: Draft): Promise<void> {
   const base = await draft.claim('relation', syntax);
   if (!base) return;
@@ -127,9 +136,11 @@ export async function createSink(syntax: CreateSink, text: string, draft: Draft)
   const target = syntax.into && requireRelation(syntax.into.table, context);
   const options = new Options(syntax.options, context);
   const rows = target && syntax.into ? intoRows(query, target, syntax.into) : query;
+  const mode = target && takeMode(options);
+  const into = target && { table: target, isForcedToAppend: mode?.force_append_only === true };
   const connector = syntax.options.find(({ name }) => name === 'connector')?.value;
   const jobOptions = { jobId: base.id, timeZone: context.timeZone, emitOnWindowClose: syntax.emitOnWindowClose };
-  const job = planSink(rows, jobOptions, String(connector).toLowerCase() === 'blackhole');
+  const job = planSink(rows, jobOptions, { into, discards: String(connector).toLowerCase() === 'blackhole' });
   const rateLimits = options.rateLimits(['sink', 'backfill', 'source'], context.rateLimits);
   const order = options.backfillOrder(query.dependencies);
   const sink: RelationObject = {
@@ -147,13 +158,13 @@ export async function createSink(syntax: CreateSink, text: string, draft: Draft)
     requirePrivilege(context, target, 'INSERT');
     if (reaches(draft, query.dependencies, target.id))
       throw new SqlError('42P17', `a sink into "${target.name}" cannot read it, directly or not`);
-    if (!sink.appendOnly && (target.appendOnly || target.primaryKey.length === 0)) {
+    if (mode?.type === 'append-only') requireAppendOnly(sink, mode.force_append_only);
+    if (!sink.appendOnly && !mode?.force_append_only && (target.appendOnly || target.primaryKey.length === 0)) {
       throw new SqlError(
         '42P16',
         `the query's rows can change, so table "${target.name}" needs a primary key and cannot be APPEND ONLY`,
       );
     }
-    options.take('type');
     options.requireNoMore();
   } else {
     const key = syntax.options.find(({ name }) => name === 'primary_key');

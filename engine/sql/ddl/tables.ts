@@ -1,4 +1,4 @@
-import { checkConnector } from '../../connectors/index.js';
+import { checkConnector, declarationOf } from '../../connectors/index.js';
 import { volatilityOf } from '../../expr/resolve.js';
 import type { ColumnDefinition, RelationObject } from '../../plan/catalog.js';
 import type { Expr } from '../../plan/expr.js';
@@ -7,7 +7,9 @@ import { SqlError, unsupported } from '../../types/sql-error.js';
 import { argumentOf, assignTo, located, settle } from '../binder/coercion.js';
 import { requireDistinctNames } from '../binder/columns.js';
 import { bindExpr, bindToward } from '../binder/expressions.js';
+import { requireRelation } from '../binder/lookup.js';
 import { columnRefsIn, complete } from '../binder/plans.js';
+import { requirePrivilege } from '../binder/privileges.js';
 import { bindQuery } from '../binder/queries.js';
 import { itemOf } from '../binder/relations.js';
 import { nested, rootScope } from '../binder/scope.js';
@@ -169,6 +171,23 @@ function addQueryColumns(
     draft.fill = { kind: 'insert', node: { relation, selectStmt: { SelectStmt: query.node } }, text: table.definition };
 }
 
+/** FROM source TABLE 'schema.table'. Either part may be in double quotes; neither is folded to lower case. */
+function linkToSource(table: RelationObject, upstream: NonNullable<CreateTable['upstream']>, draft: Draft): void {
+  const source = requireRelation(upstream.source, draft.context);
+  if (source.kind !== 'source' || !declarationOf(source)?.mirroredTables)
+    throw new SqlError('42809', `"${source.name}" is not a source for a database`, atToken(upstream.source));
+  requirePrivilege(draft.context, source, 'SELECT');
+  const parts = /^(?:("(?:[^"]|"")+"|[^".]+)\.)?("(?:[^"]|"")+"|[^".]+)$/.exec(upstream.table);
+  if (!parts)
+    throw new SqlError('42602', `"${upstream.table}" is not a table's name`, { hint: "Write 'schema.table'." });
+  const [, schema, name] = parts.map((part) => part?.replace(/^"|"$/g, '').replaceAll('""', '"'));
+  const options = [...(source.connector?.options ?? [])].filter(([option]) => option === 'connector');
+  if (schema) options.push(['schema.name', schema]);
+  options.push(['table.name', name], ...(table.connector?.options ?? []));
+  table.connector = { ...table.connector, options, sourceId: source.id };
+  table.dependencies.push(source.id);
+}
+
 export async function createTable(syntax: CreateTable, text: string, draft: Draft): Promise<void> {
   const base = await draft.claim('relation', syntax);
   if (!base) return;
@@ -191,6 +210,7 @@ export async function createTable(syntax: CreateTable, text: string, draft: Draf
     dependencies: [...new Set(options.dependencies)],
   };
 
+  if (syntax.upstream) linkToSource(table, syntax.upstream, draft);
   if (isSource && !table.connector) throw new SqlError('22023', "a source needs WITH (connector = '…')");
   if (isSource && (syntax.primaryKey || (syntax.format && syntax.format.format !== 'plain'))) {
     throw new SqlError('42P16', 'a source keeps no rows, so it has no primary key and takes only FORMAT PLAIN', {

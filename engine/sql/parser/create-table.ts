@@ -97,8 +97,6 @@ export function readCreateTable(cursor: Cursor, kind: CreateTable['kind']): Crea
   if (cursor.sees('partition by') || cursor.sees('inherits')) cursor.refuse('a partitioned or inheriting table');
   const options = readWithOptions(cursor);
   const format = readFormat(cursor);
-  if (cursor.sees('from'))
-    cursor.refuse('a table FROM a shared source', "Give the table its own connector = 'postgres-cdc'.");
   const table: CreateTable = {
     kind,
     name,
@@ -110,7 +108,11 @@ export function readCreateTable(cursor: Cursor, kind: CreateTable['kind']): Crea
     options,
     format,
   };
-  if (kind === 'createTable' && cursor.accept('as')) {
+  if (kind === 'createTable' && cursor.accept('from')) {
+    const source = cursor.objectName();
+    cursor.expect('table');
+    table.upstream = { source, table: cursor.string() };
+  } else if (kind === 'createTable' && cursor.accept('as')) {
     const node = readQuery(cursor, () => cursor.sees('with data') || cursor.sees('with no data'));
     table.query = { node, withData: cursor.acceptOne('with data', 'with no data') !== 'with no data' };
   }

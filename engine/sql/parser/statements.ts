@@ -133,6 +133,8 @@ export interface CreateTable extends Creation, TableElements {
   includes: { part: Identifier; header?: string; isText?: boolean; alias?: string }[];
   options: OptionSyntax[];
   format?: FormatSyntax;
+  /** `FROM source TABLE 'schema.table'` */
+  upstream?: { source: ObjectName; table: string };
   /** `AS query [WITH NO DATA]` */
   query?: { node: SelectStmt; withData: boolean };
 }

@@ -1,4 +1,5 @@
 import { layoutOf as columnLayout } from '../../chunk/column.js';
+import { declarationOf } from '../../connectors/index.js';
 import { coerce, withoutModifiers } from '../../expr/coercion.js';
 import type { ConnectorSpec, RelationObject } from '../../plan/catalog.js';
 import { call, type Expr } from '../../plan/expr.js';
@@ -58,6 +59,11 @@ export function lowerScan(lowering: Lowering, scan: Scan, demand: Demand = { con
   const { relation } = scan;
   const { catalog } = lowering.statement;
   if (relation.table) return catalog ? readOnce(scan, demand, catalog) : changesOf(scan);
+  if (isMirrored(relation)) {
+    throw unsupported(`reading source "${relation.name}" itself`, {
+      hint: "It stands for a database. Use CREATE TABLE … FROM it TABLE 'schema.table'.",
+    });
+  }
   if (catalog) {
     throw unsupported(`SELECT from source "${relation.name}"`, {
       hint: 'A source stores no rows. Create a materialized view on it, or a table with its connector.',
@@ -107,7 +113,11 @@ function redefine(rows: Rows, columns: Columns, definition: (position: number) =
   };
 }
 
-/** What a connector gives, with defaults in place of the fields that it leaves out. */
+export function isMirrored(relation: RelationObject): boolean {
+  return declarationOf(relation)?.mirroredTables !== undefined;
+}
+
+/** What a connector gives, with defaults in place of the fields that it leaves out. A mirror leaves out none. */
 export function sourceRows(
   relation: RelationObject,
   own: LogicalColumn[],
@@ -121,6 +131,7 @@ export function sourceRows(
   const marked = relation.watermarks.find(
     ({ column }) => fields[column] && columnLayout(own[column].type) === 'number',
   );
+  const mirrors = isMirrored(relation);
   const stream = inlet(
     own,
     (read) => ({
@@ -129,9 +140,11 @@ export function sourceRows(
       connector,
       fields: read.map((position) => fields[position]),
       ...(marked && read.includes(marked.column) && { eventTime: read.indexOf(marked.column) }),
+      ...(mirrors && { storedColumns: read }),
     }),
-    { distribution: null, appendOnly },
+    { distribution: mirrors ? SINGLE : null, appendOnly },
   );
+  if (mirrors) return { stream, columns: own };
   return redefine({ stream, columns: own }, columns, (position) => {
     const { default: fallback, type } = relation.columns[position];
     // A connector reads the plain type: the scale of numeric(10,2) or the length of varchar(5) is applied here.

@@ -9,7 +9,7 @@ import { Columns } from '../optimizer/columns.js';
 import { ref, substitute } from '../optimizer/expressions.js';
 import { idsOf } from '../optimizer/tree.js';
 import { fragmentPlans, TableIds } from './assemble.js';
-import { changesOf, completeRows, inlet, sourceRows } from './inlets.js';
+import { changesOf, completeRows, inlet, isMirrored, sourceRows } from './inlets.js';
 import type { Lowering } from './lowering.js';
 import { arranged, assuming, exchanged, extending, type Placed, placedByKey } from './operators.js';
 import { finalRows, orderOf } from './ordered.js';
@@ -40,6 +40,17 @@ export interface IndexDefinition {
   distributedBy?: number;
 }
 
+interface SinkShape {
+  into?: SinkTarget;
+  discards?: boolean;
+}
+
+interface SinkTarget {
+  table: RelationObject;
+  /** Deletes are dropped, and updates become inserts. */
+  isForcedToAppend: boolean;
+}
+
 /** What a job stores. Columns go by id. */
 interface Result extends Placed {
   ids: number[];
@@ -47,7 +58,7 @@ interface Result extends Placed {
   /** What leads the table's key. */
   order?: ColumnOrder[];
   table?: Partial<TableSchema>;
-  writing?: Partial<Pick<MaterializeNode, 'onConflict' | 'versionColumns' | 'logOnly' | 'discards'>>;
+  writing?: Partial<Pick<MaterializeNode, 'onConflict' | 'versionColumns' | 'logOnly' | 'discards' | 'target'>>;
 }
 
 class Job {
@@ -123,7 +134,25 @@ function unusedName(columns: ColumnDefinition[]): string {
   return `_key_${number}`;
 }
 
-function planQuery(query: BoundQuery, options: JobOptions, writing?: Result['writing']): PlannedJob {
+/** Nothing where the changes can go into the table as they come: those of a key are in order, and it keeps no old values. */
+function nettingFor(
+  { table, isForcedToAppend }: SinkTarget,
+  { key, appendOnly }: Stream,
+  output: number[],
+): MaterializeNode['target'] {
+  const { primaryKey, onConflict: { action = 'overwrite', versionColumns = [] } = {} } = table;
+  const isOrdered = key?.every((id) => primaryKey.some((position) => output[position] === id));
+  const merges = action === 'updateIfNotNull';
+  if (appendOnly) return undefined;
+  if (isForcedToAppend) return { key: [], sendsDeletes: 'none' };
+  if (isOrdered && !merges) return undefined;
+  // A generated key is computed only in the table, so its changes meet in one actor and all deletes go first.
+  if (primaryKey.some((position) => table.columns[position].generated)) return { key: [], sendsDeletes: 'all' };
+  const upserts = merges || (action === 'overwrite' && versionColumns.length === 0);
+  return { key: primaryKey, sendsDeletes: upserts ? 'unlessKeyIsInserted' : 'all' };
+}
+
+function planQuery(query: BoundQuery, options: JobOptions, sink?: SinkShape): PlannedJob {
   const job = new Job(options, query.nextColumnId);
   const { lowering } = job;
   const { output, order, stream: changes } = lowerQuery(lowering, query);
@@ -135,6 +164,13 @@ function planQuery(query: BoundQuery, options: JobOptions, writing?: Result['wri
     if (!key.every((id) => output.includes(id)) && (key.length > 1 || !isPlaced))
       stream = assuming(stream, { key: null });
   }
+  const target = sink?.into && nettingFor(sink.into, stream, output);
+  if (target && target.sendsDeletes !== 'none')
+    stream = exchanged(
+      lowering.keyed(stream),
+      target.key.map((position) => output[position]),
+    );
+  const writing = sink && { logOnly: true, ...(sink.discards && { discards: true }), ...(target && { target }) };
   const columns = query.output.map(({ name, type }) => ({ name, type }));
   return job.materialize({ ...placedByKey(stream, lowering.columns), ids: output, columns, order, writing }).job;
 }
@@ -145,8 +181,8 @@ export function planView(query: BoundQuery, options: JobOptions): PlannedJob {
 }
 
 /** For a sink into a table, the query gives whole rows of that table. */
-export function planSink(query: BoundQuery, options: JobOptions, discards = false): PlannedJob {
-  return planQuery({ ...query, order: [] }, options, { logOnly: true, ...(discards && { discards }) });
+export function planSink(query: BoundQuery, options: JobOptions, sink: SinkShape = {}): PlannedJob {
+  return planQuery({ ...query, order: [] }, options, sink);
 }
 
 export function planSubscription(relation: RelationObject, options: JobOptions): PlannedJob {
@@ -194,8 +230,10 @@ export function planTable(table: RelationObject, options: JobOptions): PlannedJo
   const { appendOnly, rowIdColumn, connector } = table;
   const isFed =
     connector !== undefined && !connector.options.some(([name, value]) => name === 'connector' && value === 'webhook');
+  // A mirror's reader looks up rows that it has just emitted, so no exchange may lie between it and the table.
+  const mirrors = isMirrored(table);
   let own = job.scanOf(table).columns;
-  const dml = inlet(own, () => ({ kind: 'dml' }), { appendOnly, ...(isFed && { distribution: null }) });
+  const dml = inlet(own, () => ({ kind: 'dml' }), { appendOnly, ...(isFed && !mirrors && { distribution: null }) });
   let input = arranged(dml, idsOf(own));
   if (isFed) {
     const source = sourceRows(table, job.scanOf(table).columns, columns, appendOnly);
@@ -212,7 +250,7 @@ export function planTable(table: RelationObject, options: JobOptions): PlannedJo
   let stream: Stream = rows.stream;
   if (rowIdColumn !== undefined)
     stream = extending(stream, key, (port) => ({ kind: 'rowId', column: port.at(key[0]) }));
-  const isInPlace = isFed && appendOnly && rowIdColumn !== undefined;
+  const isInPlace = mirrors || (isFed && appendOnly && rowIdColumn !== undefined);
   stream = assuming(isInPlace ? stream : exchanged(stream, key), { key });
 
   const missing = table.table?.missing;
@@ -224,7 +262,8 @@ export function planTable(table: RelationObject, options: JobOptions): PlannedJo
     table: missing && { missing },
     writing: conflictRule(table),
   });
-  return { ...planned, relation: { ...planned.relation, watermarks: table.watermarks } };
+  const plan = connector?.sourceId === undefined ? planned.plan : { ...planned.plan, colocation: connector.sourceId };
+  return { ...planned, plan, relation: { ...planned.relation, watermarks: table.watermarks } };
 }
 
 function conflictRule({ onConflict, rowIdColumn, appendOnly, columns }: RelationObject): Result['writing'] {

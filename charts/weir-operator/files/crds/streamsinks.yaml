@@ -267,6 +267,23 @@ spec:
                             - require
                             - verify-ca
                             - verify-full
+                        caSecretRef:
+                          type: object
+                          required:
+                            - name
+                            - key
+                          properties:
+                            name:
+                              type: string
+                              description: Its name, in the same namespace.
+                              minLength: 1
+                              maxLength: 253
+                            key:
+                              type: string
+                              description: The key to read.
+                              minLength: 1
+                              maxLength: 253
+                          description: The Secret that holds the authority to trust, in PEM.
                       description: "Writes to a PostgreSQL table: upserts with a primaryKey, else appends."
                     files:
                       type: object

@@ -337,9 +337,26 @@ spec:
                             - require
                             - verify-ca
                             - verify-full
+                        caSecretRef:
+                          type: object
+                          required:
+                            - name
+                            - key
+                          properties:
+                            name:
+                              type: string
+                              description: Its name, in the same namespace.
+                              minLength: 1
+                              maxLength: 253
+                            key:
+                              type: string
+                              description: The key to read.
+                              minLength: 1
+                              maxLength: 253
+                          description: The Secret that holds the authority to trust, in PEM.
                         slot:
                           type: string
-                          description: The replication slot; by default one is made.
+                          description: The replication slot; by default one is made. A new name copies the table afresh.
                           minLength: 1
                           maxLength: 2048
                         publication:
