@@ -1,8 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import express, { type ErrorRequestHandler, type Express, type Router } from 'express';
 import { hasBearerToken } from '../rpc/http.js';
 import { messageOf } from '../types/sql-error.js';
 import type { Meta } from './meta.js';
 
+const FRONTEND_PATIENCE_MS = 3000;
 const BACKUP_NAME = /^[A-Za-z0-9][\w.-]{0,252}$/;
 
 class BadRequest extends Error {
@@ -35,7 +37,12 @@ function apiRoutes({ ledger, loop, monitor, status }: Meta): Router {
   const routes = express.Router();
   const checkpoint = (): Promise<void> => loop.request(() => [{ kind: 'Flush' }], { worksOffline: false });
   routes.get('/cluster', (_request, response) => void response.json(status.cluster()));
-  routes.get('/jobs', async (_request, response) => void response.json(await status.jobs()));
+  routes.get('/jobs', async (_request, response) => {
+    const jobs = await status.jobs();
+    // The operator reads the catalog next. An older one would make it replace a view a second time.
+    await Promise.race([ledger.frontends.visible, sleep(FRONTEND_PATIENCE_MS, undefined, { ref: false })]);
+    response.json(jobs);
+  });
   routes.get('/history', (_request, response) => void response.json(monitor.history));
   routes.put('/placement', async ({ body }, response) => {
     const workers: unknown = body?.workers;

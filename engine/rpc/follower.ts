@@ -17,5 +17,5 @@ export function advanceCatalog(catalog: Catalog, { catalog: change }: Publicatio
 export function openClusterStore(welcome: Welcome, metaUrl: string, credentials: Credentials): Promise<ObjectStore> {
   if (welcome.store) return openObjectStore(welcome.store);
   const { token, tlsDir } = credentials;
-  return openObjectStore(new URL('/store', metaUrl).href, { token, ca: tlsDir && readCa(tlsDir) });
+  return openObjectStore(new URL('/store', metaUrl).href, { token, ca: tlsDir ? () => readCa(tlsDir) : undefined });
 }

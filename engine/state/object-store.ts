@@ -18,7 +18,8 @@ export interface ByteRange {
 
 export interface StoreAccess {
   token?: string;
-  ca?: string | Buffer;
+  /** Asked at each request, because the authority can be rotated. */
+  ca?: () => string;
 }
 
 /** @param location A directory, `s3://bucket/prefix[?endpoint=…&region=…]`, or the URL at which meta serves its store. */

@@ -1,13 +1,13 @@
 import type { ClusterStatus } from '../../crds/cluster.js';
 import type { StreamingCluster } from '../../crds/resources.js';
-import { toMilliseconds } from '../../crds/units.js';
+import { fromQuantity, toMilliseconds } from '../../crds/units.js';
 import type { JobStatus } from '../../engine/client/meta-api.js';
 import type { MetaClient } from '../../engine/client/meta-client.js';
 import * as metrics from '../metrics.js';
 import { formatKey, keyOf, type ResourceKey, type Resources, type Workloads } from '../platform.js';
 import { failed, holds, type Verdict } from '../status.js';
 import { decide, type Lull } from './decide.js';
-import { measure } from './model.js';
+import { measure } from './measure.js';
 
 interface Window {
   began: number;
@@ -32,7 +32,7 @@ export class Autoscalers {
     return Math.min(autoscaling.maxReplicas, Math.max(autoscaling.minReplicas, chosen));
   }
 
-  /** `meta` is given only while the cluster is steady, since counters taken across a change mean nothing. */
+  /** `meta` is given only while no pod comes or goes, since counters taken across a change mean nothing. */
   async step(
     cluster: StreamingCluster,
     meta: MetaClient | undefined,
@@ -71,11 +71,13 @@ export class Autoscalers {
     const now = Date.now();
     if (ended && now - ended.began < toMilliseconds(spec.scaleUpWindow)) return undefined;
     const window: Window = { began: now, jobs: await meta.jobs(), lull: [] };
-    this.windows.set(id, window);
-    const fragments = ended && measure(ended.jobs, window.jobs);
-    if (!fragments) return undefined;
+    const { slots, resources } = cluster.spec.compute;
+    const cpuLimit = fromQuantity(resources?.limits?.cpu ?? 0) || undefined;
+    const fragments = ended ? measure(ended.jobs, window.jobs, { slots, cpuLimit }) : 'disturbed';
+    if (fragments !== 'stale') this.windows.set(id, window);
+    if (!ended || typeof fragments === 'string') return undefined;
 
-    const observation = { now, replicas: this.replicasFor(cluster), slots: cluster.spec.compute.slots, fragments };
+    const observation = { now, replicas: this.replicasFor(cluster), slots, fragments };
     const { replicas, reason, message, lull } = decide(spec, observation, ended.lull);
     const moves = replicas !== observation.replicas;
     window.lull = lull;

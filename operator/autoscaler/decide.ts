@@ -1,7 +1,8 @@
 import type { Autoscaling } from '../../crds/cluster.js';
 import { toMilliseconds } from '../../crds/units.js';
 import { counted } from '../status.js';
-import { estimate, type FragmentLoad } from './model.js';
+import type { FragmentLoad } from './measure.js';
+import { estimate } from './model.js';
 
 export interface Observation {
   /** In milliseconds. */
@@ -29,7 +30,7 @@ const TOLERANCE = 1.1;
 export function decide(spec: Autoscaling, { now, replicas, slots, fragments }: Observation, earlier: Lull): Decision {
   const target = spec.targetUtilization / 100;
   const catchUpSeconds = Math.max(1, toMilliseconds(spec.catchUpWindow) / 1000);
-  const { rate, demand, lag, busy, work, bottleneck } = estimate(fragments, target, catchUpSeconds);
+  const { rate, demand, lag, busy, work, bottleneck, failingSink } = estimate(fragments, target, catchUpSeconds);
   const pods = work / (target * slots);
   const needed = Math.min(spec.maxReplicas, Math.max(spec.minReplicas, Math.ceil(pods)));
   const numbers =
@@ -55,13 +56,8 @@ export function decide(spec: Autoscaling, { now, replicas, slots, fragments }: O
     const most = Math.max(...lull.map((window) => window.needed));
     if (start >= 0 && most < replicas) return move('ScaleIn', most);
   }
-  if (bottleneck) {
-    return {
-      replicas,
-      lull,
-      reason: bottleneck.reason,
-      message: `more pods would not help: ${bottleneck.message}; ${numbers}`,
-    };
-  }
+  const cause = bottleneck ?? (overloaded ? undefined : failingSink);
+  if (cause)
+    return { replicas, lull, reason: cause.reason, message: `more pods would not help: ${cause.message}; ${numbers}` };
   return { replicas, lull, reason: overloaded ? 'AtMaximum' : 'Steady', message: numbers };
 }

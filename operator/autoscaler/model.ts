@@ -6,31 +6,11 @@
  * fragment's is that of its inputs, weighted by the rows each sent, which is how selectivity enters. Actors of all
  * fragments share the slots, so the slots needed are the sum of those times over the target utilization.
  */
-import type { ActorStatus, FragmentStatus, JobStatus } from '../../engine/client/meta-api.js';
-
-/** Rates are a second, and times are shares of a second. */
-export interface ActorLoad {
-  rowsIn: number;
-  rowsOut: number;
-  busy: number;
-  backpressure: number;
-  lag: number;
-  lagGrowth: number;
-}
-
-export interface FragmentLoad {
-  id: number;
-  relation: string;
-  upstreams: number[];
-  /** More pods give it more actors. */
-  spreads: boolean;
-  sink?: { error?: string };
-  actors: ActorLoad[];
-}
+import { type ActorLoad, type FragmentLoad, sum } from './measure.js';
 
 /** Something that more pods would not mend. */
 export interface Bottleneck {
-  reason: 'HotKey' | 'BlockedSink' | 'FixedParallelism';
+  reason: 'HotKey' | 'BlockedSink' | 'FixedParallelism' | 'SlowSource';
   message: string;
 }
 
@@ -43,56 +23,18 @@ export interface Estimate {
   busy: number;
   work: number;
   bottleneck?: Bottleneck;
+  /** A sink that cannot write, though its log still takes what it is sent. */
+  failingSink?: Bottleneck;
 }
 
 /** An actor with this many times the rows of its peers owns a hot key: vnodes alone are spread far more evenly. */
 const SKEW = 2;
 const BLOCKED = 0.5;
-
-function sum<T>(items: T[], of: (item: T) => number): number {
-  return items.reduce((total, item) => total + of(item), 0);
-}
+/** A source that is free to read fills some slot while it has a backlog. Below this, something else holds it back. */
+const SATURATED = 0.5;
 
 function percent(share: number): string {
   return `${Math.round(share * 100)}%`;
-}
-
-function actorLoad(before: ActorStatus, after: ActorStatus): ActorLoad {
-  const seconds = (after.sampledAt - before.sampledAt) / 1000;
-  const rate = (of: (actor: ActorStatus) => number): number => (of(after) - of(before)) / seconds;
-  return {
-    rowsIn: rate((actor) => actor.rowsIn),
-    rowsOut: rate((actor) => actor.rowsOut),
-    busy: rate((actor) => actor.busySeconds),
-    backpressure: rate((actor) => actor.backpressureSeconds),
-    lag: after.sourceLagRows ?? 0,
-    lagGrowth: rate((actor) => actor.sourceLagRows ?? 0),
-  };
-}
-
-/**
- * The load between two readings, or nothing if actors moved or restarted in between.
- * A backfill takes whatever time is free and then ends, so a job counts only once it has run for a whole window.
- */
-export function measure(before: JobStatus[], after: JobStatus[]): FragmentLoad[] | undefined {
-  const running = (jobs: JobStatus[]): [JobStatus, FragmentStatus][] =>
-    jobs.flatMap((job) => (job.state === 'running' ? job.fragments.map((fragment) => [job, fragment]) : []));
-  const earlier = new Map(running(before).map(([, fragment]) => [fragment.id, fragment.actors]));
-  const loads: FragmentLoad[] = [];
-  for (const [job, { id, upstreams, distribution, actors }] of running(after)) {
-    const old = earlier.get(id);
-    if (!old) continue;
-    const rates: ActorLoad[] = [];
-    for (const actor of actors) {
-      const twin = old.find((candidate) => candidate.id === actor.id);
-      if (!twin || twin.busySeconds > actor.busySeconds || twin.sampledAt >= actor.sampledAt) return undefined;
-      rates.push(actorLoad(twin, actor));
-    }
-    const spreads = distribution === 'hash' && job.parallelism === 0;
-    const sink = job.kind === 'sink' ? { error: job.connectorError } : undefined;
-    loads.push({ id, relation: job.name, upstreams, spreads, sink, actors: rates });
-  }
-  return loads;
 }
 
 /** A fragment that can take only so much more, however many pods there are. */
@@ -123,19 +65,28 @@ function limitOf(fragment: FragmentLoad, inputs: FragmentLoad[], target: number)
       actors.map(({ busy }) => busy),
     );
   }
-  const rows = (actor: ActorLoad): number => (inputs.length ? actor.rowsIn : actor.rowsOut);
+  const rows = (actor: ActorLoad): number => actor.rowsIn;
   const [hottest, ...others] = actors.toSorted((a, b) => rows(b) - rows(a));
   if (others.length === 0 || rows(hottest) <= (SKEW * sum(others, rows)) / others.length) return undefined;
   const share = percent(rows(hottest) / sum(actors, rows));
   const excess = Math.max(0, hottest.busy - sum(others, ({ busy }) => busy) / others.length);
-  return limit('HotKey', `one of ${actors.length} actors of ${relation} gets ${share} of the rows`, [excess]);
+  const hint = inputs.length ? '' : ', as when a topic has too few partitions';
+  return limit('HotKey', `one of ${actors.length} actors of ${relation} gets ${share} of the rows${hint}`, [excess]);
+}
+
+function busiestSlot(fragments: FragmentLoad[]): number {
+  const slots = new Map<string, number>();
+  for (const { slot, busy } of fragments.flatMap(({ actors }) => actors))
+    slots.set(slot, (slots.get(slot) ?? 0) + busy);
+  return Math.max(0, ...slots.values());
 }
 
 /** `target` is a share of a slot's time. */
 export function estimate(fragments: FragmentLoad[], target: number, catchUpSeconds: number): Estimate {
   const byId = new Map(fragments.map((fragment) => [fragment.id, fragment]));
   const inputsOf = ({ upstreams }: FragmentLoad): FragmentLoad[] => upstreams.flatMap((id) => byId.get(id) ?? []);
-  const total = ({ actors }: FragmentLoad, field: keyof ActorLoad): number => sum(actors, (actor) => actor[field]);
+  const total = ({ actors }: FragmentLoad, field: Exclude<keyof ActorLoad, 'slot'>): number =>
+    sum(actors, (actor) => actor[field]);
   const limits = new Map(fragments.map((fragment) => [fragment, limitOf(fragment, inputsOf(fragment), target)]));
 
   // Backpressure carries a limit to everything upstream of it.
@@ -148,17 +99,23 @@ export function estimate(fragments: FragmentLoad[], target: number, catchUpSecon
   for (const [fragment, limit] of limits) if (limit) impose(fragment, limit);
 
   const result: Estimate = { rate: 0, demand: 0, lag: 0, busy: 0, work: 0 };
-  const blame = ({ reason, message }: Limit): void => {
+  const blame = ({ reason, message }: Bottleneck): void => {
     result.bottleneck ??= { reason, message };
   };
   const factors = new Map<FragmentLoad, number>();
-  for (const source of fragments.filter((fragment) => inputsOf(fragment).length === 0)) {
-    const [rate, lag] = [total(source, 'rowsOut'), total(source, 'lag')];
+  const hasRoom = busiestSlot(fragments) < SATURATED;
+  for (const source of fragments.filter((fragment) => inputsOf(fragment).length === 0 || total(fragment, 'lag') > 0)) {
+    // Lag counts rows as they are read, before any filter in the source's own fragment.
+    const [rate, lag] = [total(source, 'rowsIn'), total(source, 'lag')];
     const demand = Math.max(0, rate + total(source, 'lagGrowth')) + lag / catchUpSeconds;
     const wanted = rate > 0 ? demand / rate : 1;
     const limit = tightest.get(source);
-    if (limit && (limit.reason === 'BlockedSink' || wanted > limit.maxFactor)) blame(limit);
-    factors.set(source, Math.min(wanted, limit?.maxFactor ?? Infinity));
+    if (limit && (limit.reason === 'BlockedSink' || (wanted > limit.maxFactor && !hasRoom))) blame(limit);
+    if (hasRoom && total(source, 'standingLag') > rate && demand > rate) {
+      const message = `${source.relation} falls behind while the pods have time to spare: see its rate limit and its connector`;
+      blame({ reason: 'SlowSource', message });
+    }
+    factors.set(source, Math.min(wanted, hasRoom ? 1 : (limit?.maxFactor ?? Infinity)));
     Object.assign(result, { rate: result.rate + rate, demand: result.demand + demand, lag: result.lag + lag });
   }
   const factorOf = (fragment: FragmentLoad): number => {
@@ -178,6 +135,11 @@ export function estimate(fragments: FragmentLoad[], target: number, catchUpSecon
     // A piece can use one slot and no more.
     const overflow = sum(limit?.pieces ?? [], (piece) => Math.max(0, piece * factor - target));
     if (limit && overflow > 0.01) blame(limit);
+    if (fragment.sink?.error)
+      result.failingSink ??= {
+        reason: 'BlockedSink',
+        message: `sink ${fragment.relation} fails: ${fragment.sink.error}`,
+      };
     result.busy += busy;
     if (limit?.reason !== 'BlockedSink') result.work += busy * factor - overflow;
   }

@@ -11,13 +11,17 @@ const DAY_MS = 86_400_000;
 const AUTHORITY_DAYS = 3650;
 const LEAF_DAYS = 90;
 const RENEW_BEFORE_DAYS = 30;
+/** Long enough for every pod's mounted Secret to show a new authority. */
+const SPREAD_MS = 3_600_000;
 const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 
-export function needsRenewal(certificate: string | undefined, now = Date.now()): boolean {
+/** Nothing unless it is a certificate with at least this long to live. */
+function lasting(pem: string | Buffer | undefined, days: number): X509Certificate | undefined {
   try {
-    return Date.parse(new X509Certificate(certificate ?? '').validTo) - now < RENEW_BEFORE_DAYS * DAY_MS;
+    const certificate = new X509Certificate(pem ?? '');
+    return Date.parse(certificate.validTo) - Date.now() > days * DAY_MS ? certificate : undefined;
   } catch {
-    return true;
+    return undefined;
   }
 }
 
@@ -60,23 +64,35 @@ export async function issue(name: string, issuer?: Credential, hosts: string[] =
   return { certificate: `${certificate.toString('pem')}\n`, key: `${key}\n` };
 }
 
-/** Keeps named sets of files: Secrets on Kubernetes, folders under `weir up`. */
+/** Keeps named sets of files, as Secrets do. */
 export interface Keychain {
   read(name: 'ca' | 'tls'): Promise<Map<string, Buffer> | undefined>;
   write(name: 'ca' | 'tls', files: Record<string, string>): Promise<void>;
 }
 
-/** Makes or renews a cluster's authority and its certificate. The authority's key is kept apart from what pods mount. */
+/**
+ * Makes or renews a cluster's authority and its certificate. The authority's key is kept apart from what pods mount.
+ * Pods see a change at different times, so a new authority is trusted beside the old one well before it signs.
+ */
 export async function maintainCertificates(keychain: Keychain, cluster: string, hosts: string[]): Promise<void> {
-  const stored = await keychain.read('ca');
+  const [stored, current] = [await keychain.read('ca'), await keychain.read('tls')];
   let authority = { certificate: String(stored?.get('tls.crt')), key: String(stored?.get('tls.key')) };
-  if (needsRenewal(authority.certificate)) {
-    authority = await issue(`${cluster} authority`);
+  if (!lasting(authority.certificate, RENEW_BEFORE_DAYS)) {
+    authority = await issue(`Weir authority ${Date.now()}`);
     await keychain.write('ca', { 'tls.crt': authority.certificate, 'tls.key': authority.key });
   }
-  const current = await keychain.read('tls');
-  const sameAuthority = current?.get('ca.crt')?.toString() === authority.certificate;
-  if (sameAuthority && !needsRenewal(current?.get('tls.crt')?.toString())) return;
-  const { certificate, key } = await issue(cluster, authority, hosts);
-  await keychain.write('tls', { 'ca.crt': authority.certificate, 'tls.crt': certificate, 'tls.key': key });
+  const newest = new X509Certificate(authority.certificate);
+  const age = Date.now() - Date.parse(newest.validFrom) - DAY_MS;
+  const trusted = String(current?.get('ca.crt') ?? '');
+  const earlier = (trusted.match(/-+BEGIN[^-]+-+[^-]+-+END[^-]+-+\n/g) ?? []).filter(
+    (pem) => pem !== authority.certificate && lasting(pem, 0) && age < 2 * SPREAD_MS,
+  );
+  const bundle = [authority.certificate, ...earlier].join('');
+  const leaf = lasting(current?.get('tls.crt'), earlier.length && age < SPREAD_MS ? 0 : RENEW_BEFORE_DAYS);
+  const keepsLeaf = leaf && (leaf.checkIssued(newest) || (earlier.length > 0 && age < SPREAD_MS));
+  if (keepsLeaf && bundle === trusted) return;
+  const { certificate, key } = keepsLeaf
+    ? { certificate: String(current?.get('tls.crt')), key: String(current?.get('tls.key')) }
+    : await issue(cluster, authority, hosts);
+  await keychain.write('tls', { 'ca.crt': bundle, 'tls.crt': certificate, 'tls.key': key });
 }

@@ -78,7 +78,9 @@ export class ClusterReconciler {
       verdict ??= pending('Restoring', `restored backup ${status.restoredFrom}`);
     }
 
-    const steady = !verdict && !engine?.paused;
+    // Pods that cannot be scheduled may never come, and the size must still fall when the load does.
+    const isStuck = pods.some(({ role, problem }) => role === 'compute' && problem);
+    const steady = engine?.ready && !engine.paused && (!plan.progress || isStuck);
     const autoscaled = await this.autoscalers.step(cluster, steady ? link.meta : undefined);
     status.autoscaling = autoscaled.status;
     const running = holds(engine?.paused ? 'Paused' : 'Running', counted(desired, 'compute pod'));

@@ -7,7 +7,7 @@ import type { KubeConfig } from '@kubernetes/client-node';
 import { API_VERSION, KINDS, type Kind, type Metadata } from '../../crds/resources.js';
 import { send } from '../../engine/client/http.js';
 import { apiRequests } from '../metrics.js';
-import { MANAGER } from '../names.js';
+import { LABELS, MANAGER } from '../names.js';
 
 const REQUEST_TIMEOUT_MS = 15_000;
 
@@ -67,6 +67,15 @@ export function pluralName(kind: ApiKind): string {
 export function ignoreMissing(error: unknown): undefined {
   if (error instanceof ApiError && error.status === 404) return undefined;
   throw error;
+}
+
+/** A cluster called shop must not take over the Deployment shop-frontend of some other application. */
+export function requireOurs(kind: ApiKind, stored: Stored | undefined): void {
+  if (!stored || stored.metadata.labels?.[LABELS.manager] === MANAGER) return;
+  throw new Error(
+    `${kind} ${stored.metadata.name} exists and was not made by Weir; ` +
+      `give the cluster another name, or hand it over with the label ${LABELS.manager}=${MANAGER}`,
+  );
 }
 
 interface Call {

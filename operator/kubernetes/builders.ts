@@ -1,5 +1,6 @@
 /** A cluster's Kubernetes objects, as pure functions of its spec. */
 import type { StreamingCluster } from '../../crds/resources.js';
+import { fromQuantity } from '../../crds/units.js';
 import { HTTP_PORTS, LABELS, MANAGER, nameOf, SQL_PORT, selectorOf } from '../names.js';
 import type { Role, Shape } from '../platform.js';
 import type { Desired } from './api.js';
@@ -70,9 +71,16 @@ function disruptionBudgetOf(cluster: StreamingCluster, role: Role): Desired {
   return { kind: 'PodDisruptionBudget', metadata: metadataOf(cluster, nameOf(cluster, role), { role }), spec };
 }
 
-/** @param existing The claim's spec, if it exists: its class can no longer change. */
-export function claimOf(cluster: StreamingCluster, existing?: { storageClassName?: string }): Desired {
-  const { size = '10Gi', storageClassName } = cluster.spec.storage.volume ?? {};
+export interface ClaimSpec {
+  storageClassName?: string;
+  resources?: { requests?: { storage?: string } };
+}
+
+/** @param existing The claim's spec, if it exists: its class can no longer change, nor its size fall. */
+export function claimOf(cluster: StreamingCluster, existing?: ClaimSpec): Desired {
+  const { size: asked = '10Gi', storageClassName } = cluster.spec.storage.volume ?? {};
+  const claimed = existing?.resources?.requests?.storage ?? 0;
+  const size = fromQuantity(asked) > fromQuantity(claimed) ? asked : claimed;
   return {
     kind: 'PersistentVolumeClaim',
     metadata: metadataOf(cluster, nameOf(cluster, 'data'), { holdsData: true }),

@@ -26,7 +26,7 @@ export class Informer<T extends Stored> {
     private readonly options: InformerOptions,
   ) {}
 
-  /** Resolves once it has listed every namespace. */
+  /** Resolves once it has listed every namespace, but for those of a list that it may not read yet. */
   async start(): Promise<void> {
     const namespaces = this.options.namespaces.length > 0 ? this.options.namespaces : [undefined];
     await Promise.all(namespaces.map((namespace) => new Promise<void>((listed) => this.follow(namespace, listed))));
@@ -81,7 +81,10 @@ export class Informer<T extends Stored> {
         // Expired, or from before a restore of etcd. A mere broken connection resumes where it was.
         if (error instanceof ApiError) resourceVersion = undefined;
         watchRestarts.inc({ resource: pluralName(kind) });
-        log.info({ kind, namespace }, `watching again: ${messageOf(error)}`);
+        // A listed namespace that was deleted has taken its Role along. The others must still be managed.
+        const isForbidden = error instanceof ApiError && error.status === 403;
+        if (isForbidden && namespace) listed();
+        log[isForbidden ? 'warn' : 'info']({ kind, namespace }, `watching again: ${messageOf(error)}`);
         failures++;
       } finally {
         clearTimeout(hung);

@@ -107,6 +107,8 @@ export function podTemplateOf(
     livenessProbe: { ...probe('/healthz'), failureThreshold: 6 },
     // A frontend that has lost meta for a moment keeps its place in the Service: its statements wait.
     readinessProbe: { ...probe('/readyz'), periodSeconds: 2, failureThreshold: role === 'frontend' ? 30 : 3 },
+    // New connections keep coming until every node has taken the pod out of the Service.
+    lifecycle: role === 'frontend' ? { preStop: { exec: { command: ['sleep', '2'] } } } : undefined,
     resources: spec[role]?.resources as V1Container['resources'],
     securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
     volumeMounts: mounts.map(({ path, volume }) => ({ name: volume.name, mountPath: path })),

@@ -67,7 +67,10 @@ export class ApiResources implements Resources {
     this.api
       .create({
         kind: 'Event',
-        metadata: { name: `${name.slice(0, 200)}.${process.hrtime.bigint().toString(16)}`, namespace },
+        metadata: {
+          name: `${name.slice(0, 200).replace(/[.-]+$/, '')}.${process.hrtime.bigint().toString(16)}`,
+          namespace,
+        },
         involvedObject: { apiVersion, kind, name, namespace, uid },
         source: { component: MANAGER },
         ...{ type, reason, message, count: 1, firstTimestamp: at, lastTimestamp: at },

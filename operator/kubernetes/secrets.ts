@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import type { StreamingCluster } from '../../crds/resources.js';
 import { maintainCertificates } from '../cluster/certificates.js';
-import { hostOf, nameOf, SQL_PORT } from '../names.js';
+import { hostOf, LABELS, MANAGER, nameOf, SQL_PORT } from '../names.js';
 import type { Resources } from '../platform.js';
-import type { Api } from './api.js';
+import { type Api, requireOurs, type Stored } from './api.js';
 import { secretOf } from './builders.js';
 import { tlsSecretOf } from './pod-template.js';
 
@@ -11,6 +12,16 @@ export interface ClusterSecrets {
   token: string;
   password: string;
   ca?: string;
+}
+
+/** The token goes or stays with the data, also when the policy has changed since it was made. */
+async function followDeletionPolicy(cluster: StreamingCluster, api: Api): Promise<void> {
+  const { name, namespace, ownerReferences = null } = secretOf(cluster, 'token', {}).metadata;
+  const target = { kind: 'Secret' as const, namespace, name };
+  const stored = await api.get<Stored & { metadata: { ownerReferences?: unknown } }>(target);
+  if (stored?.metadata.labels?.[LABELS.manager] !== MANAGER) return;
+  if (!isDeepStrictEqual(stored.metadata.ownerReferences ?? null, ownerReferences))
+    await api.merge(target, { metadata: { ownerReferences } });
 }
 
 /** Makes what is missing, and reads what the operator needs. A password or token that exists is never changed. */
@@ -34,15 +45,22 @@ export async function ensureSecrets(
   };
   const login = { username: 'root', host: hostOf(cluster, 'frontend'), port: String(SQL_PORT), database: 'dev' };
   const [token, password] = await Promise.all([ensure('token', 'token'), ensure('credentials', 'password', login)]);
+  await followDeletionPolicy(cluster, api);
 
   const tlsSecret = tlsSecretOf(cluster);
   if (!tlsSecret) return { token, password: password.trim() };
   if (!cluster.spec.tls?.secretName) {
     const keychain: Parameters<typeof maintainCertificates>[0] = {
-      read: (part) => read(nameOf(cluster, part)),
+      read: async (part) => {
+        const name = nameOf(cluster, part);
+        requireOurs('Secret', await api.get({ kind: 'Secret', namespace: cluster.metadata.namespace, name }));
+        return read(name);
+      },
       write: (part, files) => api.apply(secretOf(cluster, part, files)),
     };
-    const hosts = [hostOf(cluster, 'meta'), hostOf(cluster, 'frontend'), nameOf(cluster, 'frontend'), 'localhost'];
+    const [short, full] = [nameOf(cluster, 'frontend'), hostOf(cluster, 'frontend')];
+    const frontends = [short, `${short}.${cluster.metadata.namespace}`, full, `${full}.cluster.local`];
+    const hosts = [hostOf(cluster, 'meta'), ...frontends, 'localhost', '127.0.0.1'];
     await maintainCertificates(keychain, cluster.metadata.name, hosts);
   }
   const ca = (await read(tlsSecret))?.get('ca.crt')?.toString();

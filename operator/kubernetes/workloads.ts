@@ -13,8 +13,8 @@ import {
   type Shape,
   type Workloads,
 } from '../platform.js';
-import { type Api, type Desired, ignoreMissing, type Stored } from './api.js';
-import { claimOf, networkPolicyOf, objectsOf } from './builders.js';
+import { type Api, type Desired, ignoreMissing, requireOurs, type Stored } from './api.js';
+import { type ClaimSpec, claimOf, networkPolicyOf, objectsOf } from './builders.js';
 import { Informer, type InformerOptions } from './informer.js';
 import { type Defaults, metaUrlOf, TEMPLATE_HASH } from './pod-template.js';
 import { type ClusterSecrets, ensureSecrets } from './secrets.js';
@@ -34,10 +34,9 @@ const OWNED = [
 type OwnedKind = (typeof OWNED)[number];
 
 interface Owned extends Stored {
-  spec: {
+  spec: ClaimSpec & {
     replicas?: number;
     template?: V1PodTemplateSpec;
-    storageClassName?: string;
     scaleTargetRef?: { kind: string; name: string };
   };
   status?: V1PodStatus;
@@ -219,6 +218,7 @@ export class ApiWorkloads implements Workloads {
     const last = memory.applied.get(`${object.kind}/${name}`);
     const hash = digest(object);
     if (stored && last?.hash === hash && last.revision === revisionOf(stored)) return;
+    if (!stored) requireOurs(object.kind, await this.api.get({ kind: object.kind, namespace, name }));
     const written = await this.api.apply<Owned>(object);
     informer.remember(written);
     memory.applied.set(`${object.kind}/${name}`, { hash, revision: revisionOf(written) });

@@ -95,19 +95,16 @@ function backfillOf({ backfill }: JobStatus): Backfill {
   return { percent: Math.floor((backfill?.progress ?? 0) * 100), rows: backfill?.rows };
 }
 
-function addJobs(objects: Map<number, CatalogObject>, catalog: Catalog, statuses: JobStatus[]): void {
-  for (const status of statuses) {
+function addJobs(objects: Map<number, CatalogObject>, statuses: JobStatus[]): void {
+  // A replacement has the id of the view that it will replace, and a later job.
+  for (const status of statuses.toSorted((a, b) => a.jobId - b.jobId)) {
     const object = objects.get(status.id);
     if (!object) continue;
     const { parallelism, connectorError, lastReschedule } = status;
     const actors = Math.max(0, ...status.fragments.map((fragment) => fragment.actors.length));
     const creating = status.state === 'creating' ? backfillOf(status) : undefined;
-    object.job = { parallelism, actors, creating, connectorError, lastReschedule };
-  }
-  for (const status of statuses) {
-    const replaced = catalog.find('materialized view', status.schema, status.name);
-    if (status.state !== 'creating' || objects.has(status.id) || status.database !== 'dev') continue;
-    if (replaced?.job) replaced.job.replacing = backfillOf(status);
+    if (object.job) object.job.replacing = backfillOf(status);
+    else object.job = { parallelism, actors, creating, connectorError, lastReschedule };
   }
 }
 
@@ -153,7 +150,7 @@ export async function readCatalog(sql: SqlClient, meta?: MetaClient): Promise<Ca
 
   const secretNames = secrets.map((row) => row.name);
   const catalog = new Catalog([...objects.values()], new Set(schemas.values()), secretNames);
-  if (statuses) addJobs(objects, catalog, statuses);
+  if (statuses) addJobs(objects, statuses);
   else await addExternalJobs(objects, sql);
   return catalog;
 }

@@ -13,7 +13,9 @@ export interface SqlFailure {
 
 export function refusalFor({ message, code, hint, position }: SqlFailure, field?: Field): Refusal {
   const said = `${message} (SQLSTATE ${code})${hint ? `. ${hint}` : ''}`;
-  const reason = /^(42|22|0A|54)/.test(code ?? '') ? 'InvalidSQL' : 'StatementFailed';
+  // Outside the user's own SQL, an object that is not found has most likely just been replaced.
+  const isFinal = /^(42|22|0A|54)/.test(code ?? '') && (code !== '42704' || position !== undefined);
+  const reason = isFinal ? 'InvalidSQL' : 'StatementFailed';
   const index = Number(position) - 1 - (field?.offset ?? 0);
   if (!field || !(index >= 0)) return new Refusal(reason, said, field && { path: field.path });
   const lines = [...field.text].slice(0, index).join('').split('\n');

@@ -51,7 +51,8 @@ export class SqlReconciler {
     const clusterGone = !cluster || cluster.metadata.deletionTimestamp !== undefined;
     const rival = this.claims.rivalOf(resource);
 
-    const finalizes = dropsOnDeletion(resource) && !(deleted && (clusterGone || rival));
+    // With no cluster there is nothing to drop, and the operator may be the next thing to go.
+    const finalizes = dropsOnDeletion(resource) && !clusterGone && !(deleted && rival);
     if (finalizes !== hasFinalizer(resource) && !(deleted && finalizes))
       await this.resources.setFinalizer(resource, finalizes);
     if (deleted && !(finalizes && hasFinalizer(resource))) return undefined;

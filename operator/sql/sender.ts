@@ -3,7 +3,7 @@ import { quoteIdentifier, quoteLiteral, quoteQualified } from '../../engine/clie
 import { ServerError } from '../../engine/client/sql-client.js';
 import { digest } from '../digest.js';
 import type { Link } from '../link.js';
-import type { Resources } from '../platform.js';
+import { clusterKeyOf, type Resources } from '../platform.js';
 import { listed } from '../status.js';
 import { type Catalog, type CatalogObject, displayName } from './catalog.js';
 import { Refusal, type SecretUse, type Statement } from './definition.js';
@@ -71,7 +71,8 @@ export class Sender {
       this.secretValues.set(sqlName, value.toString());
       versions.push(`${name}/${key}/${secret.version}`);
     }
-    return uses.length ? digest(versions) : undefined;
+    // A cluster that was restored or made again may have another key, and be unable to read what was sealed before.
+    return uses.length ? digest(versions, this.resources.get(clusterKeyOf(this.resource))?.metadata.uid) : undefined;
   }
 
   /** Creates the SQL secrets that are missing, and with `rotate` renews the others. */

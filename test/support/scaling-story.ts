@@ -42,7 +42,7 @@ export class Shoppers {
   private isShopping = false;
   private running: Promise<void> | undefined;
 
-  constructor(private readonly sql: Sql) {}
+  constructor(public sql: Sql) {}
 
   /** Runs `story` under writes, and then compares the view with the model. */
   async during(story: () => Promise<unknown>): Promise<void> {

@@ -36,7 +36,7 @@ export class HttpStore implements ObjectStore {
     private readonly access: StoreAccess,
   ) {
     this.protocol = url.startsWith('https:') ? https : http;
-    this.agent = new this.protocol.Agent({ keepAlive: true, maxSockets: MAX_CONNECTIONS, ca: access.ca });
+    this.agent = new this.protocol.Agent({ keepAlive: true, maxSockets: MAX_CONNECTIONS });
   }
 
   /** False also if an attempt that seemed to fail has written it. */
@@ -78,7 +78,13 @@ export class HttpStore implements ObjectStore {
   private send({ method, key, refusal, range, body }: StoreRequest, timeout: number): Promise<Buffer | undefined> {
     return new Promise((resolve, reject) => {
       const headers = { ...(range && { range: rangeHeader(range) }), authorization: `Bearer ${this.access.token}` };
-      const request = this.protocol.request(`${this.url}/${key}`, { method, headers, agent: this.agent, timeout });
+      const request = this.protocol.request(`${this.url}/${key}`, {
+        method,
+        headers,
+        agent: this.agent,
+        ca: this.access.ca?.(),
+        timeout,
+      });
       request.on('timeout', () => request.destroy(new Silence(`no answer for ${key}`)));
       request.on('error', reject);
       request.on('response', (response) => {
