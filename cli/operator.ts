@@ -1,6 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import type { Command } from 'commander';
 import { port } from './arguments.js';
+import { printable, printableLines } from './terminal.js';
 
 interface OperatorFlags {
   image: string;
@@ -29,14 +30,14 @@ export function addOperatorCommands(program: Command): void {
     .description('run the manifests under these paths, and every later edit, with local processes')
     .option('--data <directory>', 'where data and logs are kept', '.weir')
     .option('--sql-port <port>', 'the PostgreSQL port', port, 4566)
-    .option('--http-port <port>', 'the port for metrics, readiness and webhooks', port, 5690)
+    .option('--http-port <port>', 'the port for the console, metrics and webhooks', port, 5690)
     .action(async (paths: string[], flags: { data: string; sqlPort: number; httpPort: number }) => {
       const { up } = await import('../operator/local/up.js');
       const { log } = await import('../operator/log.js');
       // What matters shows as the state of a resource.
       log.level = process.env.WEIR_LOG_LEVEL ?? 'error';
       const program = fileURLToPath(new URL('./weir.js', import.meta.url));
-      stopOnSignal(await up({ ...flags, paths, program, print: console.log }));
+      stopOnSignal(await up({ ...flags, paths, program, print: (text) => console.log(printableLines(text)) }));
     });
 
   program
@@ -46,7 +47,7 @@ export function addOperatorCommands(program: Command): void {
       const { validateManifests } = await import('../operator/local/validate.js');
       const { checkStatements } = await import('../engine/sql/offline.js');
       const { checked, problems } = await validateManifests(paths, checkStatements);
-      console.log(problems.join('\n') || `${checked} valid`);
+      console.log(problems.map(printable).join('\n') || `${checked} valid`);
       process.exitCode = problems.length > 0 ? 1 : 0;
     });
 

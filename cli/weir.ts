@@ -1,24 +1,24 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module';
-// Each command imports what it needs when it runs, so that a pod starts fast.
-import { setFlagsFromString } from 'node:v8';
 import { Command } from 'commander';
+import { port } from './arguments.js';
 import { addOperatorCommands } from './operator.js';
+import { runProgram } from './program.js';
 import { addRoleCommands } from './roles.js';
 import { addUdfCommands } from './udf.js';
+import { addVerbs, outputOption } from './verbs/index.js';
 
-// Node.js 24 takes over 500 MiB to optimize the SQL parser's WebAssembly, which is fast enough as first compiled.
-setFlagsFromString('--no-wasm-dynamic-tiering --no-wasm-tier-up');
-
-const { version, description } = createRequire(import.meta.url)('../../package.json');
-const program = new Command('weir').description(description).version(version);
+const program = new Command('weir');
 addOperatorCommands(program);
-addRoleCommands(program);
 addUdfCommands(program);
-
-try {
-  await program.parseAsync();
-} catch (error) {
-  console.error(`weir: ${(error as Error).message}`);
-  process.exit(1);
+const verbs = addVerbs(
+  program.commandsGroup('For a running "weir up":'),
+  async (flags: { httpPort: number }) => new (await import('../operator/plugin/local.js')).LocalSite(flags),
+);
+for (const verb of verbs) {
+  verb
+    .option('--http-port <port>', 'the HTTP port of "weir up"', port, 5690)
+    .option('-n, --namespace <name>', 'look only in this namespace')
+    .addOption(outputOption());
 }
+addRoleCommands(program.commandsGroup('What the pods run:'));
+await runProgram(program);

@@ -50,7 +50,7 @@ export function pluralOf(kind: Kind): string {
   return `${kind.toLowerCase()}s`;
 }
 
-export function sqlNameOf(resource: SqlResource): string {
+export function sqlNameOf(resource: { metadata: { name: string }; spec: { name?: string } }): string {
   return resource.spec.name ?? resource.metadata.name.replace(/[-.]/g, '_');
 }
 

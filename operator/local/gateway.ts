@@ -1,17 +1,27 @@
-import { createServer, request as httpRequest, type Server, type ServerResponse } from 'node:http';
+import {
+  createServer,
+  request as httpRequest,
+  type IncomingMessage,
+  type Server,
+  type ServerResponse,
+} from 'node:http';
 import { KINDS } from '../../crds/resources.js';
+import { isLoopback } from '../../engine/client/http.js';
+import { MetaClient } from '../../engine/client/meta-client.js';
 import { registry } from '../metrics.js';
-import { formatKey, keyOf, type Resources } from '../platform.js';
+import { formatKey, keyOf, type Resources, type Role } from '../platform.js';
 import { isReady, readyCondition } from '../status.js';
 import { HOST, type Processes } from './processes.js';
 
 /** The one HTTP port of `weir up`: metrics and readiness of the whole cluster, and the frontend for all else. */
 export function createGateway(resources: Resources, processes: Processes): Server {
   const metrics = async (): Promise<string> => {
-    const engine = await fetch(`http://${HOST}:${processes.httpPort('meta')}/metrics`);
+    const scrape = async (role: Role): Promise<string> =>
+      (await fetch(`http://${HOST}:${processes.httpPort(role)}/metrics`)).text();
+    const engine = await Promise.all([scrape('meta'), scrape('frontend').catch(() => '')]);
     const own = registry.getMetricsAsArray().filter(({ name }) => name.startsWith('weir_'));
     const texts = await Promise.all(own.map(({ name }) => registry.getSingleMetricAsString(name)));
-    return `${await engine.text()}${texts.join('\n')}\n`;
+    return `${[...engine, ...texts].join('\n')}\n`;
   };
   return createServer((request, response) => {
     const path = request.url?.split('?')[0];
@@ -24,6 +34,10 @@ export function createGateway(resources: Resources, processes: Processes): Serve
         (text) => answer(response, 200, text, registry.contentType),
         () => answer(response, 503, 'meta is not running\n'),
       );
+    } else if (path?.startsWith('/up/')) {
+      serveVerbs(request, resources, processes)
+        .catch((error): Answer => [500, { error: error.message }])
+        .then(([status, body]) => answer(response, status, JSON.stringify(body), 'application/json'));
     } else {
       const { method, headers, url } = request;
       const port = processes.httpPort('frontend');
@@ -37,6 +51,27 @@ export function createGateway(resources: Resources, processes: Processes): Serve
       request.pipe(forwarded);
     }
   });
+}
+
+type Answer = [status: number, body: object];
+
+/** For `weir status` and the like: `GET /up/v1/resources`, and `PUT /up/v1/backups/NAMESPACE/CLUSTER/NAME`. */
+async function serveVerbs(
+  { method, url, headers }: IncomingMessage,
+  resources: Resources,
+  processes: Processes,
+): Promise<Answer> {
+  // A web page can point its own name at this machine.
+  if (!isLoopback(headers.host)) return [403, { error: 'ask by the name localhost or 127.0.0.1' }];
+  if (method === 'GET' && url === '/up/v1/resources')
+    return [200, { items: KINDS.flatMap((kind) => resources.list(kind)) }];
+  const steps = /^\/up\/v1\/backups\/([^/]+)\/([^/]+)\/([^/]+)$/.exec(url ?? '');
+  if (method !== 'PUT' || !steps) return [404, { error: 'not found' }];
+  const [namespace, name, backup] = steps.slice(1).map(decodeURIComponent);
+  const cluster = resources.get({ kind: 'StreamingCluster', namespace, name });
+  const meta = cluster && (await processes.access(cluster))?.meta;
+  if (!meta) return [503, { error: `cluster ${name} is not running` }];
+  return [200, await new MetaClient(meta).createBackup(backup)];
 }
 
 /** The clusters must serve, and every other resource must have been tried. One that is wrong holds nothing up. */

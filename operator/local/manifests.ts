@@ -6,6 +6,7 @@ import { API_VERSION, GROUP, KINDS, type Kind, type Metadata } from '../../crds/
 import { didYouMean } from '../../crds/suggest.js';
 import { validate } from '../../crds/validate.js';
 import { messageOf } from '../../engine/types/sql-error.js';
+import { decode } from './text.js';
 
 const MAX_FILE_BYTES = 16 << 20;
 const MANIFEST_FILE = /\.(ya?ml|json)$/i;
@@ -49,7 +50,7 @@ export function readSources(paths: string[], skipped?: string): Sources {
         for (const name of names.sort()) visit(join(path, name), false);
       } else if (isNamed || /\.ya?ml$/i.test(path)) {
         if (stats.size > MAX_FILE_BYTES) throw new Error(`the file is over the limit of ${MAX_FILE_BYTES >> 20} MiB`);
-        sources.set(path, decode(readFileSync(path)));
+        sources.set(path, decode(readFileSync(path)).replace(/\r\n?/g, '\n'));
       }
     } catch (error) {
       const isMissing = (error as NodeJS.ErrnoException).code === 'ENOENT';
@@ -59,17 +60,6 @@ export function readSources(paths: string[], skipped?: string): Sources {
   };
   for (const path of paths) visit(path, true);
   return sources;
-}
-
-/** YAML starts with ASCII, so a zero byte tells UTF-16 even without a byte-order mark. */
-function decode(bytes: Buffer): string {
-  const [first, second] = bytes;
-  const encoding = first === 0xff || second === 0 ? 'utf-16le' : first === 0xfe || first === 0 ? 'utf-16be' : 'utf-8';
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, '\n');
-  } catch {
-    throw new Error(`the file is not valid ${encoding.toUpperCase()}; save it as UTF-8`);
-  }
 }
 
 export function parseSources(sources: Sources): { manifests: Manifest[]; problems: Problem[] } {

@@ -46,9 +46,10 @@ export class Report {
   private announce({ status, spec }: StreamingCluster): void {
     if (!status?.endpoint || spec.external || this.announced.has(status.endpoint)) return;
     const [host, port] = status.endpoint.split(':');
-    const metrics = this.announced.size === 0 ? `\n  Metrics:  ${this.httpUrl}/metrics` : '';
+    const { httpUrl } = this;
+    const links = this.announced.size === 0 ? `\n  Metrics:  ${httpUrl}/metrics\n  Console:  ${httpUrl}/` : '';
     this.announced.add(status.endpoint);
-    this.print(`\n  Connect:  psql -h ${host} -p ${port} -U root -d dev${metrics}\n`);
+    this.print(`\n  Connect:  psql -h ${host} -p ${port} -U root -d dev${links}\n`);
   }
 }
 

@@ -7,7 +7,7 @@ import { define } from '../sql/define.js';
 import { type Definition, Refusal } from '../sql/definition.js';
 import { refusalFor, type SqlFailure } from '../sql/fragments.js';
 import { dataOf } from './folder.js';
-import { formatProblem, type Manifest, type Problem, parseSources, readSources } from './manifests.js';
+import { formatProblem, type Manifest, type Problem, parseSources, readSources, type Sources } from './manifests.js';
 
 /** Binds statements in turn against an empty catalog, and gives the error of each. */
 export type Checker = (statements: { sql: string; searchPath: string[] }[]) => Promise<(SqlFailure | undefined)[]>;
@@ -24,9 +24,16 @@ export async function validateManifests(
   paths: string[],
   check: Checker,
 ): Promise<{ checked: string; problems: string[] }> {
-  const { manifests, problems } = parseSources(readSources(paths));
-  if (manifests.length + problems.length === 0)
-    problems.push({ file: paths[0], line: 1, message: 'found no manifest of Weir' });
+  const { count, problems } = await validateSources(readSources(paths), check);
+  if (count + problems.length === 0) problems.push({ file: paths[0], line: 1, message: 'found no manifest of Weir' });
+  return { checked: `${count} manifest${count === 1 ? ' is' : 's are'}`, problems: problems.map(formatProblem) };
+}
+
+export async function validateSources(
+  sources: Sources,
+  check: Checker,
+): Promise<{ count: number; problems: Problem[] }> {
+  const { manifests, problems } = parseSources(sources);
   await loadParser();
   const clusters = manifests
     .filter(({ object }) => object.kind === 'StreamingCluster')
@@ -57,10 +64,7 @@ export async function validateManifests(
   }
   for (const items of byCluster.values()) problems.push(...(await bind(items, check)));
   problems.sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line);
-  return {
-    checked: `${manifests.length} manifest${manifests.length === 1 ? ' is' : 's are'}`,
-    problems: problems.map(formatProblem),
-  };
+  return { count: manifests.length, problems };
 }
 
 function codeOf({ spec, metadata }: SqlResource, manifests: Manifest[]): Buffer | undefined {

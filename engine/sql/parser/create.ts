@@ -13,8 +13,10 @@ function readCreation(cursor: Cursor): { ifNotExists: boolean; name: ObjectName 
   return { ifNotExists, name: cursor.objectName() };
 }
 
-function readField(cursor: Cursor): { name: string; type: TypeSyntax } {
-  return { name: cursor.identifier().name, type: readType(cursor) };
+function readField(cursor: Cursor): { name: string; type: TypeSyntax; text: string } {
+  const { name } = cursor.identifier();
+  const { start } = cursor;
+  return { name, type: readType(cursor), text: cursor.source.text.slice(start, cursor.end) };
 }
 
 export function selectAllFrom({ database, schema, name, location }: ObjectName): SelectStmt {

@@ -177,7 +177,7 @@ export interface CreateFunction extends Creation {
   orReplace: boolean;
   aggregate: boolean;
   args: { name: string; type: TypeSyntax }[];
-  returns: { type: TypeSyntax; set: boolean } | { table: { name: string; type: TypeSyntax }[] };
+  returns: { type: TypeSyntax; set: boolean } | { table: { name: string; type: TypeSyntax; text: string }[] };
   language?: Identifier;
   /** The string after AS; `RETURN e` gives `SELECT e`. With `using`, the function's name in the module. */
   body?: string;

@@ -41,7 +41,8 @@ export function truncateName(name: string): string {
 export function scan(source: Source): Token[] {
   let scanned: ReturnType<typeof scanSync>;
   try {
-    scanned = scanSync(source.text);
+    // The scanner puts controls into its JSON unescaped. Only its positions are used, so any one byte can stand in.
+    scanned = scanSync(source.text.replace(/[\v\f]/g, ' ').replace(/[^\P{Cc}\t\n\r\x7f-\x9f]/gu, '?'));
   } catch (error) {
     // The scanner gives no position. The parser does, if the grammar lets it get that far.
     new Patchwork(source).copy(0, source.text.length).parse();

@@ -1,0 +1,17 @@
+import { createRequire } from 'node:module';
+import { setFlagsFromString } from 'node:v8';
+import type { Command } from 'commander';
+import { printable } from './terminal.js';
+
+/** Each command imports what it needs when it runs, so that a pod starts fast. */
+export async function runProgram(program: Command): Promise<void> {
+  // Node.js 24 takes over 500 MiB to optimize the SQL parser's WebAssembly, which is fast enough as first compiled.
+  setFlagsFromString('--no-wasm-dynamic-tiering --no-wasm-tier-up');
+  const { version, description } = createRequire(import.meta.url)('../../package.json');
+  try {
+    await program.description(description).version(version).parseAsync();
+  } catch (error) {
+    console.error(`weir: ${printable((error as Error).message)}`);
+    process.exit(1);
+  }
+}

@@ -1,0 +1,198 @@
+/** From a connector's options in SQL to its fields in a spec: the way back from `sql/connectors.ts`. */
+import type { CreateSink, CreateTable, OptionSyntax } from '../../engine/sql/parser/index.js';
+
+export type Fields = Record<string, unknown>;
+
+/** What there is to say about one object's manifest. */
+export interface Remarks {
+  /** The Secret that is to hold its credentials, which cannot be read back, and the keys that it needs. */
+  secret: { name: string; keys: string[] };
+  /** What the object has and a manifest cannot say. */
+  omitted: string[];
+}
+
+/** The object cannot be written as a manifest at all. */
+export class Inexpressible extends Error {}
+
+/** Gives each option out once. */
+class Options {
+  private readonly rest: Map<string, OptionSyntax['value']>;
+
+  constructor(
+    options: OptionSyntax[],
+    private readonly remarks: Remarks,
+  ) {
+    this.rest = new Map(options.map(({ name, value }) => [name, value]));
+  }
+
+  text(name: string): string | undefined {
+    const value = this.rest.get(name);
+    if (typeof value !== 'string' || value === '[REDACTED]') return undefined;
+    this.rest.delete(name);
+    return value;
+  }
+
+  word(name: string): string | undefined {
+    return this.text(name)?.toLowerCase();
+  }
+
+  number(name: string): number | undefined {
+    const text = this.text(name);
+    return text === undefined ? undefined : Number(text);
+  }
+
+  secret(key: string): { name: string; key: string } | undefined {
+    if (!this.rest.delete(key)) return undefined;
+    this.remarks.secret.keys.push(key);
+    return { name: this.remarks.secret.name, key };
+  }
+
+  /** All that has no field of its own. */
+  extras(): Fields {
+    const take = (read: (name: string) => unknown): Fields | undefined => {
+      const entries = [...this.rest.keys()]
+        .map((name) => [name, read(name)])
+        .filter(([, value]) => value !== undefined);
+      return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+    };
+    // These are the engine's own, and cannot be altered as a connector's are.
+    for (const name of this.rest.keys()) {
+      if (/_rate_limit$|^retention_seconds$|^backfill_order$/.test(name)) this.omit(name);
+    }
+    return { options: take((name) => this.text(name)), secretOptions: take((name) => this.secret(name)) };
+  }
+
+  omit(...names: string[]): void {
+    for (const name of names.length > 0 ? names : [...this.rest.keys()]) {
+      if (this.rest.delete(name)) this.remarks.omitted.push(`option ${name}`);
+    }
+  }
+}
+
+function kafkaConnection(options: Options): Fields {
+  return { brokers: options.text('properties.bootstrap.server'), topic: options.text('topic') };
+}
+
+function bucket(options: Options, prefix?: string): Fields {
+  const [region, endpoint] = [options.text('s3.region_name'), options.text('s3.endpoint_url')];
+  return { s3: { bucket: options.text('s3.bucket_name'), prefix, region, endpoint } };
+}
+
+function csvFields(encoding: Options): Fields | undefined {
+  const withoutHeader = encoding.word('without_header');
+  const csv = {
+    delimiter: encoding.text('delimiter'),
+    header: withoutHeader === undefined ? undefined : withoutHeader !== 'true',
+    encoding: encoding.text('encoding'),
+    dateOrder: encoding.word('date_order'),
+    decimalSeparator: encoding.text('decimal_separator'),
+  };
+  return Object.values(csv).some((value) => value !== undefined) ? csv : undefined;
+}
+
+function nexmarkFields(options: Options, remarks: Remarks): Fields {
+  if (options.word('nexmark.use.real.time') !== 'true') remarks.omitted.push('that it is not paced in real time');
+  return {
+    table: options.word('nexmark.table.type'),
+    splits: options.number('nexmark.split.num'),
+    events: options.number('nexmark.event.num'),
+    eventsPerSecond: Math.round(1e9 / Math.max(1, options.number('nexmark.min.event.gap.in.ns') ?? 100_000)),
+  };
+}
+
+function sourceFields({ format }: CreateTable, options: Options, encoding: Options, remarks: Remarks): Fields {
+  const connector = options.word('connector');
+  switch (connector) {
+    case 'nexmark':
+      return { nexmark: nexmarkFields(options, remarks) };
+    case 'webhook':
+      return { webhook: { tokenSecretRef: options.secret('webhook.token') } };
+    case 'kafka':
+      return {
+        kafka: {
+          ...kafkaConnection(options),
+          format: format?.format,
+          encoding: format?.encode,
+          schemaRegistry: encoding.text('schema.registry'),
+          startFrom: options.word('scan.startup.mode'),
+        },
+      };
+    case 'postgres-cdc':
+      return {
+        postgres: {
+          host: options.text('hostname'),
+          port: options.number('port'),
+          database: options.text('database.name'),
+          schema: options.text('schema.name'),
+          table: options.text('table.name'),
+          username: options.text('username'),
+          passwordSecretRef: options.secret('password'),
+          sslMode: options.word('ssl.mode'),
+          slot: options.text('slot.name'),
+          publication: options.text('publication.name'),
+        },
+      };
+    case 'posix_fs':
+    case 's3': {
+      const place = connector === 's3' ? bucket(options) : { path: options.text('posix_fs.root') };
+      const pattern = options.text('match_pattern');
+      return { files: { ...place, format: format?.encode, pattern, csv: csvFields(encoding) } };
+    }
+    default:
+      throw new Inexpressible(`no manifest has the connector "${connector}"`);
+  }
+}
+
+export function exportSourceConnector(table: CreateTable, remarks: Remarks): Fields | undefined {
+  const [options, encoding] = [new Options(table.options, remarks), new Options(table.format?.options ?? [], remarks)];
+  if (!table.options.some(({ name }) => name === 'connector')) {
+    options.omit();
+    return undefined;
+  }
+  const fields = sourceFields(table, options, encoding, remarks);
+  encoding.omit();
+  return { ...fields, onError: options.word('on_error'), ...options.extras() };
+}
+
+function sinkFields({ into, format }: CreateSink, options: Options): Fields {
+  const connector = options.word('connector');
+  if (into) return { table: { name: into.table.name } };
+  switch (connector) {
+    case 'kafka':
+      return { kafka: { ...kafkaConnection(options), format: format?.format } };
+    case 'postgres':
+      return {
+        postgres: {
+          host: options.text('host'),
+          port: options.number('port'),
+          database: options.text('database'),
+          schema: options.text('schema'),
+          table: options.text('table'),
+          username: options.text('user'),
+          passwordSecretRef: options.secret('password'),
+          sslMode: options.word('ssl_mode'),
+        },
+      };
+    case 'fs':
+      return { files: { path: options.text('fs.path'), format: format?.encode } };
+    case 's3':
+      return { files: { ...bucket(options, options.text('s3.path')), format: format?.encode } };
+    default:
+      throw new Inexpressible(`no manifest has the connector "${connector}"`);
+  }
+}
+
+/** The fields of a sink's spec that come from its options. */
+export function exportSinkOptions(sink: CreateSink, remarks: Remarks): Fields {
+  const [options, encoding] = [new Options(sink.options, remarks), new Options(sink.format?.options ?? [], remarks)];
+  const forced = [options, encoding].map((each) => each.word('force_append_only'));
+  const key = options.text('primary_key');
+  // It follows from the two above.
+  options.text('type');
+  encoding.omit();
+  return {
+    primaryKey: key?.split(',').map((column) => column.trim()),
+    forceAppendOnly: forced.includes('true') || undefined,
+    connector: { ...sinkFields(sink, options), ...options.extras() },
+  };
+}

@@ -1,0 +1,133 @@
+/** From an SQL object to the part of its spec that is particular to its kind. */
+import type { Client } from 'pg';
+import type { SqlResource } from '../../crds/resources.js';
+import { quoteQualified } from '../../engine/client/quote.js';
+import {
+  type CreateFunction,
+  type CreateSink,
+  type CreateTable,
+  type CreateView,
+  parseStatements,
+  type Statement,
+} from '../../engine/sql/parser/index.js';
+import {
+  exportSinkOptions,
+  exportSourceConnector,
+  type Fields,
+  Inexpressible,
+  type Remarks,
+} from './export-connectors.js';
+
+export interface SqlObject {
+  id: number;
+  schema: string;
+  name: string;
+  type: string;
+  /** Null for a function. */
+  definition: string | null;
+}
+
+const WATERMARK = /^(?:"(?:[^"]|"")+"|[^\s"-]+)(?:\s*-\s*interval\s*'([^']+)'(?:\s+(\w+))?)?$/i;
+
+export async function exportSpec(
+  sql: Client,
+  object: SqlObject,
+  remarks: Remarks,
+): Promise<[kind: SqlResource['kind'], spec: Fields]> {
+  const statement = await statementOf(sql, object);
+  switch (statement.kind) {
+    case 'createTable':
+    case 'createSource':
+      return ['StreamSource', await sourceSpec(sql, object, statement, remarks)];
+    case 'createMaterializedView':
+      return ['MaterializedView', viewSpec(statement, remarks)];
+    case 'createSink':
+      return ['StreamSink', sinkSpec(object, statement, remarks)];
+    case 'createFunction':
+      return ['StreamFunction', await functionSpec(sql, object, statement, remarks)];
+    default:
+      throw new Inexpressible('no kind of resource stands for it');
+  }
+}
+
+async function statementOf(sql: Client, { schema, name, definition }: SqlObject): Promise<Statement> {
+  if (definition !== null) return parseStatements(definition)[0];
+  const { rows } = await sql.query(`SHOW CREATE FUNCTION ${quoteQualified(schema, name)}`);
+  return parseStatements(rows[0]['Create Sql'])[0];
+}
+
+/** Columns come from the catalog: the definition does not follow ALTER TABLE. */
+async function sourceSpec(sql: Client, object: SqlObject, table: CreateTable, remarks: Remarks): Promise<Fields> {
+  if (table.includes.length > 0) throw new Inexpressible('a manifest cannot say INCLUDE');
+  const { rows } = await sql.query(
+    `SELECT r.name, r.data_type, is_primary_key, r.is_nullable, column_default, generation_expression
+     FROM rw_catalog.rw_columns r
+     LEFT JOIN information_schema.columns ON (table_schema, table_name, column_name) = ($2, $3, r.name)
+     WHERE relation_id = $1 AND NOT is_hidden ORDER BY r.position`,
+    [object.id, object.schema, object.name],
+  );
+  if (rows.some((row) => !row.is_nullable && !row.is_primary_key)) remarks.omitted.push('NOT NULL');
+  if (table.checks.length > 0) remarks.omitted.push('CHECK');
+  if (table.onConflict) remarks.omitted.push('ON CONFLICT');
+  const declared = table.primaryKey?.map(({ name }) => name) ?? [];
+  const key = rows.filter((row) => row.is_primary_key).map(({ name }) => name);
+  const [watermark] = table.watermarks;
+  const delay = WATERMARK.exec(watermark?.expr.text.trim() ?? '');
+  if (table.watermarks.length > Number(delay !== null)) remarks.omitted.push('a watermark');
+  const connector = exportSourceConnector(table, remarks);
+  const isStored = object.type === 'table';
+  return {
+    columns: rows.map((row) => ({
+      name: row.name,
+      type: row.data_type,
+      default: row.column_default ?? undefined,
+      generated: row.generation_expression ?? undefined,
+    })),
+    primaryKey: key.length > 0 ? key.sort((a, b) => declared.indexOf(a) - declared.indexOf(b)) : undefined,
+    watermark: delay
+      ? { column: watermark.column.name, delay: delay.slice(1).filter(Boolean).join(' ') || '0 seconds' }
+      : undefined,
+    appendOnly: table.appendOnly || undefined,
+    stored: isStored === !connector?.nexmark ? undefined : isStored,
+    connector,
+  };
+}
+
+function viewSpec(view: CreateView, remarks: Remarks): Fields {
+  if (view.emitOnWindowClose) throw new Inexpressible('a manifest cannot say EMIT ON WINDOW CLOSE');
+  if (view.columnNames.length > 0) throw new Inexpressible('a manifest cannot name columns outside the query');
+  remarks.omitted.push(...view.options.map(({ name }) => `option ${name}`));
+  return { query: view.queryText };
+}
+
+function sinkSpec({ schema }: SqlObject, sink: CreateSink, remarks: Remarks): Fields {
+  if (sink.emitOnWindowClose) throw new Inexpressible('a manifest cannot say EMIT ON WINDOW CLOSE');
+  if (sink.into && (sink.into.columns.length > 0 || (sink.into.table.schema ?? schema) !== schema))
+    throw new Inexpressible("a manifest can only write to all columns of a table in the sink's schema");
+  const [input] = sink.query.fromClause ?? [];
+  const from = sink.queryText === undefined && 'RangeVar' in input ? input.RangeVar : undefined;
+  if (!from) return { query: sink.queryText, ...exportSinkOptions(sink, remarks) };
+  const { schemaname = schema, relname = '' } = from;
+  const reads =
+    schemaname === schema ? { from: relname } : { query: `SELECT * FROM ${quoteQualified(schemaname, relname)}` };
+  return { ...reads, ...exportSinkOptions(sink, remarks) };
+}
+
+async function functionSpec(sql: Client, { id }: SqlObject, made: CreateFunction, remarks: Remarks): Promise<Fields> {
+  const query = 'SELECT arg_types, return_type, language FROM rw_catalog.rw_functions WHERE id = $1';
+  const [{ arg_types: types, return_type: returns, language }] = (await sql.query(query, [id])).rows;
+  if ('set' in made.returns && made.returns.set) throw new Inexpressible('a manifest cannot say RETURNS SETOF');
+  if (made.strict) throw new Inexpressible('a manifest cannot say STRICT');
+  if (made.using && made.body !== undefined)
+    throw new Inexpressible('a manifest cannot give it another name in its module');
+  if (made.volatility) remarks.omitted.push(made.volatility.toUpperCase());
+  return {
+    language: made.language?.name ?? language,
+    aggregate: made.aggregate || undefined,
+    arguments: made.args.map(({ name }, index) => ({ name: name || undefined, type: types[index] })),
+    ...('table' in made.returns
+      ? { returnsTable: made.returns.table.map(({ name, text }) => ({ name, type: text })) }
+      : { returns }),
+    ...(made.using?.kind === 'link' ? { link: made.using.value } : { code: made.using?.value ?? made.body }),
+  };
+}
