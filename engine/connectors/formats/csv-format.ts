@@ -2,9 +2,9 @@ import { isUtf8 } from 'node:buffer';
 import { bytesOf } from '../../chunk/bytes.js';
 import { StreamChunk } from '../../chunk/stream-chunk.js';
 import { SqlError } from '../../types/sql-error.js';
+import { ColumnBuilder } from './column-builder.js';
 import { type CsvLayout, csvLayout } from './csv-layout.js';
 import { CsvRecord } from './csv-record.js';
-import { JsonColumn } from './json-column.js';
 import type { BadRecord, DecodedLines } from './json-decoder.js';
 import type { TextFormat, TextSetup } from './text-format.js';
 import { type Sample, TypedText } from './typed-text.js';
@@ -14,7 +14,7 @@ const SAMPLE_RECORDS = 4096;
 interface Wanted {
   name: string;
   field: number;
-  column: JsonColumn;
+  column: ColumnBuilder;
   /** How it is read without making a string, if it can be. */
   shortcut: 'text' | 'number' | undefined;
 }
@@ -30,7 +30,7 @@ class CsvFormat implements TextFormat {
   readonly start: TextFormat['start'];
   private readonly record: CsvRecord;
   private readonly values: TypedText;
-  private readonly columns: JsonColumn[];
+  private readonly columns: ColumnBuilder[];
   private readonly wanted: Wanted[];
   /** Tells at a glance most records from a repeated header. */
   private readonly firstName: Buffer;
@@ -44,7 +44,7 @@ class CsvFormat implements TextFormat {
     this.record = new CsvRecord(layout.delimiter.charCodeAt(0), setup.newline);
     // Where semicolons part the fields, a point is as likely to group thousands.
     this.values = new TypedText(setup.options, timeZone, () => this.samples(), layout.delimiter !== ';');
-    this.columns = types.map((type) => new JsonColumn(type, timeZone === 'UTC'));
+    this.columns = types.map((type) => new ColumnBuilder(type));
     this.wanted = this.columns.flatMap((column, index) => {
       const name = fields[index]?.name;
       const field = name === undefined ? undefined : layout.fieldOf.get(name);
@@ -96,7 +96,7 @@ class CsvFormat implements TextFormat {
       const [start, end] = [record.starts[field], record.ends[field]];
       if (start === end && (layout.isAllQuoted || !record.isQuoted(field))) continue;
       if (shortcut === 'text' && record.isVerbatim(field)) column.setSlice(row, start, end);
-      else if (shortcut !== 'number' || column.read(view, start, end, row) !== end) {
+      else if (shortcut !== 'number' || column.readNumber(view, start, end, row) !== end) {
         column.clear(row);
         try {
           column.set(row, this.values.parse(record.text(field), column.type));
@@ -119,7 +119,7 @@ class CsvFormat implements TextFormat {
     return header.every((name, field) => name === record.text(field));
   }
 
-  private shortcutFor({ type }: JsonColumn): Wanted['shortcut'] {
+  private shortcutFor({ type }: ColumnBuilder): Wanted['shortcut'] {
     if (type.kind === 'text') return type.alias === 'json' ? undefined : 'text';
     if (/^int[248]$/.test(type.kind)) return 'number';
     return (type.kind === 'numeric' || type.kind === 'float8') && this.values.takesPoint ? 'number' : undefined;

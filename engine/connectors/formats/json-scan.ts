@@ -1,12 +1,13 @@
 /** Steps over JSON in bytes. Each function gives the position behind what it read, or -1 where that is not JSON. */
 
-export const QUOTE = 0x22;
+export const OPEN_BRACE = 0x7b;
 export const NEWLINE = 0x0a;
+const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 const MAX_DEPTH = 1000;
 
 /** The first quote, backslash or control character at or after `from`; `end` if there is none. */
-export function plainTextEnd(view: DataView, from: number, end: number): number {
+function plainTextEnd(view: DataView, from: number, end: number): number {
   let at = from;
   // Four bytes at a time: x - 1 borrows into the top bit of a byte that was zero.
   for (; at + 4 <= end; at += 4) {
@@ -77,7 +78,7 @@ export function skipValue(view: DataView, from: number, end: number, isLine: boo
   const first = view.getUint8(from);
   if (first === QUOTE) return skipString(view, from + 1, end);
   if (first < 0x5b) return skipNumber(view, from, end);
-  if (first === 0x5b || first === 0x7b) return skipContainer(view, from, end, isLine, depth);
+  if (first === 0x5b || first === OPEN_BRACE) return skipContainer(view, from, end, isLine, depth);
   if (first === 0x66) return from + 5 <= end && view.getInt32(from + 1, true) === ALSE ? from + 5 : -1;
   const word = from + 4 <= end ? view.getInt32(from, true) : 0;
   return word === NULL || word === TRUE ? from + 4 : -1;

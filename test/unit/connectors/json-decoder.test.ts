@@ -35,7 +35,10 @@ describe('the JSON decoder', () => {
       'timestamp',
       ['"2024-02-29 23:59:59"', '"2026-01-02T03:04:05.6Z"', '"1969-12-31 23:59:59.123456"', '"9999-01-01"'],
     ],
-    ['timestamptz', ['"2026-07-01 12:00:00"', '"2026-07-01T12:00:00Z"', '"2026-07-01T12:00:00.25+05:30"']],
+    [
+      'timestamptz',
+      ['"2026-07-01 12:00:00"', '"2026-07-01T12:00:00Z"', '"2026-07-01T12:00:00.25+05:30"', '"2026-07-01 00:00:00-08"'],
+    ],
   ])('reads %s as PostgreSQL does', async (kind, values) => {
     const lines = values.map((value) => `{"v":${value}}`);
     const expected = [];
@@ -65,10 +68,22 @@ describe('the JSON decoder', () => {
     ]);
   });
 
-  it('can stop before a bad line', () => {
-    const input = Buffer.from('{"int2":1}\n{\n{"int2":2}\n');
-    const { chunk, end, lines, bad } = decoderOf(FIELDS).decodeLines(input, 0, input.length, 10, true);
-    expect([chunk.length, end, lines, bad[0].start]).toEqual([1, 11, 1, 11]);
+  it('reads records with more names than it remembers, long names, and lines longer than its memory', () => {
+    const fields = [
+      { name: 'n'.repeat(200), type: { kind: 'int4' } },
+      { name: 'text', type: { kind: 'text' } },
+    ];
+    const long = 'x'.repeat(3 << 20);
+    const others = (line) => Array.from({ length: 300 }, (_, i) => `"k${line}_${i}":${i}`);
+    const lines = [0, 1, 2].map(
+      (line) => `{"${fields[0].name}":${line},${others(line)},"text":"${line === 1 ? long : line}"}`,
+    );
+    const { rows } = decode(lines.join('\n'), fields);
+    expect(rows.map(([number, text]) => [number, text.length])).toEqual([
+      ['0', 1],
+      ['1', long.length],
+      ['2', 1],
+    ]);
   });
 
   it('agrees with the general parser on any record, whole or damaged', () => {

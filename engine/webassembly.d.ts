@@ -1,5 +1,8 @@
 // What is used of WebAssembly. TypeScript declares it only together with the DOM.
 declare namespace WebAssembly {
+  interface Global {
+    value: number;
+  }
   type Imports = Record<string, Record<string, unknown>>;
 
   function validate(bytes: Uint8Array): boolean;
@@ -16,6 +19,7 @@ declare namespace WebAssembly {
   }
 
   class Memory {
+    grow(pages: number): number;
     constructor(pages: { initial: number; maximum: number });
     readonly buffer: ArrayBuffer;
   }
