@@ -12,7 +12,19 @@ import {
   sqlText,
   trailingColumns,
 } from './common.js';
-import { choice, exactlyOne, flag, identifier, keyRef, list, object, optional, rules, word } from './schema.js';
+import {
+  choice,
+  duration,
+  exactlyOne,
+  flag,
+  identifier,
+  keyRef,
+  list,
+  object,
+  optional,
+  rules,
+  word,
+} from './schema.js';
 
 const type = sqlText('An SQL type.');
 
@@ -39,8 +51,15 @@ const spec = object(
     ),
     aggregate: optional(flag('It is an aggregate.')),
     code: optional(sqlText('The source text; for wasm, the module in base64.', MAX_CODE_LENGTH)),
-    configMapRef: optional(keyRef('The ConfigMap that holds the code; for wasm, in binaryData.')),
-    link: optional(word('For wasm: the URL of the module.')),
+    configMapRef: optional(keyRef('The ConfigMap that holds the code; for wasm, in binaryData, plain or gzipped.')),
+    link: optional(word('For wasm: the URL of the module, which is read once.')),
+    strict: optional(flag('It is not called when an argument is NULL, and gives NULL.')),
+    timeout: optional(duration('The time for one call, from 10ms to 4s. By default 1s. Not for sql.')),
+    memoryLimit: optional(
+      word('The memory of its sandbox, from 16Mi to 1Gi. By default 64Mi. Not for sql.', {
+        pattern: '^[0-9]{1,4}[MG]i$',
+      }),
+    ),
     deletionPolicy: deletionPolicy('What becomes of the function when this resource is deleted.', {
       default: 'Delete',
     }),

@@ -19,12 +19,19 @@ function bodyOf({ spec }: StreamFunction, stored: Buffer | undefined): string {
   return `USING BASE64 ${quoteLiteral(spec.code?.replace(/\s/g, '') ?? stored?.toString('base64') ?? '')}`;
 }
 
+function optionsOf({ spec: { strict, timeout, memoryLimit } }: StreamFunction): string {
+  const limits = Object.entries({ timeout, memory_limit: memoryLimit }).flatMap(([name, value]) =>
+    value === undefined ? [] : [`${name} = ${quoteLiteral(value)}`],
+  );
+  return (strict ? ' STRICT' : '') + (limits.length > 0 ? ` WITH (${limits.join(', ')})` : '');
+}
+
 export function defineFunction(resource: StreamFunction, context: DefinitionContext): Definition {
   const { aggregate = false, language, returns, returnsTable = [] } = resource.spec;
   const args = resource.spec.arguments ?? [];
   const result = returns ? sqlType(returns, ['spec', 'returns']) : `TABLE ${parameters(returnsTable, 'returnsTable')}`;
   const signature = `${aggregate ? 'AGGREGATE' : 'FUNCTION'} ${qualifiedNameOf(resource)}${parameters(args, 'arguments')} RETURNS ${result}`;
-  const rest = `${signature} LANGUAGE ${language} ${bodyOf(resource, context.code)}`;
+  const rest = `${signature} LANGUAGE ${language} ${bodyOf(resource, context.code)}${optionsOf(resource)}`;
   const fixed = new Map([[digest(signature), 'the signature']]);
   return {
     type: 'function',

@@ -165,12 +165,26 @@ spec:
                       description: The key to read.
                       minLength: 1
                       maxLength: 253
-                  description: The ConfigMap that holds the code; for wasm, in binaryData.
+                  description: The ConfigMap that holds the code; for wasm, in binaryData, plain or gzipped.
                 link:
                   type: string
-                  description: "For wasm: the URL of the module."
+                  description: "For wasm: the URL of the module, which is read once."
                   minLength: 1
                   maxLength: 2048
+                strict:
+                  type: boolean
+                  description: It is not called when an argument is NULL, and gives NULL.
+                timeout:
+                  type: string
+                  description: The time for one call, from 10ms to 4s. By default 1s. Not for sql.
+                  pattern: ^([0-9]{1,9}(ms|s|m|h))+$
+                  maxLength: 32
+                memoryLimit:
+                  type: string
+                  description: The memory of its sandbox, from 16Mi to 1Gi. By default 64Mi. Not for sql.
+                  minLength: 1
+                  maxLength: 2048
+                  pattern: ^[0-9]{1,4}[MG]i$
                 deletionPolicy:
                   type: string
                   description: What becomes of the function when this resource is deleted.
