@@ -58,8 +58,18 @@ const files = object(
     ...filesLocation,
     format: choice('The format; json is JSON Lines. Any may be gzipped.', ['csv', 'json', 'jsonl', 'parquet']),
     pattern: optional(word('A glob that file names must match.')),
+    refreshIntervalSeconds: optional(
+      integer('Reload the table from its files this often, in place of following them.', { minimum: 1 }),
+    ),
+    onReplace: optional(
+      choice('For a file whose content is replaced: by default reread with a primaryKey, else skip.', [
+        'reread',
+        'skip',
+      ]),
+    ),
+    allowMissingColumns: optional(flag('Read NULL for columns that a file lacks, even if it has others.')),
     csv: optional(
-      object('Settles what a CSV file leaves ambiguous.', {
+      object('Settles what a CSV or JSON file leaves ambiguous.', {
         delimiter: optional(word('The character between fields.', { maxLength: 2 })),
         header: optional(flag('Whether a file names its columns; true by default.')),
         encoding: optional(word('The character set, such as windows-1252.')),

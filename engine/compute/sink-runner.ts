@@ -79,10 +79,10 @@ export class SinkRunner {
     await slot.committed(from + 1, this.stopped.signal);
     const { store, epoch, release } = slot.read();
     try {
-      const to = batchEnd(store.version.files(this.table.id).log, from, epoch);
+      let to = batchEnd(store.version.files(this.table.id).log, from, epoch);
       this.stopped.signal.throwIfAborted();
       if (to !== undefined) {
-        await writer.deliver(this.batchOf(store, from, to));
+        to = (await writer.deliver(this.batchOf(store, from, to))) ?? to;
         slot.tally.sinks.set(job.id, Math.max(to, slot.tally.sinks.get(job.id) ?? 0));
       }
       this.position = to ?? epoch;

@@ -1,5 +1,5 @@
 import type { RowError } from '../client/meta-api.js';
-import type { Collected } from '../rpc/protocol.js';
+import type { Collected, LoadProgress } from '../rpc/protocol.js';
 
 /** For each job and barrier. Those beyond are only counted. */
 const MAX_ROW_ERRORS = 20;
@@ -10,6 +10,7 @@ export class Tally {
   rowsIngested = 0;
   /** By job, the epoch up to which its sink has delivered. */
   readonly sinks = new Map<number, number>();
+  readonly loads: LoadProgress[] = [];
   private rowErrors: RowError[] = [];
   private readonly rowErrorCounts = new Map<number, number>();
 
@@ -27,6 +28,6 @@ export class Tally {
     this.rowErrors = [];
     this.rowErrorCounts.clear();
     this.sinks.clear();
-    return taken;
+    return { ...taken, loads: this.loads.splice(0) };
   }
 }

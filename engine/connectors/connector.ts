@@ -119,8 +119,8 @@ export interface SinkBatch {
 export interface SinkWriter {
   /** Called first, also while there is nothing to deliver, so that a wrong address or login shows at once. */
   open?(): Promise<void>;
-  /** Resolves once the other side holds the batch durably. */
-  deliver(batch: SinkBatch): Promise<void>;
+  /** Resolves once the other side holds the batch durably; with an epoch, if it took only the changes up to that. */
+  deliver(batch: SinkBatch): Promise<number | undefined> | Promise<void>;
   /** Also aborts a delivery under way: once it resolves, this writer sends nothing more. */
   close(): Promise<void>;
 }

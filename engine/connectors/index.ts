@@ -2,7 +2,7 @@ import type { ConnectorSpec, RelationObject } from '../plan/catalog.js';
 import { SqlError } from '../types/sql-error.js';
 import { BLACKHOLE } from './blackhole.js';
 import type { ConnectorConfig, SinkConnector, SourceConnector } from './connector.js';
-import { BUCKET_SOURCE, DIRECTORY_SOURCE } from './files/options.js';
+import { BUCKET_SINK, BUCKET_SOURCE, DIRECTORY_SINK, DIRECTORY_SOURCE } from './files/options.js';
 import { KAFKA_SINK, KAFKA_SOURCE } from './kafka/options.js';
 import { NEXMARK } from './nexmark/options.js';
 import { type ConnectedRelation, checkDeclared, type Declaration, suggestion } from './options.js';
@@ -16,6 +16,7 @@ interface Entry<Connector> {
 }
 
 const loadFileSource = async (): Promise<SourceConnector> => (await import('./files/source.js')).fileSource;
+const loadFileSink = async (): Promise<SinkConnector> => (await import('./files/sink.js')).fileSink;
 
 const SOURCES = new Map<string, Entry<SourceConnector>>([
   ['kafka', { declaration: KAFKA_SOURCE, load: async () => (await import('./kafka/source.js')).kafkaSource }],
@@ -32,6 +33,8 @@ const SOURCES = new Map<string, Entry<SourceConnector>>([
 
 const SINKS = new Map<string, Entry<SinkConnector>>([
   ['kafka', { declaration: KAFKA_SINK, load: async () => (await import('./kafka/sink.js')).kafkaSink }],
+  ['fs', { declaration: DIRECTORY_SINK, load: loadFileSink }],
+  ['s3', { declaration: BUCKET_SINK, load: loadFileSink }],
   ['blackhole', { declaration: BLACKHOLE }],
   ['postgres', { declaration: POSTGRES_SINK, load: async () => (await import('./postgres/sink.js')).postgresSink }],
 ]);

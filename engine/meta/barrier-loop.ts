@@ -11,6 +11,7 @@ import { type Failure, Generation, slotsInUse } from './generation.js';
 import type { Ledger } from './ledger.js';
 import { LogRetention } from './log-retention.js';
 import type { Monitor } from './monitor.js';
+import { Refreshes } from './refreshes.js';
 import { Scheduler } from './scheduler.js';
 import { SplitDiscovery } from './split-discovery.js';
 import type { MetaState } from './state.js';
@@ -37,6 +38,7 @@ export class BarrierLoop {
   readonly writes: WriteQueue;
   readonly detached: DetachedJobs;
   readonly discovery: SplitDiscovery;
+  readonly refreshes: Refreshes;
   readonly retention: LogRetention;
   readonly scheduler: Scheduler;
   /** Why no barriers flow at present. */
@@ -57,13 +59,14 @@ export class BarrierLoop {
     this.workers = new Workers(ledger, logger, { changed: wake, lost: (...loss) => this.onSlotLost(...loss) });
     this.writes = new WriteQueue(ledger, wake);
     this.discovery = new SplitDiscovery(ledger, this.workers, wake);
+    this.refreshes = new Refreshes(ledger, this.discovery);
     this.retention = new LogRetention(ledger);
     this.detached = new DetachedJobs(ledger, {
       intervalMs,
       onProgress: wake,
       onCollected: (results) => this.note(results),
     });
-    this.scheduler = new Scheduler(ledger, this.workers, this.detached, this.discovery);
+    this.scheduler = new Scheduler(ledger, this.workers, this.detached, this.discovery, this.refreshes);
   }
 
   /** Resolves once the commands are committed, and visible on every frontend. */
@@ -143,6 +146,7 @@ export class BarrierLoop {
     const mutation = this.mutation(EMPTY_TOPOLOGY, ledger.topology());
     if (mutation) await generation.start(slotsInUse(ledger.state, 'all'), ledger.epoch, mutation);
     this.discovery.refresh();
+    this.refreshes.forget();
     this.lastBarrierAt = Number.NEGATIVE_INFINITY;
   }
 
@@ -229,6 +233,7 @@ export class BarrierLoop {
 
   private note(results: Collected[]): void {
     this.retention.note(results);
+    this.refreshes.note(results);
     this.monitor.noteCollected(results);
   }
 

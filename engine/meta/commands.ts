@@ -1,4 +1,5 @@
 import { type CatalogObject, isRelation } from '../plan/catalog.js';
+import type { Refresh } from '../rpc/barrier.js';
 import type { CatalogChange, NewJob } from '../sql/ddl/catalog-change.js';
 import { createFragments, renewActors, rescheduleJob, withFreshIds, withSplits } from './fragments.js';
 import type { SlotRef } from './placement.js';
@@ -34,7 +35,9 @@ export type Command =
     >)
   | { kind: 'RescheduleFragment'; slots: SlotRef[]; jobs?: Job[] }
   | { kind: 'Throttle' | 'ConnectorPropsChange'; put: CatalogObject[] }
-  | { kind: 'SourceChangeSplit'; jobId: number; fragment: number; node: number; splits: string[] };
+  | { kind: 'SourceChangeSplit' | 'ListFinish'; jobId: number; fragment: number; node: number; splits: string[] }
+  | { kind: 'Refresh'; jobId: number; at: number }
+  | { kind: 'LoadFinish'; jobId: number };
 
 type Variant<K> = Command extends infer C
   ? C extends { kind: infer Kinds }
@@ -106,14 +109,19 @@ const BEHAVIOURS: { [K in Command['kind']]: Behaviour<Variant<K>> } = {
   Throttle: { needsCheckpoint: false, apply: (state, { put }) => withCatalog(state, put) },
   ConnectorPropsChange: { needsCheckpoint: true, apply: (state, { put }) => withCatalog(state, put) },
   // Mutation: the fragment's source splits. A split's new reader starts from the committed offset.
-  SourceChangeSplit: {
+  SourceChangeSplit: { needsCheckpoint: true, apply: changeSplits },
+  // Mutation: the table's settings, which stop its readers. A refresh that is under way starts over.
+  Refresh: {
     needsCheckpoint: true,
-    apply: (state, { jobId, fragment, node, splits }) => {
-      const job = jobById(state, jobId);
-      const fragments = job.fragments.with(fragment, withSplits(job.fragments[fragment], node, splits));
-      return withJobs(state, [{ ...job, fragments }]);
-    },
+    apply: (state, { jobId, at }) => withJobs(state, [refreshedAnew(jobById(state, jobId), at)]),
   },
+  // Mutation: the files as splits. Their readers start from the top, and set the rows aside.
+  ListFinish: {
+    needsCheckpoint: true,
+    apply: (state, command) => withRefreshPhase(changeSplits(state, command), command.jobId, 'loading'),
+  },
+  // Mutation: the table's settings. Before the next barrier, its source feeds the difference.
+  LoadFinish: { needsCheckpoint: true, apply: (state, { jobId }) => withRefreshPhase(state, jobId, 'applying') },
 };
 
 export const COMMAND_KINDS = Object.keys(BEHAVIOURS) as Command['kind'][];
@@ -128,10 +136,37 @@ export function needsCheckpoint({ kind }: Command): boolean {
 
 /** What holds once the next checkpoint is collected: every job has caught up, and replaced tables are unused. */
 export function finishCatchUps(state: MetaState): MetaState {
-  const finished = [...state.jobs.values()].filter((job) => job.phase === 'joining' || job.catchUp);
+  const finished = [...state.jobs.values()].filter(isCatchingUp);
   if (finished.length === 0 && state.retiredJobs.length === 0) return state;
-  const jobs = finished.map((job): Job => ({ ...job, phase: 'running', catchUp: undefined }));
+  const jobs = finished.map(
+    (job): Job => ({ ...job, phase: 'running', catchUp: undefined, refresh: applied(job.refresh) }),
+  );
   return publish({ ...withJobs(state, jobs), retiredJobs: [] }, jobs);
+}
+
+/** It has work that the next barrier ends. */
+export function isCatchingUp({ phase, catchUp, refresh }: Job): boolean {
+  return phase === 'joining' || catchUp !== undefined || refresh?.phase === 'applying';
+}
+
+function applied(refresh: Refresh | undefined): Refresh | undefined {
+  return refresh?.phase === 'applying' ? { ...refresh, finished: refresh.count, phase: undefined } : refresh;
+}
+
+function refreshedAnew(job: Job, startedAt: number): Job {
+  const { count = 0, finished = 0 } = job.refresh ?? {};
+  return { ...job, refresh: { count: count + 1, finished, startedAt, phase: 'listing' } };
+}
+
+function withRefreshPhase(state: MetaState, jobId: number, phase: Refresh['phase']): MetaState {
+  const job = jobById(state, jobId);
+  return withJobs(state, [{ ...job, refresh: { ...(job.refresh as Refresh), phase } }]);
+}
+
+function changeSplits(state: MetaState, { jobId, fragment, node, splits }: Variant<'SourceChangeSplit'>): MetaState {
+  const job = jobById(state, jobId);
+  const fragments = job.fragments.with(fragment, withSplits(job.fragments[fragment], node, splits));
+  return withJobs(state, [{ ...job, fragments }]);
 }
 
 /** Makes the relations of these jobs readable. */
@@ -186,7 +221,9 @@ function replaceJobs(state: MetaState, { put, drop, replans, replacement }: Vari
   });
   return withFreshIds(state, (newId) => {
     const replanned = replans.map(({ id, plan }): Job => {
-      const job = jobById(state, id);
+      const old = jobById(state, id);
+      // The rows that a refresh has set aside have the old columns.
+      const job = old.refresh?.phase ? refreshedAnew(old, old.refresh.startedAt) : old;
       const kept = new Set(scansOf(plan).map(({ table }) => table.id));
       const replaced = scansOf(job.plan)
         .filter(({ table }) => !kept.has(table.id))

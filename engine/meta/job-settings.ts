@@ -1,7 +1,16 @@
 import type { ConnectorConfig } from '../connectors/connector.js';
 import type { Catalog, OptionValue, RelationObject } from '../plan/catalog.js';
 import type { JobSettings } from '../rpc/barrier.js';
-import { isCreating, type Job, logNeededFrom, type MetaState, nodesOf, relationOf, upstreamJobIds } from './state.js';
+import {
+  isCreating,
+  type Job,
+  logNeededFrom,
+  type MetaState,
+  nodesOf,
+  outputTable,
+  relationOf,
+  upstreamJobIds,
+} from './state.js';
 
 /** What the actors of each started job need to know beyond their plan. */
 export function settingsOfJobs(state: MetaState, clusterId: string): Map<number, JobSettings> {
@@ -18,13 +27,18 @@ function settingsOf(state: MetaState, job: Job, isFollowed: boolean, clusterId: 
   const sources = [...sourceIds].map((relationId) => {
     const source = relationId === relation.id ? relation : (state.catalog.relation(relationId) as RelationObject);
     const rateLimit = rateLimits.source ?? source.rateLimits?.source;
-    return { relationId, config: configOf(state.catalog, source, clusterId, job.id), rateLimit };
+    return {
+      relationId,
+      config: { ...configOf(state.catalog, source, clusterId, job.id), reload: job.refresh?.count },
+      rateLimit,
+    };
   });
   return {
     id: job.id,
     timeZone: job.plan.timeZone,
     detached: job.phase === 'detached' ? { held: job.backfillOrder.map(([, second]) => second) } : undefined,
     catchUp: job.catchUp,
+    refresh: job.refresh && { ...job.refresh, table: outputTable(job) },
     logged: isFollowed || isSink || relation.kind === 'subscription',
     rateLimits,
     sources,

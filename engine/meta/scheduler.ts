@@ -1,11 +1,12 @@
 import { commandToSwitch } from './catalog-change.js';
-import type { Command } from './commands.js';
+import { type Command, isCatchingUp } from './commands.js';
 import type { DetachedJobs } from './detached-jobs.js';
 import type { Draft } from './draft.js';
 import { rescheduleJob } from './fragments.js';
 import { slotsInUse } from './generation.js';
 import type { Ledger } from './ledger.js';
 import { type SlotRef, slotName } from './placement.js';
+import type { Refreshes } from './refreshes.js';
 import type { SplitDiscovery } from './split-discovery.js';
 import { type Job, type MetaState, relationOf, scansOf, upstreamJobIds } from './state.js';
 import type { Workers } from './workers.js';
@@ -24,6 +25,7 @@ export class Scheduler {
     private readonly workers: Workers,
     private readonly detached: DetachedJobs,
     private readonly discovery: SplitDiscovery,
+    private readonly refreshes: Refreshes,
   ) {}
 
   hasWork(): boolean {
@@ -31,8 +33,9 @@ export class Scheduler {
     return (
       this.detached.commands(state).length > 0 ||
       this.discovery.commands(state).length > 0 ||
+      this.refreshes.commands(state).length > 0 ||
       this.reschedule(state).length > 0 ||
-      [...state.jobs.values()].some((job) => job.phase === 'joining' || job.catchUp || this.canStart(state, job))
+      [...state.jobs.values()].some((job) => isCatchingUp(job) || this.canStart(state, job))
     );
   }
 
@@ -43,6 +46,7 @@ export class Scheduler {
       if (isReady) draft.apply([commandToSwitch(draft.state, replacement)]);
     }
     draft.apply(this.discovery.commands(draft.state));
+    draft.apply(this.refreshes.commands(draft.state));
     draft.apply(this.reschedule(draft.state));
     for (const job of draft.state.jobs.values()) {
       if (this.canStart(draft.state, job)) draft.apply(this.start(draft.state, job, epoch));

@@ -1,7 +1,6 @@
 import type { Socket } from 'node:net';
 import { type Handlers, Peer } from '../rpc/peer.js';
 import type { FollowerApi, MetaApiForFrontends, MetaApiForSlots, SlotApi } from '../rpc/protocol.js';
-import { unsupported } from '../types/sql-error.js';
 import { slotsInUse } from './generation.js';
 import type { Meta } from './meta.js';
 import { snapshotPin } from './state.js';
@@ -16,7 +15,7 @@ export function serveFrontend(socket: Socket, { ledger, loop, jobs, status, moni
     write: (header, blobs) => loop.writes.submit(header, blobs),
     flush: () => loop.request(() => [{ kind: 'Flush' }], { worksOffline: false }),
     setParallelism: ({ target, parallelism }) => jobs.setParallelism(target, parallelism),
-    refreshTable: () => Promise.reject(unsupported('REFRESH TABLE')),
+    refreshTable: ({ relationId }) => loop.refreshes.refresh(relationId, loop),
     status: () => status.cluster(),
     jobs: () => status.jobs(),
     history: () => monitor.history,

@@ -17,6 +17,8 @@ interface Watch {
   config: ConnectorConfig;
   since: number;
   isListing: boolean;
+  /** The last listing. */
+  splits?: string[];
   /** A listing that differs from what is assigned. */
   pending?: string[];
   error?: string;
@@ -70,6 +72,11 @@ export class SplitDiscovery {
     );
   }
 
+  /** Of a table's files, and made since its refresh began. */
+  listingOf({ id, refresh }: Job): Pick<Watch, 'fragment' | 'node' | 'splits' | 'error'> | undefined {
+    return [...this.watches.values()].find(({ jobId, config }) => jobId === id && config.reload === refresh?.count);
+  }
+
   errorOf(jobId: number): string | undefined {
     return [...this.watches.values()].find((watch) => watch.jobId === jobId && watch.error)?.error;
   }
@@ -84,7 +91,7 @@ export class SplitDiscovery {
       const params = { config: watch.config, timeZone: job.plan.timeZone, known, watchedSince: watch.since };
       this.compare(watch, await slot.peer.call('listSplits', params));
       watch.error = undefined;
-      if (watch.pending) this.onFound();
+      this.onFound();
     } catch (error) {
       watch.error = messageOf(error);
     } finally {
@@ -96,6 +103,7 @@ export class SplitDiscovery {
     const fragment = this.ledger.state.jobs.get(watch.jobId)?.fragments[watch.fragment];
     if (!listed || !fragment) return;
     const splits = [...new Set(listed)];
+    watch.splits = splits;
     const assigned = new Set(splitsOf(fragment, watch.node));
     watch.pending =
       splits.length === assigned.size && splits.every((split) => assigned.has(split)) ? undefined : splits;

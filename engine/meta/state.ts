@@ -1,7 +1,7 @@
 import { Catalog, type RelationObject } from '../plan/catalog.js';
 import type { JobPlan, PlanNode, ScanNode } from '../plan/node.js';
 import { jobOfTable, type TableSchema } from '../plan/table-schema.js';
-import type { ActorPlacement, CatchUp, SplitAssignment } from '../rpc/barrier.js';
+import type { ActorPlacement, CatchUp, Refresh, SplitAssignment } from '../rpc/barrier.js';
 import type { CatalogChange } from '../sql/ddl/catalog-change.js';
 
 /** Everything that barrier commands change. No part of it is ever modified, so identity tells what a command changed. */
@@ -36,6 +36,7 @@ export interface Job {
   /** While detached: the epoch of its pinned snapshot. */
   snapshotEpoch?: number;
   catchUp?: CatchUp;
+  refresh?: Refresh;
 }
 
 export interface Fragment {

@@ -99,6 +99,19 @@ export interface SourceNode extends NodeBase {
   eventTime?: number;
   /** For a mirrored table, whose `materialize` is in the same fragment: the position there of each output column. */
   storedColumns?: number[];
+  /** For a table that REFRESH can reload. */
+  reload?: Reload;
+}
+
+export interface Reload {
+  /** For each output column, its position in the table. */
+  columns: number[];
+  /** The columns that tell whether the table has a row already: their positions there, and their values for a row read. */
+  identity: { column: number; expr: Expr }[];
+  /** Whether they are the primary key. Otherwise they are all that the connector supplies. */
+  isKey: boolean;
+  /** A row always takes the place of the one with its key. */
+  overwrites: boolean;
 }
 
 /** The writes of INSERT, UPDATE, DELETE and COPY, as whole rows of the table. They enter at the owner of vnode 0. */
@@ -275,6 +288,8 @@ export interface MaterializeNode extends NodeBase {
   kind: 'materialize';
   /** What an insert does to a row with its key. With `none` the input is trusted; otherwise a delete needs only its key. */
   onConflict: 'none' | 'overwrite' | 'ignore' | 'updateIfNotNull';
+  /** With `none`: a delete may come for a row that is gone, since a refresh and a DELETE can both remove it. */
+  checksDeletes?: boolean;
   /** A conflicting row wins only if it is not lower in these. */
   versionColumns?: number[];
   /** For a sink or subscription: only the table's change log is kept, not its rows. */

@@ -82,12 +82,24 @@ export type CatchUp =
   /** For scans of a replaced view: what tells it from the old one. */
   | { kind: 'difference'; replaced: { relationId: number; table: TableSchema }[] };
 
+/** Of a table that reads files. */
+export interface Refresh {
+  /** Those begun, and the last that came to its end. */
+  count: number;
+  finished: number;
+  /** In milliseconds since 1970. */
+  startedAt: number;
+  /** The files are listed, then read, and then the table is changed within one epoch. Absent between refreshes. */
+  phase?: 'listing' | 'loading' | 'applying';
+}
+
 export interface JobSettings {
   id: number;
   timeZone: string;
   /** It has barriers of its own. Its scans read a pinned snapshot, except those of the `held` relations, which wait. */
   detached?: { held: number[] };
   catchUp?: CatchUp;
+  refresh?: Refresh & { table: TableSchema };
   /** Its relation's table keeps a change log. */
   logged: boolean;
   rateLimits: RateLimits;

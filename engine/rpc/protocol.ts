@@ -40,6 +40,14 @@ export interface ScanProgress {
 }
 
 /** A slot's answer, once all its actors have passed a barrier and their changes are in the store. */
+/** How far one actor is with reading the files of a table's refresh. */
+export interface LoadProgress {
+  jobId: number;
+  count: number;
+  isLoaded: boolean;
+  error?: string;
+}
+
 export interface Collected {
   upload?: Upload;
   /** Rows that entered the cluster since its last answer. */
@@ -48,6 +56,7 @@ export interface Collected {
   /** By job, those left out of `rowErrors` too. */
   rowErrorCounts: [jobId: number, count: number][];
   scans: ScanProgress[];
+  loads: LoadProgress[];
   /** By job: the epoch up to which its sink has delivered. */
   sinks: [jobId: number, epoch: number][];
 }

@@ -21,7 +21,8 @@ export class MaterializeExecutor implements Executor {
 
   async onChunk(chunk: StreamChunk, _input: number, output: Output): Promise<void> {
     if (this.node.discards) return output.chunk(chunk);
-    const changes = this.node.onConflict === 'none' ? this.netted(chunk) : await this.resolved(chunk);
+    const isTrusted = this.node.onConflict === 'none' && !(this.node.checksDeletes && chunk.ops.some(isRetraction));
+    const changes = isTrusted ? this.netted(chunk) : await this.resolved(chunk);
     if (changes.length === 0) return;
     this.table.writeChunk(changes);
     await output.chunk(changes);

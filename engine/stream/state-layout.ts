@@ -5,6 +5,7 @@ import type {
   JoinNode,
   OverWindowNode,
   PlanNode,
+  Reload,
   SortNode,
   TemporalJoinNode,
   TopNNode,
@@ -32,6 +33,18 @@ export function storesRows(calls: AggregateNode['calls'], isAppendOnly: boolean)
 /** One value for each vnode, so that it follows the vnode through a rescale. */
 function perVnode(name: string, type: DataType): TableLayout {
   return rowsLayout(name, [SERIAL, type], [0], [], [0]);
+}
+
+function progressLayout(): TableLayout {
+  return rowsLayout('progress', [TEXT, TEXT], [0], [], [0]);
+}
+
+/** The refresh, the row's key or digest, its file and its place there, and the row. */
+function reloadedLayout({ identity, isKey }: Reload, row: DataType[]): TableLayout {
+  const prefix = [INT8, ...(isKey ? identity.map(({ expr }) => expr.type) : [TEXT])];
+  const order = [0, 1, 2].map((offset) => ascending(prefix.length + offset));
+  const positions = [...prefix.keys()];
+  return rowsLayout('reloaded rows', [...prefix, TEXT, INT8, INT8, ...row], positions, order, positions.slice(1));
 }
 
 function joinSideLayout(node: JoinNode | TemporalJoinNode, input: PlanNode, side: number): TableLayout {
@@ -87,9 +100,10 @@ export function stateLayouts(node: PlanNode, inputs: PlanNode[]): TableLayout[] 
     case 'scan':
       return [perVnode('progress', TEXT)];
     case 'source':
+      return node.reload ? [progressLayout(), reloadedLayout(node.reload, node.types)] : [progressLayout()];
     case 'values':
     case 'now':
-      return [rowsLayout('progress', [TEXT, TEXT], [0], [], [0])];
+      return [progressLayout()];
     case 'aggregate': {
       if (node.partial) return [];
       const { groups, sideTables } = aggregateShape(node, input, false);

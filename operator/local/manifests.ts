@@ -2,7 +2,15 @@ import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments } from 'yaml';
 import type { FieldPath } from '../../crds/field-path.js';
-import { API_VERSION, GROUP, KINDS, type Kind, type Metadata } from '../../crds/resources.js';
+import {
+  API_VERSION,
+  GROUP,
+  KINDS,
+  type Kind,
+  type Metadata,
+  type SqlResource,
+  sqlNameOf,
+} from '../../crds/resources.js';
 import { didYouMean } from '../../crds/suggest.js';
 import { validate } from '../../crds/validate.js';
 import { messageOf } from '../../engine/types/sql-error.js';
@@ -15,6 +23,8 @@ export interface Problem {
   file: string;
   line: number;
   message: string;
+  /** The SQL name of the resource that it keeps from loading, as far as that can be told. */
+  sqlName?: string;
 }
 
 export interface Manifest {
@@ -46,7 +56,11 @@ export function readSources(paths: string[], skipped?: string): Sources {
       seen.add(real);
       const stats = statSync(path);
       if (stats.isDirectory()) {
-        const names = readdirSync(path).filter((name) => !name.startsWith('.') && name !== 'node_modules');
+        // Data files may lie beside the manifests by the thousand, and are passed over without a look.
+        const names = readdirSync(path, { withFileTypes: true })
+          .filter((entry) => !entry.isFile() || MANIFEST_FILE.test(entry.name))
+          .map(({ name }) => name)
+          .filter((name) => !name.startsWith('.') && name !== 'node_modules');
         for (const name of names.sort()) visit(join(path, name), false);
       } else if (isNamed || /\.ya?ml$/i.test(path)) {
         if (stats.size > MAX_FILE_BYTES) throw new Error(`the file is over the limit of ${MAX_FILE_BYTES >> 20} MiB`);
@@ -127,6 +141,13 @@ function lineOf(
   return lineAt(node.range[0]) + Number(node.type === 'BLOCK_FOLDED');
 }
 
+/** For a manifest that may be invalid in any way. */
+function sqlNameIn(value: unknown): string | undefined {
+  const { metadata, spec } = value as { metadata?: { name?: unknown }; spec?: { name?: unknown } };
+  if (typeof spec?.name === 'string') return spec.name;
+  return typeof metadata?.name === 'string' ? sqlNameOf({ metadata, spec: {} } as SqlResource) : undefined;
+}
+
 function* readObject(file: string, value: unknown, locate: Manifest['lineOf']): Generator<Manifest | Problem> {
   const problem = (path: FieldPath, message: string): Problem => ({ file, line: locate(path), message });
   if (value === null) return;
@@ -150,7 +171,7 @@ function* readObject(file: string, value: unknown, locate: Manifest['lineOf']): 
     if (violations.length === 0 && typeof (metadata as Metadata | undefined)?.name !== 'string') {
       violations.push({ path: ['metadata'], message: 'missing field "metadata.name"' });
     }
-    for (const { path, message } of violations) yield problem(path, message);
+    for (const { path, message } of violations) yield { ...problem(path, message), sqlName: sqlNameIn(value) };
     if (violations.length > 0) return;
     const object = value as Manifest['object'];
     object.metadata.namespace ??= 'default';

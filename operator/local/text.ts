@@ -1,10 +1,14 @@
-/** YAML and SQL start with ASCII, so a zero byte tells UTF-16 even without a byte-order mark. */
+import { isUtf8 } from 'node:buffer';
+import { decodeText, likelyEncoding, markedEncoding, UTF8 } from '../../engine/types/text-encoding.js';
+
+/** A file's text with plain line breaks, however an editor saved it. */
 export function decode(bytes: Buffer): string {
-  const [first, second] = bytes;
-  const encoding = first === 0xff || second === 0 ? 'utf-16le' : first === 0xfe || first === 0 ? 'utf-16be' : 'utf-8';
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    throw new Error(`the file is not valid ${encoding.toUpperCase()}; save it as UTF-8`);
-  }
+  const encoding = markedEncoding(bytes) ?? likelyEncoding(bytes);
+  if (!encoding) throw new Error('the file is not UTF-8, and does not look like Windows-1252; save it as UTF-8');
+  if (encoding === UTF8 && !isUtf8(bytes)) throw new Error('the file is not valid UTF-8');
+  // Files that were joined end to end keep their byte order marks, and DOS ends a file with Ctrl-Z.
+  return decodeText(bytes, encoding)
+    .replace(/\r\n?/g, '\n')
+    .replace(/^\uFEFF/gm, '')
+    .replaceAll('\x1a', '');
 }

@@ -41,6 +41,7 @@ export async function validateSources(
   const byCluster = new Map<string, Item[]>();
   // A cluster that is itself invalid has been reported, and is not also missing.
   const knowsClusters = problems.length === 0;
+  const unloaded = problems.map(({ sqlName }) => sqlName);
   for (const manifest of manifests) {
     if (['StreamingCluster', 'Secret', 'ConfigMap'].includes(manifest.object.kind)) continue;
     const resource = manifest.object as unknown as SqlResource;
@@ -62,7 +63,7 @@ export async function validateSources(
     const key = `${namespace}/${clusterRef.name}`;
     byCluster.set(key, [...(byCluster.get(key) ?? []), item]);
   }
-  for (const items of byCluster.values()) problems.push(...(await bind(items, check)));
+  for (const items of byCluster.values()) problems.push(...(await bind(items, unloaded, check)));
   problems.sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line);
   return { count: manifests.length, problems };
 }
@@ -93,8 +94,14 @@ function inputsOf(item: Item, items: Item[]): Item[] {
   });
 }
 
+/** Whether it says that one of these is missing. A manifest that does not even parse has no name, and may be any. */
+function missesOneOf({ message }: SqlFailure, names: (string | undefined)[]): boolean {
+  const missing = /^(?:relation "(?:[^"]*\.)?([^"]*)"|function (?:\S*\.)?(\S*)\(.*) does not exist/.exec(message);
+  return missing !== null && names.some((name) => name === undefined || name === (missing[1] ?? missing[2]));
+}
+
 /** Inputs first. What depends on something broken is passed over: its error would only repeat the first. */
-async function bind(items: Item[], check: Checker): Promise<Problem[]> {
+async function bind(items: Item[], unloaded: (string | undefined)[], check: Checker): Promise<Problem[]> {
   const problems: Problem[] = [];
   const broken = new Set(items.filter(({ definition }) => !definition));
   const ordered = new Set<Item>();
@@ -127,7 +134,8 @@ async function bind(items: Item[], check: Checker): Promise<Problem[]> {
   for (const [index, failure] of (await check(statements)).entries()) {
     const { item } = statements[index];
     if (!item || !failure) continue;
-    const isFirst = !inputsOf(item, items).some((input) => broken.has(input));
+    const faulty = [...unloaded, ...[...broken].map(({ resource }) => sqlNameOf(resource))];
+    const isFirst = !inputsOf(item, items).some((input) => broken.has(input)) && !missesOneOf(failure, faulty);
     if (isFirst) problems.push(problemOf(item, refusalFor(failure, item.definition?.create.field)));
     broken.add(item);
   }

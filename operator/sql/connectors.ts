@@ -38,25 +38,26 @@ function fileEncoding(format: string): string {
 
 function filesSource(files: NonNullable<SourceConnector['files']>, resolve: (path: string) => string): Connector {
   const { path, s3, pattern, csv } = files;
-  const format = {
-    meaning: 'plain',
-    encoding: fileEncoding(files.format),
-    options: {
-      delimiter: csv?.delimiter,
-      without_header: csv?.header === undefined ? undefined : !csv.header,
-      encoding: csv?.encoding,
-      date_order: csv?.dateOrder,
-      decimal_separator: csv?.decimalSeparator,
-    },
+  const format = { meaning: 'plain', encoding: fileEncoding(files.format) };
+  // Not after ENCODE, so that an edit can settle what a file left ambiguous.
+  const settings = {
+    delimiter: csv?.delimiter,
+    without_header: csv?.header === undefined ? undefined : !csv.header,
+    encoding: csv?.encoding,
+    date_order: csv?.dateOrder,
+    decimal_separator: csv?.decimalSeparator,
+    allow_missing_columns: files.allowMissingColumns,
+    on_replace: files.onReplace,
+    refresh_interval_sec: files.refreshIntervalSeconds,
   };
   if (!s3) {
-    return {
-      identity: { connector: 'posix_fs', 'posix_fs.root': resolve(path as string), match_pattern: pattern },
-      format,
-    };
+    const identity = { connector: 'posix_fs', 'posix_fs.root': resolve(path as string) };
+    return { identity, settings: { ...settings, match_pattern: pattern }, format };
   }
-  const match = s3.prefix ? `${s3.prefix.replace(/\/$/, '')}/${pattern ?? '**'}` : pattern;
-  return { ...s3Connector(s3, { match_pattern: match }), format };
+  const folder = s3.prefix?.replace(/^\/|\/$/g, '').replace(/[*?[\]{}()!\\]/g, '\\$&');
+  const match = folder ? `${folder}/${pattern?.includes('/') ? '' : '**/'}${pattern ?? '*'}` : pattern;
+  const bucket = s3Connector(s3, { match_pattern: match });
+  return { ...bucket, settings: { ...bucket.settings, ...settings }, format };
 }
 
 function sourceOptions(spec: SourceConnector, resolve: (path: string) => string): Connector {

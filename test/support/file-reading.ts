@@ -37,6 +37,7 @@ export class FileReading {
       format: { format: 'plain', encode: settings.encode ?? 'csv', options: [] },
       columns: Object.entries(columns).map(([name, type]) => ({ name, type })),
       primaryKey: settings.primaryKey ?? [],
+      notNull: settings.primaryKey,
       identity: 'test',
     };
     this.reader = this.createReader();

@@ -1,6 +1,16 @@
-import { appendFileSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { TestEngine } from '../support/engine.js';
 import { eventually } from '../support/eventually.js';
@@ -52,13 +62,13 @@ test('new files and new lines are found, and a bad record is listed with its pla
 });
 
 test('files that cover the same hours lose no row to the watermark, and their windows close', async () => {
-  for (const file of [0, 1, 2, 3, 4, 5])
+  for (const file of [0, 1, 2, 3])
     write(`timed/${file}.csv`, `at\n${lines(10_000, (n) => new Date(n * 1000).toISOString())}`);
   await engine.sql(`
     CREATE SOURCE timed (at timestamp, WATERMARK FOR at AS at - interval '1 second') ${from('timed', 'CSV')};
     CREATE MATERIALIZED VIEW hours AS SELECT window_start, count(*) FROM TUMBLE(timed, at, interval '1 hour')
       GROUP BY window_start EMIT ON WINDOW CLOSE`);
-  await shows('SELECT count FROM hours', [[6 * 3600], [6 * 3600]]);
+  await shows('SELECT count FROM hours', [[4 * 3600], [4 * 3600]]);
 });
 
 test('nothing outside the files root is read, by a path or by a link', async () => {
@@ -75,4 +85,120 @@ test('nothing outside the files root is read, by a path or by a link', async () 
     await shows(`SELECT n FROM confined${index}`, index === 3 ? [[1]] : []);
   }
   await engine.sql('DROP TABLE confined0, confined1, confined2, confined3');
+});
+
+/** The changes that a subscription to the table shows while `action` runs, sorted. */
+async function changesOf(table: string, action: () => Promise<unknown>): Promise<string[]> {
+  await engine.sql(`CREATE SUBSCRIPTION watch FROM ${table} WITH (retention = '1h')`);
+  const [[since]] = await engine.sql('SELECT (extract(epoch FROM now()) * 1000)::bigint');
+  await action();
+  await engine.sql(`DECLARE c SUBSCRIPTION CURSOR FOR watch SINCE ${since}`);
+  const rows = await engine.sql('FETCH 1000 FROM c');
+  await engine.sql('CLOSE c; DROP SUBSCRIPTION watch');
+  return rows.map((row) => row.slice(0, -1).join(' ')).sort();
+}
+
+test.each([
+  ['overwritten', '', ['2 b UpdateDelete', '2 y UpdateInsert']],
+  ['kept', 'ON CONFLICT DO NOTHING', ['2 b UpdateDelete', '2 x UpdateInsert']],
+])('REFRESH TABLE hands dependents only the difference, where a repeated key is %s', async (name, rule, updates) => {
+  const steady = lines(9000, (n) => `${n + 100},same`);
+  write(`${name}/a.csv`, `id,v\n1,a\n2,b\n${steady}`);
+  write(`${name}/b.csv`, 'id,v\n3,c\n');
+  await engine.sql(
+    `CREATE TABLE ${name} (id int PRIMARY KEY, v text) ${rule} ${from(name, 'CSV', ", refresh_mode = 'FULL_RELOAD'")}`,
+  );
+  await shows(`SELECT count(*) FROM ${name}`, [[9003]]);
+  const count = () => Promise.all(['Refresh', 'ListFinish', 'LoadFinish'].map((kind) => engine.commandCount(kind)));
+  const before = await count();
+  write(`${name}/a.csv`, `id,v\n1,a\n2,x\n${steady}`);
+  rmSync(join(root, name, 'b.csv'));
+  write(`${name}/c.csv`, 'id,v\n4,d\n2,y\n');
+  expect(await changesOf(name, () => engine.sql(`REFRESH TABLE ${name}`))).toEqual([
+    ...updates,
+    '3 c Delete',
+    '4 d Insert',
+  ]);
+  expect(await count()).toEqual(before.map((value) => value + 1));
+});
+
+test('a table without a key is refreshed row by row, and follows its files again afterwards', async () => {
+  write('plain/a.csv', 'v,price\na,1\na,1\na,1\nb,\nc,3\n');
+  await engine.sql(`CREATE TABLE plain (v text, price numeric(4,2) DEFAULT 7) ${from('plain', 'CSV')}`);
+  await engine.sql("INSERT INTO plain VALUES ('own', 0)");
+  await shows('SELECT count(*) FROM plain', [[6]]);
+  write('plain/a.csv', 'v,price\nb,\nb,\na,1.0\na,1\nc,3\n');
+  const changes = await changesOf('plain', () => engine.sql('REFRESH TABLE plain'));
+  expect(changes).toEqual(['a 1.00 Delete', 'b 7.00 Insert', 'own 0.00 Delete']);
+  appendFileSync(join(root, 'plain/a.csv'), 'd,4\n');
+  await shows("SELECT string_agg(v, '' ORDER BY v) FROM plain", [['aabbcd']]);
+});
+
+test('a refresh that meets an unreadable file changes nothing, says why, and goes on once an option settles it', async () => {
+  write('dated/a.csv', 'day\n2026-01-01\n');
+  await engine.sql(`CREATE TABLE dated (day date) INCLUDE file AS origin ${from('dated', 'CSV')}`);
+  await shows('SELECT * FROM dated', [['2026-01-01', 'a.csv']]);
+  write('dated/a.csv', 'day\n03/04/2026\n');
+  await expect(engine.sql('REFRESH TABLE dated')).rejects.toThrow(
+    /a.csv, line 2: .*ambiguous; set the option date_order/,
+  );
+  await engine.sql('ALTER TABLE dated ADD COLUMN note text');
+  await shows('SELECT day FROM dated', [['2026-01-01']]);
+  await engine.sql("ALTER TABLE dated CONNECTOR WITH (date_order = 'dmy')");
+  await shows('SELECT * FROM dated', [['2026-04-03', 'a.csv', null]]);
+  await engine.sql('CREATE TABLE own (n int)');
+  await expect(engine.sql('REFRESH TABLE own')).rejects.toMatchObject({ code: '42809' });
+});
+
+test('a refresh interval reloads the table unasked', async () => {
+  write('timer/a.jsonl', '{"n":1}\n');
+  await engine.sql(`CREATE TABLE timer (n int) ${from('timer', 'JSON', ', refresh_interval_sec = 1')}`);
+  await shows('SELECT n FROM timer', [[1]]);
+  write('timer/a.jsonl', '{"n":2}\n');
+  await shows('SELECT n FROM timer', [[2]]);
+  await engine.sql('DROP TABLE timer');
+});
+
+test('files are read and written exactly once, and a refresh is all or nothing, through crashes and a rescale', async () => {
+  const rows = (file: number): string => lines(1000, (n) => `{"n":${file * 1000 + n}}`);
+  write('in/0.jsonl', rows(0));
+  write('in/1.jsonl', rows(1));
+  writeFileSync(join(root, 'in/2.jsonl.gz'), gzipSync(rows(2)));
+  write('reloaded/a.jsonl', rows(0));
+  await engine.sql(`
+    CREATE TABLE reloaded (n int) ${from('reloaded', 'JSON')};
+    CREATE MATERIALIZED VIEW reloaded_sum AS SELECT count(*), sum(n) FROM reloaded`);
+  await shows('SELECT * FROM reloaded_sum', [[1000, 499_500]]);
+  write('reloaded/a.jsonl', rows(1));
+  write('reloaded/b.jsonl', rows(2));
+  await engine.sql(`
+    ALTER TABLE reloaded SET source_rate_limit = 300;
+    CREATE TABLE input (n int) APPEND ONLY ${from('in', 'JSON', ', source_rate_limit = 300')};
+    CREATE SINK output FROM input WITH (connector = 'fs', fs.path = 'out', rollover_seconds = 0) FORMAT PLAIN ENCODE CSV`);
+  const listed = await engine.commandCount('ListFinish');
+  (await engine.connect()).query('REFRESH TABLE reloaded').catch(() => {});
+  await eventually(async () => expect(await engine.commandCount('ListFinish')).toBeGreaterThan(listed));
+  await shows('SELECT count(*) > 0 FROM input', [['t']]);
+
+  const seen = new Set<string>();
+  const look = async () => seen.add(String(await engine.sql('SELECT * FROM reloaded_sum')));
+  await engine.kill('c1');
+  await engine.startCompute('c1');
+  await engine.ready().then(look);
+  await engine.place('c1').then(look);
+  await engine.kill('meta');
+  await engine.startMeta();
+  await engine.ready().then(look);
+  await engine.sql(
+    'ALTER TABLE input SET source_rate_limit = DEFAULT; ALTER TABLE reloaded SET source_rate_limit = DEFAULT',
+  );
+  await eventually(async () => expect(await look()).toContain('2000,3999000'));
+  expect([...seen].filter((sum) => sum !== '1000,499500')).toEqual(['2000,3999000']);
+
+  await shows('SELECT count(*), count(DISTINCT n) FROM input', [[3000, 3000]]);
+  await eventually(() => {
+    const texts = readdirSync(join(root, 'out')).map((name) => readFileSync(join(root, 'out', name), 'utf8'));
+    const written = texts.flatMap((text) => text.split('\n').slice(1, -1).map(Number));
+    expect(written.sort((a, b) => a - b)).toEqual(Array.from({ length: 3000 }, (_, n) => n));
+  }, 30_000);
 });

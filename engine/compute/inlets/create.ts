@@ -3,6 +3,7 @@ import { DmlInlet } from './dml.js';
 import type { Inlet, InletHost } from './inlet.js';
 import { MergeInlet } from './merge.js';
 import { NowInlet } from './now.js';
+import { ReloadingSourceInlet } from './reloading-source.js';
 import { ScanInlet } from './scan.js';
 import { SourceInlet } from './source.js';
 import { ValuesInlet } from './values.js';
@@ -16,7 +17,7 @@ export function createInlet(nodes: PlanNode[], host: InletHost): Inlet | undefin
     case 'scan':
       return new ScanInlet(node, host);
     case 'source':
-      return new SourceInlet(node, host);
+      return node.reload ? new ReloadingSourceInlet(node, host) : new SourceInlet(node, host);
     case 'dml':
       return new DmlInlet(
         node,

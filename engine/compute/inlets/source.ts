@@ -14,7 +14,7 @@ export class SourceInlet implements Inlet {
   rows = 0;
   private readonly offsets: StateTable;
   private readonly limiter = new RateLimiter();
-  private reader: SourceReader | undefined;
+  protected reader: SourceReader | undefined;
   private configText = '';
   private splits = new Set<string>();
   private setupError: string | undefined;
@@ -48,7 +48,7 @@ export class SourceInlet implements Inlet {
     this.limiter.rate = source.rateLimit;
     const wanted = new Set(this.host.splits());
     const configText = JSON.stringify(source.config);
-    if (configText !== this.configText || wanted.size === 0) this.close();
+    if (configText !== this.configText || wanted.size === 0) this.closeReader();
     this.configText = configText;
     if (wanted.size > 0) this.reader ??= await this.createReader(source.config);
     for (const split of this.splits) if (!wanted.has(split)) this.reader?.removeSplit(split);
@@ -92,6 +92,10 @@ export class SourceInlet implements Inlet {
   }
 
   close(): void {
+    this.closeReader();
+  }
+
+  private closeReader(): void {
     this.reader?.close().catch((error) => this.host.slot.logger.warn({ err: error }, 'cannot close a source'));
     this.reader = undefined;
     this.splits = new Set();

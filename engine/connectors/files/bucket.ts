@@ -78,6 +78,10 @@ export class Bucket implements Folder {
     );
   }
 
+  async prepare(name: string): Promise<void> {
+    await this.open(name);
+  }
+
   close(): void {
     this.closed.abort();
     this.client.destroy();

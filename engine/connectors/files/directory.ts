@@ -32,6 +32,8 @@ export class Directory implements Folder {
   constructor(
     path: string,
     private readonly root: string | undefined,
+    /** Marks its drafts. */
+    private readonly owner: string,
   ) {
     this.path = resolve(root ?? '.', path);
   }
@@ -61,7 +63,7 @@ export class Directory implements Folder {
     const path = await this.confined(join(this.path, name));
     const parent = dirname(path);
     await mkdir(parent, { recursive: true });
-    const draft = join(parent, `.${randomUUID()}.tmp`);
+    const draft = join(await this.confined(this.path), `.${this.owner}.${randomUUID()}.tmp`);
     try {
       await syncing(draft, 'wx', (handle) => handle.writeFile(content));
       if (this.isClosed) throw new Error('the folder is closed');
@@ -74,6 +76,13 @@ export class Directory implements Folder {
     } finally {
       await rm(draft, { force: true });
     }
+  }
+
+  async prepare(): Promise<void> {
+    const path = await this.confined(this.path);
+    await mkdir(path, { recursive: true });
+    for (const name of await readdir(path))
+      if (name.startsWith(`.${this.owner}.`)) await rm(join(path, name), { force: true });
   }
 
   close(): void {

@@ -28,13 +28,18 @@ export interface Folder {
   open(name: string): Promise<OpenFile | undefined>;
   /** Durably, and all at once. False if the name is taken. */
   create(name: string, content: Buffer): Promise<boolean>;
+  /** Checks that names like this one can be reached, and removes what `create` left behind in a crash. */
+  prepare(name: string): Promise<void>;
   /** Aborts what is under way. */
   close(): void;
 }
 
-export async function openFolder({ options }: ConnectorConfig, { filesRoot }: ConnectorContext): Promise<Folder> {
+export async function openFolder(
+  { options, identity }: ConnectorConfig,
+  { filesRoot }: ConnectorContext,
+): Promise<Folder> {
   const path = options.find(([name]) => name === 'posix_fs.root' || name === 'fs.path')?.[1];
-  if (path !== undefined) return new Directory(path, filesRoot);
+  if (path !== undefined) return new Directory(path, filesRoot, identity);
   const { Bucket } = await import('./bucket.js');
   return new Bucket(readOptions(BUCKET, options));
 }

@@ -7,6 +7,7 @@ import { readOptions } from '../options.js';
 import { type Cursor, newCursor, storedCursor } from './cursor.js';
 import { FileChanged, FileReplaced } from './errors.js';
 import { type Folder, openFolder } from './folder.js';
+import { withFileName, withoutFileName } from './included-name.js';
 import { listFiles } from './listing.js';
 import { READING } from './options.js';
 import type { FileFormat, Pass, Stretch } from './pass.js';
@@ -98,7 +99,7 @@ export class FileReader implements SourceReader {
     const { eventTime } = this.context;
     if (!chunk) this.fetch(reading);
     else if (eventTime !== undefined) reading.time = latestIn(chunk.columns[eventTime] as NumberColumn, reading.time);
-    return chunk;
+    return chunk && withFileName(chunk, reading.file.name, this.config, this.context);
   }
 
   takeOffsets(): [split: string, offset: string][] {
@@ -162,7 +163,8 @@ export class FileReader implements SourceReader {
   }
 
   private async *readOrReread(file: TrackedFile, pass: Pass): AsyncGenerator<Stretch, void> {
-    const format: FileFormat = readTextFile;
+    const isParquet = this.config.format?.encode === 'parquet';
+    const format: FileFormat = isParquet ? (await import('./parquet-file.js')).readParquetFile : readTextFile;
     try {
       yield* format(pass);
     } catch (error) {
@@ -178,7 +180,8 @@ export class FileReader implements SourceReader {
   }
 
   private async open({ name, cursor }: TrackedFile): Promise<Pass | undefined> {
-    const { config, context, options } = this;
+    const { options } = this;
+    const { config, context } = withoutFileName(this.config, this.context);
     this.folder ??= openFolder(config, context);
     const file = await (await this.folder).open(name);
     if (!file) return undefined;

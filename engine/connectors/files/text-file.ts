@@ -2,15 +2,17 @@ import { isAscii } from 'node:buffer';
 import { crc32 } from 'node:zlib';
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import { SqlError } from '../../types/sql-error.js';
+import { likelyEncoding, markedEncoding, UTF8 } from '../../types/text-encoding.js';
+import { MAX_RECORD_BYTES } from '../connector.js';
+import { Ambiguity } from '../formats/ambiguity.js';
 import { csvFormat } from '../formats/csv-format.js';
 import { jsonFormat } from '../formats/json-format.js';
-import { likelyEncoding, markedEncoding, UTF8, unknownEncoding } from '../formats/text-encoding.js';
+import { requiredNames, requiring } from '../formats/required-values.js';
 import type { TextFormat } from '../formats/text-format.js';
 import { FileChanged, FileReplaced } from './errors.js';
 import type { Pass, Stretch } from './pass.js';
 import { joined, textBlocks } from './text-stream.js';
 
-export const MAX_RECORD_BYTES = 16 << 20;
 /** What a file's layout and conventions are learnt from. */
 const HEAD_BYTES = 256 << 10;
 /** How much of what was read, at its start and at its end, is compared once the file has changed. */
@@ -69,7 +71,8 @@ class TextFile {
     const sample = isWhole ? head : head.subarray(0, head.lastIndexOf(this.newline) + 1 || head.length);
     if (this.meetsOtherEncoding(sample)) return true;
     const setup = { head: sample, newline: this.newline, config, options, context };
-    const format = config.format?.encode === 'csv' ? csvFormat(setup) : jsonFormat(setup);
+    const plain = config.format?.encode === 'csv' ? csvFormat(setup) : jsonFormat(setup);
+    const format = requiring(requiredNames(config), context.fields, plain);
 
     for await (const block of textBlocks(file, cursor.encoding, cursor.at)) {
       this.data = this.at < this.data.length ? Buffer.concat([this.data.subarray(this.at), block]) : block;
@@ -92,8 +95,9 @@ class TextFile {
     const { cursor } = this.pass;
     if (cursor.encoding !== undefined || isAscii(text)) return false;
     cursor.encoding = likelyEncoding(text);
-    if (!cursor.encoding) throw unknownEncoding();
-    return cursor.encoding !== UTF8;
+    if (cursor.encoding) return cursor.encoding !== UTF8;
+    const values = 'its code page, such as windows-1250, windows-1251 or shift_jis';
+    throw new Ambiguity('22021', 'the text is not UTF-8, and does not look like Windows-1252', 'encoding', values);
   }
 
   private decode(format: TextFormat, end: number, maxRows: number, isLast: boolean): StreamChunk | undefined {

@@ -1,7 +1,7 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { SqlError } from '../../types/sql-error.js';
-import { transcoder, UTF8 } from '../formats/text-encoding.js';
+import { transcoder, UTF8 } from '../../types/text-encoding.js';
 import type { OpenFile } from './folder.js';
 
 const BLOCK_BYTES = 4 << 20;

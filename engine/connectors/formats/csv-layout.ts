@@ -1,5 +1,6 @@
 import { SqlError } from '../../types/sql-error.js';
 import { CsvRecord } from './csv-record.js';
+import { foldName, listNames, matchNames } from './names.js';
 import type { TextSetup } from './text-format.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -24,14 +25,6 @@ interface Candidate extends Pick<CsvLayout, 'delimiter' | 'start' | 'isPadded' |
   names: string[];
 }
 
-/** `Order ID`, `orderId` and `order_id` are one name. */
-export function foldName(name: string): string {
-  return name
-    .normalize('NFKC')
-    .toLowerCase()
-    .replace(/[^\p{L}\p{N}]/gu, '');
-}
-
 function* topRecords({ head, newline }: TextSetup, delimiter: string): Generator<Candidate> {
   const record = new CsvRecord(delimiter.charCodeAt(0), newline);
   for (let [bytes, lines, count] = [0, 0, 0]; bytes < head.length && count < TOP_RECORDS; ) {
@@ -44,11 +37,6 @@ function* topRecords({ head, newline }: TextSetup, delimiter: string): Generator
     const isAllQuoted = names.every((_, field) => record.isQuoted(field));
     yield { delimiter, start: { bytes, lines }, names, isPadded, isAllQuoted };
   }
-}
-
-function list(names: string[]): string {
-  const shown = names.slice(0, 12).map((name) => `"${name.trim().slice(0, 63)}"`);
-  return shown.join(', ') + (names.length > shown.length ? ', …' : '');
 }
 
 /** Finds the delimiter and the header: the record that names the most columns. Nothing for a file with no text. */
@@ -74,31 +62,11 @@ export function csvLayout(setup: TextSetup): CsvLayout | undefined {
   if (!best) return undefined;
   if (bestScore > 0) return named(best, setup);
   const remedy = 'if the file has none, set the option without_header (csv.header: false in a manifest)';
-  throw new SqlError('22P04', `no header with the columns ${list(columns)} was found; ${remedy}`);
+  throw new SqlError('22P04', `no header with the columns ${listNames(columns)} was found; ${remedy}`);
 }
 
 function named({ names, ...layout }: Candidate, { config, options }: TextSetup): CsvLayout {
-  const columns = config.columns.map(({ name }) => name);
-  const fieldOf = new Map<string, number>();
-  const fieldsWhere = (test: (name: string) => boolean): number[] => [...names.keys()].filter((i) => test(names[i]));
-  const folded = new Map(names.map((name) => [name, foldName(name)]));
-  for (const column of columns) {
-    const key = foldName(column);
-    const exact = fieldsWhere((name) => name.trim() === column);
-    const near = fieldsWhere((name) => key !== '' && folded.get(name) === key && !columns.includes(name.trim()));
-    const fields = exact.length > 0 ? exact : near;
-    if (fields.length > 1) throw new SqlError('42701', `the header names the column "${column}" more than once`);
-    if (fields.length === 1) fieldOf.set(column, fields[0]);
-  }
-  const used = new Set(fieldOf.values());
-  const missing = columns.filter((column) => !fieldOf.has(column));
-  const others = names.filter((name, field) => !used.has(field) && name.trim() !== '');
-  const missingKey = config.primaryKey.map((position) => columns[position]).filter((name) => missing.includes(name));
-  if (missingKey.length > 0) throw new SqlError('42703', `the header lacks the key column ${list(missingKey)}`);
-  if (missing.length > 0 && others.length > 0 && !options.allow_missing_columns) {
-    const remedy = 'rename them, or set the option allow_missing_columns to read NULL';
-    throw new SqlError('42703', `the header lacks ${list(missing)}, and has ${list(others)}; ${remedy}`);
-  }
+  const fieldOf = matchNames(names, config, options.allow_missing_columns, 'the header');
   const width = names.findLastIndex((name) => name.trim() !== '') + 1;
   return { ...layout, fieldOf, header: names, width };
 }

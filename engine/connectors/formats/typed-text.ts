@@ -3,15 +3,14 @@ import type { DataType } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
 import { parseDatum } from '../../types/text.js';
+import { choice, type OptionsOf } from '../options.js';
 import { Ambiguity } from './ambiguity.js';
 
 type DateOrder = 'dmy' | 'mdy' | 'ymd';
 type Separator = '.' | ',';
 
-export interface Conventions {
-  date_order?: DateOrder;
-  decimal_separator?: Separator;
-}
+export const CONVENTIONS = { date_order: choice(['dmy', 'mdy', 'ymd']), decimal_separator: choice(['.', ',']) };
+export type Conventions = OptionsOf<typeof CONVENTIONS>;
 
 export type Sample = [text: string, type: DataType];
 

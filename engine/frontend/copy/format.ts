@@ -1,5 +1,6 @@
 import type { CopyOptions } from '../../sql/binder/bound.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
+import { canonicalEncoding } from '../../types/text-encoding.js';
 
 export interface CopyFormat {
   isCsv: boolean;
@@ -14,7 +15,6 @@ export interface CopyFormat {
   forceQuote: string[] | '*';
   forceNotNull: string[] | '*';
   forceNull: string[] | '*';
-  /** A label that TextDecoder knows. */
   encoding: string;
   /** Skips a row with a value that its column's type refuses. */
   ignoreErrors: boolean;
@@ -27,16 +27,20 @@ function invalid(message: string): SqlError {
   return new SqlError('22023', message);
 }
 
-/** PostgreSQL's name for an encoding, as TextDecoder spells it. */
+/** PostgreSQL's LATIN1 to LATIN10 are these parts of ISO 8859. */
+const LATIN_PARTS = [1, 2, 3, 4, 9, 10, 13, 14, 15, 16];
+
+/** From PostgreSQL's name for it. */
 function encodingLabel(name: string): string {
-  const plain = name.toLowerCase().replace(/[^a-z0-9]/g, '');
-  if (['utf8', 'unicode', 'sqlascii'].includes(plain)) return 'utf-8';
-  const label = plain.replace(/^win(?:dows)?(\d+)$/, 'windows-$1').replace(/^latin9$/, 'iso-8859-15');
-  try {
-    return new TextDecoder(label).encoding;
-  } catch {
-    throw invalid(`"${name}" is not a valid encoding name`);
-  }
+  const label = name
+    .toLowerCase()
+    .replace(/[^a-z0-9]/g, '')
+    .replace(/^(unicode|sqlascii)$/, 'utf8')
+    .replace(/^win(\d+)$/, 'cp$1')
+    .replace(/^latin(\d+)$/, (_, number: string) => `iso-8859-${LATIN_PARTS[Number(number) - 1]}`);
+  const encoding = canonicalEncoding(label);
+  if (!encoding) throw invalid(`"${name}" is not a valid encoding name`);
+  return encoding;
 }
 
 export function copyFormatOf(options: CopyOptions): CopyFormat {

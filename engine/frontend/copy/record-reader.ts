@@ -1,4 +1,5 @@
 import { SqlError } from '../../types/sql-error.js';
+import { markedEncoding, transcoder, UTF8 } from '../../types/text-encoding.js';
 import { LIMITS } from '../limits.js';
 import { decodeUtf8 } from '../wire/reader.js';
 import { type CopyFormat, namesColumn } from './format.js';
@@ -28,7 +29,9 @@ export class RecordReader {
   private isEscaped = false;
   private afterCr = false;
   private isFinished = false;
-  private readonly decode: (bytes: Buffer) => string;
+  /** The first bytes, until there are enough to show a byte order mark. */
+  private opening: Buffer | undefined = Buffer.alloc(0);
+  private toUtf8: ((bytes: Buffer) => Buffer) | undefined;
   private readonly forceNull: boolean[];
   private readonly forceNotNull: boolean[];
 
@@ -37,13 +40,30 @@ export class RecordReader {
     columns: string[],
     private readonly onRecord: (fields: CopyField[]) => void,
   ) {
-    const decoder = new TextDecoder(format.encoding);
-    this.decode = format.encoding === 'utf-8' ? decodeUtf8 : (bytes) => decoder.decode(bytes, { stream: true });
     this.forceNull = columns.map((name) => namesColumn(format.forceNull, name));
     this.forceNotNull = columns.map((name) => namesColumn(format.forceNotNull, name));
   }
 
   push(data: Buffer): void {
+    if (!this.opening) this.cut(this.toUtf8?.(data) ?? data);
+    else this.opening = Buffer.concat([this.opening, data]);
+    if (this.opening && this.opening.length >= 4) this.begin(this.opening);
+  }
+
+  end(): void {
+    if (this.opening) this.begin(this.opening);
+    if (this.inQuotes) throw new SqlError('22P04', 'unterminated CSV quoted field');
+    if (this.pieceBytes > 0) this.emit(Buffer.alloc(0));
+  }
+
+  private begin(opening: Buffer): void {
+    const encoding = markedEncoding(opening) ?? this.format.encoding;
+    this.opening = undefined;
+    if (encoding !== UTF8) this.toUtf8 = transcoder(encoding);
+    this.push(opening);
+  }
+
+  private cut(data: Buffer): void {
     const { isCsv } = this.format;
     const quote = isCsv ? this.format.quote.charCodeAt(0) : -1;
     const escaper = isCsv ? this.format.escape.charCodeAt(0) : BACKSLASH;
@@ -73,18 +93,10 @@ export class RecordReader {
     }
   }
 
-  end(): void {
-    if (this.inQuotes) throw new SqlError('22P04', 'unterminated CSV quoted field');
-    if (this.pieceBytes > 0) this.emit(Buffer.alloc(0));
-  }
-
   private emit(last: Buffer): void {
     const bytes = this.pieceBytes === 0 ? last : Buffer.concat([...this.pieces, last]);
     if (this.pieceBytes > 0) [this.pieces, this.pieceBytes] = [[], 0];
-    if (this.line === 1 && [0xfffe, 0xfeff].includes((bytes[0] << 8) | bytes[1])) {
-      throw new SqlError('22021', 'COPY cannot read UTF-16', { hint: 'Save the file as UTF-8.' });
-    }
-    let text = this.decode(bytes);
+    let text = decodeUtf8(bytes);
     if (this.line === 1 && text.startsWith('\uFEFF')) text = text.slice(1);
     if (text === '\\.') this.isFinished = true;
     else this.onRecord(this.format.isCsv ? this.csvFields(text) : this.textFields(text));

@@ -1,14 +1,16 @@
 import express, { type Request, Router } from 'express';
 import { StreamChunk } from '../../chunk/stream-chunk.js';
+import { datumOfJson, membersOf } from '../../connectors/formats/json-datum.js';
+import { CONVENTIONS, TypedText } from '../../connectors/formats/typed-text.js';
+import { readOptions } from '../../connectors/options.js';
 import { evaluateConstant } from '../../expr/compile.js';
 import type { Catalog, RelationObject, UserObject } from '../../plan/catalog.js';
 import { hasBearerToken } from '../../rpc/http.js';
 import { rowBuilder } from '../../sql/binder/index.js';
-import type { DataType, Field } from '../../types/data-type.js';
-import { type Datum, Jsonb, type JsonValue, type Row } from '../../types/datum.js';
-import { formatJson, parseJson } from '../../types/json.js';
+import { Jsonb, type JsonValue, type Row } from '../../types/datum.js';
+import { parseJson } from '../../types/json.js';
 import { SqlError } from '../../types/sql-error.js';
-import { parseDatum } from '../../types/text.js';
+import { decodeText, markedEncoding, UTF8 } from '../../types/text-encoding.js';
 import type { Frontend } from '../frontend.js';
 import { LIMITS } from '../limits.js';
 import { typesOf } from '../session/command.js';
@@ -73,22 +75,34 @@ async function insert(session: Session, table: RelationObject, body: Buffer): Pr
     ({ name }) => table.columns.find((column) => column.name === name && !column.hidden)?.default,
   );
   const takesWhole = fields.length === 1 && fields[0].type.kind === 'jsonb';
-  const values = documentsOf(decodeUtf8(body).replace(/^\uFEFF/, ''));
+  const encoding = markedEncoding(body);
+  const values = documentsOf(
+    encoding && encoding !== UTF8 ? decodeText(body, encoding) : decodeUtf8(body).replace(/^\uFEFF/, ''),
+  );
+  const { parse } = new TypedText(
+    readOptions(CONVENTIONS, table.connector?.options),
+    session.settings.timeZone,
+    () => [],
+  );
   const records = takesWhole ? values : values.flatMap((value) => (Array.isArray(value) ? value : [value]));
   const rows = records.map((record, index): Row => {
     try {
       if (takesWhole) return [new Jsonb(record)];
       return membersOf(record, fields).map((value, column) => {
-        if (value !== undefined) return datumOf(value, fields[column].type);
+        if (value !== undefined) return datumOfJson(value, fields[column].type, parse);
         return defaults[column] ? evaluateConstant(defaults[column], context) : null;
       });
     } catch (error) {
-      throw error instanceof SqlError ? new SqlError(error.code, `record ${index + 1}: ${error.message}`) : error;
+      throw inRecord(error, index);
     }
   });
   const whole = project(row, typesOf(fields), StreamChunk.fromRows(typesOf(fields), rows), context);
   await insertBatches(session, table, [{ rows: whole, lines: rows.map((_, index) => index + 1) }], context);
   return rows.length;
+}
+
+function inRecord(error: unknown, index: number): unknown {
+  return error instanceof SqlError ? new SqlError(error.code, `record ${index + 1}: ${error.message}`) : error;
 }
 
 /** One JSON value, or JSON Lines. */
@@ -98,22 +112,12 @@ function documentsOf(text: string): JsonValue[] {
   } catch (error) {
     const lines = text.split('\n').filter((line) => line.trim() !== '');
     if (lines.length < 2 || !/^\s*\{.*\}\s*$/s.test(lines[0])) throw error;
-    return lines.map((line) => parseJson(line));
+    return lines.map((line, index) => {
+      try {
+        return parseJson(line);
+      } catch (flaw) {
+        throw inRecord(flaw, index);
+      }
+    });
   }
-}
-
-/** By field, the member of that name; failing that, of that name in another case. */
-function membersOf(record: JsonValue, fields: Field[]): (JsonValue | undefined)[] {
-  if (!(record instanceof Map)) throw new SqlError('22023', 'expected a JSON object');
-  const folded = new Map([...record].map(([key, value]) => [key.toLowerCase(), value]));
-  return fields.map(({ name }) => (record.has(name) ? record.get(name) : folded.get(name.toLowerCase())));
-}
-
-function datumOf(value: JsonValue, type: DataType): Datum {
-  if (value === null) return null;
-  if (type.kind === 'jsonb') return new Jsonb(value);
-  if (type.kind === 'array' && Array.isArray(value)) return value.map((element) => datumOf(element, type.element));
-  if (type.kind === 'struct')
-    return membersOf(value, type.fields).map((member, index) => datumOf(member ?? null, type.fields[index].type));
-  return parseDatum(typeof value === 'string' ? value : formatJson(value), type);
 }

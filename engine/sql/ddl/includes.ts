@@ -31,6 +31,7 @@ const TYPES = new Map<string, DataType[]>([
   ['partition', [VARCHAR, INT4, INT8]],
   ['offset', [VARCHAR, INT8]],
   ['timestamp', [TIMESTAMPTZ]],
+  ['file', [VARCHAR, TEXT]],
   ['header', FROM_BYTES],
   ['payload', [JSONB, TEXT, BYTEA]],
 ]);

@@ -1,8 +1,10 @@
 import { layoutOf as columnLayout } from '../../chunk/column.js';
+import { isRefreshable } from '../../connectors/files/options.js';
 import { declarationOf } from '../../connectors/index.js';
 import { coerce, withoutModifiers } from '../../expr/coercion.js';
-import type { ConnectorSpec, RelationObject } from '../../plan/catalog.js';
-import { call, type Expr } from '../../plan/expr.js';
+import type { ColumnDefinition, ConnectorSpec, RelationObject } from '../../plan/catalog.js';
+import { call, columnRef, type Expr } from '../../plan/expr.js';
+import type { Reload } from '../../plan/node.js';
 import type { TableSchema } from '../../plan/table-schema.js';
 import { unsupported } from '../../types/sql-error.js';
 import type { LogicalColumn, Scan, SystemScan, Values } from '../logical.js';
@@ -141,17 +143,35 @@ export function sourceRows(
       fields: read.map((position) => fields[position]),
       ...(marked && read.includes(marked.column) && { eventTime: read.indexOf(marked.column) }),
       ...(mirrors && { storedColumns: read }),
+      ...(isRefreshable(relation) && { reload: reloadOf(relation, read) }),
     }),
     { distribution: mirrors ? SINGLE : null, appendOnly },
   );
   if (mirrors) return { stream, columns: own };
   return redefine({ stream, columns: own }, columns, (position) => {
-    const { default: fallback, type } = relation.columns[position];
-    // A connector reads the plain type: the scale of numeric(10,2) or the length of varchar(5) is applied here.
-    const given = coerce({ ...ref(own[position]), type: withoutModifiers(type) }, type, 'assignment');
-    if (fallback) return call('coalesce', [given, fallback], type);
-    return given.kind === 'column' ? undefined : given;
+    const value = supplied(relation.columns[position], ref(own[position]));
+    return value.kind === 'column' ? undefined : value;
   });
+}
+
+function supplied({ default: fallback, type }: ColumnDefinition, read: Expr): Expr {
+  // A connector reads the plain type: the scale of numeric(10,2) or the length of varchar(5) is applied here.
+  const given = coerce({ ...read, type: withoutModifiers(type) }, type, 'assignment');
+  return fallback ? call('coalesce', [given, fallback], type) : given;
+}
+
+function reloadOf({ columns, primaryKey, onConflict }: RelationObject, read: number[]): Reload {
+  const row = new Map(
+    read.map((column, index) => [column, supplied(columns[column], columnRef(index, columns[column].type))]),
+  );
+  const isKey = primaryKey.length > 0;
+  const compared = isKey ? primaryKey : read.filter((column) => !columns[column].hidden && !columns[column].generated);
+  const identity = compared.map((column) => {
+    const { generated } = columns[column];
+    return { column, expr: generated ? substitute(generated, row) : (row.get(column) as Expr) };
+  });
+  const overwrites = !onConflict || (onConflict.action === 'overwrite' && onConflict.versionColumns.length === 0);
+  return { columns: read, identity, isKey, overwrites };
 }
 
 /** Computes the generated columns, then drops late rows and adds the watermarks. */

@@ -1,3 +1,4 @@
+import { isRefreshable } from '../../connectors/files/options.js';
 import { ExprContext, TIME_ZONE } from '../../expr/context.js';
 import type { ColumnDefinition, RelationObject } from '../../plan/catalog.js';
 import { columnRef, type Expr, type SortKey } from '../../plan/expr.js';
@@ -58,7 +59,9 @@ interface Result extends Placed {
   /** What leads the table's key. */
   order?: ColumnOrder[];
   table?: Partial<TableSchema>;
-  writing?: Partial<Pick<MaterializeNode, 'onConflict' | 'versionColumns' | 'logOnly' | 'discards' | 'target'>>;
+  writing?: Partial<
+    Pick<MaterializeNode, 'onConflict' | 'checksDeletes' | 'versionColumns' | 'logOnly' | 'discards' | 'target'>
+  >;
 }
 
 class Job {
@@ -260,7 +263,7 @@ export function planTable(table: RelationObject, options: JobOptions): PlannedJo
     ids,
     columns: table.columns,
     table: missing && { missing },
-    writing: conflictRule(table),
+    writing: { ...conflictRule(table), ...(isRefreshable(table) && { checksDeletes: true }) },
   });
   const plan = connector?.sourceId === undefined ? planned.plan : { ...planned.plan, colocation: connector.sourceId };
   return { ...planned, plan, relation: { ...planned.relation, watermarks: table.watermarks } };

@@ -425,6 +425,19 @@ spec:
                           description: A glob that file names must match.
                           minLength: 1
                           maxLength: 2048
+                        refreshIntervalSeconds:
+                          type: integer
+                          description: Reload the table from its files this often, in place of following them.
+                          minimum: 1
+                        onReplace:
+                          type: string
+                          description: "For a file whose content is replaced: by default reread with a primaryKey, else skip."
+                          enum:
+                            - reread
+                            - skip
+                        allowMissingColumns:
+                          type: boolean
+                          description: Read NULL for columns that a file lacks, even if it has others.
                         csv:
                           type: object
                           properties:
@@ -454,7 +467,7 @@ spec:
                               enum:
                                 - "."
                                 - ","
-                          description: Settles what a CSV file leaves ambiguous.
+                          description: Settles what a CSV or JSON file leaves ambiguous.
                       description: Reads every file of a folder, and those that arrive later.
                       x-kubernetes-validations:
                         - rule: "(has(self.path) ? 1 : 0) + (has(self.s3) ? 1 : 0) == 1"

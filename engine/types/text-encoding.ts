@@ -1,7 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { createRequire } from 'node:module';
 import type Iconv from 'iconv-lite';
-import { Ambiguity } from './ambiguity.js';
 
 export const UTF8 = 'utf-8';
 const WESTERN = 'windows-1252';
@@ -48,11 +47,6 @@ export function likelyEncoding(text: Buffer): string | undefined {
   const broken = characters.filter((character) => character === '\uFFFD').length;
   if (broken * 2 <= characters.length) return UTF8;
   return NOT_WESTERN.test(decodeText(text, WESTERN)) ? undefined : WESTERN;
-}
-
-export function unknownEncoding(): Ambiguity {
-  const values = 'its code page, such as windows-1250, windows-1251 or shift_jis';
-  return new Ambiguity('22021', 'the text is not UTF-8, and does not look like Windows-1252', 'encoding', values);
 }
 
 /** Without a byte order mark. */
