@@ -64,7 +64,7 @@ export function readSources(paths: string[], skipped?: string): Sources {
         for (const name of names.sort()) visit(join(path, name), false);
       } else if (isNamed || /\.ya?ml$/i.test(path)) {
         if (stats.size > MAX_FILE_BYTES) throw new Error(`the file is over the limit of ${MAX_FILE_BYTES >> 20} MiB`);
-        sources.set(path, decode(readFileSync(path)).replace(/\r\n?/g, '\n'));
+        sources.set(path, tidied(decode(readFileSync(path))));
       }
     } catch (error) {
       const isMissing = (error as NodeJS.ErrnoException).code === 'ENOENT';
@@ -74,6 +74,14 @@ export function readSources(paths: string[], skipped?: string): Sources {
   };
   for (const path of paths) visit(path, true);
   return sources;
+}
+
+/** Files that were joined end to end keep their byte order marks, and DOS ends a file with Ctrl-Z. */
+function tidied(text: string): string {
+  return text
+    .replace(/\r\n?/g, '\n')
+    .replace(/^\uFEFF/gm, '')
+    .replaceAll('\x1a', '');
 }
 
 export function parseSources(sources: Sources): { manifests: Manifest[]; problems: Problem[] } {
