@@ -3,7 +3,7 @@ import { declarationOf } from '../connectors/index.js';
 import { type Catalog, isRelation, type RelationObject } from '../plan/catalog.js';
 import type { Logger } from '../rpc/logger.js';
 import type { CatalogChange } from '../sql/ddl/catalog-change.js';
-import { messageOf } from '../types/sql-error.js';
+import { messageOf, SqlError } from '../types/sql-error.js';
 import { documentsUnder } from './documents.js';
 import { configOf } from './job-settings.js';
 import type { Ledger } from './ledger.js';
@@ -86,7 +86,9 @@ export class RemoteObjects {
       await worker.peer
         .call('probeConnector', { config, isSink: relation.kind === 'sink', isNew: !old })
         .catch((error) => {
-          if (worker.peer.isOpen) throw error;
+          if (!worker.peer.isOpen) return;
+          // The other system's own code would read as a fault of this statement or session, which no retry mends.
+          throw error instanceof SqlError ? new SqlError('HV000', error.message, { hint: error.hint }) : error;
         });
     }
   }

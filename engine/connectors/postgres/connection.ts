@@ -41,7 +41,7 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
   return error instanceof SqlError && codes.includes(error.code);
 }
 
-/** One session with a PostgreSQL server. Its errors name the server, and are 08001 where the server gave none. */
+/** One session with a PostgreSQL server. Its errors name the server, and are 08001 whenever the session is refused or lost. */
 export class Connection {
   private readonly client: pg.Client;
   private failure: Error | undefined;
@@ -168,8 +168,7 @@ export class Connection {
     const place = `PostgreSQL at ${this.endpoint.hostname}:${this.endpoint.port}`;
     if (!(error instanceof pg.DatabaseError))
       return new SqlError('08001', `${place}: ${messageOf(error instanceof AggregateError ? error.errors[0] : error)}`);
-    // These classes tell of the other server's session, and a client of ours would take them for its own.
-    const code = !error.code || /^(08|28|3D|40|57)/.test(error.code) ? '08001' : error.code;
+    const code = !error.code || /^(08|28|3D|53300|57)/.test(error.code) ? '08001' : error.code;
     const detail = error.detail ? ` (${error.detail})` : '';
     return new SqlError(code, `${place}: ${error.message}${detail}`, { hint: error.hint });
   }

@@ -143,8 +143,8 @@ export class TableReader implements SourceReader, Member {
         return table;
       });
     } catch (error) {
-      // 53300 is too many connections. Other faults are this table's alone.
-      if (!hasCode(error, '08001', '53300')) this.stepAside();
+      // Any other fault is this table's alone.
+      if (!hasCode(error, '08001')) this.stepAside();
       throw error;
     }
   }
@@ -265,7 +265,7 @@ export class TableReader implements SourceReader, Member {
       for (;;) {
         await sleep(this.settings['timeout.ms'], undefined, { signal });
         await Connection.with(this.settings, 'plain', signal, look).catch((error) => {
-          if (!hasCode(error, '08001', '53300')) throw error;
+          if (!hasCode(error, '08001')) throw error;
         });
       }
     };
