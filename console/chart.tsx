@@ -6,8 +6,8 @@ import { Card } from './parts.js';
 
 const HEIGHT = 150;
 const SPAN_MILLIS = { least: 60_000, most: 300_000 };
-/** Samples that lie this many times further apart than usual have a gap between them. */
-const GAP_FACTOR = 5;
+/** An older sample is shown with its age. */
+const RECENT_MILLIS = 5000;
 
 interface Props {
   title: string;
@@ -21,19 +21,6 @@ interface Props {
 }
 
 const styleOf = (name: string): string => getComputedStyle(document.documentElement).getPropertyValue(name);
-
-function gapOf(points: Props['points']): number {
-  const steps = points.slice(1).map(([at], index) => at - points[index][0]);
-  return GAP_FACTOR * (steps.sort((a, b) => a - b)[steps.length >> 1] ?? Infinity);
-}
-
-function dataOf(points: Props['points']): UPlot.AlignedData {
-  const gap = gapOf(points);
-  const broken = points.flatMap((point, index): [number, number | null][] =>
-    index > 0 && point[0] - points[index - 1][0] > gap ? [[point[0] - 1, null], point] : [point],
-  );
-  return [broken.map(([at]) => at), broken.map(([, value]) => value)];
-}
 
 function drawMarks(plot: UPlot, marks: number[]): void {
   const { ctx, bbox } = plot;
@@ -106,22 +93,26 @@ export function Chart(props: Props): VNode {
     const made = new UPlot({ ...optionsOf(() => latest.current, setHovered), width: element.clientWidth }, [], element);
     const observer = new ResizeObserver(() => made.setSize({ width: element.clientWidth, height: HEIGHT }));
     observer.observe(element);
+    const scheme = matchMedia('(prefers-color-scheme: dark)');
+    scheme.onchange = () => made.redraw();
     plot.current = made;
     return () => {
+      scheme.onchange = null;
       observer.disconnect();
       made.destroy();
     };
   }, []);
-  useEffect(() => plot.current?.setData(dataOf(points)), [points]);
+  useEffect(() => plot.current?.setData([points.map(([at]) => at), points.map(([, value]) => value)]), [points]);
 
   const pointed = points.find(([at]) => at === hovered);
-  const shown = pointed ?? points.slice(-1).find(([at]) => now - at <= gapOf(points));
+  const shown = pointed ?? points.at(-1);
+  const age = shown ? now - shown[0] : 0;
   const hasMarks = marks.some((at) => now - at < SPAN_MILLIS.most);
   return (
     <Card title={title} aside={hasMarks && <span class="key mark">Rescale</span>}>
       <p class="figure">
-        <strong>{shown ? format(shown[1]) : UNKNOWN}</strong> {shown ? unit : 'no recent barrier'}
-        {pointed && ` at ${clock(pointed[0])}`}
+        <strong>{shown ? format(shown[1]) : UNKNOWN}</strong> {shown ? unit : 'no barrier yet'}
+        {pointed ? ` at ${clock(pointed[0])}` : age > RECENT_MILLIS && `, ${Math.round(age / 1000)} s ago`}
       </p>
       <div class="chart" ref={host} role="img" aria-label={`${title} over the last minutes`} />
     </Card>

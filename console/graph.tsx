@@ -5,7 +5,7 @@ import { type Cell, layOut } from './layout.js';
 import { HINTS, Meter } from './parts.js';
 import { linkTo } from './route.js';
 
-const NODE = { width: 204, height: 122 };
+const NODE = { width: 214, height: 122 };
 const STEP = { x: 256, y: 154 };
 /** These tell little of what a fragment is for. */
 const PLUMBING = new Set(['exchange', 'project', 'rowId']);
@@ -34,6 +34,7 @@ function edgeOf(from: Cell, to: Cell): string {
 export function Legend(): VNode {
   return (
     <>
+      Each shows its worst actor
       <span class="key busy" title={HINTS.busy}>
         Busy
       </span>
@@ -85,7 +86,7 @@ export function Graph({ detail: { fragments, inputs }, database, chosen, choose 
               key={id}
               type="button"
               class={`node ${backpressure > busy ? 'backpressure' : 'busy'}`}
-              style={{ ...boxOf(id), '--heat': Math.max(busy, backpressure).toFixed(2) }}
+              style={{ ...boxOf(id), '--heat': Math.sqrt(Math.max(busy, backpressure)).toFixed(2) }}
               title={fragment.operators.map(inWords).join(' › ')}
               aria-pressed={id === chosen}
               onClick={() => choose(id)}
@@ -95,7 +96,7 @@ export function Graph({ detail: { fragments, inputs }, database, chosen, choose 
                 <span>{counted(actors.length, 'actor')}</span>
               </small>
               <strong>{titleOf(fragment)}</strong>
-              <small>{load ? `${count(load.rowsInPerSecond)} rows/s` : 'Measuring…'}</small>
+              <small>{load ? `${count(load.rowsInPerSecond)} rows/s` : 'No reading yet'}</small>
               <small class="line">
                 Busy <Meter load={load} kind="busy" />
               </small>

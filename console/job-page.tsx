@@ -38,9 +38,13 @@ function Actors({ fragment }: { fragment: FragmentDetail }): VNode {
 function Facts({ job }: { job: JobSummary }): VNode {
   const facts = [
     ['Rows in', count(job.load?.rowsInPerSecond), 'a second'],
-    ['Source lag', count(job.lagRows), job.lagRows === undefined ? 'none reported' : 'rows'],
+    ['Source lag', count(job.lagRows), job.lagRows === undefined ? '' : 'rows'],
     ['State', ...bytes(job.stateBytes).split(' ')],
-    ['Actors', String(job.actors), job.parallelism ? `${job.parallelism} a fragment` : 'follows the cluster'],
+    [
+      'Actors',
+      String(job.actors),
+      job.parallelism ? `fixed at ${job.parallelism} a fragment` : 'scaling with the pods',
+    ],
   ];
   return (
     <dl class="card facts">

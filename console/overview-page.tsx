@@ -36,7 +36,8 @@ function Pods({ workers }: { workers: WorkerStatus[] }): VNode {
                 {total > 0 && ` · ${percent(worker.vnodes / total)}`}
               </span>
               <span>
-                {counted(worker.actors, 'actor')} in {counted(worker.slots, 'slot')}
+                {counted(worker.actors, 'actor')}
+                {worker.slots > 0 && ` in ${counted(worker.slots, 'slot')}`}
               </span>
             </div>
           </li>

@@ -51,8 +51,9 @@ export function Badge({ tone, children }: Parent & { tone: Tone }): VNode {
   return <span class={`badge ${tone}`}>{children}</span>;
 }
 
-export function stateOf({ connectorError, backfill }: JobSummary): [tone: Tone, label: string] {
+export function stateOf({ connectorError, backfill, halt }: JobSummary): [tone: Tone, label: string] {
   if (connectorError) return ['bad', 'Connector failing'];
+  if (halt) return halt === 'paused' ? ['quiet', 'Paused'] : ['warn', 'Stalled'];
   return backfill ? ['working', `Backfilling ${Math.floor(backfill.progress * 100)}%`] : ['good', 'Running'];
 }
 
@@ -80,7 +81,7 @@ export function Meter({ load, kind }: { load?: Load; kind: 'busy' | 'backpressur
 
 export interface Column<Row> {
   title: string;
-  kind?: 'number' | 'prose';
+  kind?: 'number' | 'prose' | 'gauge';
   hint?: string;
   cell(row: Row): ComponentChildren;
 }
@@ -118,6 +119,11 @@ export const HINTS = {
 };
 
 export const LOAD_COLUMNS: Column<{ load?: Load }>[] = [
-  { title: 'Busy', hint: HINTS.busy, cell: ({ load }) => <Meter load={load} kind="busy" /> },
-  { title: 'Backpressure', hint: HINTS.backpressure, cell: ({ load }) => <Meter load={load} kind="backpressure" /> },
+  { title: 'Busy', kind: 'gauge', hint: HINTS.busy, cell: ({ load }) => <Meter load={load} kind="busy" /> },
+  {
+    title: 'Backpressure',
+    kind: 'gauge',
+    hint: HINTS.backpressure,
+    cell: ({ load }) => <Meter load={load} kind="backpressure" />,
+  },
 ];

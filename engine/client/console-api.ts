@@ -10,6 +10,8 @@ import type { Load } from './load.js';
 import type { ClusterStatus, History, JobStatus, RowError, WorkerStatus } from './meta-api.js';
 
 export interface JobSummary extends Omit<JobStatus, 'fragments' | 'database' | 'lastReschedule'> {
+  /** Set while the whole cluster stands still. */
+  halt?: 'paused' | 'stalled';
   actors: number;
   stateBytes: number;
   lagRows?: number;

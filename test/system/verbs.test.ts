@@ -7,6 +7,7 @@ import { parseAllDocuments } from 'yaml';
 import { WEIR } from '../support/engine.js';
 import { eventually } from '../support/eventually.js';
 import { statusAs } from '../support/http.js';
+import { documentedSeries } from '../support/metrics-page.js';
 import { cluster, orders, TOTALS, view } from '../support/scaling-story.js';
 import { Up } from '../support/up.js';
 
@@ -132,6 +133,23 @@ describe.concurrent('the verbs that change nothing', () => {
     expect([...stdout.matchAll(/^Fragment (\d+) \(hash, 1 actor\)/gm)].map(([, id]) => [id])).toEqual(running);
     expect(stdout).toContain(`Exchange by (customer) from fragment ${running[1]}`);
   });
+});
+
+test('/metrics covers every process, with the types and labels that the manual gives', async () => {
+  const text = await up.metrics();
+  const documented = documentedSeries();
+  const served = [...text.matchAll(/^# TYPE (weir_\w+) (\w+)/gm)];
+  expect(served.map(([, name]) => name)).toEqual(
+    expect.arrayContaining(['weir_actor_vnodes', 'weir_frontend_sessions', 'weir_resource_ready']),
+  );
+  for (const [, name, type] of served) {
+    expect(documented.get(name)?.type, name).toBe(type);
+    const [, labels] = new RegExp(`^${name}(?:_count)?(\\{.*\\})? `, 'm').exec(text) ?? [];
+    if (labels)
+      expect([...labels.matchAll(/[{,](\w+)="/g)].map(([, label]) => label).sort(), name).toEqual(
+        documented.get(name).labels.sort(),
+      );
+  }
 });
 
 test('Ctrl-C cancels the statement that sql runs', async () => {

@@ -43,6 +43,7 @@ function summaryOf(job: JobStatus, sample: Sample): JobSummary {
   const whole = loadOf(fragments, sample);
   return {
     ...facts,
+    halt: !sample.status.ready ? 'stalled' : sample.status.paused ? 'paused' : undefined,
     actors: actors.length,
     stateBytes: actors.reduce((sum, { stateBytes }) => sum + stateBytes, 0),
     lagRows: lags.length > 0 ? lags.reduce((a, b) => a + b) : undefined,

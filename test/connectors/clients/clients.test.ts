@@ -95,6 +95,21 @@ test('a frontend takes a rotated root password at once, and speaks TLS', async (
   expect(await logIn('second')).toBe('1');
 });
 
+test('node-postgres reuses a prepared statement, sends and reads binary values, and reads information_schema', async () => {
+  const client = await engine.connect({ types: undefined });
+  await client.query('CREATE TABLE np (id int PRIMARY KEY, raw bytea)');
+  const insert = { name: 'insert', text: 'INSERT INTO np VALUES ($1, $2)' };
+  await client.query(insert, [1, Buffer.from([0, 255])]);
+  await client.query('BEGIN');
+  await client.query(insert, [2, null]);
+  await client.query('ROLLBACK');
+  expect((await client.query('SELECT * FROM np')).rows).toEqual([{ id: 1, raw: Buffer.from([0, 255]) }]);
+  const binary = await client.query({ text: 'SELECT id + $1 AS n FROM np', values: [6], binary: true });
+  expect([binary.fields[0].format, binary.rows]).toEqual(['binary', [{ n: 7 }]]);
+  const columns = "SELECT data_type FROM information_schema.columns WHERE table_name = 'np' ORDER BY ordinal_position";
+  expect((await client.query(columns)).rows).toEqual([{ data_type: 'integer' }, { data_type: 'bytea' }]);
+});
+
 test('postgres.js pipelines prepared statements in a transaction, and reads a cursor', async () => {
   const sql = postgres(engine.url, { max: 1 });
   await sql`CREATE TABLE js (id int PRIMARY KEY, tags text[])`;
