@@ -275,12 +275,20 @@ export interface RowIdNode extends NodeBase {
  * WITH RECURSIVE, in a single fragment. Input 0 is the base term; the others are what the step reads besides the back
  * reference. It feeds back to the step the base term's columns, then the int8 round in which the row appears, then
  * an int8 that numbers equal rows; it emits the same, though only UNION ALL fills the last two. The step's last node
- * gives the columns and the round they came from.
+ * gives the columns, the round they came from and, with `endless`, the deciding columns of the row they came from.
  */
 export interface RecursiveUnionNode extends NodeBase {
   kind: 'recursiveUnion';
   all: boolean;
   step: PlanNode[];
+  endless?: Endless;
+}
+
+/** For a step that works row by row: whether a row has successors depends on its `deciding` columns alone, as do theirs. */
+export interface Endless {
+  deciding: number[];
+  /** Under UNION: a column that rises with each round, so that no row comes twice. */
+  counter?: number;
 }
 
 /** Writes the relation's table, `tables[0]`, and passes on the changes that it really made. */

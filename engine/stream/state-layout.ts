@@ -131,7 +131,16 @@ export function stateLayouts(node: PlanNode, inputs: PlanNode[]): TableLayout[] 
     case 'recursiveUnion': {
       // The row and a round, then how often it is derived in that round and how often admitted.
       const row = [...node.types.keys()].slice(0, -2);
-      return [rowsLayout('rounds', [...node.types, INT8], row, [ascending(row.length)], [])];
+      return [
+        rowsLayout('rounds', [...node.types, INT8], row, [ascending(row.length)], []),
+        rowsLayout(
+          'held back',
+          [INT8, ...node.types.slice(0, -2)],
+          [],
+          [...row, row.length].map((column) => ascending(column)),
+          [],
+        ),
+      ];
     }
     case 'rowId':
       return [perVnode('reserved ids', INT8)];

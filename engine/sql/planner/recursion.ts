@@ -2,6 +2,7 @@ import { INT8 } from '../../types/data-type.js';
 import type { Logical, LogicalColumn, RecursiveUnion } from '../logical.js';
 import { freeIds, idsOf, recursionMark } from '../optimizer/tree.js';
 import { build, demands, nodeList } from './assemble.js';
+import { endlessnessOf } from './endless.js';
 import { inlet } from './inlets.js';
 import type { Lowering } from './lowering.js';
 import { arranged, gathered, renamed } from './operators.js';
@@ -54,7 +55,8 @@ export function lowerRecursion(lowering: Lowering, plan: RecursiveUnion): Stream
     ...counters.map((column) => columns.like(column)),
   ]);
   const inner = lowering.within(step);
-  const result = arranged(inner.lower(plan.step.plan), plan.step.output);
+  const { endless, origins = [] } = (isIncremental && endlessnessOf(plan)) || {};
+  const result = arranged(inner.lower(plan.step.plan), [...plan.step.output, ...origins]);
   statement.isOneOff ||= inner.statement.isOneOff;
   const read = demands(result);
   const inputs = [
@@ -78,7 +80,7 @@ export function lowerRecursion(lowering: Lowering, plan: RecursiveUnion): Stream
     inputs,
     needs: () => [],
     build: (ports) => ({
-      spec: { kind: 'recursiveUnion', all: plan.all, step: nodes },
+      spec: { kind: 'recursiveUnion', all: plan.all, step: nodes, endless },
       inputs: ports,
       layout: layoutOf(idsOf(output)),
     }),

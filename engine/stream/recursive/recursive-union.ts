@@ -7,7 +7,9 @@ import type { Row } from '../../types/datum.js';
 import type { Executor, ExecutorContext, Output } from '../executor.js';
 import { report } from '../report.js';
 import { Agenda, type Derivation } from './agenda.js';
+import { Ceiling } from './ceiling.js';
 import { Allowance, runaway, VIEW_LIMITS } from './limits.js';
+import { Repetition } from './repetition.js';
 import { rowIdentifier, rowTypes, Step } from './step.js';
 
 /** A row in one round: how often the step gives it, and how many copies of it are in the result. */
@@ -52,11 +54,13 @@ export class RecursiveUnionExecutor implements Executor {
   private readonly types: DataType[];
   private readonly identify;
   private readonly table: StateTable;
+  private readonly ceiling: Ceiling;
   private readonly step: Step;
   private readonly agenda = new Agenda();
   /** The rows that this barrier has touched. */
   private histories = new Map<string, History>();
   private allowance = new Allowance(VIEW_LIMITS);
+  private repetition: Repetition | undefined;
   private exceeded: string | undefined;
 
   constructor(
@@ -66,11 +70,13 @@ export class RecursiveUnionExecutor implements Executor {
     this.types = rowTypes(node);
     this.identify = rowIdentifier(this.types);
     this.table = context.table(node.tables[0]);
+    this.ceiling = new Ceiling(context.table(node.tables[1]));
     this.step = new Step(node, context, (chunk) => this.schedule(chunk, true));
   }
 
-  start(): Promise<void> {
-    return this.step.graph.start();
+  async start(): Promise<void> {
+    await this.ceiling.load();
+    await this.step.graph.start();
   }
 
   async onChunk(chunk: StreamChunk, input: number): Promise<void> {
@@ -82,28 +88,23 @@ export class RecursiveUnionExecutor implements Executor {
 
   async onBarrier(output: Output): Promise<void> {
     await this.step.graph.barrier();
-    for (let next = this.agenda.takeFirst(); next; next = this.agenda.takeFirst()) {
-      for (let start = 0; start < next.derivations.length; start += ROWS_PER_FEED) {
-        const derivations = next.derivations.slice(start, start + ROWS_PER_FEED);
-        await this.load(derivations);
-        const changes = new Changes();
-        for (const derivation of derivations) this.settle(derivation, next.round, changes);
-        for (const chunk of changes.chunks(this.node.types)) {
-          await this.step.feed(0, chunk);
-          if (this.node.all) await output.chunk(chunk);
-        }
-      }
-      await this.step.graph.barrier();
+    await this.settleAgenda(output);
+    if (this.ceiling.mayBeLifted) {
+      await this.retryHeldRows();
+      await this.settleAgenda(output);
     }
+    this.ceiling.mayBeLifted = false;
     if (!this.node.all) for (const chunk of this.netChanges().chunks(this.node.types)) await output.chunk(chunk);
     if (this.exceeded) report(this.context.expr, 'WITH RECURSIVE', runaway(this.exceeded));
+    this.repetition = undefined;
     this.histories = new Map();
     this.allowance = new Allowance(VIEW_LIMITS);
     this.exceeded = undefined;
   }
 
-  onVnodesChanged(): Promise<void> {
-    return this.step.graph.vnodesChanged();
+  async onVnodesChanged(): Promise<void> {
+    await this.ceiling.load();
+    await this.step.graph.vnodesChanged();
   }
 
   get cacheBytes(): number {
@@ -118,10 +119,40 @@ export class RecursiveUnionExecutor implements Executor {
     this.step.graph.close();
   }
 
+  private async settleAgenda(output: Output): Promise<void> {
+    const { endless } = this.node;
+    for (let next = this.agenda.takeFirst(); next; next = this.agenda.takeFirst()) {
+      for (let start = 0; start < next.derivations.length; start += ROWS_PER_FEED) {
+        const derivations = next.derivations.slice(start, start + ROWS_PER_FEED);
+        await this.load(derivations);
+        const changes = new Changes();
+        for (const derivation of derivations) this.settle(derivation, next.round, changes);
+        if (endless && this.allowance.isSuspect(next.round)) this.repetition ??= new Repetition(endless, this.types);
+        for (const chunk of changes.chunks(this.node.types)) {
+          await this.step.feed(0, chunk);
+          if (this.node.all) await output.chunk(chunk);
+        }
+      }
+      await this.step.graph.barrier();
+    }
+  }
+
+  private async retryHeldRows(): Promise<void> {
+    const held = await this.ceiling.lift();
+    if (held.length > 0) this.exceeded = undefined;
+    const { columns } = StreamChunk.fromRows(
+      this.types,
+      held.map(({ row }) => row),
+    );
+    for (const [i, identity] of this.identify(columns, held.length).entries())
+      this.agenda.add(held[i].round, { identity, row: held[i].row, change: 0 });
+  }
+
   private schedule(chunk: StreamChunk, isDerived: boolean): void {
+    this.repetition?.note(chunk);
     for (const [i, identity] of this.identify(chunk.columns, chunk.length).entries()) {
       const row = chunk.row(i);
-      const round = isDerived ? (row.pop() as number) + 1 : 0;
+      const round = isDerived ? (row.splice(this.types.length)[0] as number) + 1 : 0;
       const change = isRetraction(chunk.ops[i]) ? -1 : 1;
       if (isDerived && change > 0) this.allowance.spend(identity.length);
       this.agenda.add(round, { identity, row, change });
@@ -161,9 +192,13 @@ export class RecursiveUnionExecutor implements Executor {
 
     const holder = this.node.all ? undefined : tallies.find(({ admitted }) => admitted > 0);
     let due = this.node.all ? tally.derived : Number(tally.derived > 0 && (!holder || holder.round >= round));
-    const limit = due > tally.admitted && round > 0 ? this.allowance.exceeded(round) : undefined;
-    if (limit) due = tally.admitted;
-    this.exceeded ??= limit;
+    const limit = due > tally.admitted && round > 0 ? this.limitAt(round) : undefined;
+    if (limit) {
+      due = tally.admitted;
+      this.exceeded ??= limit;
+      this.ceiling.hold(row, round);
+    } else this.ceiling.release(row, round);
+    this.ceiling.mayBeLifted ||= change < 0 && round >= this.ceiling.round;
     if (holder && holder.round > round && due > 0) this.admit(row, holder, 0, changes);
     this.admit(row, tally, due, changes);
     if (tally.derived === 0) tallies.splice(position, 1);
@@ -171,6 +206,11 @@ export class RecursiveUnionExecutor implements Executor {
     if (this.node.all || tallies.some(({ admitted }) => admitted > 0)) return;
     const heir = tallies.find((later) => later.round > round);
     if (heir) this.agenda.add(heir.round, { identity, row, change: 0 });
+  }
+
+  private limitAt(round: number): string | undefined {
+    const limit = this.allowance.exceeded(round, this.repetition?.isProven);
+    return limit ?? (round >= this.ceiling.round ? `${this.ceiling.round - 1} rounds` : undefined);
   }
 
   private admit(row: Row, tally: Tally, copies: number, changes: Changes): void {
