@@ -15,7 +15,9 @@ export class VnodeBitmap {
 
   static parse(hex: string): VnodeBitmap {
     const bytes = Buffer.from(hex, 'hex');
-    return new VnodeBitmap(VnodeBitmap.ALL.members.map((_, vnode) => (bytes[vnode >> 3] >> (vnode & 7)) & 1));
+    const members = new Uint8Array(VNODE_COUNT);
+    for (let vnode = 0; vnode < VNODE_COUNT; vnode++) members[vnode] = (bytes[vnode >> 3] >> (vnode & 7)) & 1;
+    return new VnodeBitmap(members);
   }
 
   get size(): number {
@@ -28,7 +30,9 @@ export class VnodeBitmap {
 
   /** Ascending. */
   toArray(): number[] {
-    return [...this.members.keys()].filter((vnode) => this.has(vnode));
+    const vnodes: number[] = [];
+    for (let vnode = 0; vnode < VNODE_COUNT; vnode++) if (this.members[vnode] === 1) vnodes.push(vnode);
+    return vnodes;
   }
 
   without(other: VnodeBitmap): VnodeBitmap {

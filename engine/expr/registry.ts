@@ -40,12 +40,13 @@ function depthOf(type: DataType): number {
 }
 
 /** The overload that a resolved call means. A special form has none. */
-export function overloadFor({ name, args }: Call): Overload | undefined {
+export function overloadFor({ name, args, type }: Call): Overload | undefined {
   let best: Overload | undefined;
   let bestScore = -1;
   for (const overload of overloadsOf(name)) {
     const params = parametersFor(overload, args.length);
-    if (!params) continue;
+    // `text || text[]` fits the concatenation of texts too, but gives an array.
+    if (!params || (type.kind === 'array' && params.includes('any') && name === '||')) continue;
     const depths = params.flatMap((param, i) =>
       param === 'T' || param === 'T[]' ? [depthOf(args[i].type) - Number(param === 'T[]')] : [],
     );

@@ -86,19 +86,14 @@ export function resolveOperator(spelling: string, given: Expr[]): Expr {
   if (COMPARISONS.has(name) && given.length === 2) return call(name, comparable(name, given), BOOLEAN);
   const args = widenReals(given);
   // In 'row ' || 1 the literal is text: it is read as an array only beside one.
-  const isTextual = name === '||' && args.every(({ type }) => type.kind !== 'array');
-  const overloads = overloadsOf(name).filter(({ params }) => !isTextual || !params.includes('T[]'));
+  const hasArray = args.some(({ type }) => type.kind === 'array');
+  const overloads = overloadsOf(name).filter(({ params }) => name !== '||' || params.includes('T[]') === hasArray);
   // A literal is first taken to be of the other operand's type.
   const known = args.filter(({ type }) => type.kind !== 'unknown');
   const isAlike = (param: DataType | string): boolean =>
     typeof param === 'string' ? param === 'T[]' : sameType(param, known[0].type);
   const alike = args.length === 2 && known.length === 1 ? overloads.filter(({ params }) => params.every(isAlike)) : [];
   const resolved = findOverload(alike, args) ?? findOverload(overloads, args);
-  if (
-    !resolved ||
-    (name === '||' && resolved.overload.params.includes('any') && args.some(({ type }) => type.kind === 'array'))
-  ) {
-    throw noSuchOperator(name, given);
-  }
+  if (!resolved) throw noSuchOperator(name, given);
   return call(name, resolved.args, resolved.type);
 }

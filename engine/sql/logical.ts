@@ -37,7 +37,7 @@ export interface Scan {
   columns: LogicalColumn[];
 }
 
-/** A relation of pg_catalog, information_schema or rw_catalog, whose rows the frontend supplies. Only in a SELECT. */
+/** A relation of pg_catalog, information_schema or rw_catalog, or what a write returned: the frontend supplies the rows. Only in a SELECT. */
 export interface SystemScan {
   kind: 'systemScan';
   /** With its schema: `pg_catalog.pg_class`. */

@@ -118,14 +118,4 @@ export const FORMATTING_FUNCTIONS: FunctionDefinition[] = [
   ),
   define('booleq(bool, bool) -> bool', 'Equal.', (a: boolean, b: boolean) => a === b),
   define('boolne(bool, bool) -> bool', 'Not equal.', (a: boolean, b: boolean) => a !== b),
-  define(
-    'single_row(T, int8) -> T',
-    'The value of a scalar subquery that gave this many rows.',
-    (value: Datum, count: number | null) => {
-      if (count !== null && count > 1)
-        throw new SqlError('21000', 'more than one row returned by a subquery used as an expression');
-      return value;
-    },
-    { ...NULLS, internal: true },
-  ),
 ].flat();

@@ -4,6 +4,7 @@ import { BYTE_FUNCTIONS } from './bytes.js';
 import { DATETIME_FUNCTIONS } from './datetime.js';
 import { EXTRACT_FUNCTIONS } from './extract.js';
 import { FORMATTING_FUNCTIONS } from './formatting.js';
+import { INTERNAL_FUNCTIONS } from './internal.js';
 import { JSON_FUNCTIONS } from './json.js';
 import { MATHS_FUNCTIONS } from './maths.js';
 import { NUMBER_FUNCTIONS } from './numbers.js';
@@ -29,5 +30,6 @@ export function allFunctions(): FunctionDefinition[] {
     EXTRACT_FUNCTIONS,
     TO_CHAR_FUNCTIONS,
     SYSTEM_FUNCTIONS,
+    INTERNAL_FUNCTIONS,
   ].flat();
 }

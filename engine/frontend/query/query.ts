@@ -1,7 +1,7 @@
 import { CHUNK_ROWS, StreamChunk } from '../../chunk/stream-chunk.js';
 import { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import { evaluateConstant } from '../../expr/compile.js';
-import type { ExprContext } from '../../expr/context.js';
+import { ContextKey, type ExprContext } from '../../expr/context.js';
 import type { Catalog } from '../../plan/catalog.js';
 import type { PlanNode } from '../../plan/node.js';
 import type { BoundQuery } from '../../sql/logical.js';
@@ -16,6 +16,9 @@ import type { SystemRelation } from '../system/system-relation.js';
 import { chunkBytes, Governor } from './governor.js';
 import { type Chunks, scanTable } from './scan.js';
 import { sorted } from './sort.js';
+
+/** By name, the rows that earlier parts of a statement gave. */
+export const SUPPLIED_ROWS = new ContextKey<ReadonlyMap<string, StreamChunk[]>>('supplied rows');
 
 const ignore = async (): Promise<void> => {};
 
@@ -135,6 +138,8 @@ export class Query {
       ];
     }
     if (node.kind !== 'systemScan') throw new Error(`a query cannot read from a ${node.kind} node`);
+    const supplied = context.get(SUPPLIED_ROWS)?.get(node.name);
+    if (supplied) return () => supplied.map((chunk) => chunk.project(node.columns));
     return async () => {
       const relation = findSystemRelation(node.name) as SystemRelation;
       const rows = await session.interruptible(relation.rows(inventoryOf(this.catalog, session.databaseId), session));

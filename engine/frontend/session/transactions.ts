@@ -1,9 +1,10 @@
 import type { Catalog, RelationObject } from '../../plan/catalog.js';
+import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
 import type { Datum } from '../../types/datum.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { Conflict, hasCode, StaleBinding } from '../errors.js';
 import { Committer } from '../write/committer.js';
-import { checkWriteSize, TableChanges } from '../write/table-changes.js';
+import { checkWriteSize, type TableChanges } from '../write/table-changes.js';
 import type { Command } from './command.js';
 import type { Cursor } from './cursor.js';
 import type { Session } from './session.js';
@@ -253,21 +254,22 @@ export class Transactions {
   }
 
   /** Commits a statement's changes, or keeps them for the end of the open transaction. */
-  async apply(step: Step, snapshot: Snapshot): Promise<void> {
+  async apply(changes: TableChanges[] | CatalogChange, snapshot: Snapshot): Promise<void> {
     const transaction = this.current;
     if (!transaction) {
-      if (step instanceof TableChanges) return this.committer.write([step], snapshot.view.epoch);
-      return this.committer.change(step, snapshot.view.epoch);
+      if (Array.isArray(changes)) return this.committer.write(changes, snapshot.view.epoch);
+      return this.committer.change(changes, snapshot.view.epoch);
     }
-    const reason = transaction.workspace.whyUnfit(step, this.committedCatalog);
+    const steps: Step[] = Array.isArray(changes) ? changes : [changes];
+    const reason = steps.map((step) => transaction.workspace.whyUnfit(step, this.committedCatalog)).find(Boolean);
     if (reason) {
       await this.settle(reason);
       throw new StaleBinding();
     }
     transaction.basis ??= snapshot.retain();
-    transaction.workspace.add(step, this.committedCatalog);
+    for (const step of steps) transaction.workspace.add(step, this.committedCatalog);
     checkWriteSize(transaction.workspace.bytes);
-    if (!(step instanceof TableChanges)) this.relyOn(snapshot);
+    if (!Array.isArray(changes)) this.relyOn(snapshot);
   }
 
   /** Takes note of a write; `undefined` for one that cannot be run again unseen. */

@@ -2,129 +2,165 @@ import type { RangeVar } from 'libpg-query';
 import { CHUNK_ROWS, rowRange, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { ExprContext } from '../../expr/context.js';
 import type { Catalog, RelationObject } from '../../plan/catalog.js';
-import type { TableSchema } from '../../plan/table-schema.js';
-import type { BoundChange, BoundInsert } from '../../sql/binder/bound.js';
-import { StaleBinding } from '../errors.js';
-import { chunkBytes } from '../query/governor.js';
-import { Query, scannedIds } from '../query/query.js';
-import { action, type Command, type Emit, typesOf } from '../session/command.js';
+import type { BoundChange, BoundInsert, BoundPart, QueryOverRows } from '../../sql/binder/bound.js';
+import { returnedFields } from '../../sql/binder/index.js';
+import { SqlError } from '../../types/sql-error.js';
+import { Query } from '../query/query.js';
+import { action, type Command, typesOf } from '../session/command.js';
 import { Prepared } from '../session/prepared.js';
 import type { Session } from '../session/session.js';
-import { checkWriteSize } from '../write/table-changes.js';
-import { project, TableWriter } from '../write/table-writer.js';
+import { StatementWrites } from '../write/statement-writes.js';
+import { keysOf } from '../write/table-changes.js';
+import { type ConflictAction, project, type TableWriter } from '../write/table-writer.js';
 
 export interface WriteJob {
   verb: string;
   catalog: Catalog;
   table: RelationObject;
   context: ExprContext;
-  query?: Query;
   /** It must know which keys the table holds. */
   readsKeys: boolean;
-  /** Gives the writer its rows. `read` runs the query. */
-  write(writer: TableWriter, read: (emit: Emit) => Promise<unknown>): Promise<void>;
+  write(writer: TableWriter): Promise<void>;
 }
 
-/** Reads and writes at one snapshot. Nothing takes effect unless all of it does. */
-export async function runWrite(session: Session, job: WriteJob): Promise<void> {
-  const { transactions } = session;
-  const { table, context, query } = job;
-  transactions.checkWritable(job.verb);
-  const plan = await query?.planInTransaction(context);
-  const obstacle = job.readsKeys && transactions.whyUnreadable(table);
-  if (obstacle) {
-    await transactions.settle(obstacle);
-    throw new StaleBinding();
-  }
-  if (plan && scannedIds(plan.nodes).length > 0) await transactions.committer.flushOwnWrites();
-  else if (job.readsKeys) await transactions.committer.flushOwnWrites(table.id);
+/** A write or a query within a statement. */
+interface Part {
+  queries: Query[];
+  keyed: RelationObject[];
+  run(writes: StatementWrites): Promise<{ tag: string; rows: StreamChunk[] }>;
+}
 
-  const snapshot = transactions.read(job.catalog);
-  try {
-    const stored = snapshot.view.store.table(table.table as TableSchema);
-    const writer = new TableWriter(table, stored, transactions.changesOf(table.id), context, session.settings.timeZone);
-    await job.write(writer, async (emit) => plan && query?.run(plan, snapshot, context, emit));
-    if (!writer.changes.isEmpty) await transactions.apply(writer.changes, snapshot);
-  } finally {
-    snapshot.release();
-  }
+const countOf = (chunks: StreamChunk[]): number => chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+
+/** A write of rows that come from no query. */
+export function runWrite(session: Session, job: WriteJob): Promise<void> {
+  const statement = { ...job, queries: [], keyed: job.readsKeys ? [job.table] : [] };
+  return StatementWrites.run(session, statement, (writes) => job.write(writes.writer(job.table)));
 }
 
 export function checksKeys(table: RelationObject): boolean {
   return table.primaryKey.length > 0 && !table.onConflict;
 }
 
-export function insertCommand(session: Session, bound: BoundInsert): Command {
-  const { catalog } = session;
-  const { table, source, onConflict, returning } = bound;
-  const query = Array.isArray(source) ? undefined : new Query(session, source);
-  const types = typesOf(bound.fields);
+function overRows(
+  session: Session,
+  { name, query: bound }: QueryOverRows,
+): { query: Query; apply(writes: StatementWrites, rows: StreamChunk[]): Promise<StreamChunk[]> } {
+  const query = new Query(session, bound);
   return {
-    fields: returning?.fields,
-    isWrite: true,
-    async run(emit, parameters): Promise<string> {
-      const context = session.exprContext(parameters);
-      const results: StreamChunk[] = [];
-      let count = 0;
-      await runWrite(session, {
-        verb: 'INSERT',
-        catalog,
-        table,
-        context,
-        query,
-        readsKeys: checksKeys(table) || onConflict !== undefined,
-        async write(writer, read): Promise<void> {
-          const insert = async (supplied: StreamChunk): Promise<void> => {
-            const written = await writer.insert(project(bound.row, types, supplied, context), onConflict);
-            count += written.length;
-            if (returning) results.push(project(returning.exprs, typesOf(table.columns), written, context));
-          };
-          if (!Array.isArray(source)) await read(insert);
-          else for (const chunk of StreamChunk.fromRows(types, source).split(CHUNK_ROWS)) await insert(chunk);
-        },
-      });
-      for (const chunk of results) await emit(chunk);
-      return `INSERT 0 ${count}`;
+    query,
+    apply(writes, rows) {
+      writes.supplied.set(name, rows);
+      return writes.collect(query);
     },
   };
 }
 
-export function changeCommand(session: Session, bound: BoundChange): Command {
-  const query = new Query(session, bound.query);
-  const { table, returning } = bound;
-  const verb = bound.kind.toUpperCase();
-  const width = table.columns.length;
-  const total = bound.query.output.length;
-  const part = (chunk: StreamChunk, start: number, end: number): StreamChunk =>
-    chunk.project([...rowRange(start, end)]);
+function insertPart(session: Session, bound: BoundInsert): Part {
+  const { table, onConflict } = bound;
+  const source = Array.isArray(bound.source) ? bound.source : new Query(session, bound.source);
+  const update = typeof onConflict === 'object' ? overRows(session, onConflict) : undefined;
+  const returning = bound.returning && overRows(session, bound.returning);
+  const types = typesOf(bound.fields);
   return {
-    fields: returning,
+    queries: [source, update?.query, returning?.query].filter((query) => query instanceof Query),
+    keyed: checksKeys(table) || onConflict ? [table] : [],
+    async run(writes) {
+      const writer = writes.writer(table);
+      const conflictAction: ConflictAction | undefined = update
+        ? (pairs) => update.apply(writes, [pairs])
+        : onConflict && 'nothing';
+      const changed: StreamChunk[] = [];
+      let count = 0;
+      const insert = async (supplied: StreamChunk): Promise<void> => {
+        const { rows, previous } = await writer.insert(
+          project(bound.row, types, supplied, writes.context),
+          conflictAction,
+        );
+        count += rows.length;
+        if (returning) changed.push(new StreamChunk(rows.ops, [...previous().columns, ...rows.columns]));
+      };
+      if (source instanceof Query) await writes.read(source, insert);
+      else for (const chunk of StreamChunk.fromRows(types, source).split(CHUNK_ROWS)) await insert(chunk);
+      return { tag: `INSERT 0 ${count}`, rows: (await returning?.apply(writes, changed)) ?? [] };
+    },
+  };
+}
+
+function changePart(session: Session, { kind, table, returning, query: bound }: BoundChange): Part {
+  const query = new Query(session, bound);
+  const [width, total] = [table.columns.length, bound.output.length];
+  const columns = (chunk: StreamChunk, start: number, end = start + width): StreamChunk =>
+    chunk.project([...rowRange(start, end)]);
+  const having = (chunks: StreamChunk[], verb: string): StreamChunk[] => {
+    if (kind !== 'merge') return kind.toUpperCase() === verb ? chunks : [];
+    return chunks
+      .map((chunk) =>
+        chunk.withVisibility(chunk.ops.map((_, row) => Number(chunk.columns[2 * width].get(row) === verb))).compact(),
+      )
+      .filter(({ length }) => length > 0);
+  };
+  return {
+    queries: [query],
+    keyed: [],
+    async run(writes) {
+      const chunks = (await writes.collect(query)).map((chunk) => writes.withoutChanged(table, chunk));
+      const [deleted, updated, inserted] = ['DELETE', 'UPDATE', 'INSERT'].map((verb) => having(chunks, verb));
+      const writer = writes.writer(table);
+      const keys =
+        kind === 'merge' ? [...deleted, ...updated].flatMap((chunk) => keysOf(writer.changes.schema, chunk)) : [];
+      if (new Set(keys).size < keys.length) {
+        throw new SqlError('21000', 'MERGE command cannot affect row a second time', {
+          hint: 'Ensure that not more than one source row matches any one target row.',
+        });
+      }
+      for (const chunk of deleted) writer.delete(columns(chunk, 0));
+      // A writer knows the keys that those before it gave up.
+      const next = (): TableWriter => (kind === 'merge' ? writes.writer(table) : writer);
+      await next().update(updated.map((chunk) => ({ before: columns(chunk, 0), after: columns(chunk, width) })));
+      const inserter = next();
+      for (const chunk of inserted) await inserter.insert(columns(chunk, width));
+      const rows = returning ? chunks.map((chunk) => columns(chunk, total - returning.length, total)) : [];
+      return { tag: `${kind.toUpperCase()} ${countOf(chunks)}`, rows };
+    },
+  };
+}
+
+function partOf(session: Session, body: BoundPart['body']): Part {
+  if (body.kind === 'insert') return insertPart(session, body);
+  if (body.kind !== 'select') return changePart(session, body);
+  const query = new Query(session, body.query);
+  return {
+    queries: [query],
+    keyed: [],
+    async run(writes) {
+      const rows = await writes.collect(query);
+      return { tag: `SELECT ${countOf(rows)}`, rows };
+    },
+  };
+}
+
+/** INSERT, UPDATE, DELETE, MERGE, or a SELECT with some of those in its WITH. Rows are sent once all is written. */
+export function writeCommand(session: Session, body: BoundPart['body'], before: BoundPart[]): Command {
+  const main = partOf(session, body);
+  const earlier = before.map(({ body }) => partOf(session, body));
+  const statement = {
+    verb: body.kind.toUpperCase(),
+    catalog: session.catalog,
+    queries: [...earlier, main].flatMap(({ queries }) => queries),
+    keyed: [...earlier, main].flatMap(({ keyed }) => keyed),
+  };
+  return {
+    fields: returnedFields(body),
     isWrite: true,
     async run(emit, parameters): Promise<string> {
-      const chunks: StreamChunk[] = [];
-      let bytes = 0;
-      await runWrite(session, {
-        verb,
-        catalog: query.catalog,
-        table,
-        context: session.exprContext(parameters),
-        query,
-        readsKeys: false,
-        async write(writer, read): Promise<void> {
-          await read((chunk) => {
-            chunks.push(chunk);
-            bytes += chunkBytes(chunk);
-            checkWriteSize(bytes);
-          });
-          if (bound.kind === 'delete') for (const chunk of chunks) writer.delete(part(chunk, 0, width));
-          else
-            await writer.update(
-              chunks.map((chunk) => ({ before: part(chunk, 0, width), after: part(chunk, width, 2 * width) })),
-            );
-        },
+      const context = session.exprContext(parameters);
+      const { tag, rows } = await StatementWrites.run(session, { ...statement, context }, async (writes) => {
+        for (const [i, part] of earlier.entries()) writes.supplied.set(before[i].name, (await part.run(writes)).rows);
+        return main.run(writes);
       });
-      if (returning) for (const chunk of chunks) await emit(part(chunk, total - returning.length, total));
-      return `${verb} ${chunks.reduce((sum, chunk) => sum + chunk.length, 0)}`;
+      for (const chunk of rows) if (chunk.length > 0) await emit(chunk);
+      return tag;
     },
   };
 }

@@ -24,6 +24,7 @@ export function explainCommand(
   if (!isDataStatement(statement) || statement.kind === 'copy') throw unsupported('EXPLAIN of this statement');
 
   const bound = bindStatement(statement, session.bindContext(), declared);
+  if (analyzes && bound.before.length > 0) throw unsupported('EXPLAIN ANALYZE of a query that writes');
   const query =
     'query' in bound ? bound.query : bound.kind === 'insert' && !Array.isArray(bound.source) && bound.source;
   const command = planLines(async (parameters) => {

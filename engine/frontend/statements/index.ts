@@ -3,13 +3,13 @@ import { bindStatement } from '../../sql/binder/index.js';
 import { nodesAs, tagOf } from '../../sql/parser/ast.js';
 import { type DataStatement, isDataStatement, isDdlStatement, type Statement } from '../../sql/parser/index.js';
 import type { DataType } from '../../types/data-type.js';
-import { unsupported } from '../../types/sql-error.js';
+import { SqlError, unsupported } from '../../types/sql-error.js';
 import { action, type Command } from '../session/command.js';
 import type { Session } from '../session/session.js';
 import { copyFromCommand, copyToCommand } from './copy.js';
 import { declareCommand, fetchCommand, subscribeCommand } from './cursors.js';
 import { ddlCommand } from './ddl.js';
-import { changeCommand, insertCommand, truncateCommand } from './dml.js';
+import { truncateCommand, writeCommand } from './dml.js';
 import { explainCommand } from './explain.js';
 import {
   alterFragmentCommand,
@@ -41,6 +41,8 @@ export function commandOf(session: Session, statement: Statement, parameterTypes
         { kind: 'select', node: statement.query, text: statement.text },
         parameterTypes,
       );
+      if (select.isWrite)
+        throw new SqlError('0A000', 'DECLARE CURSOR must not contain data-modifying statements in WITH');
       return declareCommand(session, statement, select);
     }
     case 'declareSubscriptionCursor':
@@ -79,12 +81,13 @@ function dataCommand(
   const typed = (command: Command): Command => ({ ...command, parameterTypes: bound.parameters });
   switch (bound.kind) {
     case 'select':
+      if (bound.before.length > 0) return typed(writeCommand(session, bound, bound.before));
       return typed(selectCommand(session, bound.query, 'lockingClause' in statement.node));
     case 'insert':
-      return typed(insertCommand(session, bound));
     case 'update':
     case 'delete':
-      return typed(changeCommand(session, bound));
+    case 'merge':
+      return typed(writeCommand(session, bound, bound.before));
     case 'copyFrom':
       return copyFromCommand(session, bound);
     case 'copyTo':

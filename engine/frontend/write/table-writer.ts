@@ -5,9 +5,8 @@ import type { ExprContext } from '../../expr/context.js';
 import type { RelationObject } from '../../plan/catalog.js';
 import type { Expr } from '../../plan/expr.js';
 import type { TableSchema } from '../../plan/table-schema.js';
-import type { BoundInsert } from '../../sql/binder/bound.js';
 import type { TableReader } from '../../state/state-table.js';
-import type { DataType } from '../../types/data-type.js';
+import { type DataType, INT4 } from '../../types/data-type.js';
 import type { Row } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
 import { formatDatum } from '../../types/text.js';
@@ -16,6 +15,16 @@ import { keyColumns, keysOf, TableChanges } from './table-changes.js';
 
 /** Names where a row came from, for an error. */
 type Locate = (row: number) => string | undefined;
+
+/** For rows whose key is present: see `BoundInsert`. */
+export type ConflictAction = 'nothing' | ((pairs: StreamChunk) => Promise<StreamChunk[]>);
+
+/** The rows that were inserted or updated. */
+export interface Inserted {
+  rows: StreamChunk;
+  /** Each as it was before, NULLs if it is new. */
+  previous(): StreamChunk;
+}
 
 export function project(exprs: Expr[], types: DataType[], rows: StreamChunk, context: ExprContext): StreamChunk {
   return new StreamChunk(new Uint8Array(rows.length), compileProjection(exprs, types, context)(rows));
@@ -28,11 +37,11 @@ export class TableWriter {
   /** The keys that the statement has written. */
   private readonly written = new Set<string>();
 
-  /** @param earlier What the open transaction has written to the table. */
+  /** @param earlier What the open transaction, and then the statement, have written to the table. */
   constructor(
     private readonly table: RelationObject,
     private readonly stored: TableReader,
-    private readonly earlier: TableChanges | undefined,
+    private readonly earlier: TableChanges[],
     private readonly context: ExprContext,
     private readonly timeZone: string,
   ) {
@@ -40,12 +49,20 @@ export class TableWriter {
     this.schema = this.changes.schema;
   }
 
-  /** Gives the rows that were inserted or updated. */
-  async insert(rows: StreamChunk, onConflict?: BoundInsert['onConflict'], locate?: Locate): Promise<StreamChunk> {
+  async insert(rows: StreamChunk, onConflict?: ConflictAction, locate?: Locate): Promise<Inserted> {
+    const { types } = this.schema;
+    const outcome = (written: StreamChunk, old: (row: number) => Row | undefined = () => undefined): Inserted => ({
+      rows: written,
+      previous: () =>
+        StreamChunk.fromRows(
+          types,
+          Array.from(written.ops, (_, row) => old(row) ?? types.map(() => null)),
+        ),
+    });
     this.check(rows, locate);
     if (this.table.primaryKey.length === 0 || (this.table.onConflict && !onConflict)) {
       this.changes.add(rows, true);
-      return rows;
+      return outcome(rows);
     }
     const keys = keysOf(this.schema, rows);
     const present = await this.find(rows, keys);
@@ -55,35 +72,31 @@ export class TableWriter {
       const [isRepeated, old] = [this.written.has(key), present(row)];
       if (!isRepeated && !old) isNew[row] = 1;
       else if (!onConflict) throw this.duplicate(rows.row(row), locate?.(row));
-      else if (onConflict.action === 'nothing') continue;
+      else if (onConflict === 'nothing') continue;
       else if (isRepeated) throw new SqlError('21000', 'ON CONFLICT DO UPDATE command cannot affect row a second time');
       else clashes.set(row, old as Row);
       this.written.add(key);
     }
     const inserted = rows.withVisibility(isNew).compact();
     this.changes.add(inserted, false);
-    if (onConflict?.action !== 'update' || clashes.size === 0) return inserted;
+    if (typeof onConflict !== 'function' || clashes.size === 0) return outcome(inserted);
 
-    const { types } = this.schema;
-    const pairTypes = [...types, ...types];
-    let pairs = StreamChunk.fromRows(
-      pairTypes,
-      [...clashes].map(([row, old]) => [...old, ...rows.row(row)]),
+    const pairs = [...clashes].map(([row, old]) => [...old, ...rows.row(row), row]);
+    const results = await onConflict(StreamChunk.fromRows([...types, ...types, INT4], pairs));
+    if (results.length === 0) return outcome(inserted);
+    const numbered = concatChunks(results);
+    const positions = Array.from(numbered.ops, (_, row) => numbered.columns[types.length].get(row) as number);
+    const before = StreamChunk.fromRows(
+      types,
+      positions.map((row) => clashes.get(row) as Row),
     );
-    let positions = [...clashes.keys()];
-    if (onConflict.where) {
-      const [verdicts] = project([onConflict.where], pairTypes, pairs, this.context).columns;
-      positions = positions.filter((_, row) => verdicts.get(row) === true);
-      pairs = pairs.withVisibility(pairs.ops.map((_, row) => Number(verdicts.get(row) === true))).compact();
-    }
-    const updated = project(onConflict.row, pairTypes, pairs, this.context);
+    const after = numbered.project([...types.keys()]);
     for (const row of clashes.keys()) this.written.delete(keys[row]);
-    await this.update([{ before: pairs.project([...types.keys()]), after: updated }]);
+    await this.update([{ before, after }]);
     // In the order of the statement's rows, as RETURNING shows them.
     const origins = [...[...isNew.keys()].filter((row) => isNew[row] === 1), ...positions];
-    return concatChunks([inserted, updated]).take(
-      Int32Array.from(origins.keys()).sort((a, b) => origins[a] - origins[b]),
-    );
+    const order = Int32Array.from(origins.keys()).sort((a, b) => origins[a] - origins[b]);
+    return outcome(concatChunks([inserted, after]).take(order), (row) => clashes.get(origins[order[row]]));
   }
 
   /** All of a statement's rows at once, since one may take the key that another gives up. */
@@ -122,9 +135,9 @@ export class TableWriter {
   /** For each of the rows, the one that had its key before the statement. */
   private async find(rows: StreamChunk, keys: string[]): Promise<(row: number) => Row | null> {
     const { rows: found, offsets } = await this.stored.lookup(keyColumns(this.schema, rows), rows.length);
-    const overlay = this.earlier?.overlay();
+    const overlays = this.earlier.map((changes) => changes.overlay());
     return (row) => {
-      const own = overlay?.get(keys[row]);
+      const own = overlays.findLast((overlay) => overlay.has(keys[row]))?.get(keys[row]);
       if (own !== undefined) return own;
       return offsets[row] < offsets[row + 1] ? found.row(offsets[row]) : null;
     };

@@ -7,6 +7,7 @@ import { bindArguments, mayBeBuiltIn, nameOfCall, noSuchFunction } from './calls
 import { settle } from './coercion.js';
 import { copyOf } from './columns.js';
 import { bindExpr, bindPredicate } from './expressions.js';
+import { bindHypothetical, HYPOTHETICAL } from './hypothetical.js';
 import { columnRefsIn, deferredIn } from './plans.js';
 import type { Level, Scope } from './scope.js';
 import { chooseUserFunction } from './user-functions.js';
@@ -86,10 +87,12 @@ export function bindAggregate(syntax: CallSyntax, scope: Scope): Expr {
     throw new SqlError('42P19', "aggregate functions are not allowed in a recursive query's recursive term");
   if (parts.order.length === 0 && !parts.distinct)
     parts.order = level.inputOrder.map((key) => ({ ...key, expr: copyOf(key.expr) }));
-  const call = userAggregate(syntax, parts, scope) ?? resolveAggregate(name, parts.args, parts);
-  return level.once(call, () => {
-    const column = scope.binder.column(name, call.type);
-    level.aggregates.push({ column, call });
-    return column;
-  });
+  const use = (call: AggregateCall): Expr =>
+    level.once(call, () => {
+      const column = scope.binder.column(name, call.type);
+      level.aggregates.push({ column, call });
+      return column;
+    });
+  if (parts.withinGroup && HYPOTHETICAL.has(name)) return bindHypothetical(name, parts, use);
+  return use(userAggregate(syntax, parts, scope) ?? resolveAggregate(name, parts.args, parts));
 }

@@ -16,12 +16,27 @@ export interface BindContext {
   systemRelation(schema: string, name: string): readonly Field[] | undefined;
 }
 
-export type BoundBody = BoundSelect | BoundInsert | BoundChange | BoundCopyFrom | BoundCopyTo;
+export type BoundWrite = BoundInsert | BoundChange;
+export type BoundBody = BoundSelect | BoundWrite | BoundCopyFrom | BoundCopyTo;
 
 export type BoundStatement = BoundBody & {
   /** The types of `$1`, `$2`…, declared or inferred. */
   parameters: DataType[];
+  /** What its WITH runs first, in order. Empty unless some of it writes. */
+  before: BoundPart[];
 };
+
+/** Later queries read its result by a `systemScan` of this name. */
+export interface BoundPart {
+  name: string;
+  body: BoundSelect | BoundWrite;
+}
+
+/** A query that reads, by a `systemScan` of this name, rows that the writer gives it. */
+export interface QueryOverRows {
+  name: string;
+  query: BoundQuery;
+}
 
 export interface BoundSelect {
   kind: 'select';
@@ -41,16 +56,16 @@ export interface BoundInsert extends RowBuilder {
   kind: 'insert';
   /** Rows of `fields`. A VALUES list of literals needs no query. */
   source: BoundQuery | Row[];
-  /** For a row whose primary key is present. The expressions read the present row, then the proposed one, by position. */
-  onConflict?: { action: 'nothing' } | { action: 'update'; row: Expr[]; where?: Expr };
-  /** Over each row that was written, by position. */
-  returning?: { fields: Field[]; exprs: Expr[] };
+  /** For rows whose primary key is present: from the present row, the proposed one and a number, the new row and that number. */
+  onConflict?: 'nothing' | QueryOverRows;
+  /** Over each row as it was, NULLs for a new one, and as it was written. */
+  returning?: QueryOverRows;
 }
 
 export interface BoundChange {
-  kind: 'update' | 'delete';
+  kind: 'update' | 'delete' | 'merge';
   table: RelationObject;
-  /** Each affected row once: the whole old row; for an update the whole new row; then the values of `returning`. */
+  /** Each affected row once: the whole old row; but for a delete, the whole new row; for a merge, the verb; then the values of `returning`. */
   query: BoundQuery;
   returning?: Field[];
 }

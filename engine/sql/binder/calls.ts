@@ -12,6 +12,7 @@ import { bindAggregate } from './aggregates.js';
 import { integer } from './coercion.js';
 import { copyOf } from './columns.js';
 import { bindAll, bindExpr, refuseConnection, repeatable } from './expressions.js';
+import { HYPOTHETICAL } from './hypothetical.js';
 import { findFunctions, SYSTEM_SCHEMAS, spell } from './lookup.js';
 import { oneRow, supply } from './plans.js';
 import { Level, refTo, type Scope } from './scope.js';
@@ -142,7 +143,8 @@ export function bindCall(syntax: CallSyntax, scope: Scope): Expr {
   }
   if (syntax.over) return bindWindowCall(syntax, scope);
   const declared = findFunctions(name, scope.environment.context);
-  const isBuiltInAggregate = mayBeBuiltIn(name) && isAggregate(name.name);
+  const isBuiltInAggregate =
+    mayBeBuiltIn(name) && (isAggregate(name.name) || (syntax.agg_within_group && HYPOTHETICAL.has(name.name)));
   if (declared.some(({ form }) => form === 'aggregate') || (isBuiltInAggregate && declared.length === 0))
     return bindAggregate(syntax, scope);
   if (isBuiltInAggregate && !declared.some(({ args }) => args.length === syntax.args?.length))

@@ -1,25 +1,41 @@
 import type { DeleteStmt, UpdateStmt } from 'libpg-query';
+import type { RelationObject } from '../../plan/catalog.js';
 import { constant } from '../../plan/expr.js';
 import { INT8 } from '../../types/data-type.js';
+import type { LogicalColumn } from '../logical.js';
 import type { BoundChange } from './bound.js';
 import { withCtes } from './ctes.js';
 import { bindPredicate } from './expressions.js';
 import { aliased, bindFromList } from './from.js';
 import { complete, filtered, finish, supply } from './plans.js';
 import { requirePrivilege } from './privileges.js';
+import { queryOver } from './queries.js';
 import { itemOf } from './relations.js';
-import { nested, refTo, type Scope } from './scope.js';
-import { bindTargets } from './select.js';
+import { bindReturning, rowColumns } from './returning.js';
+import { Level, nested, type Query, type RangeItem, refTo, type Scope } from './scope.js';
 import { bindAssignments, findTarget } from './targets.js';
 
+/** @param columns What the writer needs of each row. */
+export function changeOf(
+  kind: BoundChange['kind'],
+  table: RelationObject,
+  columns: LogicalColumn[],
+  returned: Query,
+  { binder }: Scope,
+): BoundChange {
+  const outputs = [...queryOver(returned.plan, columns).outputs, ...returned.outputs];
+  const query = complete(binder, { ...returned, outputs });
+  const returning = query.output.slice(columns.length).map(({ name, type }) => ({ name, type }));
+  return { kind, table, query, returning: returning.length > 0 ? returning : undefined };
+}
+
 /** UPDATE and DELETE. */
-export function bindChange(kind: BoundChange['kind'], syntax: UpdateStmt & DeleteStmt, root: Scope): BoundChange {
+export function bindChange(kind: 'update' | 'delete', syntax: UpdateStmt & DeleteStmt, root: Scope): BoundChange {
   const { binder, environment } = root;
   const table = findTarget(syntax.relation, kind === 'update' ? 'UPDATE' : 'DELETE', root);
-  const outer = withCtes(syntax.withClause, root);
-  const old = table.columns.map(({ name, type }) => binder.column(name, type));
-  const target = (columns: typeof old): Scope['items'][number] =>
-    aliased(itemOf(table, columns, root), syntax.relation?.alias);
+  const outer = nested(withCtes(syntax.withClause, root), { level: new Level() });
+  const old = rowColumns(table, root);
+  const target = (columns: LogicalColumn[]): RangeItem => aliased(itemOf(table, columns, root), syntax.relation?.alias);
   const joined = syntax.fromClause ?? syntax.usingClause;
   const from = bindFromList(joined, outer, {
     plan: { kind: 'scan', relation: table, columns: old },
@@ -32,32 +48,17 @@ export function bindChange(kind: BoundChange['kind'], syntax: UpdateStmt & Delet
     const partitionBy = table.streamKey.map((i) => refTo(old[i]));
     plan = { kind: 'limit', input: plan, partitionBy, order: [], limit: constant('1', INT8), withTies: false };
   }
-  let columns = old;
-  let result = old;
+  let updated: LogicalColumn[] | undefined;
   if (kind === 'update') {
     const row = scope.level.within({ name: 'UPDATE' }, () =>
       bindAssignments(syntax.targetList, table, old.map(refTo), scope),
     );
     const outputs = row.map((expr, i) => ({ name: old[i].name, expr }));
-    ({ plan, columns: result } = finish(binder, { plan: supply(scope, plan, row), outputs }));
-    columns = [...old, ...result];
+    ({ plan, columns: updated } = finish(binder, { plan: supply(scope, plan, row), outputs }));
   }
-  if (syntax.returningClause || old.some(({ id }) => binder.resolved.has(id)))
-    requirePrivilege(environment.context, table, 'SELECT');
+  if (old.some(({ id }) => binder.resolved.has(id))) requirePrivilege(environment.context, table, 'SELECT');
 
-  const items = [target(result), ...from.items.slice(1)];
-  const returned = bindTargets(syntax.returningClause?.exprs, { name: 'RETURNING' }, nested(outer, { items }));
-  const outputs = [...columns.map((column) => ({ name: column.name, expr: refTo(column) })), ...returned];
-  const query = complete(binder, {
-    plan: supply(
-      scope,
-      plan,
-      returned.map(({ expr }) => expr),
-    ),
-    outputs,
-    order: [],
-  });
-  const returning =
-    syntax.returningClause && query.output.slice(columns.length).map(({ name, type }) => ({ name, type }));
-  return { kind, table, query, returning };
+  const items = [target(updated ?? old), ...from.items.slice(1)];
+  const returned = bindReturning(syntax.returningClause, { table, plan, items, old, new: updated }, outer);
+  return changeOf(kind, table, [...old, ...(updated ?? [])], returned, root);
 }

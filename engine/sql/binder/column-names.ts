@@ -36,6 +36,7 @@ function guessName(node: Node | undefined): Guess | undefined {
   if ('CollateClause' in node) return guessName(node.CollateClause.arg);
   if ('CaseExpr' in node) return orWeak(guessName(node.CaseExpr.defresult), 'case');
   if ('GroupingFunc' in node) return { name: 'grouping' };
+  if ('MergeSupportFunc' in node) return { name: 'merge_action' };
   if ('A_ArrayExpr' in node) return { name: 'array' };
   if ('RowExpr' in node) return { name: 'row' };
   if ('CoalesceExpr' in node) return { name: 'coalesce' };

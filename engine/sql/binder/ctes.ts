@@ -1,16 +1,19 @@
-import type { SelectStmt, WithClause } from 'libpg-query';
-import { commonType } from '../../expr/resolve.js';
+import type { CommonTableExpr, SelectStmt, WithClause } from 'libpg-query';
+import { coerce, commonType } from '../../expr/resolve.js';
 import type { SortKey } from '../../plan/expr.js';
 import { sameType, typeName } from '../../types/names.js';
-import { SqlError, unsupported } from '../../types/sql-error.js';
+import { SqlError } from '../../types/sql-error.js';
 import type { Logical, LogicalColumn } from '../logical.js';
 import { at, atToken, nodeAs, nodesAs, required, stringsOf } from '../parser/ast.js';
 import { relationsIn } from '../parser/references.js';
+import { requireShortList } from '../parser/split.js';
 import { located, settle } from './coercion.js';
 import type { From } from './from.js';
 import { finish } from './plans.js';
 import { bindQuery, queryOver, requireSameWidth, toBranch } from './queries.js';
 import { type Cte, nested, type Query, refTo, type Scope, type SharedQuery } from './scope.js';
+import { Traversal } from './traversal.js';
+import { bindWritingCte, sameForAllWrites } from './writes.js';
 
 function renamed<T extends { name: string }>(columns: T[], names: string[]): T[] {
   return columns.map((column, i) => ({ ...column, name: names[i] ?? column.name }));
@@ -61,10 +64,24 @@ function bindRecursiveUnion(cte: Cte, union: SelectStmt, outer: Scope): Query {
     name,
     type: settle(expr).type,
   }));
-  const columns = fields.map(({ name, type }) => binder.column(name, type));
+  const typed = (term: Query): Query => ({
+    ...term,
+    outputs: fields.map(({ name, type }, i) => {
+      const { expr, location } = term.outputs[i];
+      return { name, expr: located(location, () => coerce(expr, type, 'implicit')) };
+    }),
+  });
+  const traversal = new Traversal(
+    cte.syntax,
+    fields.map(({ name }) => name),
+    outer,
+  );
+  const start = traversal.extend(typed(base));
+  const columns = start.outputs.map(({ name, expr }) => binder.column(name, expr.type));
   const recursionId = binder.nextColumnId++;
-  cte.state = { kind: 'baseResolved', recursionId, columns, isReferenced: false };
-  const step = bindQuery(required(union.rarg), ctes);
+  cte.state = { kind: 'baseResolved', recursionId, columns, visible: fields.length, isReferenced: false };
+  const step = bindQuery(traversal.carrying(required(union.rarg)), ctes);
+  const carried = step.outputs.splice(step.outputs.length - traversal.names.length).map(({ expr }) => expr);
   bindDeclared(ctes, outer);
   requireSameWidth('UNION', base, step);
   for (const [i, { expr, location }] of base.outputs.entries()) {
@@ -76,10 +93,10 @@ function bindRecursiveUnion(cte: Cte, union: SelectStmt, outer: Scope): Query {
       hint: 'Cast the output of the non-recursive term to the correct type.',
     });
   }
-  const [first, next] = [base, step].map((term) =>
+  const [first, next] = [start, traversal.extend(typed(step), carried)].map((term) =>
     toBranch(
       term,
-      fields.map(({ type }) => type),
+      columns.map(({ type }) => type),
       outer,
     ),
   );
@@ -89,19 +106,28 @@ function bindRecursiveUnion(cte: Cte, union: SelectStmt, outer: Scope): Query {
   );
 }
 
+function writes({ ctequery }: CommonTableExpr): boolean {
+  return !nodeAs(ctequery, 'SelectStmt');
+}
+
 function resolve(cte: Cte): SharedQuery {
   if (cte.state.kind === 'bound') return cte.state.query;
   const { ctename, ctequery, aliascolnames, search_clause, cycle_clause } = cte.syntax;
   const syntax = nodeAs(ctequery, 'SelectStmt');
-  if (!syntax) throw unsupported('a data-modifying statement in WITH', atToken(cte.syntax));
-  if (search_clause || cycle_clause) throw unsupported('SEARCH or CYCLE', at(search_clause ?? cycle_clause));
-  const isUnion = syntax.op === 'SETOP_UNION';
+  const isUnion = syntax?.op === 'SETOP_UNION';
   const seesItself = cte.scope.ctes?.get(required(ctename)) === cte;
   const recurses =
     seesItself && isUnion && relationsIn(syntax).some(({ schema, name }) => schema === undefined && name === ctename);
   cte.state = { kind: 'binding', isUnion };
   const scope = nested(cte.scope, { defines: cte });
-  const query = recurses ? bindRecursiveUnion(cte, syntax, scope) : bindQuery(syntax, scope);
+  if (!recurses && (search_clause || cycle_clause))
+    throw new SqlError('42601', 'WITH query is not recursive', atToken(cte.syntax));
+  let query: Query;
+  if (!syntax) query = bindWritingCte(cte.syntax, cte.isAmongWrites, scope);
+  else {
+    query = recurses ? bindRecursiveUnion(cte, syntax, scope) : bindQuery(syntax, scope);
+    if (cte.isAmongWrites) query = sameForAllWrites(cte.syntax, query, scope);
+  }
   requireEnoughColumns(cte, query);
   cte.state = { kind: 'bound', query: share(query, stringsOf(aliascolnames), scope) };
   return cte.state.query;
@@ -112,12 +138,16 @@ function declare(clause: WithClause | undefined, outer: Scope): Scope {
   if (!clause) return outer;
   const ctes = new Map<string, Cte>();
   const scope = nested(outer, { ctes });
-  for (const syntax of nodesAs(clause.ctes, 'CommonTableExpr')) {
+  const list = nodesAs(clause.ctes, 'CommonTableExpr');
+  requireShortList(list, 'WITH');
+  const isAmongWrites = !outer.parent && outer.binder.expanding.length === 0 && list.some(writes);
+  for (const syntax of list) {
     const name = required(syntax.ctename);
     if (ctes.has(name))
       throw new SqlError('42712', `WITH query name "${name}" specified more than once`, atToken(syntax));
     ctes.set(name, {
       syntax,
+      isAmongWrites,
       scope: clause.recursive ? scope : nested(outer, { ctes: new Map(ctes) }),
       state: { kind: 'unresolved' },
     });
@@ -143,6 +173,8 @@ function backReference(cte: Cte, scope: Scope): { plan: Logical; columns: Logica
   let inner: Scope | undefined = scope;
   for (; inner && inner.defines !== cte; inner = inner.parent) barrier ??= inner.barrier;
   if (!inner) throw new SqlError('0A000', 'mutual recursion between WITH items is not implemented');
+  if (writes(cte.syntax))
+    throw new SqlError('42P19', `recursive query "${name}" must not contain data-modifying statements`);
   if (state.kind === 'binding' && !state.isUnion) {
     throw new SqlError(
       '42P19',
@@ -166,8 +198,10 @@ export function bindCteReference(name: string, scope: Scope): From | undefined {
   if (!cte) return undefined;
   const isOpen = cte.state.kind === 'binding' || cte.state.kind === 'baseResolved';
   const { columns, ...rest } = isOpen ? backReference(cte, scope) : useShared(resolve(cte), scope);
-  return {
-    ...rest,
-    items: [{ alias: name, columns: columns.map((column) => ({ name: column.name, expr: refTo(column) })) }],
-  };
+  if (columns.length === 0 && writes(cte.syntax))
+    throw new SqlError('0A000', `WITH query "${name}" does not have a RETURNING clause`);
+  // Within the recursive term, `*` leaves out what SEARCH and CYCLE add.
+  const visible = cte.state.kind === 'baseResolved' ? cte.state.visible : columns.length;
+  const named = columns.map((column, i) => ({ name: column.name, expr: refTo(column), hidden: i >= visible }));
+  return { ...rest, items: [{ alias: name, columns: named }] };
 }

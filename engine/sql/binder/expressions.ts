@@ -34,6 +34,7 @@ import { valueFunctionName } from './column-names.js';
 import { bindColumn, copyOf, expandStar, isStar } from './columns.js';
 import { bindGrouping } from './grouping.js';
 import { intervalLiteral } from './interval-literals.js';
+import { bindMergeAction } from './merge.js';
 import { bindOperator, compare } from './operators.js';
 import { allOf, FALSE, not, TRUE } from './plans.js';
 import type { Clause, NamedExpr, Scope } from './scope.js';
@@ -211,7 +212,7 @@ function bindIsJson({ expr, item_type, unique_keys }: JsonIsPredicate, scope: Sc
   return resolveFunction('is_json', [coerce(value, TEXT, 'explicit'), constant(wanted, TEXT)]);
 }
 
-function selectField(value: Expr, name: string): Expr {
+export function selectField(value: Expr, name: string): Expr {
   if (value.type.kind !== 'struct') {
     throw new SqlError(
       '42809',
@@ -223,7 +224,7 @@ function selectField(value: Expr, name: string): Expr {
   return fieldOf(value, position);
 }
 
-function subscript(value: Expr, step: Node, scope: Scope): Expr {
+export function subscript(value: Expr, step: Node, scope: Scope): Expr {
   const { is_slice, lidx, uidx } = required(nodeAs(step, 'A_Indices'));
   const { type } = value;
   if (type.kind === 'jsonb' && uidx && !is_slice) {
@@ -301,6 +302,7 @@ function bindNode(node: Node, scope: Scope): Expr {
   if ('SQLValueFunction' in node) return refuseConnection(bindValueFunction(node.SQLValueFunction), scope);
   if ('JsonIsPredicate' in node) return bindIsJson(node.JsonIsPredicate, scope);
   if ('GroupingFunc' in node) return bindGrouping(node.GroupingFunc, scope);
+  if ('MergeSupportFunc' in node) return bindMergeAction(scope);
   if ('CollateClause' in node) {
     const collation = required(stringsOf(node.CollateClause.collname).at(-1));
     if (!['C', 'POSIX', 'default', 'ucs_basic'].includes(collation)) throw unsupported(`the collation "${collation}"`);

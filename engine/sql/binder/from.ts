@@ -4,6 +4,7 @@ import { BOOLEAN } from '../../types/data-type.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import type { Join, Logical } from '../logical.js';
 import { at, nodeAs, required, stringsOf } from '../parser/ast.js';
+import { requireShortList } from '../parser/split.js';
 import { located, settle, unify } from './coercion.js';
 import { copyOf } from './columns.js';
 import { bindPredicate } from './expressions.js';
@@ -66,7 +67,7 @@ function bindSubselect({ subquery, alias }: RangeSubselect, scope: Scope): From 
   return { plan: { kind: 'project', input: plan, computed }, items: [aliased({ columns }, alias)], order };
 }
 
-function requireDistinctAliases(left: RangeItem[], right: RangeItem[], syntax: unknown): void {
+export function requireDistinctAliases(left: RangeItem[], right: RangeItem[], syntax: unknown): void {
   for (const item of right) {
     const twin = item.alias !== undefined && left.find(({ alias }) => alias === item.alias);
     if (!twin || (twin.schema && item.schema && twin.schema !== item.schema)) continue;
@@ -151,6 +152,25 @@ function trackPresence(join: Join, side: 'left' | 'right', items: RangeItem[], s
   for (const item of items) item.presence ??= presence;
 }
 
+function withCondition(join: Join, left: From, right: From, node: Node | undefined, scope: Scope): Logical {
+  const items = [...left.items, ...right.items];
+  const condition = bindPredicate({ name: 'JOIN conditions' }, node, nested(scope, { items })) ?? TRUE;
+  if (join.joinType === 'inner' && deferredIn(scope, condition).size > 0) return filtered(scope, join, condition);
+  join.condition = condition;
+  placeSubqueries(join, left, right, scope);
+  return join;
+}
+
+export function joinOn(
+  joinType: Join['joinType'],
+  left: From,
+  right: From,
+  condition: Node | undefined,
+  scope: Scope,
+): Logical {
+  return withCondition({ ...crossJoin(left.plan, right.plan, false), joinType }, left, right, condition, scope);
+}
+
 function bindJoin(syntax: JoinExpr, scope: Scope, earlier: RangeItem[]): From {
   const joinType = JOIN_TYPES.get(syntax.jointype) ?? 'inner';
   const padsLeft = joinType === 'right' || joinType === 'full';
@@ -180,14 +200,7 @@ function bindJoin(syntax: JoinExpr, scope: Scope, earlier: RangeItem[]): From {
     items = [...items.map((item) => ({ ...item, qualifiedOnly: true })), { columns: [...merged, ...others] }];
     if (syntax.join_using_alias)
       items.push({ alias: syntax.join_using_alias.aliasname, columns: merged, qualifiedOnly: true });
-  } else {
-    const condition = bindPredicate({ name: 'JOIN conditions' }, syntax.quals, nested(scope, { items })) ?? TRUE;
-    if (joinType === 'inner' && deferredIn(scope, condition).size > 0) plan = filtered(scope, join, condition);
-    else {
-      join.condition = condition;
-      placeSubqueries(join, left, right, scope);
-    }
-  }
+  } else plan = withCondition(join, left, right, syntax.quals, scope);
   return { plan, items: syntax.alias ? [aliased({ columns: visible({ plan, items }) }, syntax.alias)] : items };
 }
 
@@ -211,6 +224,7 @@ function bindFromItem(node: Node, scope: Scope, earlier: RangeItem[]): From {
 
 /** `first` is the target of an UPDATE or DELETE. */
 export function bindFromList(nodes: Node[] | undefined, scope: Scope, first?: From): From {
+  requireShortList(nodes ?? [], 'FROM');
   let from = first;
   for (const node of nodes ?? []) {
     const next = bindFromItem(node, scope, from?.items ?? []);

@@ -4,12 +4,13 @@ import type { Expr } from '../../plan/expr.js';
 import { type DataType, UNKNOWN } from '../../types/data-type.js';
 import type { DataStatement } from '../parser/index.js';
 import { tooDeep } from '../parser/split.js';
-import type { BindContext, BoundBody, BoundStatement } from './bound.js';
+import type { BindContext, BoundBody, BoundPart, BoundStatement } from './bound.js';
 import { bindChange } from './changes.js';
 import { located, settle } from './coercion.js';
 import { bindCopy } from './copy.js';
 import { bindToward } from './expressions.js';
 import { bindInsert } from './insert.js';
+import { bindMerge } from './merge.js';
 import { complete } from './plans.js';
 import { bindQuery } from './queries.js';
 import { rootScope, type Scope } from './scope.js';
@@ -19,6 +20,7 @@ export { findFunctions, findObject, findRelation, visibleSchemas } from './looku
 export { grantsOf, hasPrivilege, kindName, requireOwnership, requirePrivilege } from './privileges.js';
 export { rowBuilder } from './targets.js';
 export { resolveType } from './type-names.js';
+export { returnedFields } from './writes.js';
 
 function bindBody(statement: DataStatement, scope: Scope): BoundBody {
   switch (statement.kind) {
@@ -26,6 +28,8 @@ function bindBody(statement: DataStatement, scope: Scope): BoundBody {
       return { kind: 'select', query: complete(scope.binder, bindQuery(statement.node, scope)) };
     case 'insert':
       return bindInsert(statement.node, scope);
+    case 'merge':
+      return bindMerge(statement.node, scope);
     case 'copy':
       return bindCopy(statement.node, scope);
     default:
@@ -42,8 +46,10 @@ export function bindStatement(
   const scope = rootScope(context);
   const parameters = parameterTypes.map((type = UNKNOWN, index) => ({ kind: 'parameter' as const, index, type }));
   scope.binder.parameters = parameters;
+  const before: BoundPart[] = [];
+  if (statement.kind !== 'copy') scope.binder.parts = before;
   try {
-    return { ...bindBody(statement, scope), parameters: parameters.map((parameter) => settle(parameter).type) };
+    return { ...bindBody(statement, scope), before, parameters: parameters.map((parameter) => settle(parameter).type) };
   } catch (error) {
     // Views and functions within their limits can still nest deeper together than the stack allows.
     throw error instanceof RangeError ? tooDeep() : error;

@@ -1,32 +1,32 @@
-import type { InsertStmt, Node, OnConflictClause } from 'libpg-query';
+import type { Alias, InsertStmt, Node, OnConflictClause } from 'libpg-query';
 import type { RelationObject } from '../../plan/catalog.js';
-import type { DataType } from '../../types/data-type.js';
+import { type DataType, INT4 } from '../../types/data-type.js';
 import type { Datum, Row } from '../../types/datum.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { parseDatum } from '../../types/text.js';
 import type { BoundQuery } from '../logical.js';
 import { at, atToken, itemsOf, nodeAs, nodesAs, required } from '../parser/ast.js';
-import type { BoundInsert } from './bound.js';
-import { assignTo, located, settle } from './coercion.js';
+import type { BoundInsert, QueryOverRows } from './bound.js';
+import { assignTo, located } from './coercion.js';
 import { withCtes } from './ctes.js';
 import { bindPredicate } from './expressions.js';
 import { aliased } from './from.js';
-import { complete, oneRow } from './plans.js';
+import { complete, filtered, oneRow, supply } from './plans.js';
 import { requirePrivilege } from './privileges.js';
 import { bindQuery, queryOver, unevenValues, valuesPlan } from './queries.js';
 import { itemOf } from './relations.js';
+import { bindReturning, rowColumns } from './returning.js';
 import { Level, nested, refTo, type Scope } from './scope.js';
-import { bindTargets } from './select.js';
 import {
   bindAssignments,
   bindStored,
-  byPosition,
   findTarget,
   generatedColumn,
   positionsOf,
   requireWritable,
   rowBuilder,
 } from './targets.js';
+import { suppliedRows } from './writes.js';
 
 /** The value of a literal that needs no conversion beyond reading it. */
 function literalValue(node: Node, type: DataType, timeZone: string): Datum | undefined {
@@ -66,7 +66,11 @@ function literalRows(lists: Node[][], types: DataType[], timeZone: string): Row[
   return rows;
 }
 
-function targetPositions(syntax: InsertStmt, table: RelationObject, width: number): number[] {
+export function targetPositions(
+  syntax: Pick<InsertStmt, 'cols' | 'selectStmt'>,
+  table: RelationObject,
+  width: number,
+): number[] {
   const targets = nodesAs(syntax.cols, 'ResTarget');
   const partial = targets.find((target) => target.indirection);
   if (partial) throw unsupported('inserting into a field or an element', atToken(partial));
@@ -151,44 +155,53 @@ function checkConflictTarget({ action, infer, location }: OnConflictClause, tabl
   throw new SqlError('42P10', 'there is no unique or exclusion constraint matching the ON CONFLICT specification');
 }
 
+function bindConflictUpdate(
+  conflict: OnConflictClause,
+  table: RelationObject,
+  alias: Alias | undefined,
+  outer: Scope,
+): QueryOverRows {
+  const { binder, environment } = outer;
+  requireWritable(table, 'UPDATE');
+  for (const privilege of ['UPDATE', 'SELECT'] as const) requirePrivilege(environment.context, table, privilege);
+  const [present, proposed, number] = [
+    rowColumns(table, outer),
+    rowColumns(table, outer),
+    binder.column('number', INT4),
+  ];
+  const scope = nested(outer, {
+    level: new Level(),
+    items: [
+      aliased(itemOf(table, present, outer), alias),
+      aliased(itemOf(table, proposed, outer), { aliasname: 'excluded' }),
+    ],
+  });
+  const clause = { name: 'ON CONFLICT' };
+  const pairs = suppliedRows('conflicts', [...present, ...proposed, number], scope);
+  const row = scope.level.within(clause, () => bindAssignments(conflict.targetList, table, present.map(refTo), scope));
+  const plan = supply(scope, filtered(scope, pairs, bindPredicate(clause, conflict.whereClause, scope)), row);
+  const outputs = [...row, refTo(number)].map((expr) => ({ name: '', expr }));
+  return { name: pairs.name, query: complete(binder, { plan, outputs, order: [] }) };
+}
+
 export function bindInsert(syntax: InsertStmt, root: Scope): BoundInsert {
-  const { binder, environment } = root;
   const table = findTarget(syntax.relation, 'INSERT', root);
   const outer = withCtes(syntax.withClause, root);
-  const { positions, source } = bindSource(syntax, table, outer);
+  const { positions, source } = bindSource(syntax, table, nested(outer));
   const insert: BoundInsert = { kind: 'insert', ...rowBuilder(table, positions), source };
   const { onConflictClause: conflict, returningClause } = syntax;
-  if (!conflict && !returningClause) return insert;
-
-  const [present, proposed] = [0, 1].map(() => table.columns.map(({ name, type }) => binder.column(name, type)));
-  const target = aliased(itemOf(table, present, root), syntax.relation?.alias);
-  if (conflict) checkConflictTarget(conflict, table);
-  if (conflict?.action === 'ONCONFLICT_NOTHING') insert.onConflict = { action: 'nothing' };
-  else if (conflict) {
-    requireWritable(table, 'UPDATE');
-    for (const privilege of ['UPDATE', 'SELECT'] as const) requirePrivilege(environment.context, table, privilege);
-    const scope = nested(outer, {
-      level: new Level(),
-      items: [target, aliased(itemOf(table, proposed, root), { aliasname: 'excluded' })],
-    });
-    const clause = { name: 'ON CONFLICT', standalone: true };
-    const both = [...present, ...proposed];
-    const row = scope.level.within(clause, () =>
-      bindAssignments(conflict.targetList, table, present.map(refTo), scope),
-    );
-    const where = bindPredicate(clause, conflict.whereClause, scope);
-    insert.onConflict = {
-      action: 'update',
-      row: row.map((expr) => byPosition(expr, both)),
-      where: where && byPosition(where, both),
-    };
+  const alias = syntax.relation?.alias;
+  if (conflict) {
+    checkConflictTarget(conflict, table);
+    insert.onConflict =
+      conflict.action === 'ONCONFLICT_NOTHING' ? 'nothing' : bindConflictUpdate(conflict, table, alias, outer);
   }
   if (returningClause) {
-    requirePrivilege(environment.context, table, 'SELECT');
-    const scope = nested(outer, { level: new Level(), items: [target] });
-    const outputs = bindTargets(returningClause.exprs, { name: 'the RETURNING of an INSERT', standalone: true }, scope);
-    const exprs = outputs.map(({ expr }) => byPosition(settle(expr), present));
-    insert.returning = { fields: outputs.map(({ name }, i) => ({ name, type: exprs[i].type })), exprs };
+    const [old, written] = [rowColumns(table, root), rowColumns(table, root)];
+    const plan = suppliedRows('inserted', [...old, ...written], root);
+    const rows = { table, plan, items: [aliased(itemOf(table, written, root), alias)], old, new: written };
+    const query = bindReturning(returningClause, rows, nested(outer, { level: new Level() }));
+    insert.returning = { name: plan.name, query: complete(root.binder, query) };
   }
   return insert;
 }

@@ -1,15 +1,18 @@
 import type { Node, SelectStmt } from 'libpg-query';
+import { resolveWindowFunction } from '../../expr/aggregates/index.js';
 import { coerce, commonType } from '../../expr/resolve.js';
-import type { Expr, SortKey } from '../../plan/expr.js';
-import { type DataType, INT8 } from '../../types/data-type.js';
+import { call, constant, type Expr, type SortKey } from '../../plan/expr.js';
+import { type DataType, INT8, TEXT } from '../../types/data-type.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import type { Branch, Logical, LogicalColumn } from '../logical.js';
 import { at, itemsOf, nodeAs, nodesAs, required, type SelectSyntax } from '../parser/ast.js';
 import { sortKey } from './aggregates.js';
 import { argumentOf, located } from './coercion.js';
+import { copyOf } from './columns.js';
 import { withCtes } from './ctes.js';
 import { bindFields, bindIn } from './expressions.js';
-import { columnRefsIn, deferredIn, finish, oneRow, supply } from './plans.js';
+import { compare } from './operators.js';
+import { allOf, columnRefsIn, deferredIn, filtered, finish, oneRow, supply } from './plans.js';
 import { Level, nested, type Query, refTo, type Scope } from './scope.js';
 import { bindSelect, findOutput } from './select.js';
 
@@ -149,11 +152,40 @@ function orderResult(query: Query, syntax: SelectStmt, outer: Scope): Query {
   return { ...query, plan: supply(scope, query.plan, order), order };
 }
 
-function bindCount(construct: string, node: Node | undefined, outer: Scope): Expr | undefined {
+function bindCount(construct: string, node: Node | undefined, scope: Scope): Expr | undefined {
   if (!node || nodeAs(node, 'A_Const')?.isnull) return undefined;
-  const count = bindIn({ name: construct, standalone: true }, node, nested(outer, { level: new Level() }));
-  if (columnRefsIn(count).length > 0) throw unsupported(`a column in ${construct}`, at(node));
+  const count = bindIn({ name: construct }, node, scope);
   return located(node, () => argumentOf(construct, count, INT8));
+}
+
+/** For a LIMIT or OFFSET that reads an outer column or a subquery: numbers the rows, and compares. */
+function limitedByPosition(
+  query: Query,
+  limit: Expr | undefined,
+  offset: Expr | undefined,
+  withTies: boolean,
+  scope: Scope,
+): Query {
+  const checked = (count: Expr | undefined, clause: string, absent: string): Expr =>
+    call(
+      'coalesce',
+      [call('row_count', [count ?? constant(null, INT8), constant(clause, TEXT)], INT8), constant(absent, INT8)],
+      INT8,
+    );
+  const calls = ['row_number', withTies ? 'rank' : 'row_number'].map((name) => ({
+    column: scope.binder.column(name, INT8),
+    call: resolveWindowFunction(name, [], {
+      frame: { mode: 'range', start: { kind: 'unboundedPreceding' }, end: { kind: 'currentRow' } },
+    }),
+  }));
+  const [position, place] = calls.map(({ column }) => refTo(column));
+  const skipped = (): Expr => checked(offset && copyOf(offset), 'OFFSET', '0');
+  const predicate = allOf([
+    compare('>', position, skipped()),
+    compare('<=', call('-', [place, skipped()], INT8), checked(limit, 'LIMIT', String(2 ** 53))),
+  ]);
+  const numbered: Logical = { kind: 'window', input: query.plan, partitionBy: [], order: query.order, calls };
+  return { ...query, plan: filtered(scope, numbered, predicate) };
 }
 
 export function bindQuery(syntax: SelectStmt, outer: Scope): Query {
@@ -164,10 +196,12 @@ export function bindQuery(syntax: SelectStmt, outer: Scope): Query {
   if (syntax.valuesLists) query = orderResult(bindValues(syntax.valuesLists, scope), syntax, scope);
   else if (syntax.larg) query = orderResult(bindSetOperation(syntax, scope), syntax, scope);
   else query = bindSelect(syntax, scope);
-  const limit = bindCount('LIMIT', syntax.limitCount, scope);
-  const offset = bindCount('OFFSET', syntax.limitOffset, scope);
+  const counting = nested(scope, { level: new Level() });
+  const limit = bindCount('LIMIT', syntax.limitCount, counting);
+  const offset = bindCount('OFFSET', syntax.limitOffset, counting);
   if (!limit && !offset) return query;
   const withTies = syntax.limitOption === 'LIMIT_OPTION_WITH_TIES';
+  if (columnRefsIn([limit, offset]).length > 0) return limitedByPosition(query, limit, offset, withTies, counting);
   return {
     ...query,
     plan: { kind: 'limit', input: query.plan, partitionBy: [], order: query.order, limit, offset, withTies },

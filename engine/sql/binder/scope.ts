@@ -11,7 +11,7 @@ import {
 } from '../../plan/expr.js';
 import type { DataType } from '../../types/data-type.js';
 import type { Branch, Join, Logical, LogicalColumn } from '../logical.js';
-import type { BindContext } from './bound.js';
+import type { BindContext, BoundPart } from './bound.js';
 
 /** The state of binding one statement. */
 export class Binder {
@@ -21,6 +21,8 @@ export class Binder {
   parameters: Parameter[] | undefined;
   /** Set if the result is stored, to what it is stored as: 'a materialized view'. */
   storedAs: string | undefined;
+  /** What runs before the statement's own query. Absent where WITH may not write. */
+  parts: BoundPart[] | undefined;
   readonly views = new Map<number, SharedQuery>();
   /** The plain views and SQL functions being expanded, and how many expansions there have been. */
   readonly expanding: number[] = [];
@@ -121,12 +123,14 @@ export interface SharedQuery {
 
 export interface Cte {
   syntax: CommonTableExpr;
+  /** It stands in a statement's outermost WITH, and so does a write. */
+  isAmongWrites: boolean;
   /** Where its query is bound. */
   scope: Scope;
   state:
     | { kind: 'unresolved' }
     | { kind: 'binding'; isUnion: boolean }
-    | { kind: 'baseResolved'; recursionId: number; columns: LogicalColumn[]; isReferenced: boolean }
+    | { kind: 'baseResolved'; recursionId: number; columns: LogicalColumn[]; visible: number; isReferenced: boolean }
     | { kind: 'bound'; query: SharedQuery };
 }
 
@@ -153,6 +157,8 @@ export interface Scope {
   defines?: Cte;
   /** A construct within which a recursive CTE may not refer to itself: 'a subquery'. */
   barrier?: string;
+  /** In the RETURNING of a MERGE: what `merge_action()` gives. */
+  mergeAction?: ColumnRef;
 }
 
 export function rootScope(context: BindContext, binder = new Binder(), rest: Partial<Environment> = {}): Scope {

@@ -1,7 +1,8 @@
 import type { Node, RangeVar } from 'libpg-query';
 import type { RelationObject } from '../../plan/catalog.js';
 import { columnRef, constant, type Expr, rewriteExpr } from '../../plan/expr.js';
-import { SqlError, unsupported } from '../../types/sql-error.js';
+import type { DataType } from '../../types/data-type.js';
+import { SqlError } from '../../types/sql-error.js';
 import type { LogicalColumn } from '../logical.js';
 import { at, atToken, nodeAs, nodesAs, required } from '../parser/ast.js';
 import type { Identifier } from '../parser/index.js';
@@ -11,6 +12,7 @@ import { assignTo, located } from './coercion.js';
 import { copyOf, requireDistinctNames } from './columns.js';
 import { bindToward, repeatable } from './expressions.js';
 import { findSystemRelation, requireRelation } from './lookup.js';
+import { withPart } from './partial-assignment.js';
 import { kindName, type Privilege, requirePrivilege } from './privileges.js';
 import type { Scope } from './scope.js';
 import { bindRowSubquery } from './subqueries.js';
@@ -20,7 +22,7 @@ import { bindRowSubquery } from './subqueries.js';
 export function requireWritable(relation: RelationObject, privilege: Privilege): void {
   if (relation.kind !== 'table')
     throw new SqlError('42809', `cannot change ${kindName(relation.kind)} "${relation.name}"`);
-  if (relation.appendOnly && privilege !== 'INSERT') {
+  if (relation.appendOnly && privilege !== 'INSERT' && privilege !== 'SELECT') {
     throw new SqlError('42809', `table "${relation.name}" is append-only, so it takes no ${privilege}`);
   }
 }
@@ -97,15 +99,24 @@ export function bindStored(node: Node, table: RelationObject, position: number, 
 /** The row that a SET list makes of `old`. */
 export function bindAssignments(nodes: Node[] | undefined, table: RelationObject, old: Expr[], scope: Scope): Expr[] {
   const row = [...old];
-  const assigned = new Set<number>();
+  const assigned = new Map<number, boolean>();
   let subqueryRow: Expr[] = [];
   for (const target of nodesAs(nodes, 'ResTarget')) {
     const name = required(target.name);
     const position = positionOf(table, { name, location: target.location });
-    if (target.indirection) throw unsupported('assigning to a field or an element', atToken(target));
-    if (assigned.has(position))
+    const isWhole = !target.indirection;
+    if (assigned.has(position) && (isWhole || assigned.get(position)))
       throw new SqlError('42601', `multiple assignments to same column "${name}"`, atToken(target));
-    assigned.add(position);
+    assigned.set(position, isWhole);
+    if (target.indirection) {
+      const node = required(target.val);
+      if (table.columns[position].generated) throw generatedColumn(name);
+      const bindValue = (type: DataType): Expr => assignTo({ name, type }, bindToward(node, type, 'assignment', scope));
+      row[position] = located(target.location, () =>
+        withPart(row[position], required(target.indirection), bindValue, scope),
+      );
+      continue;
+    }
     const { source, colno = 1, ncolumns = 1 } = nodeAs(target.val, 'MultiAssignRef') ?? {};
     const link = nodeAs(source, 'SubLink');
     if (link) {

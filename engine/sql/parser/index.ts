@@ -65,6 +65,7 @@ function classify(node: Node): StatementBody {
   if ('InsertStmt' in node) return { kind: 'insert', node: node.InsertStmt };
   if ('UpdateStmt' in node) return { kind: 'update', node: node.UpdateStmt };
   if ('DeleteStmt' in node) return { kind: 'delete', node: node.DeleteStmt };
+  if ('MergeStmt' in node) return { kind: 'merge', node: node.MergeStmt };
   if ('CopyStmt' in node) return { kind: 'copy', node: node.CopyStmt };
   return { kind: 'postgres', node };
 }

@@ -46,6 +46,11 @@ export function tooDeep(position?: number): SqlError {
   });
 }
 
+/** The items of a FROM or a WITH build on each other, as a chain of joins does. */
+export function requireShortList(items: unknown[], clause: string): void {
+  if (items.length > MAX_DEPTH) throw new SqlError('54001', `${clause} can have at most ${MAX_DEPTH} items`);
+}
+
 function isWordStart(code: number): boolean {
   return ((code | 32) >= 97 && (code | 32) <= 122) || code === 95 || code > 127;
 }

@@ -1,4 +1,4 @@
-import type { CopyStmt, DeleteStmt, InsertStmt, Node, SelectStmt, SortBy, UpdateStmt } from 'libpg-query';
+import type { CopyStmt, DeleteStmt, InsertStmt, MergeStmt, Node, SelectStmt, SortBy, UpdateStmt } from 'libpg-query';
 import type { TypeSyntax } from './ast.js';
 
 /** One statement of the client's text. `text` is its own part, without the semicolon. */
@@ -12,6 +12,7 @@ export type DataStatement =
   | { kind: 'insert'; node: InsertStmt }
   | { kind: 'update'; node: UpdateStmt }
   | { kind: 'delete'; node: DeleteStmt }
+  | { kind: 'merge'; node: MergeStmt }
   | { kind: 'copy'; node: CopyStmt };
 
 /** What a session runs by itself. */
@@ -273,7 +274,7 @@ export type DdlStatement =
   | Comment
   | Grant;
 
-const DATA_KINDS = new Set(['select', 'insert', 'update', 'delete', 'copy']);
+const DATA_KINDS = new Set(['select', 'insert', 'update', 'delete', 'merge', 'copy']);
 const DDL_KINDS = new Set(['alter', 'drop', 'comment', 'grant', 'revoke']);
 
 export function isDataStatement(statement: Statement): statement is Statement & DataStatement {

@@ -1,0 +1,113 @@
+import type { StreamChunk } from '../../chunk/stream-chunk.js';
+import type { ExprContext } from '../../expr/context.js';
+import type { Catalog, RelationObject } from '../../plan/catalog.js';
+import type { TableSchema } from '../../plan/table-schema.js';
+import type { SelectPlan } from '../../sql/planner/index.js';
+import { StaleBinding } from '../errors.js';
+import { chunkBytes } from '../query/governor.js';
+import { type Query, SUPPLIED_ROWS, scannedIds } from '../query/query.js';
+import type { Emit } from '../session/command.js';
+import type { Session } from '../session/session.js';
+import type { Snapshot } from '../session/snapshot.js';
+import { checkWriteSize, keysOf, TableChanges } from './table-changes.js';
+import { TableWriter } from './table-writer.js';
+
+export interface WritingStatement {
+  verb: string;
+  catalog: Catalog;
+  context: ExprContext;
+  queries: Query[];
+  /** The tables of which it must know the keys. */
+  keyed: RelationObject[];
+}
+
+/** The reads and writes of one statement, all at one snapshot. Nothing takes effect unless all of it does. */
+export class StatementWrites {
+  /** What the statement's queries read under these names. */
+  readonly supplied = new Map<string, StreamChunk[]>();
+  readonly context: ExprContext;
+  private readonly changes = new Map<number, TableChanges[]>();
+
+  private constructor(
+    private readonly session: Session,
+    private readonly snapshot: Snapshot,
+    private readonly plans: Map<Query, SelectPlan>,
+    context: ExprContext,
+  ) {
+    this.context = context.with(SUPPLIED_ROWS, this.supplied);
+  }
+
+  static async run<T>(
+    session: Session,
+    statement: WritingStatement,
+    work: (writes: StatementWrites) => Promise<T>,
+  ): Promise<T> {
+    const { transactions } = session;
+    const { verb, catalog, context, queries, keyed } = statement;
+    transactions.checkWritable(verb);
+    const plans = new Map<Query, SelectPlan>();
+    for (const query of queries) plans.set(query, await query.planInTransaction(context));
+    const obstacle = keyed.map((table) => transactions.whyUnreadable(table)).find(Boolean);
+    if (obstacle) {
+      await transactions.settle(obstacle);
+      throw new StaleBinding();
+    }
+    if ([...plans.values()].some(({ nodes }) => scannedIds(nodes).length > 0))
+      await transactions.committer.flushOwnWrites();
+    else for (const { id } of keyed) await transactions.committer.flushOwnWrites(id);
+
+    const snapshot = transactions.read(catalog);
+    try {
+      const writes = new StatementWrites(session, snapshot, plans, context);
+      const result = await work(writes);
+      const changes = [...writes.changes.values()].map(merged).filter(({ isEmpty }) => !isEmpty);
+      if (changes.length > 0) await transactions.apply(changes, snapshot);
+      return result;
+    } finally {
+      snapshot.release();
+    }
+  }
+
+  read(query: Query, emit: Emit): Promise<number> {
+    return query.run(this.plans.get(query) as SelectPlan, this.snapshot, this.context, emit);
+  }
+
+  async collect(query: Query): Promise<StreamChunk[]> {
+    const chunks: StreamChunk[] = [];
+    let bytes = 0;
+    await this.read(query, (chunk) => {
+      chunks.push(chunk);
+      bytes += chunkBytes(chunk);
+      checkWriteSize(bytes);
+    });
+    return chunks;
+  }
+
+  /** A writer for the statement's next write to the table. */
+  writer(table: RelationObject): TableWriter {
+    const { transactions, settings } = this.session;
+    const own = this.changes.get(table.id) ?? [];
+    const earlier = [transactions.changesOf(table.id) ?? [], own].flat();
+    const stored = this.snapshot.view.store.table(table.table as TableSchema);
+    const writer = new TableWriter(table, stored, earlier, this.context, settings.timeZone);
+    this.changes.set(table.id, [...own, writer.changes]);
+    return writer;
+  }
+
+  /** A statement changes a row once. `rows` begin with the table's columns. */
+  withoutChanged(table: RelationObject, rows: StreamChunk): StreamChunk {
+    const overlays = this.changes.get(table.id)?.map((changes) => changes.overlay());
+    if (!overlays) return rows;
+    const keys = keysOf(table.table as TableSchema, rows);
+    return rows
+      .withVisibility(rows.ops.map((_, row) => Number(!overlays.some((keyed) => keyed.has(keys[row])))))
+      .compact();
+  }
+}
+
+function merged(parts: TableChanges[]): TableChanges {
+  if (parts.length === 1) return parts[0];
+  const all = new TableChanges(parts[0].table);
+  for (const part of parts) all.append(part);
+  return all;
+}
