@@ -1,116 +1,116 @@
-import { allFunctions } from '../../engine/expr/functions/index.js';
-import { oracleRows } from '../support/oracle.js';
+import { Choices } from './choices.js';
+import { type Callable, spell } from './functions.js';
+import { type Column, canonical, isArray, isNumber, LITERALS, type Type } from './types.js';
 
-export const LITERALS = {
-  int4: ['0', '1', '2', '3', '4', '-1'],
-  int8: ['0', '1', '2', '7', '9007199254740993'],
-  numeric: ['0.00', '1.00', '1.50', '-2.25', '10.10'],
-  text: ["''", "'a'", "'ab'", "'b c'", "'it''s'"],
-  bool: ['true', 'false'],
-  timestamp: ["'2024-01-31 10:00:00'", "'2024-02-29 23:59:59.5'", "'1999-12-31 00:00:00'"],
-};
-export type Type = keyof typeof LITERALS;
-export const TYPES = Object.keys(LITERALS) as Type[];
-
-export interface Column {
-  name: string;
+export interface Item {
+  sql: string;
   type: Type;
 }
 
-export interface Callable {
-  name: string;
-  params: Type[];
-  returns: Type;
-}
+const COMPARISONS = ['=', '=', '<', '>=', '<>', 'IS NOT DISTINCT FROM'];
+/** Types that compare with each other, exactly. */
+const FAMILIES: Type[][] = [
+  ['int2', 'int4', 'int8', 'numeric'],
+  ['int4', 'float4', 'float8'],
+  ['date', 'timestamp', 'timestamptz'],
+];
+const comparable = (a: Type, b: Type) => a === b || FAMILIES.some((types) => types.includes(a) && types.includes(b));
 
-function spell({ name }: Callable, args: string[]): string {
-  if (/^[a-z]/.test(name)) return `"${name}"(${args.join(', ')})`;
-  return `(${args.toSpliced(-1, 0, name).join(' ')})`;
-}
-
-/** The registry's functions over the generator's types that PostgreSQL has too, and that fail on none of the literals. */
-export async function sharedFunctions(): Promise<Callable[]> {
-  const shared: Callable[] = [];
-  for (const { signature, volatility, returnsSet, internal } of allFunctions()) {
-    const [, name, list, returns] = /^([^(]*)\((.*)\) -> (.+)$/.exec(signature) as string[];
-    const callable = { name, params: list.split(', '), returns } as Callable;
-    // The length of these results is an argument, and can be too much for either database.
-    if (volatility || returnsSet || internal || /repeat|pad|factorial/.test(name)) continue;
-    if (![...callable.params, returns].every((type) => type in LITERALS)) continue;
-    const from = callable.params.map((type, i) => `unnest(ARRAY[${LITERALS[type]}]::${type}[]) a${i}`);
-    const args = from.map((_, i) => `a${i}`);
-    await oracleRows(`SELECT count(${spell(callable, args)}) FROM ${from}`).then(
-      () => shared.push(callable),
-      () => {},
-    );
-  }
-  return shared;
-}
-
-/** Seeded choices, and scalar expressions made of them. */
-export class ExpressionGenerator {
+export class ExpressionGenerator extends Choices {
   constructor(
-    private state: number,
-    private readonly functions: Callable[],
-  ) {}
-
-  below(limit: number): number {
-    this.state = (this.state + 0x9e3779b9) | 0;
-    const mixed = Math.imul(this.state ^ (this.state >>> 16), 0x85ebca6b);
-    return (Math.imul(mixed ^ (mixed >>> 13), 0xc2b2ae35) >>> 8) % limit;
-  }
-
-  pick<T>(items: readonly T[]): T {
-    return items[this.below(items.length)];
-  }
-
-  oneOf<T>(...choices: (() => T)[]): T {
-    return this.pick(choices)();
-  }
-
-  several<T>(most: number, make: () => T): T[] {
-    return Array.from({ length: 1 + this.below(most) }, make);
+    seed: number,
+    protected readonly functions: Callable[],
+  ) {
+    super(seed);
   }
 
   literal(type: Type): string {
-    return `(${this.below(6) === 0 ? 'NULL' : this.pick(LITERALS[type])})::${type}`;
+    return this.part('literal', () => `(${this.oneIn(6) ? 'NULL' : this.pick(LITERALS[type])})::${type}`);
   }
 
   column(scope: Column[], type: Type): string {
     const fitting = scope.filter((column) => column.type === type);
-    return fitting.length > 0 ? this.pick(fitting).name : this.literal(type);
+    return this.part('column', () => (fitting.length > 0 ? this.pick(fitting).name : this.literal(type)));
   }
 
-  /** Numerics keep one scale, so that no result depends on which of two equal values stands for a group. */
   expression(scope: Column[], type: Type, depth = 2): string {
-    if (depth === 0 || this.below(2) === 0) return this.below(6) === 0 ? this.literal(type) : this.column(scope, type);
-    const inner = (of: Type = type) => this.expression(scope, of, depth - 1);
-    const callable = this.pick(this.functions.filter(({ returns }) => returns === type));
-    const sql = this.oneOf(
-      () => (callable ? spell(callable, callable.params.map(inner)) : inner()),
-      () => (callable ? spell(callable, callable.params.map(inner)) : inner()),
-      () => `${this.pick(['coalesce', 'nullif', 'greatest', 'least'])}(${inner()}, ${inner()})`,
-      () => `CASE WHEN ${this.condition(scope, depth - 1)} THEN ${inner()} ELSE ${inner()} END`,
-    );
-    return type === 'numeric' ? `round(${sql}, 2)` : sql;
+    return this.part('expression', () => {
+      if (!this.oneIn(2) || depth === 0) return this.oneIn(6) ? this.literal(type) : this.column(scope, type);
+      const inner = (of: Type = type) => this.expression(scope, of, depth - 1);
+      const call = () =>
+        this.call(scope, depth, ({ returns, returnsSet }) => returns === type && !returnsSet)?.sql ?? inner();
+      return this.oneOf(
+        call,
+        call,
+        () => this.constructed(type, inner, scope) ?? call(),
+        () => `${this.pick(['coalesce', 'nullif', 'greatest', 'least'])}(${inner()}, ${inner()})`,
+        () =>
+          `CASE WHEN ${this.condition(scope, depth - 1)} THEN ${inner()} ${this.maybe(2, () => `ELSE ${inner()} `)}END`,
+      );
+    });
   }
 
-  comparison(left: Column[], right: Column[], operators = ['=', '=', '<', '>=', '<>', 'IS NOT DISTINCT FROM']): string {
-    const common = left.filter(({ type }) => right.some((column) => column.type === type));
-    const { name, type } = this.pick(common.length > 0 ? common : left);
-    return `${name} ${this.pick(operators)} ${this.column(right, type)}`;
+  /** A call of a function from the registry, if possible one that can read a column. */
+  call(scope: Column[], depth: number, fits: (callable: Callable) => boolean): Item | undefined {
+    const fitting = this.functions.filter(fits);
+    const reading = fitting.filter(({ params }) =>
+      params.some(({ type }) => scope.some((column) => column.type === type)),
+    );
+    if (fitting.length === 0) return undefined;
+    const { name, params, returns } = this.pick(reading.length > 0 ? reading : fitting);
+    const args = params.map(({ type, constant }) =>
+      constant ? `(${constant})::${type}` : this.expression(scope, type, depth - 1),
+    );
+    return { sql: canonical(spell(name, args), returns), type: returns };
+  }
+
+  comparison(left: Column[], right: Column[], operators = COMPARISONS): string {
+    return this.part('comparison', () => {
+      const pairs = left.flatMap((a) => right.filter((b) => comparable(a.type, b.type)).map((b) => [a.name, b.name]));
+      const [a, b] = pairs.length > 0 ? this.pick(pairs) : [left, right].map(([{ name }]) => `${name}::text`);
+      return `${a} ${this.pick(operators)} ${b}`;
+    });
   }
 
   condition(scope: Column[], depth = 2): string {
-    const { name, type } = this.pick(scope);
-    const inner = () => this.condition(scope, depth - 1);
-    const simple = [
-      () => `${name} ${this.pick(['=', '<>', '<=', '>', 'IS DISTINCT FROM'])} ${this.expression(scope, type, depth)}`,
-      () => `${name} IS ${this.pick(['', 'NOT '])}NULL`,
-      () => `${name} ${this.pick(['', 'NOT '])}IN (${this.several(3, () => this.literal(type))})`,
-      () => this.comparison(scope, scope),
-    ];
-    const compound = [() => `${inner()} OR ${inner()}`, () => `${inner()} AND ${inner()}`, () => `NOT ${inner()}`];
-    return `(${this.oneOf(...simple, ...(depth > 0 ? compound : []))})`;
+    return this.part('condition', () => {
+      const { name, type } = this.pick(scope);
+      const inner = () => this.condition(scope, depth - 1);
+      const not = () => this.pick(['', 'NOT ']);
+      const simple = [
+        () => `${name} IS ${this.pick(['NOT ', ''])}NULL`,
+        () => `${name} ${this.pick(['=', '<>', '<=', '>', 'IS DISTINCT FROM'])} ${this.expression(scope, type, depth)}`,
+        () => `${name} ${this.pick(['=', '<', '<=', '>', '>='])} ${this.literal(type)}`,
+        () => `${name} ${not()}IN (${this.several(3, () => this.literal(type))})`,
+        () => `${name} ${not()}BETWEEN ${this.literal(type)} AND ${this.expression(scope, type, 0)}`,
+        () => this.comparison(scope, scope),
+      ];
+      const compound = [
+        () => `${inner()} OR ${inner()}`,
+        () => `${inner()} OR ${inner()}`,
+        () => `${inner()} AND ${inner()}`,
+        () => `NOT ${inner()}`,
+        () => `${inner()} IS ${not()}${this.pick(['TRUE', 'FALSE', 'UNKNOWN'])}`,
+        () => this.expression(scope, 'bool', depth),
+        () =>
+          `${this.column(scope, 'int4')} ${this.pick(['= ANY', '<> ALL'])} (${this.expression(scope, 'int4[]', 1)})`,
+        () => `(${name}, ${this.column(scope, 'int4')}) ${this.pick(['<', '>=', '='])} (${this.literal(type)}, 2)`,
+      ];
+      return `(${this.oneOf(...simple, ...(depth > 0 ? compound : []))})`;
+    });
+  }
+
+  /** What is syntax, and so not in the registry: casts, constructors, subscripts and fields. */
+  private constructed(type: Type, inner: (of?: Type) => string, scope: Column[]): string | undefined {
+    if (type === 'pair') return `ROW(${inner('int4')}, ${inner('text')})::pair`;
+    if (type === 'bool') return this.condition(scope, 0);
+    if (isArray(type)) return `ARRAY[${this.several(2, () => inner(type.slice(0, -2) as Type))}]`;
+    if (type !== 'int4' && type !== 'text')
+      return isNumber(type) && type !== 'int2' ? canonical(`(${inner('int4')})::${type}`, type) : undefined;
+    return this.oneOf(
+      () => `(${type === 'text' ? this.pick(scope).name : inner(this.pick(['int2', 'bool']))})::${type}`,
+      () => `(${inner('pair')}).${type === 'int4' ? 'a' : 'b'}`,
+      () => `(${inner(`${type}[]`)})[${inner('int4')}]`,
+    );
   }
 }

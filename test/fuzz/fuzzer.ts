@@ -1,141 +1,128 @@
-import type { TestEngine, TextRow } from '../support/engine.js';
-import { oracleRows } from '../support/oracle.js';
-import type { Callable } from './expressions.js';
-import { type Query, SqlGenerator } from './sql-generator.js';
+import { sharedEngine } from '../support/one-process-engine.js';
+import { simplifications, type Trace } from './choices.js';
+import { forWeir } from './dialects.js';
+import type { Callable } from './functions.js';
+import { Counts, type Failure, Player } from './player.js';
+import { SchemaGenerator } from './schema.js';
+import { type Script, type Step, scriptText, stepsOf } from './script.js';
+import { SqlGenerator } from './sql-generator.js';
 
-interface Script {
-  schema: string[];
-  /** The views are made after the first batch, and rescaled before the third. */
-  batches: string[][];
-  queries: Query[];
-  parallelism: number;
-}
+const VIEWS_PER_SEED = 40;
+const SHRINKING_PLAYS = 60;
+/** An actor that fails each time it starts leaves a write waiting for ever. */
+const LOG_CHECK_MS = 200;
+const ACTOR_FAILURE = /^.*"an actor failed".*$/m;
 
-interface Failure {
-  query: Query;
-  problem: string;
-}
-
-/** Larger results only slow the run. */
-const MAX_ROWS = 2000;
-const canonical = (rows: TextRow[]) =>
-  rows
-    .map((row) => JSON.stringify(row))
-    .sort()
-    .join(' ');
-const codeOf = (error: unknown) => (error as { code?: string }).code ?? '';
+/** The start of a problem, which a simpler case must share. */
+const symptom = ({ problem }: Failure) => /^.*?(has|: \w{5})/.exec(problem)?.[0];
 
 /** Checks that view = SELECT = PostgreSQL after each batch of writes. */
 export class Fuzzer {
-  readonly counts = { views: 0, refused: 0, comparisons: 0, nonEmpty: 0 };
-  private schemas = 0;
+  readonly counts = new Counts();
 
-  constructor(
-    private readonly engine: TestEngine,
-    private readonly functions: Callable[],
-  ) {}
+  constructor(private readonly functions: Callable[]) {}
 
-  /** Gives a short script for each of the first few failures. */
-  async run(seed: number, views: number): Promise<string[]> {
-    const generator = new SqlGenerator(seed, this.functions);
-    const filling = [...generator.tables, ...generator.tables].map((table) => generator.write(table, 0));
+  /** Gives a script for each failure. The first `shrunk` of them are made short. */
+  async run(seed: number, shrunk = 1): Promise<string[]> {
+    const schema = new SchemaGenerator(seed, this.functions);
+    const generator = new SqlGenerator(~seed, this.functions, schema.relations);
+    const closesWindows = seed % 4 === 1;
     const script: Script = {
-      schema: generator.schema(),
-      batches: [filling, ...Array.from({ length: 3 }, () => Array.from({ length: 5 }, () => generator.write()))],
-      queries: Array.from({ length: views }, () => generator.query(1 + generator.below(2))),
-      parallelism: 1 + generator.below(3),
+      definitions: schema.definitions(),
+      steps: stepsOf(schema, seed, closesWindows),
+      views: Array.from({ length: VIEWS_PER_SEED }, (_, i) => generator.view(closesWindows && i % 5 === 0)),
     };
     const reports: string[] = [];
-    for (const failure of (await this.play(script, this.counts)).slice(0, 2))
-      reports.push(`-- seed ${seed}\n${await this.shrink(script, failure)}`);
+    for (const [i, found] of (await this.play(script, this.counts)).entries()) {
+      const [shortest, failure] = i < shrunk ? await this.shrink(script, found, generator) : [undefined, found];
+      const text = shortest ? scriptText(shortest) : forWeir(failure.view?.sql ?? '');
+      reports.push(`-- seed ${seed}: ${failure.problem.slice(0, 1500)}\n${text}`);
+    }
     return reports;
   }
 
-  private async shrink(whole: Script, first: Failure): Promise<string> {
-    let [script, failure] = [{ ...whole, queries: [first.query] }, first];
-    const attempt = async (smaller: Script): Promise<boolean> => {
-      const [found] = await this.play(smaller, { ...this.counts });
-      if (found) [script, failure] = [{ ...smaller, queries: [found.query] }, found];
-      return found !== undefined;
-    };
-    while (failure.query.parts.length > 0 && (await attempt({ ...script, queries: failure.query.parts })));
-    for (const write of whole.batches.flat().reverse()) {
-      await attempt({ ...script, batches: script.batches.map((batch) => batch.filter((other) => other !== write)) });
-    }
-    const [before, ...after] = script.batches;
-    const view = `CREATE MATERIALIZED VIEW v AS ${failure.query.sql}`;
-    const statements = [
-      `SET streaming_parallelism = ${script.parallelism}`,
-      ...script.schema,
-      ...before,
-      view,
-      ...after.flat(),
-    ];
-    return `${statements.join(';\n')};\n-- ${failure.problem.slice(0, 1000)}`;
-  }
-
-  private async play(script: Script, counts: Fuzzer['counts']): Promise<Failure[]> {
-    const schema = `fuzz${this.schemas++}`;
-    const both = async (sql: string) => {
-      await this.engine.sql(sql);
-      await oracleRows(sql.replace(' APPEND ONLY', ''));
-    };
-    const failures: Failure[] = [];
-    const views = new Map<string, Query>();
+  private async play(script: Script, counts?: Counts): Promise<Failure[]> {
+    const engine = await sharedEngine();
+    const watch = setInterval(() => ACTOR_FAILURE.test(engine.logs) && engine.kill('engine'), LOG_CHECK_MS);
     try {
-      await this.engine.sql(`SET streaming_parallelism = ${script.parallelism}`);
-      for (const sql of [`CREATE SCHEMA ${schema}`, `SET search_path = ${schema}`, ...script.schema]) await both(sql);
-      for (const [round, batch] of script.batches.entries()) {
-        for (const sql of batch) await both(sql);
-        for (const [i, query] of round === 0 ? script.queries.entries() : []) {
-          if (!(await this.expected(query))) continue;
-          counts.views++;
-          await this.engine.sql(`CREATE MATERIALIZED VIEW v${i} AS ${query.sql}`).then(
-            () => views.set(`v${i}`, query),
-            (error) =>
-              codeOf(error) === '0A000' ? counts.refused++ : failures.push({ query, problem: `CREATE: ${error}` }),
-          );
-        }
-        for (const [position, [name, query]] of [...views].entries()) {
-          const problem = await this.check(name, query, counts);
-          if (problem) {
-            failures.push({ query, problem });
-            views.delete(name);
-          } else if (round === 1 && position % 4 === 0) {
-            await this.engine.sql(`ALTER MATERIALIZED VIEW ${name} SET PARALLELISM = ${(script.parallelism % 3) + 1}`);
-          }
-        }
-      }
-      await both(`DROP SCHEMA ${schema} CASCADE`);
+      const failures = await new Player(engine, script, counts).play();
+      if (ACTOR_FAILURE.test(engine.logs)) throw new Error('an actor failed');
+      engine.logs = '';
       return failures;
+    } catch (error) {
+      await engine.stop();
+      return [
+        {
+          steps: script.steps.length,
+          problem: ACTOR_FAILURE.exec(engine.logs)?.[0] ?? `${error}\n${engine.logs.slice(-1000)}`,
+        },
+      ];
     } finally {
-      await oracleRows('RESET search_path');
+      clearInterval(watch);
     }
   }
 
-  /** Undefined where PostgreSQL has no answer, as for an overflow. */
-  private expected({ sql }: Query): Promise<TextRow[] | undefined> {
-    return oracleRows(sql).then(
-      (rows) => (rows.length > MAX_ROWS ? undefined : rows),
-      () => undefined,
-    );
-  }
+  private async shrink(whole: Script, first: Failure, generator: SqlGenerator): Promise<[Script, Failure]> {
+    let [script, failure, plays] = [whole, first, 0];
+    const adopt = (smaller: Script, found: Failure): void => {
+      script = {
+        ...smaller,
+        steps: smaller.steps.slice(0, found.steps),
+        views: found.view ? [found.view] : smaller.views,
+      };
+      failure = found;
+    };
+    const attempt = async (changes: Partial<Script>): Promise<boolean> => {
+      if (plays++ > SHRINKING_PLAYS) return false;
+      const found = (await this.play({ ...script, ...changes })).filter((other) => symptom(other) === symptom(first));
+      const [shortest] = found.sort((a, b) => (a.view?.sql.length ?? 0) - (b.view?.sql.length ?? 0));
+      if (shortest) adopt({ ...script, ...changes }, shortest);
+      return shortest !== undefined;
+    };
+    const attemptEach = async <T>(parts: T[], make: (some: T[]) => Partial<Script>): Promise<boolean> => {
+      for (let start = 0; start < parts.length; start += VIEWS_PER_SEED)
+        if (await attempt(make(parts.slice(start, start + VIEWS_PER_SEED)))) return true;
+      return false;
+    };
+    const withoutSteps = (unwanted: (step: Step) => boolean) =>
+      attempt({ steps: script.steps.filter((step) => !unwanted(step)) });
+    const halve = async (): Promise<boolean> => {
+      const [{ views }, half] = [script, script.views.length >> 1];
+      return (await attempt({ views: views.slice(0, half) })) || attempt({ views: views.slice(half) });
+    };
 
-  private async check(view: string, query: Query, counts: Fuzzer['counts']): Promise<string | undefined> {
-    const expected = await this.expected(query);
-    if (!expected) return undefined;
-    counts.comparisons++;
-    counts.nonEmpty += Number(expected.length > 0);
-    for (const [what, sql] of Object.entries({ SELECT: query.sql, 'the view': `SELECT * FROM ${view}` })) {
-      try {
-        const actual = canonical(await this.engine.sql(sql));
-        if (actual !== canonical(expected))
-          return `${what} gave ${actual.slice(0, 400)}\n-- PostgreSQL gave ${canonical(expected)}`;
-      } catch (error) {
-        // SQL leaves open for which rows an expression is evaluated, and so whether bad data is met.
-        return codeOf(error).startsWith('22') ? undefined : `${what}: ${error}`;
-      }
+    adopt(whole, first);
+    await withoutSteps(({ kind }) => kind === 'recover' || kind === 'rescale');
+    while (script.views.length > 1 && (await halve()));
+    for (let isSimpler = failure.view !== undefined; isSimpler; ) {
+      const [{ sql, kind, trace }] = script.views;
+      const views = [...simplifications(trace as Trace)]
+        .map((simpler) => generator.view(kind === 'closing', simpler))
+        .filter((view) => view.sql.length < sql.length);
+      const distinct = [...new Map(views.map((view) => [view.sql, view])).values()].sort(
+        (a, b) => a.sql.length - b.sql.length,
+      );
+      isSimpler = await attemptEach(distinct, (some) => ({ views: some }));
     }
-    return undefined;
+    const unread = (sql: string) => {
+      const table = /(?:INTO|UPDATE|DELETE FROM) (\w+)/.exec(sql)?.[1] as string;
+      return !script.views.some((view) => view.sql.replace('totals', 't1').replace('recent', 't0').includes(table));
+    };
+    const withoutWrites = (unwanted: (sql: string) => boolean) =>
+      attempt({
+        steps: script.steps.map((step) =>
+          step.kind === 'write' ? { ...step, statements: step.statements.filter((sql) => !unwanted(sql)) } : step,
+        ),
+      });
+    await withoutWrites(unread);
+    for (const write of script.steps.flatMap((step) => (step.kind === 'write' ? step.statements : [])).reverse())
+      if (forWeir(write)) await withoutWrites((sql) => sql === write);
+    const rest = scriptText({ ...script, definitions: [] });
+    await attempt({
+      definitions: script.definitions.filter((sql) =>
+        rest.includes(/ON (\w+)|(?:TABLE|VIEW|TYPE) (\w+)/.exec(sql)?.findLast(Boolean) as string),
+      ),
+    });
+    return [script, failure];
   }
 }

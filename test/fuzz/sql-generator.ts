@@ -1,289 +1,313 @@
-import { type Column, ExpressionGenerator, TYPES, type Type } from './expressions.js';
+import type { Trace } from './choices.js';
+import { spelled } from './dialects.js';
+import type { Item } from './expressions.js';
+import { EVENTS } from './schema.js';
+import { type From, joined, SourceGenerator } from './sources.js';
+import { type Column, TYPES, type Type } from './types.js';
 
-export interface Table {
-  name: string;
-  columns: Column[];
-  form: 'keyed' | 'plain' | 'appendOnly';
+/** Has one right answer, whatever the order of the rows. */
+export interface View {
+  sql: string;
+  /** `remembers` has no equal SELECT. `closing` is complete only once the watermarks have passed all rows. */
+  kind: 'plain' | 'remembers' | 'closing';
+  trace?: Trace;
 }
 
-/** Its columns are c0, c1… Every query has one right answer, whatever the order of the rows. */
-export interface Query {
+/** Its columns are c0, c1… */
+interface Query {
   sql: string;
   types: Type[];
-  /** The queries within it that can stand alone, for shrinking. */
-  parts: Query[];
 }
 
-interface Item {
-  sql: string;
-  type: Type;
-}
+/** `outer` are the columns that the query may be correlated with. */
+type Shape = (depth: number, outer: Column[]) => Query;
 
-interface From {
-  sql: string;
-  scope: Column[];
-}
-
-const FRAMES = [
-  '',
-  'ROWS 1 PRECEDING',
-  'ROWS BETWEEN 1 PRECEDING AND 2 FOLLOWING',
-  'ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING',
-  'GROUPS 1 PRECEDING',
+const JOINS = [
+  'JOIN',
+  'JOIN',
+  'LEFT JOIN',
+  'LEFT JOIN',
+  'RIGHT JOIN',
+  'FULL JOIN',
+  'JOIN LATERAL',
+  'LEFT JOIN LATERAL',
 ];
+const SET_OPERATIONS = ['UNION ALL', 'UNION ALL', 'UNION', 'INTERSECT', 'INTERSECT ALL', 'EXCEPT', 'EXCEPT ALL'];
 const items = (scope: Column[]): Item[] => scope.map(({ name, type }) => ({ sql: name, type }));
 
-/** Makes schemas, writes and queries from a seed. A query may be a view as well as a SELECT. */
-export class SqlGenerator extends ExpressionGenerator {
-  readonly tables: Table[] = (['keyed', 'plain', 'appendOnly'] as const).map((form, i) => ({
-    name: `t${i}`,
-    form,
-    columns: (['int4', 'int4', this.pick(TYPES), this.pick(TYPES)] as Type[]).map((type, n) => ({
-      name: `c${n}`,
-      type,
-    })),
-  }));
-  private aliases = 0;
-  private parts: Query[] = [];
+function select(list: Item[], rest: string, head = 'SELECT'): Query {
+  const sql = `${head} ${list.map((item, i) => `${item.sql} AS c${i}`).join(', ')} FROM ${rest}`;
+  return { sql, types: list.map(({ type }) => type) };
+}
 
-  schema(): string[] {
-    return this.tables.map(({ name, columns, form }) => {
-      const list = columns.map((column) => `${column.name} ${column.type}`).join(', ');
-      return `CREATE TABLE ${name} (${list}${form === 'keyed' ? ', PRIMARY KEY (c0)' : ''})${form === 'appendOnly' ? ' APPEND ONLY' : ''}`;
-    });
+/** Makes queries from a seed, or again from a trace. */
+export class SqlGenerator extends SourceGenerator {
+  view(isClosing: boolean, given?: Trace): View {
+    this.aliases = 0;
+    this.remembers = false;
+    const { value, trace } = this.traced(
+      'view',
+      () => (isClosing ? this.closing() : this.query(this.pick([0, 1, 1, 1, 1, 2]), [])),
+      given,
+    );
+    const kind = isClosing ? 'closing' : this.remembers ? 'remembers' : 'plain';
+    return { sql: value.sql, kind, trace };
   }
 
-  write(table = this.pick(this.tables), kind = this.below(4)): string {
-    const { name, columns, form } = table;
-    const target = this.pick(columns.slice(1));
-    const where = `WHERE c${this.below(2)} ${this.pick(['=', '=', '>'])} ${this.below(5)}`;
-    if (form !== 'appendOnly' && kind === 1) return `DELETE FROM ${name} ${where}`;
-    if (form !== 'appendOnly' && kind > 1)
-      return `UPDATE ${name} SET ${target.name} = ${this.literal(target.type)} ${where}`;
-    const first = this.below(4);
-    const rows = this.several(4, () => columns.map(({ type }) => this.literal(type)));
-    const values = rows.map((row, i) => `(${form === 'keyed' ? row.with(0, String(first + i)) : row})`);
-    return `INSERT INTO ${name} VALUES ${values}${form === 'keyed' ? ' ON CONFLICT (c0) DO UPDATE SET c1 = excluded.c1' : ''}`;
-  }
-
-  /** @param outer The columns that it may be correlated with. */
-  query(depth = 2, outer: Column[] = []): Query {
-    const siblings = this.parts;
-    this.parts = [];
-    const shapes = [
+  private query(depth: number, outer: Column[]): Query {
+    const flat: Shape[] = [
       this.plain,
       this.plain,
       this.grouped,
+      this.grouped,
       this.limited,
       this.windowed,
-      this.combined,
-      this.shared,
-      this.recursive,
+      this.ranked,
     ];
-    const [list, rest, head = ''] = this.pick(depth > 0 ? shapes : shapes.slice(0, 5)).call(this, depth, outer);
-    const sql = `${head}SELECT ${list.map((item, i) => `${item.sql} AS c${i}`).join(', ')} FROM ${rest}`;
-    const query = { sql, types: list.map(({ type }) => type), parts: this.parts };
-    this.parts = [...siblings, ...(outer.length === 0 ? [query] : query.parts)];
-    return query;
+    const shapes = [...flat, this.combined, this.shared, this.recursive];
+    return this.part('query', () => this.pick(depth > 0 ? shapes : flat).call(this, depth, outer));
   }
 
-  private named(sql: string, types: Type[]): From {
-    const alias = `r${this.aliases++}`;
-    return { sql: `${sql} ${alias}`, scope: types.map((type, i) => ({ name: `${alias}.c${i}`, type })) };
-  }
-
-  private relation(depth: number, outer: Column[]): From {
-    const { name, columns } = this.pick(this.tables);
-    if (depth === 0 || this.below(3) === 0)
-      return this.named(
-        name,
-        columns.map(({ type }) => type),
-      );
-    const { sql, types } = this.query(depth - 1, this.below(2) === 0 ? outer : []);
+  private subquery(depth: number, outer: Column[]): From {
+    const { sql, types } = this.query(depth - 1, outer);
     return this.named(`(${sql})`, types);
   }
 
+  private relation(depth: number, outer: Column[]): From {
+    return this.part('relation', () =>
+      this.oneIn(2) && depth > 0 ? this.subquery(depth, this.oneIn(2) ? outer : []) : this.source(),
+    );
+  }
+
   private from(depth: number, outer: Column[]): From {
-    const left = this.relation(depth, outer);
-    if (depth === 0 || this.below(2) === 0) return left;
-    const kind = this.pick([
-      'JOIN',
-      'JOIN',
-      'LEFT JOIN',
-      'RIGHT JOIN',
-      'FULL JOIN',
-      'JOIN LATERAL',
-      'LEFT JOIN LATERAL',
-    ]);
-    const lateral = kind.endsWith('LATERAL') ? this.query(depth - 1, left.scope) : undefined;
-    const right = lateral ? this.named(`(${lateral.sql})`, lateral.types) : this.relation(depth, outer);
-    const scope = [...left.scope, ...right.scope];
-    const key = this.comparison(left.scope, right.scope, kind === 'FULL JOIN' ? ['='] : undefined);
-    const on =
-      lateral && this.below(2) === 0 ? 'true' : this.below(3) === 0 ? `${key} AND ${this.condition(scope, 1)}` : key;
-    return { sql: `${left.sql} ${kind} ${right.sql} ON ${on}`, scope };
+    return this.part('from', () => {
+      let from = this.relation(depth, outer);
+      for (let joins = depth > 0 ? this.pick([0, 0, 0, 1, 1, 2]) : 0; joins > 0; joins--)
+        from = this.join(from, depth - joins + 1, outer);
+      return this.oneIn(12) ? this.withRowsOfFunction(from) : from;
+    });
+  }
+
+  private join(left: From, depth: number, outer: Column[]): From {
+    return this.part('join', () => {
+      const kind = this.pick(depth > 0 ? JOINS : JOINS.slice(0, -2));
+      const isLateral = kind.endsWith('LATERAL');
+      const right = isLateral ? this.subquery(depth, [...left.scope, ...outer]) : this.relation(depth, outer);
+      const scope = [...left.scope, ...right.scope, ...outer];
+      const key = this.comparison(left.scope, right.scope, kind === 'FULL JOIN' ? ['='] : undefined);
+      const rest = this.maybe(
+        3,
+        () => ` AND ${this.oneIn(6) && depth > 0 ? this.subqueryTest(1, scope) : this.condition(scope, 1)}`,
+      );
+      return joined(left, kind, right, isLateral && this.oneIn(2) ? 'true' : key + rest);
+    });
+  }
+
+  private withRowsOfFunction(left: From): From {
+    const { sql, type } = this.rows(left.scope);
+    const right = this.named(`${sql} WITH ORDINALITY`, [type, 'int8'], ' (c0, c1)');
+    return joined(left, this.pick(['JOIN LATERAL', 'LEFT JOIN LATERAL']), right, 'true');
+  }
+
+  private rows(scope: Column[]): Item {
+    const series = (): Item => ({ sql: `generate_series(0, ${this.column(scope, 'int4')} % 3)`, type: 'int4' });
+    return this.oneOf(series, () => this.call(scope, 1, ({ returnsSet }) => returnsSet) as Item);
   }
 
   private filtered(depth: number, outer: Column[]): From {
     const { sql, scope } = this.from(depth, outer);
     const conditions = [
-      ...(outer.length > 0 && this.below(4) > 0 ? [this.comparison(scope, outer)] : []),
-      ...(this.below(3) === 0 ? [this.condition([...scope, ...outer])] : []),
-      ...(depth > 0 && this.below(4) === 0 ? [this.subqueryTest(depth, scope)] : []),
-    ];
-    return { sql: conditions.length > 0 ? `${sql} WHERE ${conditions.join(' AND ')}` : sql, scope };
+      this.part('correlation', () => (outer.length > 0 && this.below(4) > 0 ? this.comparison(scope, outer) : '')),
+      this.maybe(3, () => this.condition([...scope, ...outer])),
+      this.maybe(4, () =>
+        depth > 0
+          ? this.subqueryTest(depth, [...scope, ...outer]) + this.maybe(4, () => ` OR ${this.condition(scope, 0)}`)
+          : '',
+      ),
+      this.maybe(12, () => (outer.length === 0 ? this.clockTest(scope) : '')),
+    ].filter(Boolean);
+    return { sql: conditions.length > 0 ? `${sql} WHERE (${conditions.join(') AND (')})` : sql, scope };
   }
 
-  private subquery(depth: number, scope: Column[]): From {
-    const { sql, types } = this.query(depth - 1, this.below(3) === 0 ? [] : scope);
-    return this.named(`(${sql})`, types);
+  /** No row is near enough to the present for the outcome to change during a run. */
+  private clockTest(scope: Column[]): string {
+    const time = scope.find(({ type }) => /^(timestamp|date)/.test(type));
+    return time
+      ? `${time.name} ${this.pick(['<', '>'])} now() ${this.pick(['', "- interval '40 years'", "+ interval '90 years'"])}`
+      : '';
   }
 
   private subqueryTest(depth: number, scope: Column[]): string {
-    const inner = this.subquery(depth, scope);
-    const { name, type } = this.pick(inner.scope);
-    const value = this.column(scope, type);
-    return this.oneOf(
-      () =>
-        `${this.pick(['', 'NOT '])}EXISTS (SELECT 1 FROM ${inner.sql} WHERE ${this.comparison(inner.scope, scope)})`,
-      () => `${value} ${this.pick(['IN', 'NOT IN', 'NOT IN', '< ANY', '>= ALL'])} (SELECT ${name} FROM ${inner.sql})`,
-      () => `${value} ${this.pick(['=', '<', '>='])} (SELECT ${name} FROM ${inner.sql} ORDER BY 1 LIMIT 1)`,
+    return this.part('test', () => {
+      const inner = this.subquery(depth, this.below(3) > 0 ? scope : []);
+      const { name, type } = this.pick(inner.scope);
+      const value = this.column(scope, type);
+      const pair = (columns: Column[]) => this.column(columns, 'int4');
+      return this.oneOf(
+        () =>
+          `${this.pick(['', 'NOT '])}EXISTS (SELECT 1 FROM ${inner.sql} WHERE ${this.comparison(inner.scope, scope)})`,
+        () => `${value} ${this.pick(['IN', 'NOT IN', 'NOT IN', '< ANY', '>= ALL'])} (SELECT ${name} FROM ${inner.sql})`,
+        () =>
+          `(${value}, ${pair(scope)}) ${this.pick(['IN', 'NOT IN'])} (SELECT ${name}, ${pair(inner.scope)} FROM ${inner.sql})`,
+        () => `${value} ${this.pick(['=', '<', '>='])} (SELECT ${name} FROM ${inner.sql} ORDER BY 1 LIMIT 1)`,
+      );
+    });
+  }
+
+  private subqueryValue(depth: number, scope: Column[]): Item {
+    const over = (make: (inner: From) => Item) => () => make(this.subquery(depth, this.below(3) > 0 ? scope : []));
+    return this.oneOf<Item>(
+      () => ({ sql: `(${this.subqueryTest(depth, scope)})`, type: 'bool' }),
+      over((inner) => {
+        const { sql, type } = this.aggregate(inner.scope);
+        return { sql: `(SELECT ${sql} FROM ${inner.sql})`, type };
+      }),
+      over((inner) => ({
+        sql: `ARRAY(SELECT ${this.pick(inner.scope).name}::text FROM ${inner.sql} ORDER BY 1)`,
+        type: 'text[]',
+      })),
     );
   }
 
   private value(scope: Column[]): Item {
-    const { type } = this.pick(scope);
+    const type = this.oneIn(5) ? this.pick(TYPES) : this.pick(scope).type;
     return { sql: this.expression(scope, type), type };
   }
 
-  private aggregate(scope: Column[], over?: string): Item {
-    const { name, type } = this.pick(scope);
-    const tail = `${this.below(4) === 0 ? ` FILTER (WHERE ${this.condition(scope, 0)})` : ''}${over ?? ''}`;
-    const distinct = over === undefined && this.below(3) === 0 ? 'DISTINCT ' : '';
-    const count = (): Item => ({ sql: `count(${this.pick(['*', distinct + name])})${tail}`, type: 'int8' });
-    const extreme = (): Item => ({
-      sql: `${this.pick(type === 'bool' ? ['bool_and', 'bool_or'] : ['min', 'max'])}(${name})${tail}`,
-      type,
-    });
-    const total = (): Item => ({
-      sql: `round(${this.pick(['sum', 'avg'])}(${distinct}${name})${tail}, 2)`,
-      type: 'numeric',
-    });
-    const joined = (): Item => ({
-      sql: `string_agg(${distinct}${name}::text, ',' ORDER BY ${name}::text DESC)${tail}`,
-      type: 'text',
-    });
-    return this.oneOf(count, extreme, /int|numeric/.test(type) ? total : count, over === undefined ? joined : extreme);
-  }
-
-  private order(scope: Column[]): string {
-    const keys = [...new Set([this.pick(scope), ...scope])];
-    return keys.map(({ name }) => name + this.pick(['', '', ' DESC', ' NULLS FIRST'])).join(', ');
-  }
-
-  private plain(depth: number, outer: Column[]): [Item[], string, string?] {
+  private plain(depth: number, outer: Column[]): Query {
     const { sql, scope } = this.filtered(depth, outer);
     const list = this.several(3, () => this.value([...scope, ...outer]));
-    if (depth > 0 && this.below(3) === 0) {
-      const inner = this.subquery(depth, scope);
-      const { sql: call, type } = this.aggregate(inner.scope);
-      list.push(
-        this.below(2) === 0
-          ? { sql: `(SELECT ${call} FROM ${inner.sql})`, type }
-          : { sql: this.subqueryTest(depth, scope), type: 'bool' },
-      );
-    }
-    if (this.below(8) === 0) list.push({ sql: `generate_series(0, ${this.column(scope, 'int4')} % 3)`, type: 'int4' });
-    return [list, sql];
+    if (this.oneIn(3) && depth > 0) list.push(this.subqueryValue(depth, [...scope, ...outer]));
+    if (this.oneIn(8)) list.push(this.rows(scope));
+    return select(list, sql, this.oneIn(6) ? 'SELECT DISTINCT' : 'SELECT');
   }
 
-  private grouped(depth: number, outer: Column[]): [Item[], string] {
+  private grouped(depth: number, outer: Column[]): Query {
     const { sql, scope } = this.filtered(depth, outer);
     const keys = this.below(4) === 0 ? [] : [...new Set(this.several(2, () => this.pick(scope)))];
-    const calls = keys.length > 0 && this.below(5) === 0 ? [] : this.several(3, () => this.aggregate(scope));
+    const calls = this.oneIn(5) && keys.length > 0 ? [] : this.several(3, () => this.aggregate(scope));
     const names = keys.map(({ name }) => name);
-    const groupBy =
-      keys.length === 0
-        ? ''
-        : ` GROUP BY ${this.pick([`${names}`, `${names}`, `${names}`, `ROLLUP (${names})`, `CUBE (${names})`])}`;
-    return [[...items(keys), ...calls], `${sql}${groupBy}${this.below(5) === 0 ? ' HAVING count(*) > 1' : ''}`];
-  }
-
-  private limited(depth: number, outer: Column[]): [Item[], string] {
-    const { sql, scope } = this.filtered(depth, outer);
-    const rest = this.oneOf(
-      () => `ORDER BY ${this.order(scope)} LIMIT ${1 + this.below(3)} OFFSET ${this.below(2)}`,
-      () => `ORDER BY ${this.pick(scope).name} FETCH FIRST 2 ROWS WITH TIES`,
-    );
-    return [items(scope.slice(0, 4)), `${sql} ${rest}`];
-  }
-
-  private windowed(depth: number, outer: Column[]): [Item[], string] {
-    const { sql, scope } = this.filtered(depth, outer);
-    const window = `${this.below(4) === 0 ? '' : `PARTITION BY ${this.pick(scope).name} `}ORDER BY ${this.order(scope)}`;
-    const { name, type } = this.pick(scope);
-    const rank = (): Item => ({
-      sql: `${this.pick(['row_number', 'row_number', 'rank', 'dense_rank'])}() OVER (${window})`,
-      type: 'int8',
-    });
-    const call = this.oneOf(
-      rank,
-      () => ({ sql: `${this.pick(['lag', 'lead', 'first_value'])}(${name}) OVER (${window})`, type }),
-      () => this.aggregate(scope, ` OVER (${window} ${this.pick(FRAMES)})`),
-    );
-    if (this.below(2) === 0) return [[call, ...items(scope.slice(0, 3))], sql];
-    const list = [rank(), ...items(scope.slice(0, 3))];
-    const ranked = this.named(
-      `(SELECT ${list.map((item, i) => `${item.sql} AS c${i}`)} FROM ${sql})`,
-      list.map((item) => item.type),
-    );
-    return [
-      items(ranked.scope.slice(this.below(2))),
-      `${ranked.sql} WHERE ${ranked.scope[0].name} ${this.pick(['= 1', '<= 2', '< 4', '= 2'])}`,
-    ];
-  }
-
-  private combined(depth: number, outer: Column[]): [Item[], string] {
-    const [left, right] = [this.query(depth - 1, outer), this.relation(depth, outer)];
-    const operation = this.pick([
-      'UNION',
-      'UNION ALL',
-      'UNION ALL',
-      'INTERSECT',
-      'INTERSECT ALL',
-      'EXCEPT',
-      'EXCEPT ALL',
+    const sets = this.pick([
+      '',
+      '',
+      '',
+      '',
+      `ROLLUP (${names})`,
+      `CUBE (${names})`,
+      `GROUPING SETS ((${names}), (${names[0]}), (), ())`,
     ]);
-    const other = `SELECT ${left.types.map((type) => this.column(right.scope, type))} FROM ${right.sql}`;
-    const { sql, scope } = this.named(`((${left.sql}) ${operation} (${other}))`, left.types);
-    return [items(scope), sql];
+    if (this.oneIn(2) && sets && keys.length > 0) calls.push({ sql: `GROUPING(${names})`, type: 'int4' });
+    const having = this.maybe(5, () => {
+      const tests = [() => 'count(*) > 1', () => `${this.aggregate(scope).sql} IS NOT NULL`];
+      if (keys.length > 0)
+        tests.push(() => (depth > 0 && this.oneIn(2) ? this.subqueryTest(depth, keys) : this.condition(keys, 1)));
+      return ` HAVING ${this.oneOf(...tests)}`;
+    });
+    return select([...items(keys), ...calls], `${sql}${keys.length > 0 ? ` GROUP BY ${sets || names}` : ''}${having}`);
   }
 
-  private shared(depth: number, outer: Column[]): [Item[], string, string] {
+  private limited(depth: number, outer: Column[]): Query {
+    const { sql, scope } = this.filtered(depth, outer);
+    const [list, { name }] = [items(scope.slice(0, 4)), this.pick(scope)];
+    return this.oneOf(
+      () =>
+        select(
+          list,
+          `${sql} ORDER BY ${this.order(scope)} LIMIT ${this.pick([1, 2, 3, 5, 'ALL', 0])} OFFSET ${this.below(3)}`,
+        ),
+      () => select(list, `${sql} ORDER BY ${name}${this.pick(['', ' DESC'])} FETCH FIRST 2 ROWS WITH TIES`),
+      () => select(list, `${sql} ORDER BY ${name}, ${this.order(scope)}`, `SELECT DISTINCT ON (${name})`),
+    );
+  }
+
+  private windowed(depth: number, outer: Column[]): Query {
+    const { sql, scope } = this.filtered(depth, outer);
+    const calls = this.several(2, () => this.windowCall(scope));
+    // Of two calls that tell equal rows apart, each may do so in its own way.
+    const isPlaced = ({ sql: call }: Item) => /ROWS BETWEEN|row_number|ntile|lag\(|lead\(|_value\(/.test(call);
+    return select([...(calls.every(isPlaced) ? calls.slice(0, 1) : calls), ...items(scope.slice(0, 3))], sql);
+  }
+
+  private ranked(depth: number, outer: Column[]): Query {
+    const { sql, scope } = this.filtered(depth, outer);
+    const name = this.pick(['row_number', 'row_number', 'rank', 'dense_rank']);
+    const order = name === 'row_number' ? this.order(scope) : this.pick(scope).name;
+    const query = select(
+      [
+        { sql: `${name}() OVER (${this.partition(scope)}ORDER BY ${order})`, type: 'int8' },
+        ...items(scope.slice(0, 3)),
+      ],
+      sql,
+    );
+    const rows = this.named(`(${query.sql})`, query.types);
+    const bound = this.pick(['= 1', '<= 2', '< 4', '= 2', 'BETWEEN 2 AND 3']);
+    return select(items(rows.scope.slice(this.below(2))), `${rows.sql} WHERE ${rows.scope[0].name} ${bound}`);
+  }
+
+  private combined(depth: number, outer: Column[]): Query {
+    const [left, right] = [this.query(depth - 1, outer), this.relation(depth, outer)];
+    const other = `SELECT ${left.types.map((type) => this.column(right.scope, type))} FROM ${right.sql}`;
+    return { sql: `(${left.sql}) ${this.pick(SET_OPERATIONS)} (${other})`, types: left.types };
+  }
+
+  private shared(depth: number, outer: Column[]): Query {
     const { sql, types } = this.query(depth - 1, outer);
     const name = `w${this.aliases++}`;
     const [a, b] = [this.named(name, types), this.named(name, types)];
     const rest = `${a.sql} ${this.pick(['JOIN', 'LEFT JOIN'])} ${b.sql} ON ${this.comparison(a.scope, b.scope)}`;
-    return [items([this.pick(a.scope), this.pick(b.scope)]), rest, `WITH ${name} AS (${sql}) `];
+    return select(items([this.pick(a.scope), this.pick(b.scope)]), rest, `WITH ${name} AS (${sql}) SELECT`);
   }
 
-  /** Walks a table's first two columns as edges, which have cycles. */
-  private recursive(_depth: number, outer: Column[]): [Item[], string, string] {
+  /** Walks a table's first two columns as edges, which have cycles. Every step keeps its values among finitely many. */
+  private recursive(depth: number, outer: Column[]): Query {
     const name = `w${this.aliases++}`;
-    const [start, edge, self, result] = [
-      this.relation(0, []),
-      this.relation(0, []),
-      this.named(name, ['int4', 'int4']),
-      this.named(name, ['int4', 'int4']),
-    ];
+    const [start, edge, self] = [this.table(), this.table(), this.named(name, ['int4', 'int4'])];
     const [[from, to], [origin, at]] = [edge, self].map(({ scope }) => scope.map((column) => column.name));
-    const walk = `FROM ${self.sql} ${this.pick(['JOIN', 'JOIN', 'LEFT JOIN'])} ${edge.sql} ON ${from} = ${at}`;
+    const scope = [...self.scope, ...edge.scope, ...outer];
+    const test = this.maybe(
+      3,
+      () => ` AND ${this.oneIn(2) ? this.subqueryTest(depth, scope) : this.condition(scope, 1)}`,
+    );
+    const walk = `FROM ${self.sql} ${this.pick(['JOIN', 'JOIN', 'LEFT JOIN'])} ${edge.sql} ON ${from} = ${at} WHERE true${test}`;
     const step = this.pick([
       `UNION SELECT ${origin}, ${to} ${walk}`,
-      `UNION ALL SELECT ${origin} + 1, ${to} ${walk} WHERE ${origin} BETWEEN 0 AND 2`,
+      `UNION ALL SELECT ${origin} + 1, ${to} ${walk} AND ${origin} BETWEEN 0 AND 2`,
       `UNION (SELECT ${origin}, ${to} ${walk} ORDER BY 1, 2 LIMIT 3)`,
+      `UNION SELECT DISTINCT ${to}, ${origin} ${walk}`,
+      `UNION SELECT ${origin}, max(${to}) OVER (PARTITION BY ${origin}) ${walk}`,
+      `UNION SELECT ${origin}, (SELECT min(${to}) FROM ${edge.sql} WHERE ${from} >= ${at}) FROM ${self.sql}`,
     ]);
     const base = `SELECT ${this.column([...start.scope, ...outer], 'int4')}, ${start.scope[1].name} FROM ${start.sql}`;
-    return [items(result.scope), result.sql, `WITH RECURSIVE ${name} (c0, c1) AS (${base} ${step}) `];
+    const result = this.named(name, ['int4', 'int4']);
+    const where = this.maybe(3, () => ` WHERE ${this.condition(result.scope, 0)}`);
+    return select(
+      items(result.scope),
+      result.sql + where,
+      `WITH RECURSIVE ${name} (c0, c1) AS (${base} ${step}) SELECT`,
+    );
+  }
+
+  private closing(): Query {
+    const { sql, types } = this.oneOf(
+      () => {
+        const { sql, scope } = this.timeWindows();
+        const keys = [scope[4 + this.below(2)], ...(this.oneIn(2) ? [this.pick(scope.slice(0, 4))] : [])];
+        const calls = this.several(3, () => this.aggregate(scope));
+        return select([...items(keys), ...calls], `${sql} GROUP BY ${keys.map(({ name }) => name)}`);
+      },
+      () => {
+        const { sql, scope } = this.table(EVENTS);
+        const order = `ORDER BY ${scope[2].name}, ${this.order(scope)} ROWS ${this.pick([1, 2, 'UNBOUNDED'])} PRECEDING`;
+        return select(
+          [this.aggregate(scope, ` OVER (${this.partition(scope.slice(0, 2))}${order})`), ...items(scope)],
+          sql,
+        );
+      },
+      () => {
+        const { sql, scope } = this.intervalJoin('JOIN');
+        return select(items(scope), `${sql} WHERE ${scope[2].name} <= ${scope[6].name} + interval '1 minute'`);
+      },
+    );
+    return { sql: sql + spelled(' EMIT ON WINDOW CLOSE', ''), types };
   }
 }

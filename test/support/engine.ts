@@ -88,8 +88,8 @@ export class TestEngine {
     this.httpPort = ports.http;
   }
 
-  async spawn(name: string, args: (string | number)[]): Promise<{ http: number; sql: number }> {
-    const child = fork(WEIR, args.map(String), {
+  async spawn(name: string, args: (string | number)[], program = WEIR): Promise<{ http: number; sql: number }> {
+    const child = fork(program, args.map(String), {
       env: { ...process.env, WEIR_TOKEN: TOKEN, ...this.options.env },
       execArgv: [],
       stdio: ['ignore', 'inherit', 'pipe', 'ipc'],

@@ -1,32 +1,26 @@
 import { expect, test } from 'vitest';
-import { sharedFunctions } from '../fuzz/expressions.js';
+import { sharedFunctions } from '../fuzz/functions.js';
 import { Fuzzer } from '../fuzz/fuzzer.js';
-import { TestEngine } from '../support/engine.js';
 
-// `npm run fuzz` sets these.
-const firstSeed = Number(process.env.WEIR_FUZZ_SEED ?? 1);
-const minutes = Number(process.env.WEIR_FUZZ_MINUTES ?? 0);
-const QUICK_SEEDS = 3;
+// `npm run fuzz` sets these. A run ends when it has made its views, or its time is up.
+const { seed: firstSeed = 1, views = 120, minutes = 10, isLong = false } = JSON.parse(process.env.WEIR_FUZZ ?? '{}');
 
-test('generated views equal their SELECT and PostgreSQL, across writes and rescales', {
+test('generated views equal their SELECT and PostgreSQL, across writes, rescales and recoveries', {
   timeout: (minutes + 10) * 60_000,
 }, async () => {
-  const engine = await TestEngine.start({ slots: 3 });
-  try {
-    const fuzzer = new Fuzzer(engine, await sharedFunctions());
-    const end = Date.now() + minutes * 60_000;
-    for (let seed = firstSeed; seed < firstSeed + QUICK_SEEDS || Date.now() < end; seed++) {
-      const reports = await fuzzer
-        .run(seed, 30)
-        .catch((error) => [`-- seed ${seed}: ${error}\n${engine.logs.slice(-3000)}`]);
-      if (minutes > 0) process.stdout.write(`seed ${seed}: ${JSON.stringify(fuzzer.counts)}\n`);
-      if (reports.length > 0) expect.fail(reports.join('\n\n'));
-    }
-    const { views, refused, comparisons, nonEmpty } = fuzzer.counts;
-    expect(refused / views).toBeLessThanOrEqual(0.02);
-    expect(nonEmpty / comparisons).toBeGreaterThan(0.5);
-    expect(await engine.metric('weir_recoveries_total')).toBe(0);
-  } finally {
-    await engine.stop();
+  const fuzzer = new Fuzzer(await sharedFunctions());
+  const { counts } = fuzzer;
+  const end = Date.now() + minutes * 60_000;
+  const failures: string[] = [];
+  for (let seed = firstSeed; counts.views < views && Date.now() < end && (isLong || failures.length === 0); seed++) {
+    const reports = await fuzzer.run(seed);
+    failures.push(...reports);
+    const summary = { ...counts, refusals: undefined, failures: failures.length };
+    if (isLong) process.stdout.write(`${[...reports, `seed ${seed}: ${JSON.stringify(summary)}`].join('\n\n')}\n`);
   }
+  if (isLong) for (const [reason, count] of counts.refusals) process.stdout.write(`${count} × ${reason}\n`);
+  if (failures.length > 0) expect.fail(failures.join('\n\n'));
+  expect(counts.refused / counts.views).toBeLessThanOrEqual(0.02);
+  expect((counts.unanswered + counts.overflowed) / counts.views).toBeLessThan(0.1);
+  expect(counts.nonEmpty / counts.comparisons).toBeGreaterThan(0.5);
 });

@@ -1,0 +1,64 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { Counts, Player } from '../fuzz/player.js';
+import type { Step } from '../fuzz/script.js';
+import { sharedEngine } from '../support/one-process-engine.js';
+import { oracle, oracleRows } from '../support/oracle.js';
+
+const statements = (name: string) =>
+  readFileSync(new URL(`../fixtures/queries/${name}.sql`, import.meta.url), 'utf8')
+    .split(';\n')
+    .filter(Boolean);
+
+async function problems(steps: Step[], queries: string[] = []): Promise<string> {
+  const counts = new Counts();
+  const views = queries.map((sql) => ({ sql, kind: 'plain' as const }));
+  const failures = await new Player(
+    await sharedEngine(),
+    { definitions: statements('schema'), steps, views },
+    counts,
+  ).play();
+  const found = failures.map(({ view, problem }) => `${view?.sql ?? ''}\n-- ${problem}`);
+  if (counts.unanswered + counts.overflowed > 0) found.push('some queries were not compared');
+  return [...found, ...counts.refusals.keys()].join('\n');
+}
+
+test.each(['analytics', 'subqueries', 'windows', 'recursion', 'regressions'])(
+  "the queries of %s.sql give PostgreSQL's answers, as SELECTs and as views, before and after changes",
+  async (name) => {
+    const check: Step = { kind: 'check', of: 'views and queries' };
+    const steps: Step[] = [{ kind: 'create' }, check, { kind: 'write', statements: statements('changes') }, check];
+    expect(await problems(steps, statements(name))).toBe('');
+  },
+);
+
+test('the statements of writes.sql return what PostgreSQL returns, in one transaction and each by itself', async () => {
+  const writes = statements('writes');
+  expect(await problems([{ kind: 'write', statements: writes }])).toBe('');
+  expect(await problems(writes.map((sql) => ({ kind: 'write', statements: [sql] })))).toBe('');
+});
+
+test("the statements of errors.sql fail with PostgreSQL's SQLSTATE, and change nothing", async () => {
+  const [engine, postgres] = [await sharedEngine(), await oracle()];
+  const setup = ['CREATE SCHEMA errors', 'SET search_path = errors', ...statements('schema')].join(';');
+  const outcomes = async (run: (sql: string) => Promise<unknown>) => {
+    const codes: string[] = [];
+    for (const sql of statements('errors'))
+      codes.push(
+        `${await run(sql).then(
+          () => 'none',
+          ({ code }) => code,
+        )} ${sql}`,
+      );
+    return [codes, await run('SELECT (SELECT count(*) FROM edges), sum(price) FROM products')] as const;
+  };
+  await Promise.all([engine.sql(setup), postgres.exec(setup)]);
+  try {
+    const expected = await outcomes(oracleRows);
+    expect(expected[0].filter((outcome) => outcome.startsWith('none'))).toEqual([]);
+    expect(await outcomes((sql) => engine.sql(sql))).toEqual(expected);
+  } finally {
+    const cleanup = 'DROP SCHEMA errors CASCADE; RESET search_path';
+    await Promise.all([engine.sql(cleanup), postgres.exec(cleanup)]);
+  }
+});
