@@ -68,24 +68,30 @@ export class ByteArena implements Bytes {
 }
 
 /** Below this size a loop beats making the two views that a native copy needs. */
-const NATIVE_COPY_BYTES = 320;
+const NATIVE_COPY_BYTES = 480;
 
+/** The ranges must not overlap. */
 export function copyBytes(source: DataView, start: number, end: number, target: DataView, at: number): void {
-  if (end - start >= NATIVE_COPY_BYTES) {
+  if (end - start < 8) {
+    for (let from = start, to = at; from < end; from++, to++) target.setUint8(to, source.getUint8(from));
+  } else if (end - start < NATIVE_COPY_BYTES) {
+    const last = end - 8;
+    for (let from = start, to = at; from < last; from += 8, to += 8) copyWord(source, from, target, to);
+    copyWord(source, last, target, at + last - start);
+  } else {
     const range = new Uint8Array(source.buffer, source.byteOffset + start, end - start);
     new Uint8Array(target.buffer, target.byteOffset + at, end - start).set(range);
-    return;
   }
-  let from = start;
-  let to = at;
-  for (; from + 16 <= end; from += 16, to += 16) {
+}
+
+/** A double is the widest thing that moves without an allocation. Only a NaN may lose bits on the way. */
+function copyWord(source: DataView, from: number, target: DataView, to: number): void {
+  const word = source.getFloat64(from, true);
+  if (!Number.isNaN(word)) target.setFloat64(to, word, true);
+  else {
     target.setInt32(to, source.getInt32(from, true), true);
     target.setInt32(to + 4, source.getInt32(from + 4, true), true);
-    target.setInt32(to + 8, source.getInt32(from + 8, true), true);
-    target.setInt32(to + 12, source.getInt32(from + 12, true), true);
   }
-  for (; from + 4 <= end; from += 4, to += 4) target.setInt32(to, source.getInt32(from, true), true);
-  for (; from < end; from++, to++) target.setUint8(to, source.getUint8(from));
 }
 
 /** Compares the first `length` bytes at two positions. */

@@ -62,19 +62,13 @@ export abstract class GroupedExecutor implements Executor {
     return this.groups.bytes + this.heldBytes;
   }
 
-  async onWatermark({ column, value }: Watermark): Promise<void> {
+  async onWatermark({ column, value }: Watermark, _input: number, _output: Output): Promise<void> {
     if (this.grouping.keyColumns.includes(column)) this.heldWatermarks.set(column, value);
   }
 
   async onBarrier(output: Output): Promise<void> {
     await this.flush(this.changed.drain(), output);
-    for (const [column, value] of this.heldWatermarks) {
-      if (this.grouping.isWindowed && column === this.grouping.keyColumns[0] && this.isAdvance(value)) {
-        await this.closeBelow(value, output);
-      }
-      await output.watermark({ column: this.outputColumn(column), value });
-    }
-    this.heldWatermarks.clear();
+    for (const [column, value] of this.heldWatermarks) await this.passWatermark({ column, value }, output);
     if (this.isEvictionDue) this.dropCache();
   }
 
@@ -108,10 +102,25 @@ export abstract class GroupedExecutor implements Executor {
     this.groups.remove(slots);
   }
 
+  /** The input column whose watermark closes groups. */
+  protected get windowColumn(): number | undefined {
+    return this.grouping.isWindowed ? this.grouping.keyColumns[0] : undefined;
+  }
+
+  /** No changed group may be below it any more. */
+  protected async passWatermark({ column, value }: Watermark, output: Output): Promise<void> {
+    this.heldWatermarks.delete(column);
+    if (column === this.windowColumn && this.isAdvance(value)) await this.closeBelow(value, output);
+    await output.watermark({ column: this.outputColumn(column), value });
+  }
+
+  protected groupsBelow(value: Datum): Int32Array {
+    return rowsBelow(this.groups.types[0], this.groups.keys.vectors[0].column, value, this.groups.slots());
+  }
+
   /** Forgets the groups that the watermark has passed. */
   protected async closeBelow(value: Datum, _output: Output): Promise<void> {
-    const closed = rowsBelow(this.groups.types[0], this.groups.keys.vectors[0].column, value, this.groups.slots());
-    this.forget(closed);
+    this.forget(this.groupsBelow(value));
     this.table?.cleanBelow(this.table.schema.key[0].column, value);
   }
 

@@ -1,19 +1,22 @@
 import type { Column } from '../chunk/column.js';
 import type { StreamChunk } from '../chunk/stream-chunk.js';
+import { isMonotonic } from '../expr/properties.js';
+import { someExpr } from '../plan/expr.js';
 import type { WatermarkFilterNode } from '../plan/node.js';
 import { comparatorOf } from '../types/compare.js';
 import type { DataType } from '../types/data-type.js';
 import type { Datum } from '../types/datum.js';
-import { allRows } from './changes.js';
 import { compileColumns } from './evaluate.js';
 import type { Executor, ExecutorContext, Output, Watermark } from './executor.js';
-import { rowsBelow, valueComparator } from './memory/compare.js';
+import { greatestRow, withoutRowsBelow } from './memory/compare.js';
 import { VnodeValue } from './vnode-value.js';
 
 /** A row is late if it is below the watermark that earlier chunks made. */
 export class WatermarkFilterExecutor implements Executor {
   private readonly type: DataType;
   private readonly evaluate: (chunk: StreamChunk) => Column[];
+  /** Then only the latest row of a chunk needs the expression. */
+  private readonly risesWithColumn: boolean;
   private readonly stored: VnodeValue | undefined;
   private watermark: Datum = null;
   private written: Datum = null;
@@ -27,6 +30,8 @@ export class WatermarkFilterExecutor implements Executor {
   ) {
     this.type = node.types[node.column];
     this.evaluate = compileColumns([node.expr], node.types, context.expr);
+    const isOfColumn = !someExpr(node.expr, (part) => part.kind === 'column' && part.index !== node.column);
+    this.risesWithColumn = isOfColumn && isMonotonic(node.expr);
     this.stored = context.isBatch ? undefined : new VnodeValue(node.tables[0], context);
   }
 
@@ -38,14 +43,17 @@ export class WatermarkFilterExecutor implements Executor {
 
   async onChunk(chunk: StreamChunk, _input: number, output: Output): Promise<void> {
     if (!this.stored) return output.chunk(chunk);
-    await output.chunk(this.withoutLateRows(chunk));
-    const [marks] = this.evaluate(chunk);
-    const row = this.greatestRow(marks);
+    const { column } = this.node;
+    await output.chunk(withoutRowsBelow(chunk, column, this.type, this.watermark));
+    const latest = this.risesWithColumn ? greatestRow(this.type, chunk.columns[column]) : -1;
+    const candidates = latest < 0 ? chunk : chunk.take(Int32Array.of(latest));
+    const [marks] = this.evaluate(candidates);
+    const row = greatestRow(this.type, marks);
     const value = row < 0 ? null : marks.get(row);
     if (value !== null && (!this.furthest || comparatorOf(this.type)(value, this.furthest.value) > 0))
       this.furthest = {
         value,
-        delay: marks.layout === 'number' ? Number(chunk.columns[this.node.column].get(row)) - Number(value) : 0,
+        delay: marks.layout === 'number' ? Number(candidates.columns[column].get(row)) - Number(value) : 0,
       };
     this.followSource();
     await this.announce(output);
@@ -68,31 +76,12 @@ export class WatermarkFilterExecutor implements Executor {
     return this.start();
   }
 
-  private withoutLateRows(chunk: StreamChunk): StreamChunk {
-    if (this.watermark === null) return chunk;
-    const late = rowsBelow(this.type, chunk.columns[this.node.column], this.watermark, allRows(chunk.length));
-    if (late.length === 0) return chunk;
-    const visibility = new Uint8Array(chunk.length).fill(1);
-    for (const row of late) visibility[row] = 0;
-    return chunk.withVisibility(visibility);
-  }
-
   private followSource(): void {
     if (!this.furthest) return;
     const { value, delay } = this.furthest;
     const held = (this.context.sourceTime?.() ?? Infinity) - delay;
     if (held === Infinity || Number.isNaN(held) || held >= Number(value)) this.raise(value);
     else if (Number.isSafeInteger(held)) this.raise(held);
-  }
-
-  private greatestRow(column: Column): number {
-    const compare = valueComparator(this.type, column, column);
-    const { nulls, length } = column;
-    let best = -1;
-    for (let row = 0; row < length; row++) {
-      if ((nulls === null || nulls[row] === 0) && (best < 0 || compare(row, best) > 0)) best = row;
-    }
-    return best;
   }
 
   private raise(value: Datum): void {

@@ -7,10 +7,11 @@ import type { StateTable } from '../../state/state-table.js';
 import type { Datum } from '../../types/datum.js';
 import { inserts, pick, replacements, stack } from '../changes.js';
 import { compileColumns, renumbered } from '../evaluate.js';
-import type { ExecutorContext, Output } from '../executor.js';
+import type { ExecutorContext, Output, Watermark } from '../executor.js';
 import { GROUPS_PER_CHUNK, GroupedExecutor } from '../grouped-executor.js';
 import { foundKeys } from '../lookup.js';
 import { gather, grown, piecesOf, valuesWhere } from '../memory/arrays.js';
+import { withoutRowsBelow } from '../memory/compare.js';
 import { RowStore } from '../memory/row-store.js';
 import { silenced } from '../report.js';
 import { type CallInput, compileCallInput, signsOf } from './call-inputs.js';
@@ -19,6 +20,8 @@ import { aggregateShape } from './shape.js';
 
 /** A first phase emits early once it holds this many groups, so that its table stays small. */
 const PARTIAL_GROUPS = 1 << 16;
+/** Bounds the cost of looking for closed groups between barriers. */
+const GROUPS_SEARCHED_PER_ROW = 8;
 
 /**
  * GROUP BY. A change is applied to the summary of its group; at the barrier each group that changed is stored, and
@@ -34,6 +37,8 @@ export class AggregateExecutor extends GroupedExecutor {
   /** The results that a stored group was last emitted with. */
   private emitted!: RowStore;
   private isStored = new Uint8Array(0);
+  private closedBelow: Datum = null;
+  private rowsSinceClosing = 0;
 
   constructor(
     private readonly node: AggregateNode,
@@ -62,7 +67,10 @@ export class AggregateExecutor extends GroupedExecutor {
     };
   }
 
-  async onChunk(chunk: StreamChunk, _input: number, output: Output): Promise<void> {
+  async onChunk(given: StreamChunk, _input: number, output: Output): Promise<void> {
+    // An input that was idle has held no watermark back, and may bring rows for groups that are gone.
+    const chunk = withoutRowsBelow(given, this.windowColumn ?? 0, this.groups.types[0], this.closedBelow);
+    this.rowsSinceClosing += chunk.length;
     const slots = await this.slotsOf(chunk);
     const signs = signsOf(chunk.ops);
     const { rowCountColumn, partial } = this.node;
@@ -74,6 +82,22 @@ export class AggregateExecutor extends GroupedExecutor {
       this.callInputs.map((inputOf) => inputOf(chunk, signs)),
     );
     if (partial && this.groups.size >= PARTIAL_GROUPS) await this.flush(this.changed.drain(), output);
+  }
+
+  /** A closed group need not wait for the barrier. Under a backlog most open and close within one, and are never stored. */
+  override async onWatermark(watermark: Watermark, input: number, output: Output): Promise<void> {
+    await super.onWatermark(watermark, input, output);
+    if (watermark.column !== this.windowColumn || this.node.emitOnWindowClose) return;
+    if (this.rowsSinceClosing * GROUPS_SEARCHED_PER_ROW < this.groups.capacity) return;
+    this.rowsSinceClosing = 0;
+    this.closedBelow = watermark.value;
+    await this.emit(this.changed.remove(this.groupsBelow(watermark.value)), output, true);
+    await this.passWatermark(watermark, output);
+  }
+
+  override async onVnodesChanged(): Promise<void> {
+    this.closedBelow = null;
+    await super.onVnodesChanged();
   }
 
   override async onBarrier(output: Output): Promise<void> {
@@ -103,12 +127,7 @@ export class AggregateExecutor extends GroupedExecutor {
   }
 
   protected async flush(changed: Int32Array, output: Output): Promise<void> {
-    this.states.writeValues();
-    for (const slots of piecesOf(changed, GROUPS_PER_CHUNK)) {
-      await this.states.refresh(slots);
-      if (this.table) await this.flushStored(slots, this.table, output);
-      else await this.emitFinal(slots, output);
-    }
+    await this.emit(changed, output, false);
     if (!this.table && changed.length > 0) this.dropCache();
   }
 
@@ -169,12 +188,21 @@ export class AggregateExecutor extends GroupedExecutor {
     return [...pick(keys, this.keyPositions), ...results];
   }
 
+  private async emit(changed: Int32Array, output: Output, areClosed: boolean): Promise<void> {
+    if (changed.length > 0 || !areClosed) this.states.writeValues();
+    for (const slots of piecesOf(changed, GROUPS_PER_CHUNK)) {
+      await this.states.refresh(slots);
+      if (this.table) await this.flushStored(slots, this.table, output, areClosed);
+      else await this.emitFinal(slots, output);
+    }
+  }
+
   private emitFinal(slots: Int32Array, output: Output): Promise<void> {
     const columns = this.rowsOf(this.groups.keys.take(slots), this.states.results(slots, this.expr));
     return output.chunk(inserts(columns, slots.length));
   }
 
-  private async flushStored(slots: Int32Array, table: StateTable, output: Output): Promise<void> {
+  private async flushStored(slots: Int32Array, table: StateTable, output: Output, areClosed: boolean): Promise<void> {
     const { isStored, isGlobal } = this;
     const { counts } = this.states.rows;
     const keys = this.groups.keys.take(slots);
@@ -182,9 +210,10 @@ export class AggregateExecutor extends GroupedExecutor {
     const visibility = new Uint8Array(slots.length);
     for (let i = 0; i < slots.length; i++) {
       if (counts[slots[i]] === 0 && !isGlobal) ops[i] = DELETE;
-      visibility[i] = ops[i] === DELETE ? isStored[slots[i]] : 1;
+      visibility[i] = ops[i] === DELETE || areClosed ? isStored[slots[i]] : 1;
     }
-    table.writeChunk(new StreamChunk(ops, [...keys, ...this.states.save(slots)], visibility).compact());
+    if (visibility.includes(1))
+      table.writeChunk(new StreamChunk(ops, [...keys, ...this.states.save(slots)], visibility));
     if (!this.node.emitOnWindowClose) await output.chunk(this.differences(slots, keys, ops));
     for (let i = 0; i < slots.length; i++) isStored[slots[i]] = 1;
     if (!isGlobal) this.forget(valuesWhere(slots, (slot) => counts[slot] === 0));

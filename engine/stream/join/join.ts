@@ -12,6 +12,9 @@ import { Probe } from './probe.js';
 import { JoinSide, NONE } from './side.js';
 import { type Expiry, JoinWatermarks } from './watermarks.js';
 
+/** Between barriers, expired rows are looked for once this many have come. */
+const SWEPT_BETWEEN_BARRIERS = 8192;
+
 /** A symmetric hash join: each change meets the other side's rows under its key, and is then stored on its own side. */
 export class JoinExecutor implements Executor {
   private readonly matcher: Matcher;
@@ -22,7 +25,8 @@ export class JoinExecutor implements Executor {
   /** The latest for each side and column. */
   private readonly expiries = new Map<string, Expiry>();
   private cleaned = new Set<Expiry>();
-  private sizeAfterSweep = 0;
+  /** Of each side, and then of the keys. */
+  private sizesAfterSweep = [0, 0, 0];
 
   constructor(
     private readonly node: JoinNode,
@@ -58,11 +62,13 @@ export class JoinExecutor implements Executor {
   async onWatermark(watermark: Watermark, input: number, output: Output): Promise<void> {
     const { outputs, expiries } = this.watermarks.advance(input, watermark);
     for (const expiry of expiries) this.expiries.set(`${expiry.side} ${expiry.column}`, expiry);
+    if (expiries.length > 0) this.sweep(SWEPT_BETWEEN_BARRIERS);
     for (const derived of outputs) await output.watermark(derived);
   }
 
   async onBarrier(): Promise<void> {
-    for (const side of this.sides) side.writeMatches();
+    this.sweep(0);
+    for (const side of this.sides) side.writeUnwritten();
     const latest = new Set(this.expiries.values());
     for (const expiry of latest) {
       // A table is cleaned by one column: the first that can expire, in the order of its key.
@@ -71,7 +77,6 @@ export class JoinExecutor implements Executor {
         table.cleanBelow(expiry.column, expiry.value);
     }
     this.cleaned = latest;
-    if (this.size > this.sizeAfterSweep * 1.5) this.sweep();
   }
 
   async onVnodesChanged(): Promise<void> {
@@ -80,12 +85,8 @@ export class JoinExecutor implements Executor {
 
   evict(bytes: number): void {
     if (this.cacheBytes <= bytes) return;
-    for (const side of this.sides) side.writeMatches();
+    for (const side of this.sides) side.writeUnwritten();
     this.dropCache();
-  }
-
-  private get size(): number {
-    return this.keys.size + this.sides[0].rows.size + this.sides[1].rows.size;
   }
 
   private cleaningColumn(side: number): number | undefined {
@@ -95,17 +96,23 @@ export class JoinExecutor implements Executor {
       : this.matcher.keyColumns[side][0];
   }
 
-  /** Drops expired rows and keys without rows. It reads the whole cache, so it waits until that has grown. */
-  private sweep(): void {
-    for (const { side, column, value } of this.expiries.values()) {
-      const cached = this.sides[side];
-      cached.drop(
-        rowsBelow(this.inputs[side].types[column], cached.rows.vectors[column].column, value, cached.slots()),
-      );
+  /** Drops expired rows and keys without rows. It reads all of either, so it waits until they have grown. */
+  private sweep(leastGrowth: number): void {
+    const { sizesAfterSweep: sizes, keys } = this;
+    const hasGrown = (size: number, before: number, capacity: number): boolean =>
+      size - before > Math.max(leastGrowth, before / 2, capacity / 16);
+    for (const [side, cached] of this.sides.entries()) {
+      if (!hasGrown(cached.rows.size, sizes[side], cached.rows.capacity)) continue;
+      for (const { column, value } of [...this.expiries.values()].filter((expiry) => expiry.side === side)) {
+        const { column: values } = cached.rows.vectors[column];
+        cached.drop(rowsBelow(this.inputs[side].types[column], values, value, cached.slots()));
+      }
+      sizes[side] = cached.rows.size;
     }
-    const [left, right] = this.sides;
-    this.keys.remove(valuesWhere(this.keys.slots(), (key) => left.first[key] === NONE && right.first[key] === NONE));
-    this.sizeAfterSweep = this.size;
+    if (!hasGrown(keys.size, sizes[2], keys.capacity)) return;
+    const [{ first: left }, { first: right }] = this.sides;
+    keys.remove(valuesWhere(keys.slots(), (key) => left[key] === NONE && right[key] === NONE));
+    sizes[2] = keys.size;
   }
 
   private dropCache(): void {
@@ -113,8 +120,15 @@ export class JoinExecutor implements Executor {
     this.keys = new KeyIndex(matcher.keyTypes);
     this.sides = this.inputs.map(
       (input, side) =>
-        new JoinSide(input, matcher.keyColumns[side], this.keys, this.tables[side], tracksMatches(node, side)),
+        new JoinSide(
+          input,
+          matcher.keyColumns[side],
+          this.keys,
+          this.tables[side],
+          tracksMatches(node, side),
+          this.cleaningColumn(side) !== undefined,
+        ),
     );
-    this.sizeAfterSweep = 0;
+    this.sizesAfterSweep = [0, 0, 0];
   }
 }

@@ -85,12 +85,12 @@ export class Probe {
   }
 
   private rematch(row: number, op: number): void {
-    const { matches, rematched } = this.other;
+    const { matches, unwritten } = this.other;
     if (this.plan.isFinal) {
       matches[row] = 1;
       return;
     }
-    rematched.add(row);
+    unwritten.add(row);
     if (op === DELETE) {
       if (--matches[row] === 0) this.bereft.add(row);
     } else if (++matches[row] === 1 && !this.bereft.delete(row)) {

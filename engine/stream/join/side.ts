@@ -1,4 +1,4 @@
-import type { Column, NumberColumn } from '../../chunk/column.js';
+import type { NumberColumn } from '../../chunk/column.js';
 import { CHUNK_ROWS, isRetraction, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { PlanNode } from '../../plan/node.js';
 import type { StateTable } from '../../state/state-table.js';
@@ -26,8 +26,8 @@ export class JoinSide {
   private keyOf = new Int32Array(0);
   /** By row, where the join needs it: how many rows of the other side match. */
   matches = new Int32Array(0);
-  /** The rows whose `matches` the table has yet to get. */
-  readonly rematched = new SlotSet();
+  /** The rows that the table has yet to get, or whose `matches` it has. */
+  readonly unwritten = new SlotSet();
   /** Finds a row to retract by its key's slot and its stream key. Absent if none is ever retracted. */
   private readonly identities: KeyIndex | undefined;
   private readonly identityColumns: number[];
@@ -41,6 +41,8 @@ export class JoinSide {
     private readonly keys: KeyIndex,
     readonly table: StateTable | undefined,
     private readonly tracksMatches: boolean,
+    /** Its rows expire, many before the next barrier, so those in the cache are written only then. */
+    private readonly defersWrites = false,
   ) {
     this.rows = new RowStore(input.types);
     this.isComplete = table?.isEmpty ?? true;
@@ -79,20 +81,25 @@ export class JoinSide {
 
   /** Stores the changes. A row whose key is NONE can match nothing, and is left out. */
   apply(chunk: StreamChunk, keys: Int32Array, matches: Int32Array | null): void {
-    this.cache(chunk, keys, matches);
+    const cached = this.cache(chunk, keys, matches);
     if (!this.table) return;
-    const stored = matches === null ? chunk : withColumn(chunk, integerColumn(matches));
-    this.table.writeChunk(
-      keys.includes(NONE) ? stored.take(positionsWhere(keys.length, (row) => keys[row] !== NONE)) : stored,
-    );
+    const { defersWrites, isCached, unwritten } = this;
+    if (defersWrites) for (let i = 0; i < cached.length; i++) unwritten.add(cached[i]);
+    const { ops } = chunk;
+    const due = new Uint8Array(keys.length);
+    for (let row = 0; row < keys.length; row++) {
+      if (keys[row] !== NONE && (!defersWrites || isCached[keys[row]] === 0 || isRetraction(ops[row]))) due[row] = 1;
+    }
+    const columns = matches === null ? chunk.columns : [...chunk.columns, integerColumn(matches)];
+    if (!defersWrites || cached.length < keys.length) this.table.writeChunk(new StreamChunk(ops, columns, due));
   }
 
-  writeMatches(): void {
-    const rematched = valuesWhere(this.rematched.drain(), (row) => this.keyOf[row] !== NONE);
-    for (const rows of piecesOf(rematched, CHUNK_ROWS)) {
-      this.table?.writeChunk(
-        inserts([...this.rows.take(rows), integerColumn(gather(this.matches, rows))], rows.length),
-      );
+  writeUnwritten(): void {
+    const live = valuesWhere(this.unwritten.drain(), (row) => this.keyOf[row] !== NONE);
+    for (const rows of piecesOf(live, CHUNK_ROWS)) {
+      const columns = this.rows.take(rows);
+      if (this.tracksMatches) columns.push(integerColumn(gather(this.matches, rows)));
+      this.table?.writeChunk(inserts(columns, rows.length));
     }
   }
 
@@ -109,7 +116,8 @@ export class JoinSide {
     this.rows.free(rows);
   }
 
-  private cache(chunk: StreamChunk, keys: Int32Array, matches: Int32Array | null): void {
+  /** Gives the slots of the rows that entered. */
+  private cache(chunk: StreamChunk, keys: Int32Array, matches: Int32Array | null): Int32Array {
     const { isCached } = this;
     const { ops } = chunk;
     const skip = new Uint8Array(keys.length);
@@ -120,6 +128,7 @@ export class JoinSide {
     if (matches !== null) for (let i = 0; i < slots.length; i++) this.matches[slots[i]] = matches[entering[i]];
     if (this.identities) this.replace(this.identities, chunk, keys, skip, slots);
     else for (let i = 0; i < slots.length; i++) this.link(slots[i], keys[entering[i]]);
+    return slots;
   }
 
   private replace(
@@ -183,8 +192,4 @@ export class JoinSide {
     else this.previous[next] = previous;
     this.keyOf[row] = NONE;
   }
-}
-
-function withColumn(chunk: StreamChunk, column: Column): StreamChunk {
-  return new StreamChunk(chunk.ops, [...chunk.columns, column]);
 }

@@ -55,6 +55,18 @@ export class SlotSet {
     this.list.push(slot);
   }
 
+  /** Removes these slots, and gives those that were in the set. */
+  remove(slots: Int32Array): Int32Array {
+    const removed = valuesWhere(slots, (slot) => this.has(slot));
+    if (removed.length === 0) return removed;
+    const { members, list } = this;
+    for (let i = 0; i < removed.length; i++) members[removed[i]] = 0;
+    let kept = 0;
+    for (let i = 0; i < list.length; i++) if (members[list.values[i]] === 1) list.values[kept++] = list.values[i];
+    list.length = kept;
+    return removed;
+  }
+
   /** The set is empty again. */
   drain(): Int32Array {
     const slots = this.list.drain();

@@ -2,6 +2,7 @@ import { bytesOf, compareBytes } from '../../chunk/bytes.js';
 import { type Column, columnOf, type DecimalColumn, type NumberColumn, type TextColumn } from '../../chunk/column.js';
 import { packDatums } from '../../chunk/datum-codec.js';
 import { isBlankPadded } from '../../chunk/key-value.js';
+import { rowRange, type StreamChunk } from '../../chunk/stream-chunk.js';
 import type { ColumnOrder } from '../../plan/table-schema.js';
 import { comparatorOf } from '../../types/compare.js';
 import { type DataType, TEXT } from '../../types/data-type.js';
@@ -10,6 +11,11 @@ import { valuesWhere } from './arrays.js';
 
 /** Compares a row of one set of columns with a row of another. */
 export type RowComparator = (a: number, b: number) => number;
+
+/** Numbers that need no look at NULLs or wide values. */
+export function isPlain(column: Column): column is NumberColumn & { nulls: null; wide: null } {
+  return column.layout === 'number' && column.nulls === null && column.wide === null;
+}
 
 /** NaN equals itself and is above every number. */
 export function compareNumbers(a: number, b: number): number {
@@ -41,8 +47,8 @@ export function valueComparator(type: DataType, a: Column, b: Column): RowCompar
   return (i, j) => {
     const x = a.coefficients[i];
     const y = coefficients[j];
-    const isPlain = a.scales[i] === scales[j] && (x === y ? Number.isSafeInteger(x) : Number.isFinite(x - y));
-    return isPlain ? x - y : compare(a.get(i), b.get(j));
+    const isExact = a.scales[i] === scales[j] && (x === y ? Number.isSafeInteger(x) : Number.isFinite(x - y));
+    return isExact ? x - y : compare(a.get(i), b.get(j));
   };
 }
 
@@ -73,9 +79,50 @@ export function rowComparator(
 
 /** Those of `rows` in which the column is below the value. NULL is below nothing. */
 export function rowsBelow(type: DataType, column: Column, value: Datum, rows: Int32Array): Int32Array {
+  if (isPlain(column) && Number.isSafeInteger(value)) return numbersBelow(column.values, value as number, rows);
   const compare = valueComparator(type, column, columnOf(type, [value]));
   const { nulls } = column;
   return valuesWhere(rows, (row) => (nulls === null || nulls[row] === 0) && compare(row, 0) < 0);
+}
+
+function numbersBelow(values: Float64Array, bound: number, rows: Int32Array): Int32Array {
+  const below = new Int32Array(rows.length);
+  let found = 0;
+  for (let i = 0; i < rows.length; i++) if (values[rows[i]] < bound) below[found++] = rows[i];
+  return below.subarray(0, found);
+}
+
+/** The chunk without the rows in which the column is below the value, if there is a value. */
+export function withoutRowsBelow(chunk: StreamChunk, position: number, type: DataType, value: Datum): StreamChunk {
+  const column = chunk.columns[position];
+  if (value === null || (isPlain(column) && typeof value === 'number' && noneBelow(column.values, value))) return chunk;
+  const below = rowsBelow(type, column, value, rowRange(0, chunk.length));
+  if (below.length === 0) return chunk;
+  const visibility = new Uint8Array(chunk.length).fill(1);
+  for (const row of below) visibility[row] = 0;
+  return chunk.withVisibility(visibility).compact();
+}
+
+function noneBelow(values: Float64Array, bound: number): boolean {
+  for (let row = 0; row < values.length; row++) if (!(values[row] >= bound)) return false;
+  return true;
+}
+
+/** The first row with the greatest value, or -1 if all are NULL. */
+export function greatestRow(type: DataType, column: Column): number {
+  const { nulls, length } = column;
+  if (isPlain(column) && type.kind !== 'float4' && type.kind !== 'float8') {
+    const { values } = column;
+    let best = 0;
+    for (let row = 1; row < length; row++) if (values[row] > values[best]) best = row;
+    return best;
+  }
+  const compare = valueComparator(type, column, column);
+  let best = -1;
+  for (let row = 0; row < length; row++) {
+    if ((nulls === null || nulls[row] === 0) && (best < 0 || compare(row, best) > 0)) best = row;
+  }
+  return best;
 }
 
 function sameValue(a: Column, b: Column): (i: number, j: number) => boolean {

@@ -1,9 +1,9 @@
-import type { Column, NumberColumn } from '../../chunk/column.js';
+import type { Column } from '../../chunk/column.js';
 import { hashRows } from '../../chunk/vnode.js';
 import { ascending } from '../../plan/table-schema.js';
 import type { DataType } from '../../types/data-type.js';
 import { gather, grown, IntList, positionsWhere } from './arrays.js';
-import { rowComparator } from './compare.js';
+import { isPlain, rowComparator } from './compare.js';
 import { RowStore } from './row-store.js';
 
 const EMPTY = 0;
@@ -179,10 +179,6 @@ export class KeyIndex {
     }
     this.buckets = buckets;
   }
-}
-
-function isPlain(column: Column): column is NumberColumn {
-  return column.layout === 'number' && column.nulls === null && column.wide === null;
 }
 
 function numberMismatches(given: Float64Array, stored: Float64Array, slots: Int32Array, rows: number[]): void {
