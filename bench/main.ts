@@ -1,5 +1,7 @@
 /** `npm run bench -- NAME`. Each benchmark reads its own options, and prints its figures as a table or as JSON. */
-const BENCHMARKS = new Map<string, () => Promise<{ run(args: string[]): Promise<void> }>>([]);
+const BENCHMARKS = new Map<string, () => Promise<{ run(args: string[]): Promise<void> }>>([
+  ['udf', () => import('./udf.js')],
+]);
 
 const [name, ...args] = process.argv.slice(2);
 const load = BENCHMARKS.get(name);

@@ -5,6 +5,8 @@ import { asFunctionError, limitsOf, Timeout } from './limits.js';
 import { meteredMs } from './meter.js';
 
 const FIRST_ROWS = 64;
+/** Failures come in runs, so after one this many rows go through before a larger crossing is risked. */
+const WARY_ROWS = 8;
 /** The time for a crossing of several rows. Running out of it blames no row: they are tried again in smaller groups. */
 const BATCH_MS = 100;
 /** What a row gets however many have failed before it. */
@@ -19,14 +21,16 @@ export function failureOf({ name }: FunctionObject, error: SqlError): SqlError {
 /**
  * Decides how many rows cross into a sandbox at once, and for how long. A crossing that traps, or runs out of time or
  * memory, is split until the row to blame is alone. Time spent on failures comes out of a reserve, and as that empties
- * each call gets less, so that a thousand endless loops cost about as much as four.
+ * each call gets less, so that a thousand endless loops cost little more than two.
  */
 export class Batcher {
   private readonly timeoutMs: number;
   /** How many rows cross at once. */
   size = FIRST_ROWS;
   private reserveMs: number;
-  private lastRefill = performance.now();
+  private lastRun = performance.now();
+  /** How many rows must succeed before more cross at once. */
+  private suspects = 0;
   /** About the most that a row has lately needed to succeed. */
   private usualMs = 0;
 
@@ -41,36 +45,40 @@ export class Batcher {
     cross: (from: number, to: number, allowedMs: number) => void,
     fail: (row: number, error: SqlError) => void,
   ): void {
-    let suspectsEnd = 0;
+    this.refill(performance.now() - this.lastRun);
     for (let from = 0; from < count; ) {
       const to = Math.min(from + this.size, count);
       const rows = to - from;
       const [started, metered] = [performance.now(), meteredMs()];
-      const allowedMs = Math.min(this.allowance(started), rows > 1 ? BATCH_MS : Infinity);
+      const allowedMs = Math.min(this.allowance, rows > 1 ? BATCH_MS : Infinity);
       try {
         cross(from, to, allowedMs);
         const tookMs = performance.now() - started;
         this.usualMs = Math.max(this.usualMs * 0.9, (meteredMs() - metered) / rows);
+        this.refill(meteredMs() - metered);
+        this.suspects -= rows;
         if (tookMs > BATCH_MS / 2) this.size = Math.ceil(rows / 2);
-        else if (tookMs < BATCH_MS / 5 && to > suspectsEnd)
+        else if (tookMs < BATCH_MS / 5 && this.suspects < 0)
           this.size = Math.min(CHUNK_ROWS, Math.max(this.size, 4 * rows));
         from = to;
       } catch (thrown) {
         this.size = Math.ceil(rows / 4);
-        suspectsEnd = to;
+        this.suspects = rows + WARY_ROWS;
         if (rows > 1) continue;
         const wastedMs = thrown instanceof Timeout ? performance.now() - started : meteredMs() - metered;
         this.reserveMs = Math.max(0, this.reserveMs - wastedMs);
         fail(from++, this.explain(thrown, allowedMs));
       }
     }
+    this.lastRun = performance.now();
   }
 
-  private allowance(now: number): number {
-    const { timeoutMs } = this;
-    this.reserveMs = Math.min(2 * timeoutMs, this.reserveMs + (now - this.lastRefill) * WASTE_SHARE);
-    this.lastRefill = now;
-    return Math.min(timeoutMs, Math.max(this.reserveMs, LEAST_MS, 4 * this.usualMs));
+  private refill(wellSpentMs: number): void {
+    this.reserveMs = Math.min(2 * this.timeoutMs, this.reserveMs + wellSpentMs * WASTE_SHARE);
+  }
+
+  private get allowance(): number {
+    return Math.min(this.timeoutMs, Math.max(this.reserveMs, LEAST_MS, 4 * this.usualMs));
   }
 
   private explain(thrown: unknown, allowedMs: number): SqlError {

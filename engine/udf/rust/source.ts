@@ -2,9 +2,9 @@ import { invalidFunction } from '../limits.js';
 
 // Just enough reading of Rust to put the crate's attribute on functions that lack it.
 
-/** Imported by a glob, which gives way to the source's own imports. */
+/** Imported by a glob, which gives way to the source's own imports. The derive of a struct with a list names Arc. */
 const PRELUDE = `
-mod weir_prelude { #[allow(unused_imports)] pub use arrow_udf::{function, types::*}; }
+mod weir_prelude { #[allow(unused_imports)] pub use {arrow_udf::{function, types::*}, std::sync::Arc}; }
 #[allow(unused_imports)] use weir_prelude::*;
 `;
 const NOT_CODE = /\/\/.*|\/\*[\s\S]*?\*\/|\br(#*)"[\s\S]*?"\1|"(?:\\[\s\S]|[^\\"])*"|'(?:\\.[^']*|[^\\'])'/gu;

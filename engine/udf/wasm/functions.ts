@@ -99,7 +99,8 @@ export function checkedWasm(definition: FunctionObject, file: Uint8Array): Funct
     const description = describe(module);
     const symbol = findExport(description, definition);
     new ModuleInstance(module, limits);
-    return { ...definition, body: gzipSync(binary).toString('base64'), symbol, hasLegacyAbi: description.isLegacy };
+    const body = Buffer.from(binary === file ? gzipSync(binary) : file).toString('base64');
+    return { ...definition, body, symbol, hasLegacyAbi: description.isLegacy };
   } catch (thrown) {
     const error = asFunctionError(thrown);
     throw ['0A000', '42P13', '42883'].includes(error.code)
