@@ -78,16 +78,28 @@ function bucket(options: Options, prefix?: string): Fields {
   return { s3: { bucket: options.text('s3.bucket_name'), prefix, region, endpoint } };
 }
 
-function csvFields(encoding: Options): Fields | undefined {
-  const withoutHeader = encoding.word('without_header');
-  const csv = {
-    delimiter: encoding.text('delimiter'),
-    header: withoutHeader === undefined ? undefined : withoutHeader !== 'true',
-    encoding: encoding.text('encoding'),
-    dateOrder: encoding.word('date_order'),
-    decimalSeparator: encoding.text('decimal_separator'),
+/** These may stand in the WITH clause or after ENCODE. */
+function fileFields(options: Options, encoding: Options): Fields {
+  const text = (name: string): string | undefined => encoding.text(name) ?? options.text(name);
+  const flag = (name: string): boolean | undefined => {
+    const value = text(name);
+    return value === undefined ? undefined : /^(t|y|on|1)/i.test(value);
   };
-  return Object.values(csv).some((value) => value !== undefined) ? csv : undefined;
+  const withoutHeader = flag('without_header');
+  const csv = {
+    delimiter: text('delimiter'),
+    header: withoutHeader === undefined ? undefined : !withoutHeader,
+    encoding: text('encoding'),
+    dateOrder: text('date_order')?.toLowerCase(),
+    decimalSeparator: text('decimal_separator'),
+  };
+  return {
+    pattern: options.text('match_pattern'),
+    csv: Object.values(csv).some((value) => value !== undefined) ? csv : undefined,
+    allowMissingColumns: flag('allow_missing_columns'),
+    onReplace: options.word('on_replace'),
+    refreshIntervalSeconds: options.number('refresh_interval_sec'),
+  };
 }
 
 function nexmarkFields(options: Options, remarks: Remarks): Fields {
@@ -135,8 +147,7 @@ function sourceFields({ format }: CreateTable, options: Options, encoding: Optio
     case 'posix_fs':
     case 's3': {
       const place = connector === 's3' ? bucket(options) : { path: options.text('posix_fs.root') };
-      const pattern = options.text('match_pattern');
-      return { files: { ...place, format: format?.encode, pattern, csv: csvFields(encoding) } };
+      return { files: { ...place, format: format?.encode, ...fileFields(options, encoding) } };
     }
     default:
       throw new Inexpressible(`no manifest has the connector "${connector}"`);

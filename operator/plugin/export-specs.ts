@@ -117,13 +117,16 @@ async function functionSpec(sql: Client, { id }: SqlObject, made: CreateFunction
   const query = 'SELECT arg_types, return_type, language FROM rw_catalog.rw_functions WHERE id = $1';
   const [{ arg_types: types, return_type: returns, language }] = (await sql.query(query, [id])).rows;
   if ('set' in made.returns && made.returns.set) throw new Inexpressible('a manifest cannot say RETURNS SETOF');
-  if (made.strict) throw new Inexpressible('a manifest cannot say STRICT');
   if (made.using && made.body !== undefined)
     throw new Inexpressible('a manifest cannot give it another name in its module');
+  const option = (wanted: string): unknown => made.options.find(({ name }) => name === wanted)?.value;
   if (made.volatility) remarks.omitted.push(made.volatility.toUpperCase());
   return {
     language: made.language?.name ?? language,
     aggregate: made.aggregate || undefined,
+    strict: made.strict || undefined,
+    timeout: option('timeout'),
+    memoryLimit: option('memory_limit'),
     arguments: made.args.map(({ name }, index) => ({ name: name || undefined, type: types[index] })),
     ...('table' in made.returns
       ? { returnsTable: made.returns.table.map(({ name, text }) => ({ name, type: text })) }

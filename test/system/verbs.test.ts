@@ -53,7 +53,7 @@ beforeAll(async () => {
       WITH (connector = 'nexmark', nexmark.table.type = 'Bid', nexmark.use.real.time = 'true',
         nexmark.min.event.gap.in.ns = '10000000');
     CREATE SCHEMA "Stats";
-    CREATE FUNCTION twice(n bigint) RETURNS bigint LANGUAGE sql AS 'SELECT 2 * n';
+    CREATE FUNCTION twice(n bigint) RETURNS bigint LANGUAGE sql STRICT AS 'SELECT 2 * n';
     create materialized view "Stats"."Bid count" as select twice(count(*)) AS n from bids;
     CREATE VIEW plain AS SELECT * FROM "${ODD}";
     CREATE MATERIALIZED VIEW over_plain AS SELECT * FROM plain`);
@@ -192,6 +192,7 @@ test('exported manifests are valid, and adopt the objects without building any a
   expect((await weir(['validate', 'all.yaml'])).stdout).toBe('7 manifests are valid\n');
   const specs = new Map(parseAllDocuments(fresh.stdout).map((each) => [each.toJS().metadata.name, each.toJS().spec]));
   expect([...specs.keys()]).toEqual(['odd-2j-2j', 'bids', 'twice', 'stats-bid-count']);
+  expect(specs.get('twice')).toMatchObject({ strict: true, code: 'SELECT 2 * n' });
   expect(specs.get('bids').watermark).toEqual({ column: 'date_time', delay: '5 SECOND' });
   expect(specs.get('odd-2j-2j').columns).toEqual([
     { name: ODD, type: 'integer' },
