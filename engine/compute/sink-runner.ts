@@ -108,11 +108,15 @@ export class SinkRunner {
       to,
       isLimited: () => this.limiter.rate !== undefined,
       async *unpaced(start = from) {
-        for await (const { epoch, chunk } of store.changes(runner.table, { from: start, to })) {
+        for await (const { epoch, chunk } of store.changes(runner.table, {
+          from: start,
+          to,
+          columns: runner.sink.columns,
+        })) {
           // Cached blocks come without a pause, and barriers must get their turn.
           await nextTurn();
           runner.stopped.signal.throwIfAborted();
-          yield { epoch, chunk: chunk.project(runner.sink.columns) };
+          yield { epoch, chunk };
         }
       },
       async *changes(start = from) {

@@ -8,12 +8,15 @@ import { isCreating, type MetaState, type Replacement, replacementOf } from './s
 /** Checks a frontend's change against the state it meets, and tells which commands it amounts to. */
 export function commandsForChange(state: MetaState, change: CatalogChange): Command[] {
   const { catalog } = state;
-  const { put = [], drop = [], jobs = [], replans = [] } = change;
+  const { put = [], drop = [], jobs = [] } = change;
+  const replans = replannedBy(change);
   checkStillValid(catalog, change.basedOn, put, drop);
+  const isRetired = (id: number): boolean => state.retired.some((relation) => relation.id === id);
+  if (put.some(({ id, dependencies }) => isRetired(id) || dependencies.some(isRetired))) throw changedConcurrently();
 
   const replaced = put.filter((object) => isReplaced(catalog, object)).map(({ id }) => id);
   const superseded = state.replacements.filter(({ put: staged, replans: waiting }) => {
-    const isDropped = waiting.some(({ id }) => drop.includes(state.jobs.get(id)?.relationId as number));
+    const isDropped = waiting.some((id) => drop.includes(state.jobs.get(id)?.relationId as number));
     return isDropped || staged.some(({ id }) => drop.includes(id) || replaced.includes(id));
   });
   const remaining = state.replacements.filter((replacement) => !superseded.includes(replacement));
@@ -50,6 +53,10 @@ export function commandToSwitch({ catalog }: MetaState, replacement: Replacement
   return { kind: 'ReplaceStreamJob', ...replacement, put, replacement };
 }
 
+function replannedBy({ replans = [] }: CatalogChange): number[] {
+  return replans.map(({ id }) => id);
+}
+
 function isReplaced(catalog: Catalog, object: CatalogObject): boolean {
   const old = catalog.relation(object.id);
   return old !== undefined && isRelation(object) && old.jobId !== object.jobId;
@@ -64,7 +71,9 @@ function dropCommands(catalog: Catalog, drop: number[]): Command[] {
   return [{ kind: onlySubscriptions ? 'DropSubscription' : 'DropStreamingJobs', jobIds, drop }];
 }
 
-function putCommands(catalog: Catalog, { put = [], jobs = [], replans = [] }: CatalogChange): Command[] {
+function putCommands(catalog: Catalog, change: CatalogChange): Command[] {
+  const { put = [], jobs = [] } = change;
+  const replans = replannedBy(change);
   if (put.length === 0) return [];
   const differs = (field: keyof RelationObject | 'value'): boolean =>
     put.some((object) => {
@@ -107,14 +116,18 @@ function checkStillValid(catalog: Catalog, basedOn: number, put: CatalogObject[]
         (isReplaced(catalog, object) && catalog.dependents(object.id).some(({ id }) => isNewer(id)))
       );
     });
-  if (isStale) throw new SqlError('40001', 'the catalog was changed concurrently');
+  if (isStale) throw changedConcurrently();
+}
+
+function changedConcurrently(): SqlError {
+  return new SqlError('40001', 'the catalog was changed concurrently');
 }
 
 /** A pending replacement was planned for the dependents that existed then, and needs what its new plans use. */
 function checkLeavesAlone(state: MetaState, replacement: Replacement, change: CatalogChange): void {
   const { catalog } = state;
   const staged = replacement.put.map(({ id }) => id);
-  const replanned = replacement.replans.map(({ id }) => id);
+  const replanned = replacement.replans;
   const uses = replacement.put.flatMap(({ dependencies }) => dependencies);
   const interferes =
     change.drop?.some((id) => uses.includes(id)) ||

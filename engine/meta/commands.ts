@@ -1,6 +1,7 @@
-import { type CatalogObject, isRelation } from '../plan/catalog.js';
-import type { Refresh } from '../rpc/barrier.js';
-import type { CatalogChange, NewJob } from '../sql/ddl/catalog-change.js';
+import { type CatalogObject, isRelation, type RelationObject } from '../plan/catalog.js';
+import { scansOf } from '../plan/node.js';
+import type { Refresh, ReplacedView } from '../rpc/barrier.js';
+import type { NewJob } from '../sql/ddl/catalog-change.js';
 import { createFragments, renewActors, rescheduleJob, withFreshIds, withSplits } from './fragments.js';
 import type { SlotRef } from './placement.js';
 import {
@@ -11,7 +12,6 @@ import {
   type Replacement,
   relationOf,
   replacementOf,
-  scansOf,
   withJobs,
 } from './state.js';
 
@@ -30,9 +30,7 @@ export type Command =
   /** Without `logFrom`, the job has read nothing yet and takes its whole snapshot in the graph. */
   | { kind: 'MergeSnapshotBackfillStreamingJobs'; jobId: number; logFrom?: number }
   | { kind: 'DropStreamingJobs' | 'DropSubscription'; jobIds: number[]; drop: number[] }
-  | ({ kind: 'ReplaceStreamJob'; replacement?: Replacement } & Required<
-      Pick<CatalogChange, 'put' | 'drop' | 'replans'>
-    >)
+  | { kind: 'ReplaceStreamJob'; put: CatalogObject[]; drop: number[]; replans: number[]; replacement?: Replacement }
   | { kind: 'RescheduleFragment'; slots: SlotRef[]; jobs?: Job[] }
   | { kind: 'Throttle' | 'ConnectorPropsChange'; put: CatalogObject[] }
   | { kind: 'SourceChangeSplit' | 'ListFinish'; jobId: number; fragment: number; node: number; splits: string[] }
@@ -106,8 +104,8 @@ const BEHAVIOURS: { [K in Command['kind']]: Behaviour<Variant<K>> } = {
     },
   },
   // Mutation: the settings of the jobs concerned.
-  Throttle: { needsCheckpoint: false, apply: (state, { put }) => withCatalog(state, put) },
-  ConnectorPropsChange: { needsCheckpoint: true, apply: (state, { put }) => withCatalog(state, put) },
+  Throttle: { needsCheckpoint: false, apply: changeSettings },
+  ConnectorPropsChange: { needsCheckpoint: true, apply: changeSettings },
   // Mutation: the fragment's source splits. A split's new reader starts from the committed offset.
   SourceChangeSplit: { needsCheckpoint: true, apply: changeSplits },
   // Mutation: the table's settings, which stop its readers. A refresh that is under way starts over.
@@ -137,11 +135,13 @@ export function needsCheckpoint({ kind }: Command): boolean {
 /** What holds once the next checkpoint is collected: every job has caught up, and replaced tables are unused. */
 export function finishCatchUps(state: MetaState): MetaState {
   const finished = [...state.jobs.values()].filter(isCatchingUp);
-  if (finished.length === 0 && state.retiredJobs.length === 0) return state;
+  if (finished.length === 0 && state.retired.length === 0) return state;
   const jobs = finished.map(
     (job): Job => ({ ...job, phase: 'running', catchUp: undefined, refresh: applied(job.refresh) }),
   );
-  return publish({ ...withJobs(state, jobs), retiredJobs: [] }, jobs);
+  // A new revision sends back the statements that were bound to the retired relations.
+  const successors = state.retired.flatMap(({ id }) => state.catalog.get(id) ?? []);
+  return publish({ ...withCatalog(withJobs(state, jobs), successors), retired: [] }, jobs);
 }
 
 /** It has work that the next barrier ends. */
@@ -182,6 +182,17 @@ function withCatalog(state: MetaState, put: CatalogObject[], drop: number[] = []
   return put.length === 0 && drop.length === 0 ? state : { ...state, catalog: state.catalog.with(put, drop) };
 }
 
+/** What is being built to replace these relations gets their new settings too. */
+function changeSettings(state: MetaState, { put }: { put: CatalogObject[] }): MetaState {
+  const follow = (staged: CatalogObject): CatalogObject => {
+    const changed = put.find(({ id }) => id === staged.id);
+    if (!changed || !isRelation(changed) || !isRelation(staged)) return staged;
+    return { ...staged, rateLimits: changed.rateLimits, connector: changed.connector };
+  };
+  const replacements = state.replacements.map((replacement) => ({ ...replacement, put: replacement.put.map(follow) }));
+  return { ...withCatalog(state, put), replacements };
+}
+
 function changeCatalog(state: MetaState, { put, drop, jobs, replacement }: Variant<'ChangeCatalog'>): MetaState {
   const queued = jobs.map(({ id, plan, parallelism, backfillOrder = [] }): Job => {
     const relation = (replacement?.put ?? put).find((object) => isRelation(object) && object.jobId === id);
@@ -215,27 +226,39 @@ function dropJobs(state: MetaState, { jobIds, drop }: Variant<'DropStreamingJobs
 
 function replaceJobs(state: MetaState, { put, drop, replans, replacement }: Variant<'ReplaceStreamJob'>): MetaState {
   const after = withCatalog(state, put, drop).catalog;
-  const retired = [...put.map(({ id }) => id), ...drop].flatMap((id) => {
-    const jobId = state.catalog.relation(id)?.jobId;
-    return jobId !== undefined && jobId !== after.relation(id)?.jobId ? [jobId] : [];
-  });
+  const former = [...put.map(({ id }) => id), ...drop].flatMap((id) => state.catalog.relation(id) ?? []);
+  const retiredJobs = former.flatMap(({ id, jobId }) => (jobId === after.relation(id)?.jobId ? [] : (jobId ?? [])));
   return withFreshIds(state, (newId) => {
-    const replanned = replans.map(({ id, plan }): Job => {
+    const replanned = replans.map((id): Job => {
       const old = jobById(state, id);
       // The rows that a refresh has set aside have the old columns.
       const job = old.refresh?.phase ? refreshedAnew(old, old.refresh.startedAt) : old;
+      const plan = after.relation(job.relationId)?.plan as Job['plan'];
       const kept = new Set(scansOf(plan).map(({ table }) => table.id));
       const replaced = scansOf(job.plan)
         .filter(({ table }) => !kept.has(table.id))
-        .map(({ relationId, table }) => ({ relationId, table }));
+        .map(({ relationId, table }): ReplacedView => {
+          const [old, next] = [state.catalog, after].map((catalog) => catalog.relation(relationId) as RelationObject);
+          return { relationId, table, positions: plan.followsByValue ? positionsIn(old, next) : undefined };
+        });
       const catchUp = replaced.length > 0 ? { kind: 'difference' as const, replaced } : job.catchUp;
-      return { ...job, plan, catchUp, fragments: job.fragments.map((fragment) => renewActors(fragment, newId)) };
+      // A plan that follows by value is another shape than the one before it, and has no state to take over.
+      const fragments = plan.followsByValue
+        ? createFragments(state, { ...job, plan, fragments: [] }, job.fragments[0].actors.slice(0, 1), newId)
+        : job.fragments.map((fragment) => renewActors(fragment, newId));
+      return { ...job, plan, catchUp, fragments };
     });
     return {
-      ...withJobs(state, replanned, retired),
+      ...withJobs(state, replanned, retiredJobs),
       catalog: after,
       replacements: state.replacements.filter((other) => other !== replacement),
-      retiredJobs: [...state.retiredJobs, ...retired],
+      retired: [...state.retired, ...(retiredJobs.length > 0 ? former : [])],
     };
   });
+}
+
+function positionsIn(old: RelationObject, next: RelationObject): number[] {
+  return next.columns.map(({ name, hidden }) =>
+    hidden ? -1 : old.columns.findIndex((column) => !column.hidden && column.name === name),
+  );
 }

@@ -3,10 +3,10 @@ import type { JobPlan } from '../plan/node.js';
 import { catalogOf } from '../rpc/follower.js';
 import type { Logger } from '../rpc/logger.js';
 import type { SecretSeal } from './secrets.js';
-import type { Job, MetaState } from './state.js';
+import { initialState, type Job, type MetaState, relationOf } from './state.js';
 
 /**
- * How the state lies in the manifest: `state`, `object/<id>`, `job/<id>` and `plan/<id>`, so that a command writes only
+ * How the state lies in the manifest: `state`, `object/<id>` and `job/<id>`, so that a command writes only
  * what it changed. Their JSON is part of the store's format.
  */
 export interface DocumentChange {
@@ -17,7 +17,7 @@ export interface DocumentChange {
 type StateDocument = Omit<MetaState, 'catalog' | 'jobs'> & { catalogVersion: number };
 
 /** Documents under `<kind>/<job id>` go with their job. */
-const JOB_DOCUMENTS = ['job', 'plan', 'replayed', 'delivered'] as const;
+const JOB_DOCUMENTS = ['job', 'replayed', 'delivered'] as const;
 
 export function jobDocument(kind: (typeof JOB_DOCUMENTS)[number], jobId: number): string {
   return `${kind}/${jobId}`;
@@ -46,9 +46,7 @@ export function documentsBetween(before: MetaState | undefined, after: MetaState
     ]);
   }
   for (const job of jobs.values()) {
-    const old = before?.jobs.get(job.id);
-    if (job !== old) put.push([jobDocument('job', job.id), { ...job, plan: undefined }]);
-    if (job.plan !== old?.plan) put.push([jobDocument('plan', job.id), job.plan]);
+    if (job !== before?.jobs.get(job.id)) put.push([jobDocument('job', job.id), { ...job, plan: undefined }]);
   }
   const gone = [...(before?.jobs.keys() ?? [])].filter((id) => !jobs.has(id));
   const remove = [
@@ -81,9 +79,10 @@ export function stateFrom(
       logger.warn(`secret "${object.name}" was sealed with another key; set it with ALTER SECRET`);
     return { ...object, value: value ?? '' };
   });
+  const state = { ...initialState(), ...rest, catalog: catalogOf(catalogVersion, objects) };
   const jobs = documentsUnder<Job>(documents, 'job').map(([, job]): [number, Job] => [
     job.id,
-    { ...job, plan: documents.get(jobDocument('plan', job.id)) as JobPlan },
+    { ...job, plan: relationOf(state, job).plan as JobPlan },
   ]);
-  return { ...rest, catalog: catalogOf(catalogVersion, objects), jobs: new Map(jobs) };
+  return { ...state, jobs: new Map(jobs) };
 }

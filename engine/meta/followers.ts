@@ -20,7 +20,6 @@ export class Followers {
   /** Resolves once every one shows the last commit, or is gone. */
   visible: Promise<unknown> = Promise.resolve();
   private readonly followers = new Set<Follower>();
-  private withheld: { deltas: VersionDelta[]; release(visible: Promise<unknown>): void } | undefined;
 
   /** @param store Its location, unless meta serves it. */
   constructor(
@@ -46,18 +45,7 @@ export class Followers {
     });
   }
 
-  /** Keeps a commit back, to go with the next publication. */
-  withhold(deltas: VersionDelta[]): void {
-    if (this.withheld) this.withheld.deltas.push(...deltas);
-    else {
-      this.visible = new Promise((release) => {
-        this.withheld = { deltas: [...deltas], release };
-      });
-    }
-  }
-
-  publish(next: Published, newDeltas: VersionDelta[]): void {
-    const deltas = [...(this.withheld?.deltas ?? []), ...newDeltas];
+  publish(next: Published, deltas: VersionDelta[]): void {
     const before = this.published.catalog;
     const catalog =
       next.catalog === before
@@ -73,7 +61,5 @@ export class Followers {
       );
     });
     this.visible = Promise.all(acknowledgements);
-    this.withheld?.release(this.visible);
-    this.withheld = undefined;
   }
 }

@@ -45,7 +45,9 @@ export class JobControl {
       const job = ledger.state.jobs.get(id);
       return job !== undefined && isCreating(ledger.state, job);
     };
-    await ledger.committed.until(() => !(jobIds ?? [...ledger.state.jobs.keys()]).some(isPending));
+    await ledger.committed.until(
+      () => ledger.state.retired.length === 0 && !(jobIds ?? [...ledger.state.jobs.keys()]).some(isPending),
+    );
     const gone = jobIds?.filter((id) => !ledger.state.jobs.has(id)) ?? [];
     await ledger.frontends.visible;
     if (gone.length === 0) return;

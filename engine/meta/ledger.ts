@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DEFAULT_SCHEMA_ID } from '../plan/catalog.js';
+import { type Catalog, DEFAULT_SCHEMA_ID } from '../plan/catalog.js';
+import { catalogOf } from '../rpc/follower.js';
 import type { Logger } from '../rpc/logger.js';
 import { Signal } from '../rpc/signal.js';
 import { ManifestStore } from '../state/manifest-store.js';
@@ -68,7 +69,7 @@ export class Ledger {
     this.clusterId = this.document<string>('clusterId') ?? randomBytes(4).toString('hex');
     deltas.length = 0;
     const published = { epoch: this.epoch, catalog: this.state.catalog, version: manifest.version };
-    this.frontends = new Followers(published, options.location);
+    this.frontends = new Followers({ ...published, catalog: readableCatalog(this.state) }, options.location);
     this.slots = new Followers(published, options.location);
   }
 
@@ -124,9 +125,7 @@ export class Ledger {
       const published = { epoch, catalog: state.catalog, version: this.manifest.version };
       const deltas = this.deltas.splice(0);
       this.slots.publish(published, deltas);
-      // A replaced view's dependents get the difference in the next epoch. No reader may see the one without the other.
-      if (state.retiredJobs.length > 0) this.frontends.withhold(deltas);
-      else this.frontends.publish(published, deltas);
+      this.frontends.publish({ ...published, catalog: readableCatalog(state) }, deltas);
       this.manifest.setOldestInUse(Math.min(this.slots.oldestVersionInUse, this.frontends.oldestVersionInUse));
       this.committed.notify();
     });
@@ -149,10 +148,19 @@ export class Ledger {
   }
 }
 
+/** No reader may see a replaced view beside dependents that have yet to get the difference. */
+function readableCatalog({ catalog, retired }: MetaState): Catalog {
+  if (retired.length === 0) return catalog;
+  return catalogOf(catalog.version, [...catalog.all(), ...retired.filter(({ id }) => catalog.get(id))]);
+}
+
 /** Tables live as long as their job, and a snapshot is pinned while its job is detached. */
 function storeChanges(before: MetaState, after: MetaState): { dropJobs?: number[]; pin?: string[]; unpin?: string[] } {
   if (before === after) return {};
-  const keeps = (state: MetaState): number[] => [...state.jobs.keys(), ...state.retiredJobs];
+  const keeps = (state: MetaState): number[] => [
+    ...state.jobs.keys(),
+    ...state.retired.flatMap(({ jobId }) => jobId ?? []),
+  ];
   const pins = (state: MetaState): string[] =>
     [...state.jobs.values()].filter(({ phase }) => phase === 'detached').map(({ id }) => snapshotPin(id));
   const without = <T>(items: T[], others: T[]): T[] => {

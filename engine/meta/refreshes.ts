@@ -1,3 +1,4 @@
+import { nodesOf } from '../plan/node.js';
 import { refreshPolicyOf } from '../connectors/files/options.js';
 import type { Collected, LoadProgress } from '../rpc/protocol.js';
 import { SqlError } from '../types/sql-error.js';
@@ -5,7 +6,7 @@ import type { BarrierLoop } from './barrier-loop.js';
 import type { Command } from './commands.js';
 import type { Ledger } from './ledger.js';
 import type { SplitDiscovery } from './split-discovery.js';
-import { type Job, type MetaState, nodesOf, relationOf } from './state.js';
+import { type Job, type MetaState, relationOf } from './state.js';
 
 function isRefreshable({ plan }: Job): boolean {
   return nodesOf(plan).some((node) => node.kind === 'source' && node.reload);

@@ -1,3 +1,4 @@
+import { scansOf } from '../plan/node.js';
 import { commandToSwitch } from './catalog-change.js';
 import { type Command, isCatchingUp } from './commands.js';
 import type { DetachedJobs } from './detached-jobs.js';
@@ -8,7 +9,7 @@ import type { Ledger } from './ledger.js';
 import { type SlotRef, slotName } from './placement.js';
 import type { Refreshes } from './refreshes.js';
 import type { SplitDiscovery } from './split-discovery.js';
-import { type Job, type MetaState, relationOf, scansOf, upstreamJobIds } from './state.js';
+import { type Job, type MetaState, relationOf, upstreamJobIds } from './state.js';
 import type { Workers } from './workers.js';
 
 /** Pods start one by one. Waiting this long for the rest makes a scale-out one move, not several. */
@@ -31,6 +32,7 @@ export class Scheduler {
   hasWork(): boolean {
     const { state } = this.ledger;
     return (
+      state.retired.length > 0 ||
       this.detached.commands(state).length > 0 ||
       this.discovery.commands(state).length > 0 ||
       this.refreshes.commands(state).length > 0 ||

@@ -1,8 +1,7 @@
-import { Catalog, type RelationObject } from '../plan/catalog.js';
-import type { JobPlan, PlanNode, ScanNode } from '../plan/node.js';
+import { Catalog, type CatalogObject, type RelationObject } from '../plan/catalog.js';
+import { type JobPlan, scansOf } from '../plan/node.js';
 import { jobOfTable, type TableSchema } from '../plan/table-schema.js';
 import type { ActorPlacement, CatchUp, Refresh, SplitAssignment } from '../rpc/barrier.js';
-import type { CatalogChange } from '../sql/ddl/catalog-change.js';
 
 /** Everything that barrier commands change. No part of it is ever modified, so identity tells what a command changed. */
 export interface MetaState {
@@ -10,8 +9,11 @@ export interface MetaState {
   jobs: ReadonlyMap<number, Job>;
   replacements: readonly Replacement[];
   pauseReasons: readonly PauseReason[];
-  /** Jobs that were replaced at the last barrier. Their dependents still read their tables for the difference. */
-  retiredJobs: readonly number[];
+  /**
+   * The former selves of the relations that were replaced at the last barrier. Their dependents get the difference in
+   * the next epoch. Until then their tables are kept, and are what readers see.
+   */
+  retired: readonly RelationObject[];
   /** For fragments and actors. */
   nextRuntimeId: number;
 }
@@ -21,6 +23,7 @@ export type PauseReason = 'manual' | 'shutdown';
 export interface Job {
   id: number;
   relationId: number;
+  /** That of its relation, with which it is stored. */
   plan: JobPlan;
   /** 0 follows the cluster. */
   parallelism: number;
@@ -48,8 +51,12 @@ export interface Fragment {
 }
 
 /** A change that takes effect once the jobs it builds beside the old ones have caught up. */
-export interface Replacement extends Required<Pick<CatalogChange, 'put' | 'drop' | 'replans'>> {
+export interface Replacement {
   jobIds: number[];
+  put: CatalogObject[];
+  drop: number[];
+  /** Running jobs that get the plan that their relation has in `put`. */
+  replans: number[];
 }
 
 export function initialState(): MetaState {
@@ -58,7 +65,7 @@ export function initialState(): MetaState {
     jobs: new Map(),
     replacements: [],
     pauseReasons: [],
-    retiredJobs: [],
+    retired: [],
     nextRuntimeId: 1,
   };
 }
@@ -91,14 +98,6 @@ export function relationOf(state: MetaState, job: Job): RelationObject {
 
 export function isCreating(state: MetaState, job: Job): boolean {
   return job.phase !== 'running' || replacementOf(state, job.id) !== undefined;
-}
-
-export function nodesOf(plan: JobPlan): PlanNode[] {
-  return plan.fragments.flatMap(({ nodes }) => nodes);
-}
-
-export function scansOf(plan: JobPlan): ScanNode[] {
-  return nodesOf(plan).filter((node) => node.kind === 'scan');
 }
 
 export function upstreamJobIds(job: Job): number[] {

@@ -95,7 +95,7 @@ export interface RelationObject extends ObjectBase {
   /** The job that keeps it current, and the table that job writes. Absent for a source or a plain view. */
   jobId?: number;
   table?: TableSchema;
-  /** What that job runs, for the DDL that amends it. */
+  /** What that job runs. */
   plan?: JobPlan;
   /** Not readable until its backfill is done. Meta sets it. */
   creating?: boolean;
@@ -108,6 +108,8 @@ export interface RelationObject extends ObjectBase {
   connector?: ConnectorSpec;
   /** For an index: what it is on, and for each of its columns the expression over that relation. */
   index?: { relationId: number; exprs: Expr[]; keyCount: number };
+  /** For a subscription whose view has been replaced: where its columns are in that view now. */
+  viewColumns?: number[];
   /** For a sink into a table. */
   targetId?: number;
   /** How long a subscription keeps changes, or an append-only table rows. */

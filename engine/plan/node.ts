@@ -302,6 +302,8 @@ export interface MaterializeNode extends NodeBase {
   versionColumns?: number[];
   /** For a sink or subscription: only the table's change log is kept, not its rows. */
   logOnly?: boolean;
+  /** In a job that follows by value: an epoch may begin with deletions that lack their key, and pair with nothing. */
+  hasKeylessDeletes?: boolean;
   /** For a blackhole sink: not even that. */
   discards?: boolean;
   /** For a sink into a table whose changes must be netted: that table's key, and the deletes to send. */
@@ -322,4 +324,14 @@ export interface JobPlan {
   colocation?: number;
   /** The zone its expressions run in. */
   timeZone: string;
+  /** When a view that it reads is replaced, it is told the difference by the rows' values and not by their keys. */
+  followsByValue?: boolean;
+}
+
+export function nodesOf(plan: JobPlan): PlanNode[] {
+  return plan.fragments.flatMap(({ nodes }) => nodes);
+}
+
+export function scansOf(plan: JobPlan): ScanNode[] {
+  return nodesOf(plan).filter((node) => node.kind === 'scan');
 }

@@ -80,7 +80,14 @@ export type CatchUp =
   /** The rest of the change log. */
   | { kind: 'log'; from: number }
   /** For scans of a replaced view: what tells it from the old one. */
-  | { kind: 'difference'; replaced: { relationId: number; table: TableSchema }[] };
+  | { kind: 'difference'; replaced: ReplacedView[] };
+
+export interface ReplacedView {
+  relationId: number;
+  table: TableSchema;
+  /** For a job that follows by value: where each column of the new table is in this one, or -1. */
+  positions?: number[];
+}
 
 /** Of a table that reads files. */
 export interface Refresh {

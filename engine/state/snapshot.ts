@@ -31,6 +31,8 @@ export interface ChangeRange {
   from: number;
   to: number;
   vnodes?: VnodeBitmap;
+  /** The columns wanted. By default all, though a sink's or subscription's hidden ones may have changed since. */
+  columns?: readonly number[];
 }
 
 /** Every table as one version has it. */
@@ -45,23 +47,24 @@ export class StoreSnapshot {
   }
 
   /** A logged table's changes, by epoch, and for each key in the order they were made. */
-  async *changes(
-    schema: TableSchema,
-    { from, to, vnodes }: ChangeRange,
-  ): AsyncGenerator<{ epoch: number; chunk: StreamChunk }> {
+  async *changes(schema: TableSchema, range: ChangeRange): AsyncGenerator<{ epoch: number; chunk: StreamChunk }> {
     for (const part of this.version.files(schema.id).log) {
-      if (part.epoch <= from || part.epoch > to) continue;
-      for await (const chunk of this.changesIn(part, TableCodec.of(schema), vnodes)) yield { epoch: part.epoch, chunk };
+      if (part.epoch <= range.from || part.epoch > range.to) continue;
+      for await (const chunk of this.changesIn(part, TableCodec.of(schema), range)) yield { epoch: part.epoch, chunk };
     }
   }
 
-  private async *changesIn(part: Part, codec: TableCodec, vnodes = VnodeBitmap.ALL): AsyncGenerator<StreamChunk> {
+  private async *changesIn(
+    part: Part,
+    codec: TableCodec,
+    { vnodes = VnodeBitmap.ALL, columns }: ChangeRange,
+  ): AsyncGenerator<StreamChunk> {
     const { store } = this.cache;
     const index = await PartIndex.read(store, part);
     let out = new ByteArena();
     let ops: number[] = [];
     const take = (): StreamChunk => {
-      const chunk = codec.decode(runOf(out, 0, out.length), undefined, Uint8Array.from(ops));
+      const chunk = codec.decode(runOf(out, 0, out.length), columns, Uint8Array.from(ops));
       [out, ops] = [new ByteArena(out.length), []];
       return chunk;
     };

@@ -34,7 +34,7 @@ export class MaterializeExecutor implements Executor {
 
   /** A delete and an insert of one key become an update, or nothing. */
   private netted(chunk: StreamChunk): StreamChunk {
-    if (!chunk.ops.includes(DELETE) || chunk.ops.every(isRetraction)) return chunk;
+    if (this.node.hasKeylessDeletes || !chunk.ops.includes(DELETE) || chunk.ops.every(isRetraction)) return chunk;
     const { before, after } = netChanges(chunk, this.node.types, this.key);
     return replacements(chunk.columns, before, after);
   }

@@ -4,6 +4,7 @@ import { existsSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Command } from '../../engine/meta/commands.js';
+import type { TestEngine } from '../support/engine.js';
 import { eventually } from '../support/eventually.js';
 
 /** The write of a segment, or of the manifest that commits something. */
@@ -46,6 +47,22 @@ export class Sabotage {
 
   sprung(moment: Moment): Promise<void> {
     return eventually(() => assert(!this.isSet(moment), `nothing came to the trap ${moment}`));
+  }
+
+  /** Kills meta at each of these moments, and starts it again. Gives the code of the error that `action` met, if any. */
+  async crashMeta(engine: TestEngine, moments: Moment[], action: () => Promise<unknown>): Promise<string | undefined> {
+    for (const moment of moments) this.setTrap(moment, 'SIGKILL');
+    const outcome = action().then(
+      () => undefined,
+      (error) => error.code ?? error.message,
+    );
+    for (const _ of moments) {
+      const hasCrashed = () => engine.processes.get('meta')?.signalCode === 'SIGKILL';
+      await eventually(() => assert(hasCrashed(), `nothing came to ${moments.filter((moment) => this.isSet(moment))}`));
+      await engine.startMeta();
+    }
+    await engine.ready();
+    return outcome;
   }
 
   async whileStoreIs<T>(condition: StoreCondition, action: () => Promise<T>): Promise<T> {

@@ -147,6 +147,60 @@ describe('ReplaceStreamJob', () => {
     await sql('insert into keyed values (8, 10)');
     expect(await one('select * from rekeyed_sum')).toBe('15');
   });
+
+  test('hands a subscription and a sink the difference by value when the key changes', async () => {
+    await sql('create table sales (id int primary key, shop text, amount int)');
+    await sql("insert into sales values (1, 'a', 5), (2, 'a', 7), (3, 'b', 9), (4, 'c', 1), (5, 'c', 1)");
+    await sql('create materialized view takings as select shop, max(amount) as amount from sales group by shop');
+    await sql("create subscription watch from takings with (retention = '1h')");
+    await sql('create table mirror (shop text primary key, cents int)');
+    await sql('create sink mirroring into mirror as select shop, amount * 100 from takings where amount > 1');
+    const client = await engine.connect();
+    const fetch = async (cursor = 'c') =>
+      (await client.query(`fetch 99 from ${cursor}`)).rows.map(({ op, shop, amount }) => `${op} ${shop} ${amount}`);
+    await client.query('declare c subscription cursor for watch');
+    await sql("insert into sales values (6, 'd', 3)");
+    await sql(
+      'create or replace materialized view takings as select id, amount, shop from sales where id not in (2, 6)',
+    );
+    await sql('update sales set amount = 8 where id = 3');
+    expect(await fetch()).toEqual([
+      'Insert d 3',
+      ...['Delete d 3', 'Delete a 7', 'Insert a 5', 'Insert c 1'],
+      ...['UpdateDelete b 9', 'UpdateInsert b 8'],
+    ]);
+    expect((await sql('select * from mirror order by shop')).join(' ')).toBe('a,500 b,800');
+    await client.query('declare whole subscription cursor for watch full');
+    expect(await fetch('whole')).toEqual(['Insert a 5', 'Insert b 8', 'Insert c 1', 'Insert c 1']);
+
+    await sql(
+      'create or replace materialized view takings as select shop, min(amount) as amount from sales group by 1',
+    );
+    expect(await fetch()).toEqual(['Delete c 1', 'Insert d 3']);
+    expect((await sql('select * from mirror order by shop')).join(' ')).toBe('a,500 b,800 d,300');
+  });
+
+  test('gives a sink that can only append the rows that are new', async () => {
+    await sql('create table visits (page int) append only');
+    await sql('insert into visits values (1), (2), (2), (3)');
+    await sql('create materialized view some_visits as select page from visits where page <= 2');
+    await sql('create table archive (page int) append only');
+    await sql('create sink archiving into archive from some_visits');
+    await sql('create or replace materialized view some_visits as select page from visits where page >= 2');
+    await sql('insert into visits values (0), (4)');
+    expect((await sql('select * from archive order by page')).join(' ')).toBe('1 2 2 3 4');
+  });
+
+  test('swaps two names, and leaves each dependent with the relation it had', async () => {
+    await fill('blue', 2);
+    await fill('green', 3);
+    await sql('create materialized view blue_count as select count(*) from blue');
+    await committing('ReplaceStreamJob', () => sql('alter table blue swap with green'));
+    await sql('insert into green values (7, 7), (8, 8)');
+    expect(await one('select (select count(*) from blue), (select count(*) from green), * from blue_count')).toBe(
+      '3 4 4',
+    );
+  });
 });
 
 test('a source is read exactly once across a rescale, and stands still while paused or throttled to 0', async () => {

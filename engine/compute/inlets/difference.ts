@@ -1,8 +1,14 @@
 import { DELETE, INSERT, StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../../chunk/stream-chunk.js';
 import type { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import type { Matches, TableReader } from '../../state/state-table.js';
+import type { DataType } from '../../types/data-type.js';
 import type { Row } from '../../types/datum.js';
 import { formatDatum } from '../../types/text.js';
+
+/** Rows are compared by text, since 1.0 and 1.00 are equal and yet a reader sees the change. */
+export function printRow(row: Row, types: readonly DataType[]): string {
+  return JSON.stringify(row.map((value, i) => (value === null ? null : formatDatum(value, types[i], 'UTC'))));
+}
 
 /**
  * The changes that turn `before` into `after`, two tables with one key layout, as far as `columns` show them.
@@ -15,9 +21,6 @@ export async function* difference(
   vnodes: VnodeBitmap,
 ): AsyncGenerator<StreamChunk> {
   const types = columns.map((column) => after.schema.types[column]);
-  // By text, since 1.0 and 1.00 are equal and yet a reader sees the change.
-  const print = (row: Row): string =>
-    JSON.stringify(row.map((value, i) => (value === null ? null : formatDatum(value, types[i], 'UTC'))));
 
   for await (const chunk of before.scan({ vnodes })) {
     const { rows: found, offsets } = await findIn(after, before, chunk);
@@ -29,7 +32,7 @@ export async function* difference(
       if (!successor) {
         rows.push(row);
         ops.push(DELETE);
-      } else if (print(successor) !== print(row)) {
+      } else if (printRow(successor, types) !== printRow(row, types)) {
         rows.push(row, successor);
         ops.push(UPDATE_DELETE, UPDATE_INSERT);
       }

@@ -8,6 +8,7 @@ import { difference } from './difference.js';
 import type { Inlet, InletHost } from './inlet.js';
 import { MergeInlet } from './merge.js';
 import { SnapshotReader } from './snapshot-reader.js';
+import { valueDifference } from './value-difference.js';
 
 /** What a scan reads from the store, in one piece, between two barriers. */
 type Task = CatchUp | { kind: 'log'; from: number; to: number };
@@ -112,11 +113,15 @@ export class ScanInlet implements Inlet {
     const { store, epoch, release } = this.host.slot.read();
     try {
       if (task.kind === 'log') {
-        const range = { from: task.from, to: 'to' in task ? task.to : epoch, vnodes };
-        for await (const { chunk } of store.changes(table, range)) yield chunk.project(columns);
+        const range = { from: task.from, to: 'to' in task ? task.to : epoch, vnodes, columns };
+        for await (const { chunk } of store.changes(table, range)) yield chunk;
       } else if (task.kind === 'difference') {
         const replaced = task.replaced.find((view) => view.relationId === relationId);
-        if (replaced) yield* difference(store.table(replaced.table), store.table(table), columns, vnodes);
+        if (!replaced) return;
+        const [before, after] = [store.table(replaced.table), store.table(table)];
+        yield* replaced.positions
+          ? valueDifference([before, after], replaced.positions, this.node, this.host.slot)
+          : difference(before, after, columns, vnodes);
       } else if (!changesOnly) {
         for await (const chunk of store.table(table).scan({ vnodes })) yield chunk.project(columns);
       }

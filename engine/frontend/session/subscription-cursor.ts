@@ -122,18 +122,23 @@ export class SubscriptionCursor implements Cursor {
 
   private async *presentRows({ catalog, store }: ReadView): AsyncGenerator<StreamChunk> {
     const followed = catalog.relation(this.subscription.dependencies[0])?.table as TableSchema;
-    for await (const chunk of store.table(followed).scan({ merged: true })) yield this.label(chunk, null);
+    const columns = this.subscription.viewColumns ?? this.columns;
+    for await (const chunk of store.table(followed).scan({ merged: true, columns })) yield this.label(chunk, null);
   }
 
   private async *changes({ store, epoch: to }: ReadView, from: number): AsyncGenerator<StreamChunk> {
-    for await (const { epoch, chunk } of store.changes(this.subscription.table as TableSchema, { from, to })) {
+    for await (const { epoch, chunk } of store.changes(this.subscription.table as TableSchema, {
+      from,
+      to,
+      columns: this.columns,
+    })) {
       yield this.label(chunk.compact(), Math.floor(epoch / 1000));
     }
   }
 
   private label(chunk: StreamChunk, timestamp: number | null): StreamChunk {
     return new StreamChunk(new Uint8Array(chunk.length), [
-      ...chunk.project(this.columns).columns,
+      ...chunk.columns,
       columnOf(
         TEXT,
         Array.from(chunk.ops, (op) => OP_NAMES[op]),

@@ -16,7 +16,7 @@ import type { BoundQuery } from '../logical.js';
 import { at, atToken, required } from '../parser/ast.js';
 import type { CreateIndex, CreateSink, DdlStatement, ObjectName } from '../parser/index.js';
 import { truncateName } from '../parser/tokens.js';
-import { planIndex, planSink, planSubscription } from '../planner/index.js';
+import { type JobOptions, type PlannedJob, planIndex, planSink, planSubscription } from '../planner/index.js';
 import { type Draft, fieldsOf } from './draft.js';
 import { Options, redacted } from './options.js';
 import { bindOver } from './tables.js';
@@ -122,9 +122,38 @@ function intoRows(query: BoundQuery, table: RelationObject, into: NonNullable<Cr
 
 const INTO_OPTIONS = { type: choice(['upsert', 'append-only']), force_append_only: flag({ default: false }) };
 
-function takeMode(options: Options): OptionsOf<typeof INTO_OPTIONS> {
+type IntoMode = OptionsOf<typeof INTO_OPTIONS>;
+
+export function takeMode(options: Options): IntoMode {
   const given = Object.keys(INTO_OPTIONS).flatMap((name) => options.take(name) ?? []);
   return readOptions(INTO_OPTIONS, options.values(given));
+}
+
+export function planSinkOf(
+  syntax: CreateSink,
+  query: BoundQuery,
+  target: RelationObject | undefined,
+  options: JobOptions,
+  mode: IntoMode | undefined,
+): PlannedJob {
+  const rows = target && syntax.into ? intoRows(query, target, syntax.into) : query;
+  const into = target && { table: target, isForcedToAppend: mode?.force_append_only === true };
+  const connector = syntax.options.find(({ name }) => name === 'connector')?.value;
+  const discards = String(connector).toLowerCase() === 'blackhole';
+  return planSink(rows, { ...options, emitOnWindowClose: syntax.emitOnWindowClose }, { into, discards });
+}
+
+/** Throws unless its connector, or its table, can take its changes. */
+export function checkSink(sink: RelationObject, target: RelationObject | undefined, mode: IntoMode | undefined): void {
+  if (sink.connector) checkConnector({ ...sink, connector: sink.connector });
+  if (!target) return;
+  if (mode?.type === 'append-only') requireAppendOnly(sink, mode.force_append_only);
+  if (!sink.appendOnly && !mode?.force_append_only && (target.appendOnly || target.primaryKey.length === 0)) {
+    throw new SqlError(
+      '42P16',
+      `the query's rows can change, so table "${target.name}" needs a primary key and cannot be APPEND ONLY`,
+    );
+  }
 }
 
 export async function createSink(syntax: CreateSink, text: string, draft: Draft): Promise<void> {
@@ -135,12 +164,8 @@ export async function createSink(syntax: CreateSink, text: string, draft: Draft)
   const { query, origin } = bindStoredQuery(syntax, definition, context);
   const target = syntax.into && requireRelation(syntax.into.table, context);
   const options = new Options(syntax.options, context);
-  const rows = target && syntax.into ? intoRows(query, target, syntax.into) : query;
   const mode = target && takeMode(options);
-  const into = target && { table: target, isForcedToAppend: mode?.force_append_only === true };
-  const connector = syntax.options.find(({ name }) => name === 'connector')?.value;
-  const jobOptions = { jobId: base.id, timeZone: context.timeZone, emitOnWindowClose: syntax.emitOnWindowClose };
-  const job = planSink(rows, jobOptions, { into, discards: String(connector).toLowerCase() === 'blackhole' });
+  const job = planSinkOf(syntax, query, target, { jobId: base.id, timeZone: context.timeZone }, mode);
   const rateLimits = options.rateLimits(['sink', 'backfill', 'source'], context.rateLimits);
   const order = options.backfillOrder(query.dependencies);
   const sink: RelationObject = {
@@ -158,13 +183,6 @@ export async function createSink(syntax: CreateSink, text: string, draft: Draft)
     requirePrivilege(context, target, 'INSERT');
     if (reaches(draft, query.dependencies, target.id))
       throw new SqlError('42P17', `a sink into "${target.name}" cannot read it, directly or not`);
-    if (mode?.type === 'append-only') requireAppendOnly(sink, mode.force_append_only);
-    if (!sink.appendOnly && !mode?.force_append_only && (target.appendOnly || target.primaryKey.length === 0)) {
-      throw new SqlError(
-        '42P16',
-        `the query's rows can change, so table "${target.name}" needs a primary key and cannot be APPEND ONLY`,
-      );
-    }
     options.requireNoMore();
   } else {
     const key = syntax.options.find(({ name }) => name === 'primary_key');
@@ -175,8 +193,8 @@ export async function createSink(syntax: CreateSink, text: string, draft: Draft)
     );
     sink.connector = options.connector(syntax.format);
     if (!sink.connector) throw new SqlError('22023', "a sink needs INTO a table, or WITH (connector = '…')");
-    checkConnector({ ...sink, connector: sink.connector });
   }
+  checkSink(sink, target, mode);
   draft.put({
     ...sink,
     dependencies: [...new Set([...query.dependencies, ...options.dependencies, ...(target ? [target.id] : [])])],

@@ -1,6 +1,6 @@
 import { isRelation, type RelationObject } from '../../plan/catalog.js';
 import { rewriteExpr } from '../../plan/expr.js';
-import type { JobPlan, ScanNode } from '../../plan/node.js';
+import { type ScanNode, scansOf } from '../../plan/node.js';
 import { sameType, typeName } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
 import { statementOf } from '../binder/relations.js';
@@ -8,16 +8,13 @@ import { required } from '../parser/ast.js';
 import { type PlannedJob, planIndex, planView } from '../planner/index.js';
 import { type Draft, fieldsOf } from './draft.js';
 import { describe } from './drop.js';
+import { replanLog } from './replace-log.js';
 import { rebind, type StoredQuery } from './views.js';
 
 // CREATE OR REPLACE: what becomes of the objects that read the view.
 
 function isSame(a: unknown, b: unknown): boolean {
   return JSON.stringify(a) === JSON.stringify(b);
-}
-
-function scansIn(plan: JobPlan): ScanNode[] {
-  return plan.fragments.flatMap(({ nodes }) => nodes.filter((node) => node.kind === 'scan'));
 }
 
 /** Binds a dependent again, and throws if it would no longer give the columns it has. */
@@ -85,21 +82,16 @@ async function carry(dependent: RelationObject, replaced: Map<number, RelationOb
     return;
   }
   const plan = structuredClone(required(dependent.plan));
-  const scans = scansIn(plan).filter(({ relationId }) => replaced.has(relationId));
+  const scans = scansOf(plan).filter(({ relationId }) => replaced.has(relationId));
   const next = (scan: ScanNode): RelationObject => required(draft.catalog.relation(scan.relationId));
   const follows = scans.every((scan) => canFollow(scan, required(replaced.get(scan.relationId)), next(scan)));
-  if (follows && !dependent.creating && inputs.every(({ kind }) => kind !== 'view')) {
+  if (follows && !plan.followsByValue && !dependent.creating && inputs.every(({ kind }) => kind !== 'view')) {
     for (const scan of scans) scan.table = required(next(scan).table);
     draft.put({ ...dependent, plan });
     draft.replans.set(required(dependent.jobId), plan);
     return;
   }
-  if (dependent.kind === 'sink' || dependent.kind === 'subscription') {
-    throw new SqlError(
-      '2BP01',
-      'it can follow only a view that keeps its key and the columns it reads, and is not append-only',
-    );
-  }
+  if (dependent.kind === 'sink' || dependent.kind === 'subscription') return replanLog(dependent, inputs, draft);
   const jobId = await draft.context.allocateId();
   const { origin } = dependent;
   const job =
@@ -142,6 +134,7 @@ export async function carryDependents(old: RelationObject, draft: Draft): Promis
       throw new SqlError(
         '2BP01',
         `cannot replace ${describe(old)} because ${describe(dependent)} would break: ${error.message}`,
+        { hint: error.hint },
       );
     }
   }

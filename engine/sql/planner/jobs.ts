@@ -188,12 +188,20 @@ export function planSink(query: BoundQuery, options: JobOptions, sink: SinkShape
   return planQuery({ ...query, order: [] }, options, sink);
 }
 
-export function planSubscription(relation: RelationObject, options: JobOptions): PlannedJob {
+export function planSubscription(
+  relation: RelationObject,
+  options: JobOptions,
+  shown = [...relation.columns.keys()],
+): PlannedJob {
   const job = new Job(options);
   const scan = job.scanOf(relation);
   const placed = placedByKey(changesOf(scan, true), job.lowering.columns);
-  const columns = relation.columns.map(({ name, type, hidden }) => ({ name, type, ...(hidden && { hidden }) }));
-  return job.materialize({ ...placed, ids: idsOf(scan.columns), columns, writing: { logOnly: true } }).job;
+  const columns = shown.map((position) => {
+    const { name, type, hidden } = relation.columns[position];
+    return { name, type, ...(hidden && { hidden }) };
+  });
+  const ids = shown.map((position) => scan.columns[position].id);
+  return job.materialize({ ...placed, ids, columns, writing: { logOnly: true } }).job;
 }
 
 export function planIndex(

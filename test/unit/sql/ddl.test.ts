@@ -37,6 +37,27 @@ test('a dependent is rebuilt when the key of a replaced view changes', async () 
 });
 
 test.each([
+  ["create subscription s from totals with (retention = '1h')", 'customer, 1::int8 as total, 1 as more', undefined],
+  ["create subscription s from big with (retention = '1h')", 'customer, 1::int8 as total', undefined],
+  [
+    "drop materialized view big; create subscription s from totals with (retention = '1h')",
+    'customer',
+    'needs the column "total"',
+  ],
+  [
+    "create sink s as select count(*) from totals with (connector = 'blackhole')",
+    'customer, 1::int8 as total',
+    'keeps state',
+  ],
+])('after "%s", a view with another key and the columns %s', async (dependent, columns, refusal) => {
+  const { catalog, named } = await shop(dependent);
+  const { jobId } = named('s');
+  const replacing = catalog.run(`${TOTALS} ${columns} from orders`);
+  if (refusal) await expect(replacing).rejects.toThrow(refusal);
+  else expect((await replacing).change.replans.map(({ id }) => id)).toEqual([jobId]);
+});
+
+test.each([
   [`${TOTALS} customer from orders`, '2BP01'],
   [`${TOTALS} customer, 1::int8 as total from big`, '42P17'],
   ['drop table orders', '2BP01'],
