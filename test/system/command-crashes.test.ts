@@ -101,8 +101,9 @@ test('Throttle, and a backfill resumes where it was after a crash and after a re
   await inBackground(
     'create materialized view slow with (backfill_rate_limit = 5) as select sum(v) as total from numbers',
   );
-  const rows = async () => (await engine.job('slow')).backfill.rows;
-  await eventually(async () => expect(await rows()).toBeGreaterThan(0));
+  // A new meta knows of no rows until the first barrier of the backfill.
+  const rows = async () => (await engine.job('slow')).backfill.rows || expect.unreachable();
+  await eventually(rows);
   const throttle = 'alter materialized view slow set backfill_rate_limit = 0';
   expect(await sabotage.crashMeta(engine, ['before Throttle'], () => sql(throttle))).toBe('08006');
   const unthrottled = await eventually(rows);
