@@ -2,14 +2,17 @@ import { VnodeBitmap } from '../chunk/vnode-bitmap.js';
 import type { PlanNode } from '../plan/node.js';
 import type { TableSchema } from '../plan/table-schema.js';
 import type { OwnedTable, Sealed, SlotStore } from '../state/slot-store.js';
-import type { StateTable } from '../state/state-table.js';
+import type { Consistency, StateTable } from '../state/state-table.js';
+
+/** For hunting a fault: a wrong change to a table or a view stops its actor, and is never committed. */
+const CHECKS_WRITES = process.env.WEIR_CHECK_WRITES === '1';
 
 /** An actor's state tables. */
 export class ActorTables {
   private readonly byVnode: OwnedTable[] = [];
   private readonly progress: OwnedTable[] = [];
   relation: OwnedTable | undefined;
-  private isLogged = false;
+  private consistency: Consistency = { isChecked: CHECKS_WRITES };
 
   /**
    * @param root The fragment's last node, which may write the job's relation.
@@ -27,7 +30,7 @@ export class ActorTables {
     const isRelation = this.root.kind === 'materialize' && this.root.tables[0].id === schema.id;
     const table = this.store.open(schema, {
       vnodes,
-      consistency: isRelation && this.isLogged ? 'logged' : 'unchecked',
+      consistency: isRelation ? this.consistency : {},
       logOnly: isRelation && this.root.kind === 'materialize' && this.root.logOnly,
     });
     if (isRelation) this.relation = table;
@@ -36,7 +39,7 @@ export class ActorTables {
   }
 
   openProgress(schema: TableSchema): StateTable {
-    const table = this.store.open(schema, { vnodes: VnodeBitmap.ALL, consistency: 'unchecked' });
+    const table = this.store.open(schema, { vnodes: VnodeBitmap.ALL });
     this.progress.push(table);
     return table;
   }
@@ -46,8 +49,8 @@ export class ActorTables {
   }
 
   setLogged(isLogged: boolean): void {
-    if (isLogged !== this.isLogged) this.relation?.setConsistency(isLogged ? 'logged' : 'unchecked');
-    this.isLogged = isLogged;
+    this.consistency = { ...this.consistency, isLogged };
+    this.relation?.setConsistency(this.consistency);
   }
 
   setVnodes(vnodes: VnodeBitmap): void {

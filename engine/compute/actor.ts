@@ -196,6 +196,7 @@ export class Actor {
     const vnodes = update ? VnodeBitmap.parse(update.vnodes) : this.vnodes;
     for (const inlet of this.inlets) await inlet.onBarrier(barrier);
     await this.graph?.barrier();
+    if (checkpoint) await this.tables.relation?.check();
     this.outputs.barrier(
       epoch,
       this.inlets.every((inlet) => inlet.isIdle),

@@ -14,31 +14,24 @@ export class CommittedState {
   readonly advanced = new Signal();
   epoch: number;
   catalog: Catalog;
-  private version: Version;
-  private readonly readers = new Set<{ versionId: number }>();
 
   constructor(objects: ObjectStore, welcome: Welcome, budget: MemoryBudget) {
     this.epoch = welcome.epoch;
     this.catalog = catalogOf(welcome.catalogVersion, welcome.catalog);
-    this.version = Version.fromJSON(welcome.version);
-    this.store = new SlotStore(objects, this.version, budget);
+    this.store = new SlotStore(objects, Version.fromJSON(welcome.version), budget);
   }
 
   /** Gives the oldest version in use. */
   advance(publication: Publication): number {
     for (const delta of publication.deltas) this.store.advance(delta);
-    this.version = this.store.version;
     this.epoch = publication.epoch;
     this.catalog = advanceCatalog(this.catalog, publication);
     this.advanced.notify();
-    const [oldestReader] = this.readers;
-    return Math.min(this.store.oldestVersionInUse, (oldestReader ?? { versionId: this.version.id }).versionId);
+    return this.store.oldestVersionInUse;
   }
 
   read(): ReadView {
-    const { epoch, catalog } = this;
-    const reader = { versionId: this.version.id };
-    this.readers.add(reader);
-    return { epoch, catalog, store: this.store.snapshot(), release: () => void this.readers.delete(reader) };
+    const { epoch, catalog, store } = this;
+    return { epoch, catalog, store: store.snapshot(), release: store.hold() };
   }
 }

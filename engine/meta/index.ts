@@ -4,6 +4,7 @@ import { createHttpServer } from '../rpc/http.js';
 import type { Logger } from '../rpc/logger.js';
 import { acceptUpgrades } from '../rpc/upgrade.js';
 import { restoreBackup } from '../state/manifest-store.js';
+import { MergeThread } from '../state/merge-thread.js';
 import { openObjectStore } from '../state/object-store.js';
 import { serveStore } from '../state/store-server.js';
 import { createApp } from './http-api.js';
@@ -41,7 +42,15 @@ export async function startMeta(options: MetaOptions): Promise<{ ports: { http: 
     : options.store.includes('://')
       ? options.store
       : resolve(options.store);
-  const ledger = await Ledger.open({ store, location, seal: new SecretSeal(options.secretKey), logger, onFenced });
+  const merges = new MergeThread(options.store);
+  const ledger = await Ledger.open({
+    store,
+    location,
+    mergeLarge: (order, signal) => merges.merge(order, signal),
+    seal: new SecretSeal(options.secretKey),
+    logger,
+    onFenced,
+  });
   const meta = assembleMeta(ledger, options.barrierIntervalMs, logger);
   const { server, port } = await createHttpServer({
     ...options,

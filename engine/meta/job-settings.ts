@@ -2,7 +2,15 @@ import type { ConnectorConfig } from '../connectors/connector.js';
 import type { Catalog, OptionValue, RelationObject } from '../plan/catalog.js';
 import { nodesOf } from '../plan/node.js';
 import type { JobSettings } from '../rpc/barrier.js';
-import { isCreating, type Job, logNeededFrom, type MetaState, outputTable, relationOf, upstreamJobIds } from './state.js';
+import {
+  isCreating,
+  type Job,
+  logNeededFrom,
+  type MetaState,
+  outputTable,
+  relationOf,
+  upstreamJobIds,
+} from './state.js';
 
 /** What the actors of each started job need to know beyond their plan. */
 export function settingsOfJobs(state: MetaState, clusterId: string): Map<number, JobSettings> {

@@ -4,7 +4,7 @@ import { type Catalog, DEFAULT_SCHEMA_ID } from '../plan/catalog.js';
 import { catalogOf } from '../rpc/follower.js';
 import type { Logger } from '../rpc/logger.js';
 import { Signal } from '../rpc/signal.js';
-import { ManifestStore } from '../state/manifest-store.js';
+import { type ManifestOptions, ManifestStore } from '../state/manifest-store.js';
 import type { ObjectStore } from '../state/object-store.js';
 import type { Upload, VersionDelta } from '../state/version.js';
 import { messageOf } from '../types/sql-error.js';
@@ -33,6 +33,7 @@ export interface LedgerOptions {
   store: ObjectStore;
   /** Where followers find the store, unless meta serves it. */
   location: string | undefined;
+  mergeLarge: ManifestOptions['mergeLarge'];
   seal: SecretSeal;
   logger: Logger;
   onFenced(error: Error): void;
@@ -75,8 +76,13 @@ export class Ledger {
 
   static async open(options: LedgerOptions): Promise<Ledger> {
     const deltas: VersionDelta[] = [];
-    const { store, onFenced, logger } = options;
-    const manifest = await ManifestStore.open(store, { onVersion: (delta) => deltas.push(delta), onFenced, logger });
+    const { store, onFenced, logger, mergeLarge } = options;
+    const manifest = await ManifestStore.open(store, {
+      onVersion: (delta) => deltas.push(delta),
+      onFenced,
+      logger,
+      mergeLarge,
+    });
     const ledger = new Ledger(manifest, deltas, options);
     await ledger.commit({ epoch: ledger.nextEpoch(), put: [['clusterId', ledger.clusterId]] });
     return ledger;

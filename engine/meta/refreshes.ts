@@ -1,5 +1,5 @@
-import { nodesOf } from '../plan/node.js';
 import { refreshPolicyOf } from '../connectors/files/options.js';
+import { nodesOf } from '../plan/node.js';
 import type { Collected, LoadProgress } from '../rpc/protocol.js';
 import { SqlError } from '../types/sql-error.js';
 import type { BarrierLoop } from './barrier-loop.js';

@@ -59,7 +59,7 @@ export class Workers {
     worker.slots.set(slot, connection);
     void peer.closed.then((cause) => this.remove(worker, connection, cause));
     if (this.isConnected(name)) {
-      this.logger.info({ worker: name, slots: slotCount }, 'a worker registered');
+      this.logger.info({ worker: name, slots: slotCount, address }, 'a worker registered');
       this.idOf(name);
       this.touch();
     }

@@ -23,6 +23,8 @@ export interface TableLayout {
   distribution: number[];
   /** How many leading key columns a lookup gives. The Bloom filters hold these prefixes. */
   prefixLength: number;
+  /** For a table that is only inserted into: rows go, unannounced, this long after they were written. */
+  retentionSeconds?: number;
 }
 
 export interface TableSchema extends TableLayout {

@@ -5,6 +5,7 @@ import type { Catalog } from '../plan/catalog.js';
 import type { CatalogChange } from '../sql/ddl/catalog-change.js';
 import { SegmentCache, StoreSnapshot } from '../state/snapshot.js';
 import { Version } from '../state/version.js';
+import { VersionReaders } from '../state/version-readers.js';
 import { SqlError } from '../types/sql-error.js';
 import type { Cluster, ReadView, Write } from './cluster.js';
 import { advanceCatalog, catalogOf, openClusterStore } from './follower.js';
@@ -33,7 +34,7 @@ export class ClusterLink implements Cluster {
   private cache: SegmentCache | undefined;
   private latest: Committed | undefined;
   private readonly changed = new Signal();
-  private readonly readers = new Set<{ versionId: number }>();
+  private readonly readers = new VersionReaders();
   private readonly client = randomUUID();
   /** In rising order. */
   private readonly unanswered = new Set<number>();
@@ -57,9 +58,7 @@ export class ClusterLink implements Cluster {
 
   read(): ReadView {
     const { epoch, catalog, version, store } = this.committed;
-    const reader = { versionId: version.id };
-    this.readers.add(reader);
-    return { epoch, catalog, store, release: () => void this.readers.delete(reader) };
+    return { epoch, catalog, store, release: this.readers.hold(version.id) };
   }
 
   epochAfter(epoch: number, signal?: AbortSignal): Promise<void> {
@@ -169,8 +168,7 @@ export class ClusterLink implements Cluster {
   private advance(publication: Publication): number {
     const version = publication.deltas.reduce((before, delta) => before.apply(delta), this.committed.version);
     this.install(publication.epoch, advanceCatalog(this.catalog, publication), version);
-    const [oldestReader] = this.readers;
-    return oldestReader?.versionId ?? version.id;
+    return this.readers.oldest ?? version.id;
   }
 
   private install(epoch: number, catalog: Catalog, version: Version): void {

@@ -9,48 +9,17 @@ import type { ObjectStore } from './object-store.js';
 import { encodePart, writeParts } from './segment.js';
 import { SegmentCache } from './segment-cache.js';
 import { decodeEntries } from './table-codec.js';
-import type { Cleaning, Compaction, Part, TableFiles } from './version.js';
+import { type Cleaning, finite, type Part } from './version.js';
 
-const SMALL_TIER_BYTES = 256 << 10;
-/** Tiers of a like size are merged once there are this many. Large ones wait longer, since rewriting them costs more. */
-const SMALL_FAN_IN = 8;
-const LARGE_FAN_IN = 24;
 const PART_BYTES = 16 << 20;
 const ENTRIES_PER_TURN = 8192;
 
-interface Tier {
-  id: number;
-  bytes: number;
-}
-
-function sum<T>(items: readonly T[], of: (item: T) => number): number {
-  return items.reduce((total, item) => total + of(item), 0);
-}
-
-/**
- * The adjacent tiers to merge, if any.
- *
- * @param isIdle The table has not been written for a while.
- */
-export function tiersToMerge({ parts }: TableFiles, isIdle: boolean): number[] | undefined {
-  const tiers: Tier[] = [];
-  for (const { tier, bytes } of parts) {
-    if (tiers.at(-1)?.id !== tier) tiers.push({ id: tier as number, bytes: 0 });
-    tiers[tiers.length - 1].bytes += bytes;
-  }
-  if (tiers.length < 2) return undefined;
-  const mayHaveDoubled = tiers[0].bytes <= sum(tiers.slice(1), (tier) => tier.bytes);
-  const isMostlyDeleted = sum(parts, (part) => part.tombstones) * 4 > sum(parts, (part) => part.entries);
-  if ((isIdle && mayHaveDoubled) || (isMostlyDeleted && (isIdle || tiers.length >= SMALL_FAN_IN)))
-    return tiers.map(({ id }) => id);
-  for (let end = tiers.length; end >= SMALL_FAN_IN; end--) {
-    let start = end - 1;
-    let { bytes } = tiers[start];
-    while (start > 0 && tiers[start - 1].bytes <= Math.max(bytes * 2, SMALL_TIER_BYTES)) bytes += tiers[--start].bytes;
-    const fanIn = bytes <= (end - start) * SMALL_TIER_BYTES ? SMALL_FAN_IN : LARGE_FAN_IN;
-    if (end - start >= fanIn) return tiers.slice(start, end).map(({ id }) => id);
-  }
-  return undefined;
+export interface MergeOrder {
+  /** Adjacent parts of one table, oldest first. */
+  inputs: Part[];
+  cleanings: Cleaning[];
+  /** There are older parts, whose rows they may delete. */
+  keepsTombstones: boolean;
 }
 
 function withoutCleaned(run: Run, { vnodes, column, types, value }: Cleaning): Run {
@@ -64,20 +33,14 @@ function withoutCleaned(run: Run, { vnodes, column, types, value }: Cleaning): R
   return { ...run, entries: run.entries.filter(isNeeded) };
 }
 
-/** Writes what is live in the tiers as new parts. It gives way to other work between short steps. */
-export async function compact(
-  store: ObjectStore,
-  tableId: number,
-  files: TableFiles,
-  tiers: number[],
-  signal: AbortSignal,
-): Promise<Compaction> {
-  const inputs = files.parts.filter((part) => tiers.includes(part.tier as number));
+/** Writes what is live in the inputs as new parts. It gives way to other work between short steps. */
+export async function compact(store: ObjectStore, order: MergeOrder, signal?: AbortSignal): Promise<Part[]> {
+  const { inputs, cleanings, keepsTombstones } = order;
   const cache = new SegmentCache(store, 0);
   const cursors = (await cache.indexesOf(inputs.toReversed())).map((index, age) =>
     Cursor.ofPart(cache, index, age, undefined, 1),
   );
-  const merge = new Merge(cursors, { keepsTombstones: inputs[0] !== files.parts[0] });
+  const merge = new Merge(cursors, { keepsTombstones });
   const parts: Part[] = [];
   const out = new ByteArena();
   while (!merge.isDone) {
@@ -86,8 +49,9 @@ export async function compact(
       await merge.copy(out, ENTRIES_PER_TURN, PART_BYTES);
       await nextTurn(undefined, { signal });
     }
-    const run = files.cleanings.reduce(withoutCleaned, runOf(out, 0, out.length));
+    const run = cleanings.reduce(withoutCleaned, runOf(out, 0, out.length));
     if (run.entries.length > 0) parts.push(...(await writeParts(store, [encodePart(run, out.length)])));
   }
-  return { tableId, tiers, parts };
+  const highest = inputs.reduce((most, part) => Math.max(most, part.highest ?? Number.NaN), Number.NEGATIVE_INFINITY);
+  return parts.map((part) => ({ ...part, highest: finite(highest), expiresAt: inputs[0].expiresAt }));
 }

@@ -22,10 +22,9 @@ export class GarbageCollector {
     for (const segment of segments) this.unneededSince.set(segment, Number.POSITIVE_INFINITY);
   }
 
-  /** @param kept Gives the versions of the backups. */
-  async collect(committed: Committed, kept: () => Version[], oldestInUse: number): Promise<void> {
-    if (performance.now() - this.listedAt > LISTING_INTERVAL_MS) await this.findOrphans();
-    const needed = segmentsOf([committed.version, ...committed.pins.values(), ...kept()]);
+  /** @param kept The versions of the backups. */
+  async collect(committed: Committed, kept: Version[], oldestInUse: number): Promise<void> {
+    const needed = segmentsOf([committed.version, ...committed.pins.values(), ...kept]);
     const garbage: string[] = [];
     for (const [segment, since] of this.unneededSince) {
       const unneeded = needed.has(segment) ? Number.POSITIVE_INFINITY : Math.min(since, committed.version.id);
@@ -46,9 +45,11 @@ export class GarbageCollector {
     this.trimmedBelow = baseSequence;
   }
 
-  private async findOrphans(): Promise<void> {
+  /** @param busySince When a merge began that is still running. */
+  async findOrphans(busySince = Date.now()): Promise<void> {
+    if (performance.now() - this.listedAt < LISTING_INTERVAL_MS) return;
     const keys = [...(await this.store.list(SEGMENTS)), ...(await this.store.list(UNFINISHED))];
-    const ageOf = (key: string): number => Date.now() - Number.parseInt(key.split('/')[1], 10);
+    const ageOf = (key: string): number => busySince - Number.parseInt(key.split('/')[1], 10);
     this.track(keys.filter((key) => !this.unneededSince.has(key) && ageOf(key) > ORPHAN_AGE_MS));
     this.listedAt = performance.now();
   }

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Backup, Backups } from './backups.js';
-import { compact, tiersToMerge } from './compaction.js';
+import { compact } from './compaction.js';
+import { Compactor, type CompactorHost } from './compactor.js';
 import { GarbageCollector } from './garbage.js';
 import { Committed, encodeManifest, type Manifest, manifestKey, type Step, segmentsOf } from './manifest.js';
 import type { ObjectStore } from './object-store.js';
-import type { Compaction, Upload, Version, VersionDelta } from './version.js';
+import type { Upload, Version, VersionDelta } from './version.js';
 
 export { restoreBackup } from './backups.js';
 
@@ -23,11 +24,12 @@ export interface ManifestOptions {
   /** Another meta has taken over. Nothing more can be committed. */
   onFenced(error: Error): void;
   logger: { warn(fields: object, message: string): void };
+  /** By default on this thread. */
+  mergeLarge?: CompactorHost['mergeLarge'];
   /** How often it looks for tables to compact. It collects garbage a tenth as often. */
   upkeepIntervalMs?: number;
 }
 
-const IDLE_ROUNDS = 40;
 const ROUNDS_PER_COLLECTION = 10;
 /** Readers of the meta before have this long to come back and say what they use. */
 const FIRST_COLLECTION_ROUND = 120;
@@ -42,9 +44,7 @@ export class ManifestStore {
   private doubtful: { cause: object; manifest: Manifest } | undefined;
   private readonly done = new WeakSet<object>();
   private oldestInUse = 0;
-  private round = 0;
-  private readonly writtenInRound = new Map<number, number>();
-  private readonly retryInRound = new Map<number, number>();
+  private readonly compactor: Compactor;
   private upkeep: Promise<void> | undefined;
 
   private constructor(
@@ -53,6 +53,15 @@ export class ManifestStore {
     private readonly backups: Backups,
     private readonly options: ManifestOptions,
   ) {
+    const host: CompactorHost = {
+      get version(): Version {
+        return committed.version;
+      },
+      commit: (compaction) => this.append(compaction, {}, { compaction }),
+      mergeLarge: options.mergeLarge ?? ((order, signal) => compact(store, order, signal)),
+      onError: (error) => this.warn(error),
+    };
+    this.compactor = new Compactor(store, host, this.closing.signal);
     this.garbage = new GarbageCollector(store);
     this.garbage.track(segmentsOf([committed.version, ...committed.pins.values(), ...backups.versions]));
   }
@@ -95,7 +104,7 @@ export class ManifestStore {
   commit(change: ManifestChange): Promise<void> {
     const { uploads = [], dropJobs = [], truncateLogs = [], ...rest } = change;
     const added = uploads.flatMap((upload) => upload.added);
-    for (const [tableId] of added) this.writtenInRound.set(tableId, this.round);
+    for (const [tableId] of added) this.compactor.noteWrite(tableId);
     const changesVersion = added.length + dropJobs.length + truncateLogs.length > 0;
     return this.append(change, rest, changesVersion ? { added, dropJobs, truncateLogs } : undefined);
   }
@@ -115,6 +124,7 @@ export class ManifestStore {
   async close(): Promise<void> {
     this.closing.abort(new Error('the store is closed'));
     await this.upkeep;
+    await this.compactor.finished();
   }
 
   private inTurn<T>(work: () => Promise<T>): Promise<T> {
@@ -127,7 +137,7 @@ export class ManifestStore {
     return this.inTurn(async () => {
       this.closing.signal.throwIfAborted();
       await this.settle();
-      if (this.done.has(cause)) return;
+      if (this.done.has(cause) || (delta?.compaction && !this.version.hasInputsOf(delta.compaction))) return;
       const { committed, writer } = this;
       const base = committed.sequence - committed.baseSequence >= STEPS_PER_BASE ? committed.whole() : undefined;
       this.doubtful = {
@@ -174,33 +184,23 @@ export class ManifestStore {
 
   private async keepUp(): Promise<void> {
     const { signal } = this.closing;
-    for (; !signal.aborted; this.round++) {
+    for (let round = 0; !signal.aborted; round++) {
       try {
         await sleep(this.options.upkeepIntervalMs ?? 250, undefined, { signal, ref: false });
         await this.inTurn(() => this.settle());
-        for (const tableId of this.version.tables.keys()) await this.compactTable(tableId);
-        if (this.round % ROUNDS_PER_COLLECTION !== 0) continue;
+        await this.compactor.runRound();
+        if (round % ROUNDS_PER_COLLECTION !== 0) continue;
         await this.checkOwnership();
-        if (this.round < FIRST_COLLECTION_ROUND) continue;
-        await this.garbage.collect(this.committed, () => this.backups.versions, this.oldestInUse);
+        if (round < FIRST_COLLECTION_ROUND) continue;
+        await this.garbage.findOrphans(this.compactor.busySince);
+        await this.garbage.collect(this.committed, this.backups.versions, this.oldestInUse);
       } catch (error) {
-        if (!signal.aborted) this.options.logger.warn({ err: error }, 'cannot tidy the store');
+        this.warn(error);
       }
     }
   }
 
-  /** A table that cannot be compacted holds up neither the others nor the collection of garbage. */
-  private async compactTable(tableId: number): Promise<void> {
-    const files = this.version.files(tableId);
-    const tiers = tiersToMerge(files, this.round - (this.writtenInRound.get(tableId) ?? 0) >= IDLE_ROUNDS);
-    if (!tiers || this.round < (this.retryInRound.get(tableId) ?? 0)) return;
-    let compaction: Compaction;
-    try {
-      compaction = await compact(this.store, tableId, files, tiers, this.closing.signal);
-    } catch (error) {
-      this.retryInRound.set(tableId, this.round + IDLE_ROUNDS);
-      throw error;
-    }
-    await this.append(compaction, {}, { compaction });
+  private warn(error: unknown): void {
+    if (!this.closing.signal.aborted) this.options.logger.warn({ err: error }, 'cannot tidy the store');
   }
 }

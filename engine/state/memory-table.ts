@@ -11,5 +11,5 @@ export function memoryTable(schema: TableSchema): StateTable {
     cacheBytes: 0,
     memTableBytes: Number.POSITIVE_INFINITY,
   });
-  return store.open(schema, { vnodes: VnodeBitmap.ALL, consistency: 'unchecked' });
+  return store.open(schema, { vnodes: VnodeBitmap.ALL });
 }

@@ -1,4 +1,5 @@
 import { ByteArena } from '../chunk/bytes.js';
+import type { Column } from '../chunk/column.js';
 import { DELETE, StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../chunk/stream-chunk.js';
 import { VnodeBitmap } from '../chunk/vnode-bitmap.js';
 import type { TableSchema } from '../plan/table-schema.js';
@@ -7,14 +8,18 @@ import type { Datum, Row } from '../types/datum.js';
 import { formatDatum, parseDatum } from '../types/text.js';
 import type { Run } from './entries.js';
 import { MemTable } from './mem-table.js';
-import { Reader, type Sources } from './reader.js';
+import { FixedReader, Reader, type Sources } from './reader.js';
 import type { SegmentCache } from './segment-cache.js';
 import type { Consistency, StateTable } from './state-table.js';
-import type { Cleaning, Part, Version } from './version.js';
+import { type Cleaning, finite, type Part, type Version } from './version.js';
+import { checkWrites } from './write-check.js';
+
+/** Rows expire in this many steps for each length of their retention, so that parts of one step can be merged. */
+const EXPIRY_STEPS = 8;
 
 export interface OpenOptions {
   vnodes: VnodeBitmap;
-  consistency: Consistency;
+  consistency?: Consistency;
   /** Only the change log is kept, not the rows. */
   logOnly?: boolean;
 }
@@ -25,6 +30,7 @@ export interface Frozen {
   log?: ByteArena;
   part?: Part;
   logPart?: Part;
+  highest?: number;
   /** Set while it is being written, and once it has been. */
   written?: Promise<void>;
 }
@@ -35,6 +41,7 @@ export interface Sealed {
   epoch: number;
   layers: Frozen[];
   cleaning: Cleaning | undefined;
+  expiresAt: number | undefined;
 }
 
 /** The slot, as its tables see it. */
@@ -54,6 +61,11 @@ export class OwnedTable extends Reader implements StateTable {
   private unsealed: Frozen[] = [];
   private cleaning: Cleaning | undefined;
   private cleanedBelow: Datum = null;
+  private cleanedColumn: number | undefined;
+  /** Of that column in the mem-table. NaN if it cannot be told. */
+  private highest = Number.NEGATIVE_INFINITY;
+  /** What `check` is yet to look at. */
+  private unchecked: StreamChunk[] = [];
   private readonly options: OpenOptions;
 
   constructor(
@@ -89,14 +101,17 @@ export class OwnedTable extends Reader implements StateTable {
   writeChunk(given: StreamChunk): void {
     const chunk = given.compact();
     if (chunk.length === 0) return;
-    const { vnodes: owned, consistency, logOnly } = this.options;
+    const { vnodes: owned, consistency = {}, logOnly } = this.options;
     const vnodes = this.codec.vnodesOfRows(chunk);
     for (let row = 0; row < vnodes.length; row++) {
       if (!owned.has(vnodes[row]))
         throw new Error(`a write to table ${this.schema.id} is in vnode ${vnodes[row]}, which its actor does not own`);
     }
-    if (consistency === 'logged' || logOnly) this.codec.writeLogEntries(chunk, vnodes, this.log);
+    if (consistency.isChecked && !logOnly) this.unchecked.push(chunk);
+    if (consistency.isLogged || logOnly) this.codec.writeLogEntries(chunk, vnodes, this.log);
     if (!logOnly) this.codec.writeEntries(chunk, vnodes, this.rows.arena);
+    const highest = this.cleanedColumn === undefined ? Number.NaN : highestOf(chunk.columns[this.cleanedColumn]);
+    this.highest = Math.max(this.highest, highest);
   }
 
   insert(row: Row): void {
@@ -115,6 +130,7 @@ export class OwnedTable extends Reader implements StateTable {
     if (value === null) return;
     const types = this.schema.types.slice(0, column + 1);
     this.cleanedBelow = value;
+    this.cleanedColumn = column;
     this.cleaning = { vnodes: this.options.vnodes.toString(), column, types, value: formatDatum(value, types[column]) };
   }
 
@@ -122,6 +138,7 @@ export class OwnedTable extends Reader implements StateTable {
   setVnodes(vnodes: VnodeBitmap): void {
     this.options.vnodes = vnodes;
     for (const { vnodes: cleaned, column, types, value } of this.host.version.files(this.schema.id).cleanings) {
+      this.cleanedColumn = column;
       if (vnodes.without(VnodeBitmap.parse(cleaned)).size === vnodes.size) continue;
       const datum = parseDatum(value, types[column]);
       if (this.cleanedBelow === null || comparatorOf(types[column])(datum, this.cleanedBelow) > 0)
@@ -142,10 +159,21 @@ export class OwnedTable extends Reader implements StateTable {
     if (this.log.length > 0) [frozen.log, this.log] = [this.log, new ByteArena(roomAfter(this.log))];
     if (this.rows.arena.length > 0) {
       [frozen.rows, this.rows] = [this.rows, new MemTable(roomAfter(this.rows.arena))];
+      [frozen.highest, this.highest] = [finite(this.highest), Number.NEGATIVE_INFINITY];
       this.uncommitted.push(frozen);
     }
     this.unsealed.push(frozen);
     return frozen;
+  }
+
+  /** Before `seal`: compares the epoch's writes with what was there, if the table is checked. */
+  async check(): Promise<void> {
+    if (this.unchecked.length === 0) return;
+    const sealed = this.uncommitted.filter((layer) => !this.unsealed.includes(layer));
+    await checkWrites(
+      new FixedReader(this.schema, this.cache, () => this.sourcesOver([], sealed)),
+      this.unchecked.splice(0),
+    );
   }
 
   /** Ends an epoch. Nothing if it wrote nothing. */
@@ -154,7 +182,9 @@ export class OwnedTable extends Reader implements StateTable {
     const { unsealed: layers, cleaning } = this;
     this.unsealed = [];
     this.cleaning = undefined;
-    return layers.length > 0 || cleaning ? { tableId: this.schema.id, epoch, layers, cleaning } : undefined;
+    if (layers.length === 0 && !cleaning) return undefined;
+    const { id: tableId, retentionSeconds } = this.schema;
+    return { tableId, epoch, layers, cleaning, expiresAt: retentionSeconds && expiryOf(epoch, retentionSeconds) };
   }
 
   /** The slot's version now has these parts. */
@@ -168,13 +198,13 @@ export class OwnedTable extends Reader implements StateTable {
     this.host.forget(this);
   }
 
-  protected sources(): Sources {
-    const frozen = this.uncommitted
-      .toReversed()
-      .flatMap(({ rows, part }): (Run | Part)[] => rows?.runs() ?? [part as Part]);
+  protected readonly sources = (): Sources => this.sourcesOver(this.rows.runs(), this.uncommitted);
+
+  private sourcesOver(runs: Run[], uncommitted: Frozen[]): Sources {
+    const frozen = uncommitted.toReversed().flatMap(({ rows, part }): (Run | Part)[] => rows?.runs() ?? [part as Part]);
     const { parts } = this.host.version.files(this.schema.id);
     return {
-      layers: [...this.rows.runs(), ...frozen, ...parts.toReversed()],
+      layers: [...runs, ...frozen, ...parts.toReversed()],
       vnodes: this.options.vnodes,
       release: this.host.hold(),
     };
@@ -186,4 +216,17 @@ export class OwnedTable extends Reader implements StateTable {
     for (let vnode = firstVnode; vnode <= lastVnode; vnode++) if (this.options.vnodes.has(vnode)) owned++;
     return owned / (lastVnode - firstVnode + 1);
   }
+}
+
+function highestOf(column: Column): number {
+  if (column.layout !== 'number' || column.nulls || column.wide) return Number.NaN;
+  const { values } = column;
+  let highest = Number.NEGATIVE_INFINITY;
+  for (let row = 0; row < values.length; row++) highest = Math.max(highest, values[row]);
+  return highest;
+}
+
+function expiryOf(epoch: number, retentionSeconds: number): number {
+  const step = (retentionSeconds * 1e6) / EXPIRY_STEPS;
+  return Math.ceil(epoch / step + EXPIRY_STEPS) * step;
 }

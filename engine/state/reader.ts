@@ -38,7 +38,7 @@ export abstract class Reader implements TableReader {
     this.codec = TableCodec.of(schema);
   }
 
-  protected abstract sources(): Sources;
+  protected abstract readonly sources: () => Sources;
 
   async lookup(prefixes: readonly Column[], count: number, limit = Number.POSITIVE_INFINITY): Promise<Matches> {
     const vnodes = this.codec.vnodesOfPrefixes(prefixes, count);
@@ -171,6 +171,17 @@ export abstract class Reader implements TableReader {
       }
     }
     return { rows: concatChunks(chunks, this.schema.types), offsets };
+  }
+}
+
+/** Reads what a function names. */
+export class FixedReader extends Reader {
+  constructor(
+    schema: TableSchema,
+    cache: SegmentCache,
+    protected readonly sources: () => Sources,
+  ) {
+    super(schema, cache);
   }
 }
 

@@ -6,6 +6,7 @@ import { encodePart, writeParts } from './segment.js';
 import { SegmentCache } from './segment-cache.js';
 import { StoreSnapshot } from './snapshot.js';
 import type { Upload, Version, VersionDelta } from './version.js';
+import { VersionReaders } from './version-readers.js';
 
 export type { OwnedTable, Sealed };
 
@@ -13,8 +14,7 @@ export type { OwnedTable, Sealed };
 export class SlotStore implements TableHost {
   readonly cache: SegmentCache;
   private readonly tables = new Set<OwnedTable>();
-  /** Oldest first. */
-  private readonly reads = new Set<{ versionId: number }>();
+  private readonly readers = new VersionReaders();
 
   constructor(
     private readonly objects: ObjectStore,
@@ -25,8 +25,7 @@ export class SlotStore implements TableHost {
   }
 
   get oldestVersionInUse(): number {
-    const [oldest] = this.reads;
-    return oldest?.versionId ?? this.version.id;
+    return this.readers.oldest ?? this.version.id;
   }
 
   open(schema: TableSchema, options: OpenOptions): OwnedTable {
@@ -40,9 +39,7 @@ export class SlotStore implements TableHost {
   }
 
   hold(): () => void {
-    const read = { versionId: this.version.id };
-    this.reads.add(read);
-    return () => void this.reads.delete(read);
+    return this.readers.hold(this.version.id);
   }
 
   snapshot(version = this.version): StoreSnapshot {
@@ -71,10 +68,10 @@ export class SlotStore implements TableHost {
   /** Makes the writes durable, and says what meta has to commit. */
   async upload(sealed: readonly Sealed[]): Promise<Upload> {
     await this.write(sealed.flatMap(({ layers }) => layers));
-    const added: Upload['added'] = sealed.map(({ tableId, epoch, layers, cleaning }) => [
+    const added: Upload['added'] = sealed.map(({ tableId, epoch, layers, cleaning, expiresAt }) => [
       tableId,
       {
-        parts: layers.flatMap(({ part }) => part ?? []),
+        parts: layers.flatMap(({ part, highest }) => (part ? { ...part, highest, expiresAt } : [])),
         log: layers.flatMap(({ logPart }) => (logPart ? { ...logPart, epoch } : [])),
         cleanings: cleaning ? [cleaning] : [],
       },

@@ -3,7 +3,7 @@ import { CHUNK_ROWS, type StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../c
 import { VnodeBitmap } from '../chunk/vnode-bitmap.js';
 import type { TableSchema } from '../plan/table-schema.js';
 import { entrySize, HEADER_BYTES, runOf } from './entries.js';
-import { Reader, type Sources } from './reader.js';
+import { FixedReader } from './reader.js';
 import { PartIndex } from './segment.js';
 import { READ_BLOCKS, SegmentCache } from './segment-cache.js';
 import type { TableReader } from './state-table.js';
@@ -11,20 +11,6 @@ import { TableCodec } from './table-codec.js';
 import type { Part, Version } from './version.js';
 
 export { SegmentCache };
-
-class SnapshotTable extends Reader {
-  constructor(
-    schema: TableSchema,
-    cache: SegmentCache,
-    private readonly parts: readonly Part[],
-  ) {
-    super(schema, cache);
-  }
-
-  protected sources(): Sources {
-    return { layers: this.parts.toReversed(), vnodes: VnodeBitmap.ALL };
-  }
-}
 
 export interface ChangeRange {
   /** The epochs after `from`, up to and including `to`. */
@@ -43,7 +29,8 @@ export class StoreSnapshot {
   ) {}
 
   table(schema: TableSchema): TableReader {
-    return new SnapshotTable(schema, this.cache, this.version.files(schema.id).parts);
+    const sources = { layers: this.version.files(schema.id).parts.toReversed(), vnodes: VnodeBitmap.ALL };
+    return new FixedReader(schema, this.cache, () => sources);
   }
 
   /** A logged table's changes, by epoch, and for each key in the order they were made. */

@@ -44,19 +44,24 @@ export interface TableReader {
   scan(options?: ScanOptions): AsyncIterable<StreamChunk>;
 }
 
-/** `logged` keeps a change log. */
-export type Consistency = 'unchecked' | 'logged';
+/** With either, a delete must give its whole row, and an insert must find its key free. */
+export interface Consistency {
+  /** That is verified before each checkpoint, at the cost of a read for each write. */
+  isChecked?: boolean;
+  /** The writes are kept as a change log. */
+  isLogged?: boolean;
+}
 
 /** One actor's share of a table. Reads see its own writes. Writes are buffered and cheap: no read, no await. */
 export interface StateTable extends TableReader {
   /** True only if it surely holds no row in an owned vnode. An executor that has cached all it wrote since then need not read. */
   readonly isEmpty: boolean;
-  /** An insert replaces the row with its key. A delete needs only its key, unless the table is logged. */
+  /** An insert replaces the row with its key. A delete needs only its key, unless its `Consistency` asks for more. */
   writeChunk(chunk: StreamChunk): void;
   insert(row: Row): void;
   delete(row: Row): void;
   update(before: Row, after: Row): void;
-  /** Rows whose `column`, a key column, is below `value` are no longer needed: compaction drops them. */
+  /** Rows whose `column`, a key column, is below `value` are no longer needed: they go in the background. */
   cleanBelow(column: number, value: Datum): void;
   /** The last value given to `cleanBelow`, also after a recovery or a rescale. */
   readonly watermark: Datum;

@@ -14,8 +14,17 @@ export interface Part {
   tombstones: number;
   firstVnode: number;
   lastVnode: number;
+  /** No entry is higher in the column by which the table is cleaned. Absent if that is not known. */
+  highest?: number;
+  /** For a table with a retention: the epoch at which it is dropped. */
+  expiresAt?: number;
   /** The version that added it. The parts of one tier are compacted together. */
   tier?: number;
+}
+
+/** What can be stored as a part's `highest`. */
+export function finite(value: number): number | undefined {
+  return Number.isFinite(value) ? value : undefined;
 }
 
 export interface LogPart extends Part {
@@ -98,6 +107,12 @@ export class Version {
 
   tableBytes(tableId: number): number {
     return this.files(tableId).parts.reduce((sum, part) => sum + part.bytes, 0);
+  }
+
+  /** False once the table is dropped, or a compaction whose commit was in doubt has taken some of them. */
+  hasInputsOf({ tableId, tiers }: Compaction): boolean {
+    const present = new Set(this.files(tableId).parts.map(({ tier }) => tier));
+    return tiers.every((tier) => present.has(tier));
   }
 
   allParts(): Part[] {

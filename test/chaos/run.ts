@@ -29,7 +29,7 @@ async function runChaos(seed: number, plan: string[] | number, s3?: S3Setting): 
     workers: 2,
     store: s3?.server.url(`state/${seed}`),
     metaArgs: !s3 && seed % 2 === 1 ? ['--serve-store'] : [],
-    env: { ...sabotage.env, ...s3?.env, WEIR_PEER_TIMEOUT_MS: String(PEER_TIMEOUT_MS) },
+    env: { ...sabotage.env, ...s3?.env, WEIR_CHECK_WRITES: '1', WEIR_PEER_TIMEOUT_MS: String(PEER_TIMEOUT_MS) },
   });
   const objects = join(engine.directory, 'objects');
   const workload = new Workload(engine, sequence(-seed));

@@ -134,7 +134,7 @@ export class Simulation {
       vnodes: this.vnodesOfWorker(index),
       isBatch: false,
       table: (schema: OwnedTable['schema']) => {
-        tables.push(this.store.open(schema, { vnodes: context.vnodes, consistency: 'unchecked' }));
+        tables.push(this.store.open(schema, { vnodes: context.vnodes }));
         return tables[tables.length - 1];
       },
     };

@@ -1,7 +1,7 @@
 import { onTestFinished, vi } from 'vitest';
 import { VnodeBitmap } from '../../engine/chunk/vnode-bitmap.js';
 import { ascending, type TableSchema } from '../../engine/plan/table-schema.js';
-import { ManifestStore } from '../../engine/state/manifest-store.js';
+import { type ManifestOptions, ManifestStore } from '../../engine/state/manifest-store.js';
 import type { ObjectStore } from '../../engine/state/object-store.js';
 import { SlotStore } from '../../engine/state/slot-store.js';
 import type { ScanOptions, TableReader } from '../../engine/state/state-table.js';
@@ -17,7 +17,11 @@ export const schema: TableSchema = {
   prefixLength: 1,
 };
 
-export async function open(objects: ObjectStore, upkeepIntervalMs = 60_000) {
+export async function open(
+  objects: ObjectStore,
+  upkeepIntervalMs = 60_000,
+  mergeLarge?: ManifestOptions['mergeLarge'],
+) {
   const onFenced = vi.fn();
   const logger = { warn: vi.fn() };
   const manifests = await ManifestStore.open(objects, {
@@ -25,10 +29,11 @@ export async function open(objects: ObjectStore, upkeepIntervalMs = 60_000) {
     onFenced,
     logger,
     upkeepIntervalMs,
+    mergeLarge,
   });
   onTestFinished(() => manifests.close());
   const slot: SlotStore = new SlotStore(objects, manifests.version, { cacheBytes: 1 << 18, memTableBytes: 1 << 16 });
-  const table = slot.open(schema, { vnodes: VnodeBitmap.ALL, consistency: 'unchecked' });
+  const table = slot.open(schema, { vnodes: VnodeBitmap.ALL });
   const commit = async (epoch: number) => {
     const sealed = table.seal(epoch);
     await manifests.commit({ uploads: [await slot.upload(sealed ? [sealed] : [])], put: [['epoch', epoch]] });

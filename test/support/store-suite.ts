@@ -104,7 +104,7 @@ export function storeSuite(newStore: () => Promise<ObjectStore>): void {
 
   test('the change log gives the epochs asked for, with old values', async () => {
     const { slot, table, commit } = await open(await newStore());
-    table.setConsistency('logged');
+    table.setConsistency({ isLogged: true });
     table.insert([1, 1, 'a']);
     await commit(1);
     table.update([1, 1, 'a'], [1, 1, 'b']);

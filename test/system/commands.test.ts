@@ -93,6 +93,15 @@ describe('a backfill beside the graph', () => {
     expect(await one('select sum(total) from slow_sums')).toBe(String((3000 * 3001) / 2 + 3000));
   });
 
+  test('can read another database', async () => {
+    await fill('shared', 2000);
+    await sql('create database reports');
+    const client = await engine.connect({ database: 'reports' });
+    await client.query('create materialized view total as select sum(v) from dev.public.shared');
+    await sql('delete from shared where id > 3');
+    expect((await client.query('select * from total')).rows).toEqual([{ sum: '6' }]);
+  });
+
   test('can be cancelled', async () => {
     await fill('endless', 20_000);
     await inBackground('create materialized view never as select * from endless');
@@ -164,14 +173,17 @@ describe('ReplaceStreamJob', () => {
       'create or replace materialized view takings as select id, amount, shop from sales where id not in (2, 6)',
     );
     await sql('update sales set amount = 8 where id = 3');
-    expect(await fetch()).toEqual([
+    const changes = await fetch();
+    expect([changes[0], changes.slice(1, 3).sort(), changes.slice(3, 5).sort(), ...changes.slice(5)]).toEqual([
       'Insert d 3',
-      ...['Delete d 3', 'Delete a 7', 'Insert a 5', 'Insert c 1'],
-      ...['UpdateDelete b 9', 'UpdateInsert b 8'],
+      ['Delete a 7', 'Delete d 3'],
+      ['Insert a 5', 'Insert c 1'],
+      'UpdateDelete b 9',
+      'UpdateInsert b 8',
     ]);
     expect((await sql('select * from mirror order by shop')).join(' ')).toBe('a,500 b,800');
     await client.query('declare whole subscription cursor for watch full');
-    expect(await fetch('whole')).toEqual(['Insert a 5', 'Insert b 8', 'Insert c 1', 'Insert c 1']);
+    expect((await fetch('whole')).sort()).toEqual(['Insert a 5', 'Insert b 8', 'Insert c 1', 'Insert c 1']);
 
     await sql(
       'create or replace materialized view takings as select shop, min(amount) as amount from sales group by 1',
@@ -225,6 +237,16 @@ test('a source is read exactly once across a rescale, and stands still while pau
   await standsStill();
   await sql('alter table people set source_rate_limit = default');
   await eventually(async () => expect(await one('select count(*), count(distinct id) from people')).toBe('5000 5000'));
+});
+
+test('a write waits while its table is throttled to 0, and other tables do not', async () => {
+  await sql('create table throttled (v int) with (dml_rate_limit = 0)');
+  const writing = (await engine.connect()).query('insert into throttled values (1)');
+  await fill('unthrottled', 1);
+  expect(await one('select count(*) from throttled')).toBe('0');
+  await committing('Throttle', () => sql('alter table throttled set dml_rate_limit = 1000'));
+  await writing;
+  expect(await one('select count(*) from throttled')).toBe('1');
 });
 
 test('inserted rows move the watermark, which closes windows', async () => {

@@ -35,7 +35,7 @@ export async function* valueDifference(
     distribution: [],
     prefixLength: 1,
   };
-  const scratch = slot.store.open(schema, { vnodes: VnodeBitmap.ALL, consistency: 'unchecked' });
+  const scratch = slot.store.open(schema, { vnodes: VnodeBitmap.ALL });
   let serial = 0;
   const keep = async (rows: Row[], sign: number): Promise<void> => {
     const print = (row: Row): string => printRow(pick(row, compared), comparedTypes);

@@ -46,6 +46,8 @@ function unused(base: string, isTaken: (name: string) => boolean): string {
 export async function createIndex(syntax: CreateIndex, text: string, draft: Draft): Promise<void> {
   const on = storedRelation(syntax.on, draft);
   requireOwnership(draft.context, on);
+  // The index would keep the rows that its table has lost.
+  if (on.retentionSeconds) throw unsupported('an index on a table with retention_seconds', atToken(syntax.on));
   const used = { ...on, dependencies: [on.id] };
   const names = new Set<string>();
   const keys = syntax.keys.map((key) => {

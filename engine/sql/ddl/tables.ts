@@ -193,8 +193,10 @@ export async function createTable(syntax: CreateTable, text: string, draft: Draf
   if (!base) return;
   const isSource = syntax.kind === 'createSource';
   const options = new Options(syntax.options, draft.context);
-  const retention = options.take('retention_seconds');
-  if (retention) throw unsupported('retention_seconds', atToken(retention));
+  const retentionSeconds = options.integer('retention_seconds');
+  if (retentionSeconds === 0) throw new SqlError('22023', 'retention_seconds must be at least 1');
+  if (retentionSeconds && (isSource || !syntax.appendOnly))
+    throw new SqlError('42P16', 'only an APPEND ONLY table can have retention_seconds');
   const table: RelationObject = {
     ...base,
     kind: isSource ? 'source' : 'table',
@@ -204,6 +206,7 @@ export async function createTable(syntax: CreateTable, text: string, draft: Draf
     streamKey: [],
     appendOnly: syntax.appendOnly || isSource,
     watermarks: [],
+    retentionSeconds,
     rateLimits: options.rateLimits(['source', 'dml'], draft.context.rateLimits),
 
     connector: options.connector(syntax.format),

@@ -238,7 +238,7 @@ export function planIndex(
 export function planTable(table: RelationObject, options: JobOptions): PlannedJob {
   const job = new Job(options);
   const { columns } = job.lowering;
-  const { appendOnly, rowIdColumn, connector } = table;
+  const { appendOnly, rowIdColumn, connector, retentionSeconds } = table;
   const isFed =
     connector !== undefined && !connector.options.some(([name, value]) => name === 'connector' && value === 'webhook');
   // A mirror's reader looks up rows that it has just emitted, so no exchange may lie between it and the table.
@@ -270,7 +270,7 @@ export function planTable(table: RelationObject, options: JobOptions): PlannedJo
     hashed: key,
     ids,
     columns: table.columns,
-    table: missing && { missing },
+    table: { ...(missing && { missing }), ...(retentionSeconds && { retentionSeconds }) },
     writing: { ...conflictRule(table), ...(isRefreshable(table) && { checksDeletes: true }) },
   });
   const plan = connector?.sourceId === undefined ? planned.plan : { ...planned.plan, colocation: connector.sourceId };
