@@ -1,6 +1,7 @@
 /** `npm run bench -- NAME`. Each benchmark reads its own options, and prints its figures as a table or as JSON. */
 const BENCHMARKS = new Map<string, () => Promise<{ run(args: string[]): Promise<void> }>>([
   ['memory', () => import('./memory.js')],
+  ['operator', () => import('./operator.js')],
   ['udf', () => import('./udf.js')],
 ]);
 

@@ -68,6 +68,9 @@ export class Backups {
 /** Fills a store that has no manifest. The manifest comes last, so a restore that was cut short starts again. */
 export async function restoreBackup(source: ObjectStore, name: string, target: ObjectStore): Promise<void> {
   if ((await manifestSequences(target)).length > 0) return;
+  const names = (await source.list(BACKUPS)).map((key) => key.slice(BACKUPS.length + 1));
+  if (!names.includes(name))
+    throw new Error(`there is no backup "${name}"; the store has ${names.join(', ') || 'none'}`);
   const whole = await readBackup(source, name);
   await inParallel([...segmentsOf(versionsOf(whole))], async (segment) => {
     const bytes = await source.read(segment);

@@ -1,17 +1,18 @@
 import { readFile } from 'node:fs/promises';
 import { describe, expect, test } from 'vitest';
 import { parse, parseAllDocuments } from 'yaml';
-import { chartPath, get, helm, imageValues, installChart, kubectl } from './harness/kubectl.js';
+import { eventually } from '../support/eventually.js';
+import { viewOf } from '../support/manifests.js';
+import { apply, chartPath, get, HOME, helm, imageValues, installChart, kubectl } from './harness/kubectl.js';
 import { useNamespace } from './harness/namespace.js';
 
-const home = 'weir-system';
-const watched = useNamespace('watched', home);
+const watched = useNamespace('watched', HOME);
 const other = useNamespace('other');
 const viewsCrd = 'crd/materializedviews.weir.dev';
 
 /** With no operator running, these tests see what the charts make and nothing else. */
 const installOperator = (values = {}) =>
-  installChart(home, 'weir-operator', 'weir-operator', { ...imageValues(), replicas: 0, ...values });
+  installChart(HOME, 'weir-operator', 'weir-operator', { ...imageValues(), replicas: 0, ...values });
 
 async function render(chart: string, ...settings: string[]) {
   const flags = ['--kube-version=1.34.0', ...settings.map((setting) => `--set=${setting}`)];
@@ -20,7 +21,7 @@ async function render(chart: string, ...settings: string[]) {
 }
 
 async function operatorMay(verb: string, resource: string, namespace: string) {
-  const account = `system:serviceaccount:${home}:weir-operator`;
+  const account = `system:serviceaccount:${HOME}:weir-operator`;
   return kubectl('auth', 'can-i', verb, resource, '-n', namespace, '--as', account).then(
     () => true,
     () => false,
@@ -60,7 +61,7 @@ describe('the weir-operator chart', () => {
     await installOperator();
     await expect.poll(() => operatorMay('create', 'statefulsets', other), { timeout: 60_000 }).toBe(true);
     expect(await operatorMay('list', 'secrets', other)).toBe(false);
-    expect(await operatorMay('delete', 'persistentvolumeclaims', other)).toBe(false);
+    expect(await operatorMay('create', 'rolebindings', other)).toBe(false);
     expect(await operatorMay('create', 'leases', other)).toBe(false);
   });
 
@@ -68,31 +69,47 @@ describe('the weir-operator chart', () => {
     await installOperator({ watchNamespaces: [watched] });
     await expect.poll(() => operatorMay('create', 'statefulsets', watched), { timeout: 60_000 }).toBe(true);
     await expect.poll(() => operatorMay('get', 'secrets', other), { timeout: 60_000 }).toBe(false);
-    expect(await operatorMay('update', 'leases/weir-operator', home)).toBe(true);
+    expect(await operatorMay('update', 'leases/weir-operator', HOME)).toBe(true);
   });
 
   test('runs an operator that passes the restricted Pod Security level and takes the lead', async () => {
     await installOperator();
-    await kubectl('label', '--overwrite', 'namespace', home, 'pod-security.kubernetes.io/enforce=restricted');
+    await kubectl('label', '--overwrite', 'namespace', HOME, 'pod-security.kubernetes.io/enforce=restricted');
     await installOperator({ replicas: 1, watchNamespaces: [watched] });
     const leaderExists = async () => {
-      const { holderIdentity } = (await get(home, 'lease/weir-operator')).spec;
-      return (await get(home, 'pods')).items.some(({ metadata }) => holderIdentity?.startsWith(metadata.name));
+      const { holderIdentity } = (await get(HOME, 'lease/weir-operator')).spec;
+      return (await get(HOME, 'pods')).items.some(({ metadata }) => holderIdentity?.startsWith(metadata.name));
     };
     await expect.poll(leaderExists, { timeout: 120_000, interval: 1000 }).toBe(true);
   });
 
+  test('manages the listed namespaces alone, and starts again after one of them is deleted', async () => {
+    await kubectl('create', 'namespace', `${watched}-gone`);
+    const watchNamespaces = [watched, `${watched}-gone`];
+    await installOperator({ watchNamespaces });
+    await kubectl('delete', 'namespace', `${watched}-gone`);
+    await kubectl('scale', '-n', HOME, 'deployment/weir-operator', '--replicas=1');
+    for (const namespace of [other, watched]) await apply(namespace, viewOf('probe', 'SELECT 1'));
+    const statusIn = async (namespace: string) => (await get(namespace, 'materializedview/probe')).status;
+    await eventually(
+      async () => expect((await statusIn(watched)).conditions[0].reason).toBe('WaitingForCluster'),
+      180_000,
+    );
+    expect(await statusIn(other)).toBeUndefined();
+    await kubectl('delete', '-n', other, 'materializedview/probe');
+  });
+
   test('upgrades the CRDs, keeps them when uninstalled, and takes them back when installed again', async () => {
     await installOperator();
-    const current = await get(home, viewsCrd);
+    const current = await get(HOME, viewsCrd);
     const older = [{ op: 'remove', path: '/spec/versions/0/additionalPrinterColumns' }];
     await kubectl('patch', viewsCrd, '--type=json', '-p', JSON.stringify(older));
     await installOperator();
-    expect((await get(home, viewsCrd)).spec).toEqual(current.spec);
+    expect((await get(HOME, viewsCrd)).spec).toEqual(current.spec);
 
-    await helm('uninstall', 'weir-operator', '-n', home, '--wait');
+    await helm('uninstall', 'weir-operator', '-n', HOME, '--wait');
     await installOperator();
-    expect((await get(home, viewsCrd)).metadata.uid).toBe(current.metadata.uid);
+    expect((await get(HOME, viewsCrd)).metadata.uid).toBe(current.metadata.uid);
   });
 });
 

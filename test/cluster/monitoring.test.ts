@@ -6,11 +6,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { eventually } from '../support/eventually.js';
-import { chartPath, imageValues, installChart, kubectl, portForward } from './harness/kubectl.js';
+import { chartPath, HOME, imageValues, installChart, kubectl, portForward } from './harness/kubectl.js';
 import { useNamespace } from './harness/namespace.js';
 
-const home = 'weir-system';
-const namespace = useNamespace('monitored', home);
+const namespace = useNamespace('monitored', HOME);
 let meta: Awaited<ReturnType<typeof portForward>>;
 let operator: typeof meta;
 
@@ -48,14 +47,14 @@ async function startPrometheus() {
 
 beforeAll(async () => {
   execFileSync('scripts/apt-install.sh', ['prometheus']);
-  await installChart(home, 'weir-operator', 'weir-operator', imageValues());
+  await installChart(HOME, 'weir-operator', 'weir-operator', imageValues());
   await installChart(namespace, 'live', 'weir-cluster', {
     sources: { bid: { connector: { nexmark: { table: 'bid', eventsPerSecond: 200 } } } },
     views: { auctions: { query: 'SELECT auction, count(*) FROM bid GROUP BY auction' } },
   });
   await kubectl('wait', '-n', namespace, '--for=condition=Ready', 'materializedview/auctions', '--timeout=3m');
   meta = await portForward(namespace, 'pod/live-meta-0', 5691);
-  operator = await portForward(home, 'deployment/weir-operator', 8080);
+  operator = await portForward(HOME, 'deployment/weir-operator', 8080);
 });
 afterAll(() => Promise.all([meta?.close(), operator?.close()]));
 

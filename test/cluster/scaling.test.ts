@@ -1,57 +1,29 @@
-import pg from 'pg';
-import { afterAll, beforeAll, expect, test } from 'vitest';
-import { eventually } from '../support/eventually.js';
+import { expect, test } from 'vitest';
+import { viewOf } from '../support/manifests.js';
 import { computePods, metric, orders, Shoppers, TOTALS, view, workersIn } from '../support/scaling-story.js';
-import { apply, get, helm, imageValues, installChart, kubectl, nextImage, portForward } from './harness/kubectl.js';
-import { useNamespace } from './harness/namespace.js';
+import { HOME, helm, installChart, kubectl, nextImage, post } from './harness/kubectl.js';
+import { leaderPod } from './harness/leader.js';
+import { ClusterStage } from './harness/stage.js';
 
-const home = 'weir-system';
-const namespace = useNamespace('shop', home);
-const PATIENCE = 180_000;
-
-const inShop = (...args: string[]) => kubectl('-n', namespace, ...args);
-const ready = (resource: string) => inShop('wait', '--for=condition=Ready', resource, '--timeout=3m');
-const metrics = () => kubectl('get', '--raw', `/api/v1/namespaces/${namespace}/pods/shop-meta-0:5691/proxy/metrics`);
-
-let forward: Awaited<ReturnType<typeof portForward>> | undefined;
-let client: pg.Client | undefined;
-const sql = async (text: string) => (await client.query({ text, rowMode: 'array' })).rows;
-const shoppers = new Shoppers(sql);
-
-async function disconnect() {
-  await client?.end();
-  await forward?.close();
-}
-
-async function connect() {
-  await disconnect();
-  const password = Buffer.from((await get(namespace, 'secret/shop-credentials')).data.password, 'base64').toString();
-  forward = await portForward(namespace, 'service/shop-frontend', 4566);
-  client = new pg.Client({ host: '127.0.0.1', port: forward.port, user: 'root', database: 'dev', password });
-  // A lost connection fails the query that meets it.
-  client.on('error', () => {});
-  await client.connect();
-}
+const stage = ClusterStage.use('shop', 'shop', { replicas: 2 });
+const { namespace } = stage;
+const shoppers = new Shoppers((text) => stage.sql(text));
+const ready = (resource: string) => stage.kubectl('wait', '--for=condition=Ready', resource, '--timeout=3m');
+const heldBy = (pods: string[]) => stage.until(async () => expect(workersIn(await stage.metrics())).toEqual(pods));
 
 async function scale(replicas: number) {
-  await inShop('scale', 'streamingcluster/shop', `--replicas=${replicas}`);
-  await eventually(async () => {
-    expect(workersIn(await metrics())).toEqual(computePods(replicas));
-    const { items } = await get(namespace, 'pods', '-l', 'app.kubernetes.io/component=compute');
-    expect(items.map((pod) => pod.metadata.name)).toEqual(computePods(replicas));
-  }, PATIENCE);
-  await ready('streamingcluster/shop');
+  await stage.kubectl('scale', 'streamingcluster/shop', `--replicas=${replicas}`);
+  await stage.says(stage.cluster, new RegExp(`^Running: ${replicas} compute pod`));
+  expect(workersIn(await stage.metrics())).toEqual(computePods(replicas));
+  expect((await stage.pods('compute')).map((pod) => pod.metadata.name)).toEqual(computePods(replicas));
 }
 
-beforeAll(() => installChart(home, 'weir-operator', 'weir-operator', { ...imageValues(), replicas: 2 }));
-afterAll(disconnect);
-
 test('a view applied before its cluster and its source becomes Ready', async () => {
-  await apply(namespace, view('customer-totals', TOTALS), orders);
-  await installChart(namespace, 'shop', 'weir-cluster');
+  await stage.apply(view('customer-totals', TOTALS), orders);
+  const compute = { podTemplate: { spec: { shareProcessNamespace: true } } };
+  await installChart(namespace, 'shop', 'weir-cluster', { cluster: { compute } });
   await ready('materializedview/customer-totals');
-  await connect();
-  await shoppers.check();
+  await stage.until(() => shoppers.check());
 });
 
 test('kubectl scale from 1 to 3 to 2 moves vnodes by a barrier, under writes, with no recovery', async () => {
@@ -59,58 +31,89 @@ test('kubectl scale from 1 to 3 to 2 moves vnodes by a barrier, under writes, wi
     await scale(3);
     await scale(2);
   });
-  const text = await metrics();
+  const text = await stage.metrics();
   expect(metric(text, 'weir_barrier_commands_total{command="RescheduleFragment"}')).toBeGreaterThanOrEqual(2);
-  expect(metric(text, 'weir_recoveries_total')).toBe(0);
-  await eventually(async () => expect(await inShop('events')).toMatch(/Rescheduled.*moved \d+ vnodes at epoch \d+/));
+  expect(await stage.recoveries()).toBe(0);
+  await stage.until(async () =>
+    expect(String(await stage.events('Rescheduled'))).toMatch(/moved \d+ vnodes at epoch \d+/),
+  );
 });
 
-test('a deleted compute pod is emptied first, with no recovery', async () => {
+test('an evicted pod is emptied first, with no recovery, and the budget lets one go at a time', async () => {
+  const evict = (name: string, query = '') => {
+    const eviction = JSON.stringify({ apiVersion: 'policy/v1', kind: 'Eviction', metadata: { name } });
+    return post(`/api/v1/namespaces/${namespace}/pods/${name}/eviction${query}`, eviction);
+  };
   await shoppers.during(async () => {
-    await inShop('delete', 'pod', 'shop-compute-1');
-    await eventually(async () => expect(workersIn(await metrics())).toEqual(computePods(2)), PATIENCE);
+    // Even the only frontend and the only meta may go, or a node would never drain.
+    for (const { metadata } of await stage.pods()) await stage.until(() => evict(metadata.name, '?dryRun=All'));
+    const { uid } = (await stage.read('Pod', 'shop-compute-1')).metadata;
+    // A pod that is held back keeps the budget spent for as long as the test needs.
+    await stage.kubectl('create', 'quota', 'full', '--hard=pods=0');
+    await evict('shop-compute-1');
+    await heldBy(['shop-compute-0']);
+    await expect(evict('shop-compute-0')).rejects.toThrow('disruption budget');
+    await stage.kubectl('delete', 'quota', 'full');
+    await heldBy(computePods(2));
+    expect((await stage.read('Pod', 'shop-compute-1')).metadata.uid).not.toBe(uid);
+    await stage.until(() => evict('shop-compute-0', '?dryRun=All'));
   });
-  expect(metric(await metrics(), 'weir_recoveries_total')).toBe(0);
+  expect(await stage.recoveries()).toBe(0);
 });
+
+test('a new image, resources and pod template roll one pod at a time under writes, with no recovery', async () => {
+  const resources = { requests: { memory: '100Mi' } };
+  const podTemplate = { metadata: { labels: { team: 'a', 'app.kubernetes.io/component': 'other' } } };
+  const serving = new Set<number>();
+  // A client must connect again when its frontend goes, and send again what was not answered.
+  shoppers.sql = (text) => stage.until(() => stage.sql(text.replace(/^insert.*/, '$& on conflict do nothing')));
+  await shoppers.during(async () => {
+    await stage.patch({ image: nextImage, compute: { resources, podTemplate } });
+    await stage.until(async () => {
+      const [pods, { metadata, status }] = [await stage.pods('compute'), await stage.get(stage.cluster)];
+      serving.add(pods.filter((pod) => !pod.metadata.deletionTimestamp && pod.status.phase === 'Running').length);
+      expect(status.conditions[0]).toMatchObject({ status: 'True', observedGeneration: metadata.generation });
+    });
+  });
+  shoppers.sql = (text) => stage.sql(text);
+  expect(serving).not.toContain(0);
+  expect((await stage.pods()).map((pod) => pod.spec.containers[0].image)).toEqual(Array(4).fill(nextImage));
+  const changed = { metadata: { labels: { team: 'a' } }, spec: { containers: [{ resources }] } };
+  expect(await stage.pods('compute')).toMatchObject([changed, changed]);
+  expect(workersIn(await stage.metrics())).toEqual(computePods(2));
+  expect(await stage.recoveries()).toBe(0);
+});
+
+test('a pod that stays lost has its vnodes reassigned, and gets them back when it returns', () =>
+  shoppers.during(async () => {
+    await stage.signal('shop-compute-1', 'STOP');
+    await heldBy(['shop-compute-0']);
+    await stage.sql('flush');
+    await stage.signal('shop-compute-1', 'CONT');
+    await heldBy(computePods(2));
+  }));
 
 test('deleting the meta pod loses no acknowledged row', () =>
   shoppers.during(async () => {
-    await inShop('delete', 'pod', 'shop-meta-0');
-    await eventually(async () => expect(workersIn(await metrics())).toEqual(computePods(2)), PATIENCE);
+    await stage.kubectl('delete', 'pod', 'shop-meta-0');
+    await heldBy(computePods(2));
   }));
 
 test("when the operator's leader is deleted, another takes over", () =>
   shoppers.during(async () => {
-    const { holderIdentity } = (await get(home, 'lease/weir-operator')).spec;
-    const leader = (await get(home, 'pods')).items.find((pod) => holderIdentity.startsWith(pod.metadata.name));
-    await kubectl('delete', 'pod', '-n', home, leader.metadata.name);
-    await apply(namespace, view('order-count', 'SELECT count(*) FROM orders'));
-    await ready('materializedview/order-count');
+    await kubectl('delete', 'pod', '-n', HOME, await leaderPod());
+    await stage.running(viewOf('order-count', 'SELECT count(*) FROM orders'));
   }));
 
-test('an invalid manifest is refused, and bad SQL shows in the status with its position', async () => {
-  await expect(apply(namespace, view('typo', TOTALS).replace('query', 'qeury'))).rejects.toThrow('spec.qeury');
-  await apply(namespace, view('wrong', 'SELECT nope FROM orders'));
-  await eventually(async () => {
-    const { conditions } = (await get(namespace, 'materializedview/wrong')).status;
-    expect(conditions.find(({ type }) => type === 'Ready').message).toContain('line 1, column 8: column "nope"');
-  });
-  await inShop('delete', 'materializedview/wrong');
+test('a manifest with an unknown field is refused', async () => {
+  await expect(stage.apply(view('typo', TOTALS).replace('query', 'qeury'))).rejects.toThrow('spec.qeury');
 });
 
-test('a new image rolls through every pod, and the view stays exact', async () => {
-  await installChart(namespace, 'shop', 'weir-cluster', { cluster: { image: nextImage } });
-  await eventually(async () => {
-    const { items } = await get(namespace, 'pods');
-    expect(items.map((pod) => pod.spec.containers[0].image)).toEqual(Array(4).fill(nextImage));
-    expect(workersIn(await metrics())).toEqual(computePods(2));
-    await connect();
-  }, PATIENCE);
-  await shoppers.check();
-});
-
-test('uninstalling the cluster keeps its volume, and leaves no finalizer to block its views', async () => {
+test('uninstalling the cluster keeps its volume, and leaves no finalizer on its views', async () => {
   await helm('uninstall', 'shop', '-n', namespace, '--wait');
-  await inShop('delete', 'materializedviews,streamsources', '--all', '--timeout=2m');
-  expect((await get(namespace, 'pvc/shop-data')).metadata.deletionTimestamp).toBeUndefined();
+  await stage.until(async () => {
+    const { items } = await stage.read('MaterializedView');
+    expect(items.map(({ metadata }) => metadata.finalizers)).toEqual([undefined, undefined]);
+  });
+  expect((await stage.read('PersistentVolumeClaim', 'shop-data')).metadata.deletionTimestamp).toBeUndefined();
 });

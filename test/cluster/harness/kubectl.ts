@@ -2,12 +2,20 @@ import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
+import { KubeConfig } from '@kubernetes/client-node/dist/config.js';
 import { stringify } from 'yaml';
+import { Api } from '../../../operator/kubernetes/api.js';
+
+/** The benchmark runs this file compiled, from within dist/. */
+export const CHECKOUT = new URL(import.meta.url.endsWith('.ts') ? '../../../' : '../../../../', import.meta.url);
 
 /** The image under test. It also has Node.js and a shell, for pods that tests need. */
 export const image = process.env.WEIR_TEST_IMAGE ?? 'localhost/weir:test';
 /** The same image under another tag, to upgrade to. */
 export const nextImage = `${image}-next`;
+
+/** The operator's namespace. */
+export const HOME = 'weir-system';
 
 export function kubeconfig(): string {
   const path = process.env.WEIR_TEST_KUBECONFIG;
@@ -15,7 +23,14 @@ export function kubeconfig(): string {
   return path;
 }
 
-const environment = () => ({ ...process.env, KUBECONFIG: kubeconfig() });
+/** For polling and timing, where starting kubectl each time would take a core. */
+export function connectApi(): Api {
+  const config = new KubeConfig();
+  config.loadFromFile(kubeconfig());
+  return new Api(config);
+}
+
+const environment = (): NodeJS.ProcessEnv => ({ ...process.env, KUBECONFIG: kubeconfig() });
 
 /** Resolves to the program's output; rejects with its error output. */
 function run(program: string, args: string[], input = ''): Promise<string> {
@@ -30,6 +45,7 @@ function run(program: string, args: string[], input = ''): Promise<string> {
 
 export const kubectl = (...args: string[]) => run('kubectl', args);
 export const helm = (...args: string[]) => run('helm', args);
+export const post = (path: string, body: string) => run('kubectl', ['create', '--raw', path, '-f', '-'], body);
 
 /** Applies objects, or YAML text. */
 export function apply(namespace: string, ...manifests: (object | string)[]): Promise<string> {
@@ -42,7 +58,7 @@ export async function get(namespace: string, ...what: string[]) {
   return JSON.parse(await kubectl('get', '-n', namespace, '-o', 'json', ...what));
 }
 
-export const chartPath = (chart: string) => fileURLToPath(new URL(`../../../charts/${chart}`, import.meta.url));
+export const chartPath = (chart: string) => fileURLToPath(new URL(`charts/${chart}`, CHECKOUT));
 
 /** Installs or upgrades a release of one of the project's charts, and waits for its workloads. */
 export function installChart(namespace: string, release: string, chart: string, values: object = {}): Promise<string> {

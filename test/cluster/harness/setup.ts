@@ -3,8 +3,9 @@ import { once } from 'node:events';
 import { delimiter } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { CHECKOUT } from './kubectl.js';
 
-const script = fileURLToPath(new URL('cluster.sh', import.meta.url));
+const script = fileURLToPath(new URL('test/cluster/harness/cluster.sh', CHECKOUT));
 const clusterCommand = (command: string) => promisify(execFile)(script, [command], { maxBuffer: 1 << 26 });
 
 type Stop = () => Promise<void>;
