@@ -55,7 +55,7 @@ function optionsOf(props: () => Props, onHover: (at: number | undefined) => void
       y: { range: (_plot, _least, most) => [0, most > 0 ? most * 1.15 : 1] },
     },
     axes: [
-      { ...axis, size: 26, space: 90, grid: { show: false }, values: (_, times) => times.map(clock) },
+      { ...axis, size: 26, space: 70, grid: { show: false }, values: (_, times) => times.map(clock) },
       {
         ...axis,
         size: 62,

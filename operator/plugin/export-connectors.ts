@@ -14,7 +14,10 @@ export interface Remarks {
 /** The object cannot be written as a manifest at all. */
 export class Inexpressible extends Error {}
 
-/** Gives each option out once. */
+/** How a definition shows a credential. */
+export const REDACTED = '[REDACTED]';
+
+/** Gives each option out once. Of two with one name, the later counts. */
 class Options {
   private readonly rest: Map<string, OptionSyntax['value']>;
 
@@ -27,7 +30,7 @@ class Options {
 
   text(name: string): string | undefined {
     const value = this.rest.get(name);
-    if (typeof value !== 'string' || value === '[REDACTED]') return undefined;
+    if (typeof value !== 'string' || value === REDACTED) return undefined;
     this.rest.delete(name);
     return value;
   }

@@ -15,6 +15,7 @@ import {
   exportSourceConnector,
   type Fields,
   Inexpressible,
+  REDACTED,
   type Remarks,
 } from './export-connectors.js';
 
@@ -38,11 +39,11 @@ export async function exportSpec(
   switch (statement.kind) {
     case 'createTable':
     case 'createSource':
-      return ['StreamSource', await sourceSpec(sql, object, statement, remarks)];
+      return ['StreamSource', await sourceSpec(sql, object, await asAltered(sql, object, statement), remarks)];
     case 'createMaterializedView':
       return ['MaterializedView', viewSpec(statement, remarks)];
     case 'createSink':
-      return ['StreamSink', sinkSpec(object, statement, remarks)];
+      return ['StreamSink', sinkSpec(object, await asAltered(sql, object, statement), remarks)];
     case 'createFunction':
       return ['StreamFunction', await functionSpec(sql, object, statement, remarks)];
     default:
@@ -56,8 +57,17 @@ async function statementOf(sql: Client, { schema, name, definition }: SqlObject)
   return parseStatements(rows[0]['Create Sql'])[0];
 }
 
+/** With the connector's present options, or adopting it would undo each ALTER … CONNECTOR WITH. */
+async function asAltered<S extends CreateTable | CreateSink>(sql: Client, { id }: SqlObject, statement: S): Promise<S> {
+  const query = 'SELECT name, value FROM rw_catalog.rw_connector_options WHERE relation_id = $1';
+  const { rows } = await sql.query(query, [id]);
+  const present = rows.map(({ name, value }) => ({ name, value: value ?? REDACTED }));
+  return { ...statement, options: [...statement.options, ...present] };
+}
+
 /** Columns come from the catalog: the definition does not follow ALTER TABLE. */
 async function sourceSpec(sql: Client, object: SqlObject, table: CreateTable, remarks: Remarks): Promise<Fields> {
+  if (table.upstream) throw new Inexpressible('a manifest cannot read through a shared source');
   if (table.includes.length > 0) throw new Inexpressible('a manifest cannot say INCLUDE');
   const { rows } = await sql.query(
     `SELECT r.name, r.data_type, is_primary_key, r.is_nullable, column_default, generation_expression

@@ -18,7 +18,7 @@ metadata: { name: ${table}s }
 spec:
   clusterRef: { name: shop }
   stored: ${stored}
-  connector: { nexmark: { table: ${table}, eventsPerSecond: 1000 } }
+  connector: { nexmark: { table: ${table}, eventsPerSecond: 200 } }
 `;
 
 const up = new Up();
@@ -91,8 +91,8 @@ test('open pages follow a rescale: pods, vnodes, actors, the command, and a prev
   const bids = async () => (await column(detail, 'Live preview', 2)).reduce((sum, text) => sum + Number(text), 0);
   expect(await vnodes()).toEqual([256]);
 
-  up.write('cluster.yaml', cluster(3));
-  await eventually(async () => expect(await vnodes()).toEqual([85, 85, 86]), 120_000);
+  up.write('cluster.yaml', cluster(2));
+  await eventually(async () => expect(await vnodes()).toEqual([128, 128]), 120_000);
   await card(overview, 'Barrier commands')
     .getByText(/RescheduleFragment \d+ vnodes moved/)
     .first()

@@ -185,6 +185,8 @@ export async function runBatch(nodes: PlanNode[], inputs: StreamChunk[]) {
       watermark: async () => {},
     },
   );
+  // The memory budget may ask at any time.
+  expect(graph.cacheBytes).toBe(0);
   await graph.start();
   for (const [inlet, chunk] of inputs.entries()) for (const piece of chunk.split(7)) await graph.chunk(inlet, piece);
   await graph.barrier();

@@ -52,12 +52,14 @@ beforeAll(async () => {
     CREATE SOURCE bids (auction bigint, date_time timestamp, WATERMARK FOR date_time AS date_time - INTERVAL '5' SECOND)
       WITH (connector = 'nexmark', nexmark.table.type = 'Bid', nexmark.use.real.time = 'true',
         nexmark.min.event.gap.in.ns = '10000000');
+    CREATE TABLE hook (n int) WITH (connector = 'webhook', webhook.token = 'hush');
     CREATE SCHEMA "Stats";
     CREATE FUNCTION twice(n bigint) RETURNS bigint LANGUAGE sql STRICT AS 'SELECT 2 * n';
     create materialized view "Stats"."Bid count" as select twice(count(*)) AS n from bids;
     CREATE VIEW plain AS SELECT * FROM "${ODD}";
     CREATE MATERIALIZED VIEW over_plain AS SELECT * FROM plain`);
   await up.sql(`ALTER TABLE "${ODD}" ADD COLUMN later numeric(5,2)`);
+  await up.sql("ALTER SOURCE bids CONNECTOR WITH (nexmark.min.event.gap.in.ns = '20000000')");
 });
 afterAll(() => up.remove());
 
@@ -184,15 +186,18 @@ test('exported manifests are valid, and adopt the objects without building any a
   expect(whole.stdout).not.toMatch(CONTROL);
   expect(whole.stderr.split('\n')).toEqual([
     expect.stringMatching(/^table odd.*cannot say NOT NULL/),
+    'table hook: credentials cannot be read back; put webhook.token in Secret hook-connector',
     'view plain is left out: no kind of resource stands for it',
     expect.stringMatching(/^materialized view over_plain is left out: .*"plain" does not exist/),
     '',
   ]);
   writeFileSync(join(up.directory, 'all.yaml'), whole.stdout);
-  expect((await weir(['validate', 'all.yaml'])).stdout).toBe('7 manifests are valid\n');
+  expect((await weir(['validate', 'all.yaml'])).stdout).toBe('8 manifests are valid\n');
   const specs = new Map(parseAllDocuments(fresh.stdout).map((each) => [each.toJS().metadata.name, each.toJS().spec]));
-  expect([...specs.keys()]).toEqual(['odd-2j-2j', 'bids', 'twice', 'stats-bid-count']);
+  expect([...specs.keys()]).toEqual(['odd-2j-2j', 'bids', 'hook', 'twice', 'stats-bid-count']);
   expect(specs.get('twice')).toMatchObject({ strict: true, code: 'SELECT 2 * n' });
+  expect(specs.get('bids').connector.nexmark.eventsPerSecond).toBe(50);
+  expect(whole.stdout).not.toContain('hush');
   expect(specs.get('bids').watermark).toEqual({ column: 'date_time', delay: '5 SECOND' });
   expect(specs.get('odd-2j-2j').columns).toEqual([
     { name: ODD, type: 'integer' },
@@ -203,7 +208,9 @@ test('exported manifests are valid, and adopt the objects without building any a
   const identity = `SELECT id FROM rw_catalog.rw_relations UNION ALL SELECT id FROM rw_catalog.rw_functions
     UNION ALL SELECT fragment_id FROM rw_catalog.rw_fragments ORDER BY 1`;
   const before = await up.sql(identity);
-  up.write('adopted.yaml', fresh.stdout);
+  const secret =
+    '{ apiVersion: v1, kind: Secret, metadata: { name: hook-connector }, stringData: { webhook.token: a } }';
+  up.write('adopted.yaml', `${secret}\n${fresh.stdout}`);
   for (const name of specs.keys()) await up.printed(new RegExp(`/${name} +Ready`));
   expect(await up.sql(identity)).toEqual(before);
   expect(up.output).not.toMatch(CONTROL);

@@ -2,6 +2,7 @@ import { VNODE_COUNT } from '../../chunk/vnode-bitmap.js';
 import type { ActorStatus, FragmentStatus, JobStatus } from '../../client/meta-api.js';
 import type { Catalog, CatalogObject, RelationObject } from '../../plan/catalog.js';
 import { hasPrivilege } from '../../sql/binder/index.js';
+import { isCredential } from '../../sql/ddl/options.js';
 import { explainFragments } from '../../sql/planner/index.js';
 import { typeName } from '../../types/names.js';
 import type { Session } from '../session/session.js';
@@ -181,6 +182,15 @@ const OBJECTS: SystemRelation[] = [
   systemRelation('rw_depend', 'objid int4, refobjid int4', (inventory) =>
     [...inventory.list('relation'), ...inventory.list('function')].flatMap(({ id, dependencies }) =>
       dependencies.map((dependency) => ({ objid: id, refobjid: dependency })),
+    ),
+  ),
+  systemRelation('rw_connector_options', 'relation_id int4, name text, value text', (inventory) =>
+    inventory.list('relation').flatMap(({ id, connector }) =>
+      (connector?.options ?? []).map(([name, value]) => ({
+        relation_id: id,
+        name,
+        value: typeof value === 'string' && !isCredential(name) ? value : null,
+      })),
     ),
   ),
   systemRelation('rw_rate_limit', 'table_id int4, node_name text, rate_limit int4', (inventory) =>

@@ -17,10 +17,14 @@ function invalid(option: OptionSyntax, wanted: string): SqlError {
   return new SqlError('22023', `option "${option.name}" must be ${wanted}`, atToken(option));
 }
 
+export function isCredential(option: string): boolean {
+  return CREDENTIAL.test(option) || isSecretOption(option);
+}
+
 /** A statement's text without the credentials among its options. */
 export function redacted(text: string, options: OptionSyntax[]): string {
   return options
-    .filter(({ name, value }) => typeof value === 'string' && (CREDENTIAL.test(name) || isSecretOption(name)))
+    .filter(({ name, value }) => typeof value === 'string' && isCredential(name))
     .sort((a, b) => b.range[0] - a.range[0])
     .reduce((rest, { range: [start, end] }) => `${rest.slice(0, start)}'[REDACTED]'${rest.slice(end)}`, text);
 }
