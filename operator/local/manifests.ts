@@ -14,10 +14,12 @@ import {
 import { didYouMean } from '../../crds/suggest.js';
 import { validate } from '../../crds/validate.js';
 import { messageOf } from '../../engine/types/sql-error.js';
-import { decode } from './text.js';
+import { decode, NOT_DECODABLE } from './text.js';
 
 const MAX_FILE_BYTES = 16 << 20;
 const MANIFEST_FILE = /\.(ya?ml|json)$/i;
+/** Stands for a character that could not be decoded. Unicode assigns it to no text. */
+const UNREADABLE = '\uFDD0';
 
 export interface Problem {
   file: string;
@@ -64,7 +66,7 @@ export function readSources(paths: string[], skipped?: string): Sources {
         for (const name of names.sort()) visit(join(path, name), false);
       } else if (isNamed || /\.ya?ml$/i.test(path)) {
         if (stats.size > MAX_FILE_BYTES) throw new Error(`the file is over the limit of ${MAX_FILE_BYTES >> 20} MiB`);
-        sources.set(path, tidied(decode(readFileSync(path))));
+        sources.set(path, textOf(readFileSync(path)));
       }
     } catch (error) {
       const isMissing = (error as NodeJS.ErrnoException).code === 'ENOENT';
@@ -76,8 +78,10 @@ export function readSources(paths: string[], skipped?: string): Sources {
   return sources;
 }
 
-/** Files that were joined end to end keep their byte order marks, and DOS ends a file with Ctrl-Z. */
-function tidied(text: string): string {
+function textOf(bytes: Buffer): string {
+  // In a code page that cannot be told, comments do no harm.
+  const text = decode(bytes, UNREADABLE);
+  // Files that were joined end to end keep their byte order marks, and DOS ends a file with Ctrl-Z.
   return text
     .replace(/\r\n?/g, '\n')
     .replace(/^\uFEFF/gm, '')
@@ -119,7 +123,9 @@ function* parseFile(file: string, text: string): Generator<Manifest | Problem> {
     }
     try {
       // Through JSON, so that anchors share nothing that defaults would then be written into.
-      yield* readObject(file, JSON.parse(JSON.stringify(document.toJS() ?? null)), locate);
+      const json = JSON.stringify(document.toJS() ?? null);
+      if (json.includes(UNREADABLE)) throw new Error(NOT_DECODABLE);
+      yield* readObject(file, JSON.parse(json), locate);
     } catch (failure) {
       yield { file, line: locate([]), message: messageOf(failure) };
     }

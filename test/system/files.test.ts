@@ -17,11 +17,13 @@ import { eventually } from '../support/eventually.js';
 
 const outside = mkdtempSync(join(tmpdir(), 'weir-files-'));
 const root = join(outside, 'root');
+const ON_DEMAND = ", refresh_mode = 'FULL_RELOAD'";
 let engine: TestEngine;
 
 beforeAll(async () => {
   mkdirSync(root);
-  engine = await TestEngine.start({ workers: 2, barrierIntervalMs: 50, computeArgs: ['--files-root', root] });
+  const args = ['--files-root', root];
+  engine = await TestEngine.start({ workers: 2, barrierIntervalMs: 50, computeArgs: args, frontendArgs: args });
 });
 
 afterAll(async () => {
@@ -71,20 +73,26 @@ test('files that cover the same hours lose no row to the watermark, and their wi
   await shows('SELECT count FROM hours', [[4 * 3600], [4 * 3600]]);
 });
 
-test('nothing outside the files root is read, by a path or by a link', async () => {
+test('nothing outside the files root is read or written, by a path or by a link', async () => {
   writeFileSync(join(outside, 'private.csv'), 'n\n666\n');
   write('linked/own.csv', 'n\n1\n');
   symlinkSync(join(outside, 'private.csv'), join(root, 'linked/link.csv'));
   symlinkSync(outside, join(root, 'way-out'));
-  for (const [index, folder] of ['..', outside, 'way-out', 'linked'].entries())
-    await engine.sql(`CREATE TABLE confined${index} (n int) ${from(folder, 'CSV')}`);
-  for (const index of [0, 1, 2, 3]) {
-    await eventually(async () =>
-      expect((await engine.job(`confined${index}`)).connectorError).toContain('outside the files root'),
-    );
-    await shows(`SELECT n FROM confined${index}`, index === 3 ? [[1]] : []);
+  const sink = (path: string) =>
+    `CREATE SINK leak AS SELECT 1 AS n WITH (connector = 'fs', fs.path = '${path}') FORMAT PLAIN ENCODE CSV`;
+  for (const path of ['..', outside, 'linked/../../x']) {
+    await expect(engine.sql(`CREATE TABLE leak (n int) ${from(path, 'CSV')}`)).rejects.toMatchObject({ code: '42501' });
+    await expect(engine.sql(sink(path))).rejects.toMatchObject({ code: '42501' });
   }
-  await engine.sql('DROP TABLE confined0, confined1, confined2, confined3');
+  await engine.sql(`
+    CREATE TABLE way_out (n int) ${from('way-out', 'CSV')};
+    CREATE TABLE linked (n int) ${from('linked', 'CSV')};
+    ${sink('way-out/new')}`);
+  for (const name of ['way_out', 'linked', 'leak'])
+    await eventually(async () => expect((await engine.job(name)).connectorError).toContain('outside the files root'));
+  await shows('SELECT n FROM way_out UNION ALL SELECT n FROM linked', [[1]]);
+  expect(readdirSync(outside).sort()).toEqual(['private.csv', 'root']);
+  await engine.sql('DROP TABLE way_out, linked; DROP SINK leak');
 });
 
 /** The changes that a subscription to the table shows while `action` runs, sorted. */
@@ -105,9 +113,7 @@ test.each([
   const steady = lines(9000, (n) => `${n + 100},same`);
   write(`${name}/a.csv`, `id,v\n1,a\n2,b\n${steady}`);
   write(`${name}/b.csv`, 'id,v\n3,c\n');
-  await engine.sql(
-    `CREATE TABLE ${name} (id int PRIMARY KEY, v text) ${rule} ${from(name, 'CSV', ", refresh_mode = 'FULL_RELOAD'")}`,
-  );
+  await engine.sql(`CREATE TABLE ${name} (id int PRIMARY KEY, v text) ${rule} ${from(name, 'CSV', ON_DEMAND)}`);
   await shows(`SELECT count(*) FROM ${name}`, [[9003]]);
   const count = () => Promise.all(['Refresh', 'ListFinish', 'LoadFinish'].map((kind) => engine.commandCount(kind)));
   const before = await count();
@@ -166,7 +172,7 @@ test('files are read and written exactly once, and a refresh is all or nothing, 
   writeFileSync(join(root, 'in/2.jsonl.gz'), gzipSync(rows(2)));
   write('reloaded/a.jsonl', rows(0));
   await engine.sql(`
-    CREATE TABLE reloaded (n int) ${from('reloaded', 'JSON')};
+    CREATE TABLE reloaded (n int) ${from('reloaded', 'JSON', ON_DEMAND)};
     CREATE MATERIALIZED VIEW reloaded_sum AS SELECT count(*), sum(n) FROM reloaded`);
   await shows('SELECT * FROM reloaded_sum', [[1000, 499_500]]);
   write('reloaded/a.jsonl', rows(1));

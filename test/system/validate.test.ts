@@ -18,6 +18,7 @@ test('manifests are valid in UTF-16, in a Windows code page, with CRLF, with anc
     'c.yaml': Buffer.from(`\ufeff${cluster(1)}`, 'utf16le'),
     'o.yaml': `\ufeff---\n${orders}\n---\napiVersion: v1\nkind: Service\n`.replaceAll('\n', '\r\n'),
     'v.yaml': Buffer.from(`# Größe\n${view('totals', TOTALS)}`, 'latin1'),
+    'r.yaml': Buffer.from('# \xcf\xf0\xe8\xe2\xe5\xf2, in Windows-1251\n', 'latin1'),
     'l.yaml': `---
 ---
 kind: List

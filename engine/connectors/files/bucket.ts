@@ -3,6 +3,7 @@ import {
   ListObjectsV2Command,
   PutObjectCommand,
   S3Client,
+  type S3ClientConfig,
   type S3ServiceException,
 } from '@aws-sdk/client-s3';
 import type { OptionsOf } from '../options.js';
@@ -12,6 +13,11 @@ import type { BUCKET } from './options.js';
 
 /** Comes with the request that opens an object, so that a small one takes no other. */
 const OPENING_BYTES = 1 << 20;
+
+const UNSIGNED: S3ClientConfig = {
+  credentials: { accessKeyId: '', secretAccessKey: '' },
+  signer: { sign: async (request) => request },
+};
 
 function statusOf(error: unknown): number | undefined {
   return (error as S3ServiceException).$metadata?.httpStatusCode;
@@ -26,6 +32,7 @@ export class Bucket implements Folder {
     const endpoint = options['s3.endpoint_url'];
     const accessKeyId = options['s3.credentials.access'];
     this.name = options['s3.bucket_name'];
+    const isAnonymous = accessKeyId === undefined && options.enable_config_load === false;
     this.client = new S3Client({
       endpoint,
       forcePathStyle: endpoint !== undefined,
@@ -34,6 +41,7 @@ export class Bucket implements Folder {
         accessKeyId === undefined
           ? undefined
           : { accessKeyId: accessKeyId.trim(), secretAccessKey: options['s3.credentials.secret']?.trim() ?? '' },
+      ...(isAnonymous && UNSIGNED),
       // Not every S3 server knows the newer checksum headers.
       requestChecksumCalculation: 'WHEN_REQUIRED',
       responseChecksumValidation: 'WHEN_REQUIRED',

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { constants, type Stats } from 'node:fs';
 import { type FileHandle, link, mkdir, open, readdir, realpath, rm, stat } from 'node:fs/promises';
-import { basename, dirname, join, relative, resolve, sep } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { SqlError } from '../../types/sql-error.js';
 import { FileChanged } from './errors.js';
 import type { FileEntry, Folder, OpenFile } from './folder.js';
+import { requireWithin } from './root.js';
 
 const STATS_AT_ONCE = 64;
 /** A file that changes while it is read counts as appended to if it still starts with this much of what it did. */
@@ -110,10 +111,8 @@ export class Directory implements Folder {
 
   private async confined(path: string): Promise<string> {
     const real = await realPathOf(path);
-    if (this.root === undefined) return real;
-    const fromRoot = relative(await realPathOf(resolve(this.root)), real);
-    if (fromRoot.split(sep)[0] !== '..') return real;
-    throw new SqlError('42501', `"${path}" is outside the files root, ${this.root}`);
+    if (this.root !== undefined) requireWithin(await realPathOf(resolve(this.root)), real, path);
+    return real;
   }
 }
 

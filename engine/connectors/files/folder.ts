@@ -2,6 +2,7 @@ import type { ConnectorConfig, ConnectorContext } from '../connector.js';
 import { readOptions } from '../options.js';
 import { Directory } from './directory.js';
 import { BUCKET } from './options.js';
+import { directoryOf } from './root.js';
 
 export interface FileEntry {
   /** From the folder, with slashes. */
@@ -38,7 +39,7 @@ export async function openFolder(
   { options, identity }: ConnectorConfig,
   { filesRoot }: ConnectorContext,
 ): Promise<Folder> {
-  const path = options.find(([name]) => name === 'posix_fs.root' || name === 'fs.path')?.[1];
+  const path = directoryOf(options);
   if (path !== undefined) return new Directory(path, filesRoot, identity);
   const { Bucket } = await import('./bucket.js');
   return new Bucket(readOptions(BUCKET, options));

@@ -152,8 +152,11 @@ export class FileReader implements SourceReader {
     let outcome: () => void;
     try {
       pass = await this.open(file);
+      const version = pass?.file.version ?? '';
+      // A listing may be older than the last reading.
+      if (version === (file.stuckAt ?? file.cursor.finished)) return;
       if (pass) yield* this.readOrReread(file, pass);
-      outcome = () => this.finish(file, pass?.file.version ?? '');
+      outcome = () => this.finish(file, version);
     } catch (error) {
       outcome = () => this.interrupt(file, error, pass);
     } finally {
@@ -207,15 +210,19 @@ export class FileReader implements SourceReader {
 
   private interrupt(file: TrackedFile, error: unknown, pass: Pass | undefined): void {
     file.cursor.finished = undefined;
-    if (error instanceof FileChanged || (error instanceof SqlError && pass && !pass.isSettled)) {
+    file.stuckAt = undefined;
+    // Unless a record is at fault, what is wrong with a file that is still being written may be just that.
+    if (error instanceof FileChanged || (error instanceof SqlError && !error.detail && pass?.isSettled === false)) {
       file.retryAt = performance.now();
       return;
     }
     const position = error instanceof SqlError && error.detail ? `${file.name}, ${error.detail}` : file.name;
-    this.problems.set(file, `${position}: ${messageOf(error)}`);
+    const problem = `${position}: ${messageOf(error)}`;
+    const isNews = problem !== this.problems.get(file);
+    this.problems.set(file, problem);
     if (error instanceof SqlError && pass) {
       file.stuckAt = pass.file.version;
-      this.context.reportBadRecord({ code: error.code, message: error.message, position });
+      if (isNews) this.context.reportBadRecord({ code: error.code, message: error.message, position });
     } else file.retryAt = performance.now() + RETRY_MS;
   }
 

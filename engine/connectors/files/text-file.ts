@@ -70,8 +70,10 @@ class TextFile {
     const isWhole = head.length < HEAD_BYTES && isSettled;
     const sample = isWhole ? head : head.subarray(0, head.lastIndexOf(this.newline) + 1 || head.length);
     if (this.meetsOtherEncoding(sample)) return true;
+    const isCsv = config.format?.encode === 'csv';
+    if (isCsv && !isSettled && head.length < HEAD_BYTES && !head.includes(this.newline)) throw new FileChanged();
     const setup = { head: sample, newline: this.newline, config, options, context };
-    const plain = config.format?.encode === 'csv' ? csvFormat(setup) : jsonFormat(setup);
+    const plain = isCsv ? csvFormat(setup) : jsonFormat(setup);
     const format = requiring(requiredNames(config), context.fields, plain);
 
     for await (const block of textBlocks(file, cursor.encoding, cursor.at)) {

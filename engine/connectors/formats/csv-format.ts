@@ -79,9 +79,10 @@ class CsvFormat implements TextFormat {
   private checkEncoding(data: Buffer, from: number, to: number): number {
     const { end } = this.record;
     const far = Math.min(data.indexOf(this.setup.newline, end + 4096) >>> 0, to);
-    if (isUtf8(data.subarray(from, far))) return far;
-    if (isUtf8(data.subarray(from, end))) return end;
-    throw new SqlError('22021', 'the record is not valid UTF-8');
+    const [many, one] = [data.subarray(from, far), data.subarray(from, end)];
+    if (isUtf8(many) && !many.includes(0)) return far;
+    if (isUtf8(one) && !one.includes(0)) return end;
+    throw new SqlError('22021', one.includes(0) ? 'the record holds a zero byte' : 'the record is not valid UTF-8');
   }
 
   /** False for a record that holds no row. */

@@ -1,3 +1,4 @@
+import { checkDirectory } from '../../connectors/files/root.js';
 import { checkConnector } from '../../connectors/index.js';
 import { choice, flag, type OptionsOf, readOptions } from '../../connectors/options.js';
 import { requireAppendOnly } from '../../connectors/sink-mode.js';
@@ -195,6 +196,7 @@ export async function createSink(syntax: CreateSink, text: string, draft: Draft)
     );
     sink.connector = options.connector(syntax.format);
     if (!sink.connector) throw new SqlError('22023', "a sink needs INTO a table, or WITH (connector = '…')");
+    checkDirectory(sink.connector, draft.context.filesRoot);
   }
   checkSink(sink, target, mode);
   draft.put({

@@ -1,3 +1,4 @@
+import { checkDirectory } from '../../connectors/files/root.js';
 import { checkConnector, declarationOf } from '../../connectors/index.js';
 import { volatilityOf } from '../../expr/resolve.js';
 import type { ColumnDefinition, RelationObject } from '../../plan/catalog.js';
@@ -225,6 +226,7 @@ export async function createTable(syntax: CreateTable, text: string, draft: Draf
   addIncludes(table, syntax.includes);
   addKeys(table, syntax, draft);
   if (table.connector) checkConnector({ ...table, connector: table.connector });
+  checkDirectory(table.connector, draft.context.filesRoot);
   if (isSource) return draft.put(table);
   const job = planTable(table, { jobId: table.id, timeZone: draft.context.timeZone });
   draft.put({ ...table, ...fieldsOf(job) });

@@ -18,6 +18,14 @@ test.each([
   expect([reading.rows, reading.errors]).toEqual([['1|a', '2|b\nb', '3|c'], []]);
 });
 
+test('half a header is not taken for a whole one', async () => {
+  await using reading = new FileReading({ n: INT4, name: TEXT }, { options: PATIENT });
+  reading.write('f', 'n', { fresh: true }).write('g', 'n,name\n0,z\n');
+  await reading.read(() => reading.rows.length > 0);
+  await reading.write('f', 'ame,n\na,1\n', { append: true, fresh: true }).read();
+  expect([reading.rows, reading.errors]).toEqual([['0|z', '1|a'], []]);
+});
+
 test('a gzip file that is still being written is read once it is whole', async () => {
   const packed = gzipSync('n,v\n1,a\n2,b\n');
   await using reading = new FileReading(COLUMNS, { options: PATIENT });

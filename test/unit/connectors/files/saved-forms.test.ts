@@ -103,7 +103,7 @@ describe('a bad record', () => {
   const csv = Buffer.concat([
     Buffer.from('n,v\n1,"é\né"\nx,a\n2,a,b\n3\n4,"open\n5,"a"\n6,'),
     Buffer.of(0xff),
-    Buffer.from('\n7,z\n'),
+    Buffer.from('\n7,z\n8,\0\n'),
   ]);
 
   test('is reported with its line and cause, and the rest is read', async () => {
@@ -115,6 +115,7 @@ describe('a bad record', () => {
         'f, line 6: expected 2 fields, found 1',
         'f, line 7: text follows a closing quote',
         'f, line 9: the record is not valid UTF-8',
+        'f, line 11: the record holds a zero byte',
       ],
     });
     const { rows, errors } = await read('{"n":1}\n\n{"n":\n{"n":1e10}\n{"n":2}\n{"n', { encode: 'json' }, columns);
