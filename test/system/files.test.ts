@@ -12,22 +12,31 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { Sabotage } from '../chaos/sabotage.js';
 import { TestEngine } from '../support/engine.js';
 import { eventually } from '../support/eventually.js';
 
 const outside = mkdtempSync(join(tmpdir(), 'weir-files-'));
 const root = join(outside, 'root');
 const ON_DEMAND = ", refresh_mode = 'FULL_RELOAD'";
+const sabotage = new Sabotage();
 let engine: TestEngine;
 
 beforeAll(async () => {
   mkdirSync(root);
   const args = ['--files-root', root];
-  engine = await TestEngine.start({ workers: 2, barrierIntervalMs: 50, computeArgs: args, frontendArgs: args });
+  engine = await TestEngine.start({
+    workers: 2,
+    barrierIntervalMs: 50,
+    env: sabotage.env,
+    computeArgs: args,
+    frontendArgs: args,
+  });
 });
 
 afterAll(async () => {
   await engine?.stop();
+  sabotage.close();
   rmSync(outside, { recursive: true });
 });
 
@@ -154,6 +163,27 @@ test('a refresh that meets an unreadable file changes nothing, says why, and goe
   await shows('SELECT * FROM dated', [['2026-04-03', 'a.csv', null]]);
   await engine.sql('CREATE TABLE own (n int)');
   await expect(engine.sql('REFRESH TABLE own')).rejects.toMatchObject({ code: '42809' });
+});
+
+test('a refresh gives its difference once, though meta is killed at each of its commands', async () => {
+  write('crashed/a.csv', 'v\na\nb\n');
+  await engine.sql(`CREATE TABLE crashed (v text) ${from('crashed', 'CSV', ON_DEMAND)}`);
+  await shows('SELECT count(*) FROM crashed', [[2]]);
+  write('crashed/a.csv', 'v\nb\nc\n');
+  const changes = await changesOf('crashed', async () => {
+    const moments = ['after Refresh', 'after ListFinish', 'before LoadFinish', 'after LoadFinish'] as const;
+    for (const moment of moments) sabotage.setTrap(moment, 'SIGKILL');
+    (await engine.connect()).query('REFRESH TABLE crashed').catch(() => {});
+    for (const moment of moments) {
+      await sabotage.sprung(moment);
+      await engine.kill('meta');
+      // The next trap may spring before meta has announced its port.
+      await engine.startMeta().catch(() => {});
+    }
+    await shows('SELECT v FROM crashed ORDER BY v', [['b'], ['c']]);
+    await engine.ready();
+  });
+  expect(changes).toEqual(['a Delete', 'c Insert']);
 });
 
 test('a refresh interval reloads the table unasked', async () => {

@@ -5,6 +5,7 @@ import { SqlError } from '../../types/sql-error.js';
 import { ColumnBuilder } from './column-builder.js';
 import { type CsvLayout, csvLayout } from './csv-layout.js';
 import { CsvRecord } from './csv-record.js';
+import { isoDate, isoTimestamp } from './iso-time.js';
 import type { BadRecord, DecodedLines } from './json-decoder.js';
 import type { TextFormat, TextSetup } from './text-format.js';
 import { type Sample, TypedText } from './typed-text.js';
@@ -16,7 +17,7 @@ interface Wanted {
   field: number;
   column: ColumnBuilder;
   /** How it is read without making a string, if it can be. */
-  shortcut: 'text' | 'number' | undefined;
+  shortcut: 'text' | 'number' | 'date' | 'timestamp' | 'zoned' | undefined;
 }
 
 export function csvFormat(setup: TextSetup): TextFormat {
@@ -93,21 +94,33 @@ class CsvFormat implements TextFormat {
     if (record.count < layout.width || !record.isBlankFrom(layout.width))
       throw new SqlError('22P04', `expected ${layout.width} fields, found ${record.count}`);
     if (layout.isPadded) record.trim();
-    for (const { name, field, column, shortcut } of this.wanted) {
-      const [start, end] = [record.starts[field], record.ends[field]];
-      if (start === end && (layout.isAllQuoted || !record.isQuoted(field))) continue;
-      if (shortcut === 'text' && record.isVerbatim(field)) column.setSlice(row, start, end);
-      else if (shortcut !== 'number' || column.readNumber(view, start, end, row) !== end) {
-        column.clear(row);
-        try {
-          column.set(row, this.values.parse(record.text(field), column.type));
-        } catch (error) {
-          if (error instanceof SqlError) error.message = `column "${name}": ${error.message}`;
-          throw error;
-        }
+    for (const wanted of this.wanted) {
+      const { name, field, column } = wanted;
+      if (record.starts[field] === record.ends[field] && (layout.isAllQuoted || !record.isQuoted(field))) continue;
+      if (this.readQuickly(wanted, data, view, row)) continue;
+      column.clear(row);
+      try {
+        column.set(row, this.values.parse(record.text(field), column.type));
+      } catch (error) {
+        if (error instanceof SqlError) error.message = `column "${name}": ${error.message}`;
+        throw error;
       }
     }
     return true;
+  }
+
+  private readQuickly({ field, column, shortcut }: Wanted, data: Buffer, view: DataView, row: number): boolean {
+    const start = this.record.starts[field];
+    const end = this.record.ends[field];
+    if (shortcut === undefined || !this.record.isVerbatim(field)) return false;
+    if (shortcut === 'number') return column.readNumber(view, start, end, row) === end;
+    if (shortcut === 'text') {
+      column.setSlice(row, start, end);
+      return true;
+    }
+    const time = shortcut === 'date' ? isoDate(data, start, end) : isoTimestamp(data, start, end, shortcut === 'zoned');
+    column.set(row, time);
+    return !Number.isNaN(time);
   }
 
   /** As in files that were joined end to end. With one column it may as well be a value. */
@@ -122,6 +135,8 @@ class CsvFormat implements TextFormat {
 
   private shortcutFor({ type }: ColumnBuilder): Wanted['shortcut'] {
     if (type.kind === 'text') return type.alias === 'json' ? undefined : 'text';
+    if (type.kind === 'date' || type.kind === 'timestamp') return type.kind;
+    if (type.kind === 'timestamptz') return this.setup.context.timeZone === 'UTC' ? 'timestamp' : 'zoned';
     if (/^int[248]$/.test(type.kind)) return 'number';
     return (type.kind === 'numeric' || type.kind === 'float8') && this.values.takesPoint ? 'number' : undefined;
   }

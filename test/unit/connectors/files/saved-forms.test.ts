@@ -1,7 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
-import { DATE, INT4, INT8, JSONB, NUMERIC, TEXT, TIMESTAMP } from '../../../../engine/types/data-type.js';
+import { DATE, INT4, INT8, JSONB, NUMERIC, TEXT, TIMESTAMP, TIMESTAMPTZ } from '../../../../engine/types/data-type.js';
+import { formatDatum, parseDatum } from '../../../../engine/types/text.js';
 import { FileReading, type ReadingOptions } from '../../../support/file-reading.js';
 
 const COLUMNS = { order_id: INT8, customer: TEXT, amount: NUMERIC, day: DATE };
@@ -149,4 +150,29 @@ test('long numbers stay exact within jsonb', async () => {
 test('a file of another kind says what it is', async () => {
   expect((await read('PK\x03\x04...')).stuck).toBe('f: the file is a ZIP archive or an Excel workbook, not text');
   expect((await read(gzipSync(CSV).subarray(0, 60))).stuck).toContain('the gzip data is damaged or cut short');
+});
+
+test('dates and times in CSV are read as SQL literals are, also by the shortcut for ISO', async () => {
+  const days = ['2024-02-29', '2023-02-29', '1699-12-31', '1969-12-31', '2026-13-01', '2026-04-31', '20x6-01-01'];
+  const clocks = [
+    '',
+    ' 23:59:59',
+    'T01:02:03.5Z',
+    ' 01:02:03.123456+00',
+    ' 01:02:03-05',
+    ' 24:00:00',
+    ' 01:61:00',
+    ' 01:02',
+  ];
+  const texts = days.flatMap((day) => clocks.map((clock) => day + clock));
+  for (const type of [DATE, TIMESTAMP, TIMESTAMPTZ]) {
+    const expected = texts.flatMap((text) => {
+      try {
+        return formatDatum(parseDatum(text, type), type);
+      } catch {
+        return [];
+      }
+    });
+    expect((await read(`v\n${texts.join('\n')}\n`, {}, { v: type })).rows).toEqual(expected);
+  }
 });
