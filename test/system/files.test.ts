@@ -12,7 +12,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { Sabotage } from '../chaos/sabotage.js';
+import { type Moment, Sabotage } from '../chaos/sabotage.js';
 import { TestEngine } from '../support/engine.js';
 import { eventually } from '../support/eventually.js';
 
@@ -171,17 +171,9 @@ test('a refresh gives its difference once, though meta is killed at each of its 
   await shows('SELECT count(*) FROM crashed', [[2]]);
   write('crashed/a.csv', 'v\nb\nc\n');
   const changes = await changesOf('crashed', async () => {
-    const moments = ['after Refresh', 'after ListFinish', 'before LoadFinish', 'after LoadFinish'] as const;
-    for (const moment of moments) sabotage.setTrap(moment, 'SIGKILL');
-    (await engine.connect()).query('REFRESH TABLE crashed').catch(() => {});
-    for (const moment of moments) {
-      await sabotage.sprung(moment);
-      await engine.kill('meta');
-      // The next trap may spring before meta has announced its port.
-      await engine.startMeta().catch(() => {});
-    }
+    const moments: Moment[] = ['after Refresh', 'after ListFinish', 'before LoadFinish', 'after LoadFinish'];
+    await sabotage.crashMeta(engine, moments, () => engine.sql('REFRESH TABLE crashed'));
     await shows('SELECT v FROM crashed ORDER BY v', [['b'], ['c']]);
-    await engine.ready();
   });
   expect(changes).toEqual(['a Delete', 'c Insert']);
 });
