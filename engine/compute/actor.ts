@@ -15,6 +15,7 @@ import type { Outbox } from './exchange/channel.js';
 import { createInlet } from './inlets/create.js';
 import { DmlInlet } from './inlets/dml.js';
 import type { Inlet, InletHost } from './inlets/inlet.js';
+import { committedRows } from './inlets/progress.js';
 import { ScanInlet } from './inlets/scan.js';
 import { SourceInlet } from './inlets/source.js';
 import { SinkRunner } from './sink-runner.js';
@@ -166,6 +167,8 @@ export class Actor {
       },
       table: (schema: PlanNode['tables'][number]) => this.tables.open(schema, this.vnodes),
       sourceTime: () => this.inlets.find((inlet) => inlet instanceof SourceInlet)?.heldAt,
+      rowsIfSilent: async (schema: PlanNode['tables'][number]) =>
+        this.inlets.find((inlet) => inlet instanceof SourceInlet)?.isSilent ? committedRows(this.slot, schema) : [],
       beforeChunk: () => this.slot.breathe(),
     };
     this.graph = new Graph(nodes, context, this.outputs.taps);

@@ -77,6 +77,10 @@ export interface SourceReader {
   readonly lastSplit?: string;
   /** While some split is behind the others: the event time that it has reached. The watermark waits for it. */
   readonly heldAt?: number;
+  /** For a source with a watermark, after each checkpoint: the offsets of all its splits, on whichever actor. */
+  onCheckpoint?(offsets: [split: string, offset: string][]): void;
+  /** Its splits have nothing unread. If they stay silent, the watermark follows that of the other actors. */
+  readonly isCaughtUp?: boolean;
   /** Every split has been read to an end. */
   readonly isAtEnd?: boolean;
   /** Why it cannot read at present. */

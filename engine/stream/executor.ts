@@ -3,7 +3,7 @@ import type { VnodeBitmap } from '../chunk/vnode-bitmap.js';
 import type { ExprContext } from '../expr/context.js';
 import type { TableSchema } from '../plan/table-schema.js';
 import type { StateTable } from '../state/state-table.js';
-import type { Datum } from '../types/datum.js';
+import type { Datum, Row } from '../types/datum.js';
 
 /** No later row has a lower value in this column. */
 export interface Watermark {
@@ -51,6 +51,8 @@ export interface ExecutorContext {
   table(schema: TableSchema): StateTable;
   /** The event time that the slowest part of the fragment's source has reached, while it is behind the others. */
   sourceTime?(): number | undefined;
+  /** While the actor's source is silent: what all actors have committed to a table. Otherwise nothing. */
+  rowsIfSilent?(schema: TableSchema): Promise<Row[]>;
   /** Awaited before any executor gets a chunk: the place to yield, or to stop the work by throwing. */
   beforeChunk?(): Promise<void> | undefined;
 }

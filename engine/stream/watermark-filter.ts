@@ -66,6 +66,8 @@ export class WatermarkFilterExecutor implements Executor {
   }
 
   async onBarrier(output: Output): Promise<void> {
+    // A silent partition would otherwise keep every window downstream open.
+    for (const [, value] of (await this.context.rowsIfSilent?.(this.node.tables[0])) ?? []) this.raise(value);
     this.followSource();
     await this.announce(output);
     if (this.written !== this.watermark) this.stored?.write(this.watermark);

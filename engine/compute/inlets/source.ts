@@ -7,7 +7,10 @@ import { RATE_LIMIT_RETRY_MS, RateLimiter } from '../../rpc/rate-limiter.js';
 import type { StateTable } from '../../state/state-table.js';
 import { messageOf } from '../../types/sql-error.js';
 import type { Inlet, InletHost } from './inlet.js';
-import { readProgress } from './progress.js';
+import { committedRows, readProgress } from './progress.js';
+
+/** After this long without a row, a reader that has caught up no longer keeps windows open. */
+const SILENCE_MS = 5000;
 
 /** Reads a connector's splits, and keeps their offsets in the checkpoint that holds their rows. */
 export class SourceInlet implements Inlet {
@@ -18,6 +21,7 @@ export class SourceInlet implements Inlet {
   private configText = '';
   private splits = new Set<string>();
   private setupError: string | undefined;
+  private fedAt = performance.now();
 
   constructor(
     private readonly node: SourceNode,
@@ -36,6 +40,10 @@ export class SourceInlet implements Inlet {
 
   get heldAt(): number | undefined {
     return this.node.eventTime === undefined ? undefined : this.reader?.heldAt;
+  }
+
+  get isSilent(): boolean {
+    return this.reader?.isCaughtUp === true && performance.now() - this.fedAt > SILENCE_MS;
   }
 
   get error(): string | undefined {
@@ -71,6 +79,7 @@ export class SourceInlet implements Inlet {
     if (!chunk) return false;
     this.limiter.spend(chunk.length);
     this.rows += chunk.length;
+    this.fedAt = performance.now();
     host.slot.tally.rowsIngested += chunk.length;
     await host.feed(chunk);
     return true;
@@ -84,6 +93,8 @@ export class SourceInlet implements Inlet {
     const { reader } = this;
     const moved = [...(reader?.takeOffsets() ?? [])];
     for (const row of moved) this.offsets.insert(row);
+    // A failure to read leaves the watermark where it is held, until the next barrier.
+    if (reader?.onCheckpoint && this.node.eventTime !== undefined) this.shareOffsets(reader, epoch).catch(() => {});
     if (moved.length === 0 || !reader?.onCommitted) return;
     this.host.slot.committed(epoch).then(
       () => reader === this.reader && reader.onCommitted?.(moved),
@@ -99,6 +110,11 @@ export class SourceInlet implements Inlet {
     this.reader?.close().catch((error) => this.host.slot.logger.warn({ err: error }, 'cannot close a source'));
     this.reader = undefined;
     this.splits = new Set();
+  }
+
+  private async shareOffsets(reader: SourceReader, epoch: number): Promise<void> {
+    await this.host.slot.committed(epoch);
+    reader.onCheckpoint?.((await committedRows(this.host.slot, this.node.tables[0])) as [string, string][]);
   }
 
   /** A source that cannot even be set up shows its error, and the rest of the cluster goes on. */

@@ -1,5 +1,6 @@
 /** Messages in Confluent's framing: a zero, the id of the writer's schema in four bytes, and Avro. */
 import { messageOf, SqlError } from '../../types/sql-error.js';
+import type { ConnectorConfig } from '../connector.js';
 import { custom, type OptionsOf, readOptions, text } from '../options.js';
 import { type AvroReader, compileAvro } from './avro.js';
 
@@ -18,9 +19,7 @@ function parseUrls(list: string): URL[] | undefined {
 }
 
 export const REGISTRY_OPTIONS = {
-  'schema.registry': custom('an http or https URL without a login, or several with commas between', parseUrls, {
-    required: true,
-  }),
+  'schema.registry': custom('an http or https URL without a login, or several with commas between', parseUrls),
   'schema.registry.username': text(),
   'schema.registry.password': text({ secret: true }),
 };
@@ -42,8 +41,9 @@ export class SchemaRegistry {
   private readonly settings: OptionsOf<typeof REGISTRY_OPTIONS>;
   private readonly schemas = new Map<number, AvroReader | { refusal: SqlError; until: number }>();
 
-  constructor(options: [string, string][]) {
-    this.settings = readOptions(REGISTRY_OPTIONS, options);
+  /** The options may stand after ENCODE or in the WITH clause, where ALTER can set them, and which wins. */
+  constructor({ options, format }: Pick<ConnectorConfig, 'options' | 'format'>) {
+    this.settings = readOptions(REGISTRY_OPTIONS, [...new Map([...(format?.options ?? []), ...options])]);
   }
 
   /** Throws a SqlError for a bad message, and SchemaPending for one whose schema is new. */
@@ -88,7 +88,7 @@ export class SchemaRegistry {
         ? undefined
         : { authorization: `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}` };
     let failure: unknown;
-    for (const base of this.settings['schema.registry']) {
+    for (const base of this.settings['schema.registry'] ?? []) {
       try {
         const response = await fetch(new URL(path, base), { headers, signal: AbortSignal.timeout(TIMEOUT_MS) });
         const body = (await response.json().catch(() => null)) as (Registered & { error_code?: number }) | null;

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../types/sql-error.js';
 import type { SourceContext } from '../connector.js';
-import { byBroker, EARLIEST, type KafkaClient, LATEST, nameOf, type Topic } from './client.js';
+import { BrokerError, byBroker, EARLIEST, type KafkaClient, LATEST, nameOf, type Topic } from './client.js';
 import type { BrokerAddress } from './options.js';
 import type { Partition } from './partition.js';
 import { FETCH, type Fetched } from './wire.js';
@@ -36,7 +36,10 @@ export class Fetcher {
   ) {}
 
   get error(): string | undefined {
-    return [...this.failures.values()].find(({ count }) => count > QUIET_FAILURES)?.message;
+    // What the survey met is the cause, and what the fetches met follows from it.
+    return [this.failures.get(SURVEY), ...this.failures.values()].find(
+      (failure) => failure && failure.count > QUIET_FAILURES,
+    )?.message;
   }
 
   /** For when partitions were added: they must be located and checked before their first fetch. */
@@ -87,6 +90,8 @@ export class Fetcher {
     } catch (error) {
       const count = (this.failures.get(name)?.count ?? 0) + 1;
       this.failures.set(name, { count, message: messageOf(error) });
+      // If it comes back as another topic, the survey must see that before anything is fetched.
+      if (error instanceof BrokerError && error.id === 'UNKNOWN_TOPIC_OR_PARTITION') this.topic = undefined;
       await sleep(Math.min(FIRST_RETRY_MS * 2 ** (count - 1), LAST_RETRY_MS), undefined, { ref: false });
       this.surveyedAt = -Infinity;
     }
@@ -112,19 +117,17 @@ export class Fetcher {
       const ends = await client.offsetsAt(topic, numbers(own), LATEST);
       for (const partition of own) partition.hear(ends.get(partition.number)?.offset ?? 0);
     };
-    for (const partition of all) if (!topic.leaders[partition.number]) partition.isStuck = true;
-    const located = byBroker(all, ({ number }) => topic.leaders[number]).map(([, own]) =>
-      this.unlessStuck(own, locate(own)),
-    );
+    for (const partition of all) if (!topic.leaders[partition.number]) partition.hasFailed = true;
+    const located = byBroker(all, ({ number }) => topic.leaders[number]).map(([, own]) => this.about(own, locate(own)));
     for (const result of await Promise.allSettled(located)) if (result.status === 'rejected') throw result.reason;
     for (const { number, halt } of all) if (halt === undefined) client.leaderOf(topic, number);
   }
 
-  private async unlessStuck<T>(partitions: Partition[], call: Promise<T>): Promise<T> {
+  private async about<T>(partitions: Partition[], call: Promise<T>): Promise<T> {
     try {
       return await call;
     } catch (error) {
-      for (const partition of partitions) partition.isStuck = true;
+      for (const partition of partitions) partition.hasFailed = true;
       this.context.wake();
       throw error;
     }
@@ -162,7 +165,7 @@ export class Fetcher {
       partitionBytes,
       offsets: [...offsets],
     };
-    const answers = await this.unlessStuck(partitions, this.client.call(leader, FETCH, [request], 'fetch'));
+    const answers = await this.about(partitions, this.client.call(leader, FETCH, [request], 'fetch'));
     const isEmpty = answers.every(({ batches }) => batches.length === 0);
     let failure: unknown;
     for (const fetched of answers) {
@@ -170,11 +173,11 @@ export class Fetcher {
       // It may have been sought or stopped meanwhile.
       if (!partition || partition.fetchOffset !== offsets.get(partition.number)) continue;
       if (partition.halt !== undefined || partition.position === undefined) continue;
-      partition.isStuck = isEmpty;
+      partition.isStarved = isEmpty;
       try {
         await this.take(partition, fetched);
       } catch (error) {
-        partition.isStuck = true;
+        partition.hasFailed = true;
         failure ??= error;
       }
     }

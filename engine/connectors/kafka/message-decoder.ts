@@ -19,6 +19,8 @@ interface BadMessage {
 
 export interface Decoded {
   chunk: StreamChunk;
+  /** By row, hidden ones included, its message. */
+  indices: number[];
   /** In order. */
   bad: BadMessage[];
   /** How many of the messages are dealt with. The others must come again. */
@@ -65,11 +67,12 @@ export class MessageDecoder {
   private capacity = 1024;
 
   constructor(
-    { format, includes = [], columns, primaryKey, notNull = [] }: ConnectorConfig,
+    config: ConnectorConfig,
     private readonly context: SourceContext,
   ) {
+    const { format, includes = [], columns, primaryKey, notNull = [] } = config;
     this.format = format?.format ?? 'plain';
-    this.registry = format?.encode === 'avro' ? new SchemaRegistry(format.options) : undefined;
+    this.registry = format?.encode === 'avro' ? new SchemaRegistry(config) : undefined;
     this.debezium = this.format === 'debezium' ? new DebeziumEnvelope(columns, this.registry !== undefined) : undefined;
     const included = context.fields.map((field) => includes.find(({ column }) => column === field?.name));
     this.parts = included.map(
@@ -135,12 +138,9 @@ export class MessageDecoder {
       (column, position): Column =>
         this.parts[position] ? columnOf(this.context.types[position], good(partValues[position])) : column,
     );
-    const chunk = this.withoutNulls(
-      new StreamChunk(Uint8Array.from(good(spans.ops)), columns),
-      good(spans.indices),
-      bad,
-    );
-    return { chunk, bad: bad.sort((a, b) => a.index - b.index), consumed, awaited };
+    const indices = good(spans.indices);
+    const chunk = this.withoutNulls(new StreamChunk(Uint8Array.from(good(spans.ops)), columns), indices, bad);
+    return { chunk, indices, bad: bad.sort((a, b) => a.index - b.index), consumed, awaited };
   }
 
   /** False if the message changes nothing. */
@@ -192,6 +192,6 @@ export class MessageDecoder {
         });
       }
     }
-    return visibility ? chunk.withVisibility(visibility).compact() : chunk;
+    return visibility ? chunk.withVisibility(visibility) : chunk;
   }
 }

@@ -56,6 +56,7 @@ export const SOURCE_OPTIONS = {
   'scan.startup.timestamp.millis': integer([0], { fixed: true }),
   'properties.auto.offset.reset': choice(['error', 'earliest'], { default: 'error' }),
   'group.id.prefix': custom(NAME, isName),
+  ...REGISTRY_OPTIONS,
   ...ON_ERROR,
 };
 
@@ -109,7 +110,12 @@ export const KAFKA_SOURCE: Declaration = {
   includes: ['key', 'partition', 'offset', 'timestamp', 'header', 'payload'],
   check(relation) {
     checkConnection(relation);
-    const { format, includes = [] } = relation.connector;
+    const { options, format, includes = [] } = relation.connector;
+    const hasRegistry = [options, format?.options ?? []].some((given) =>
+      hasOption(REGISTRY_OPTIONS, given, 'schema.registry'),
+    );
+    if (hasRegistry !== (format?.encode === 'avro'))
+      throw new SqlError('22023', 'ENCODE AVRO and the option "schema.registry" go together');
     if (relation.columns.every(({ hidden }) => hidden))
       throw new SqlError('42P16', 'a Kafka source needs a list of columns');
     if (format?.format === 'plain') return;

@@ -5,9 +5,14 @@ import type { Fetched } from './wire.js';
 
 /** What the checkpoint holds for a split. */
 interface StoredOffset {
-  offset: number;
+  offset?: number;
   topicId?: string;
+  /** While it is behind, in a source with a watermark: the event time that it has reached, or null for none. */
+  heldAt?: number | null;
 }
+
+/** A busy partition nearly always has a few records unread. */
+const BEHIND_MS = 1000;
 
 /** One partition of a reader: the batches fetched ahead, and the position behind what was taken. */
 export class Partition {
@@ -20,22 +25,28 @@ export class Partition {
   heardAt = 0;
   /** Why it is read no further. Only new options, or a restart, try again. */
   halt: string | undefined;
-  /** Its last fetches failed or brought nothing, so the others do not wait for it. */
-  isStuck = false;
+  /** The last call about it failed, so `end` may be out of date. */
+  hasFailed = false;
+  /** Its last fetch brought nothing, as under a quota. */
+  isStarved = false;
+  /** The latest event time of its rows. */
+  time: number;
   fetchOffset = 0;
   bufferedBytes = 0;
   private batches: Buffer[] = [];
   private cursor: RecordCursor | undefined;
   private stored: string | undefined;
+  private caughtUpAt = -Infinity;
 
   constructor(
     readonly split: string,
     stored: string | undefined,
   ) {
     const { partition, start } = parseSplit(split);
-    const { offset = start, topicId }: Partial<StoredOffset> = stored ? JSON.parse(stored) : {};
+    const { offset = start, topicId, heldAt }: StoredOffset = stored ? JSON.parse(stored) : {};
     this.number = partition;
     this.topicId = topicId;
+    this.time = heldAt ?? -Infinity;
     this.stored = stored;
     if (offset !== undefined) this.seek(offset);
   }
@@ -44,9 +55,14 @@ export class Partition {
     return Math.max(0, (this.end ?? 0) - (this.position ?? Infinity));
   }
 
+  get isCaughtUp(): boolean {
+    return !this.hasFailed && this.end !== undefined && this.position !== undefined && this.position >= this.end;
+  }
+
   /** The broker has, or may have, records that are not fetched yet. */
   get hasBacklog(): boolean {
-    return this.halt === undefined && !this.isStuck && (this.end === undefined || this.fetchOffset < this.end);
+    if (this.halt !== undefined || this.hasFailed || this.isStarved) return false;
+    return this.end === undefined || this.fetchOffset < this.end;
   }
 
   seek(offset: number): void {
@@ -62,7 +78,9 @@ export class Partition {
   }
 
   hear(end: number): void {
+    if (this.isCaughtUp) this.caughtUpAt = performance.now();
     this.end = end;
+    this.hasFailed = false;
     this.heardAt = performance.now();
   }
 
@@ -102,16 +120,24 @@ export class Partition {
     return undefined;
   }
 
-  /** Nothing if the position is as it was. */
-  takeOffset(): string | undefined {
-    if (this.position === undefined) return undefined;
-    const text = JSON.stringify({ offset: this.position, topicId: this.topicId } satisfies StoredOffset);
+  /** Nothing if it is as it was. */
+  takeOffset(hasWatermark: boolean): string | undefined {
+    const isBehind = !this.isCaughtUp && performance.now() - this.caughtUpAt > BEHIND_MS;
+    // JSON spells -Infinity as null.
+    const heldAt = hasWatermark && isBehind ? Math.min(this.time, Number.MAX_VALUE) : undefined;
+    const text = JSON.stringify({ offset: this.position, topicId: this.topicId, heldAt } satisfies StoredOffset);
     if (text === this.stored) return undefined;
     this.stored = text;
     return text;
   }
 
-  static offsetIn(stored: string): number {
+  static offsetIn(stored: string): number | undefined {
     return (JSON.parse(stored) as StoredOffset).offset;
+  }
+
+  /** Infinity if it holds no watermark back. */
+  static heldIn(stored: string): number {
+    const { heldAt = Infinity }: StoredOffset = JSON.parse(stored);
+    return heldAt ?? -Infinity;
   }
 }

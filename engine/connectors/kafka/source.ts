@@ -4,6 +4,7 @@ import { messageOf } from '../../types/sql-error.js';
 import type { ConnectorConfig, SourceConnector, SourceContext, SourceReader } from '../connector.js';
 import { type OptionsOf, readOptions } from '../options.js';
 import { KafkaClient } from './client.js';
+import { EventClock } from './event-clock.js';
 import { Fetcher } from './fetcher.js';
 import { MessageDecoder } from './message-decoder.js';
 import type { Messages } from './messages.js';
@@ -26,6 +27,7 @@ class KafkaReader implements SourceReader {
   private readonly partitions = new Map<string, Partition>();
   private readonly fetcher: Fetcher;
   private readonly decoder: MessageDecoder;
+  private readonly clock = new EventClock(this.partitions);
   private awaitsSchema = false;
   private schemaError: string | undefined;
   private readonly unannounced = new Map<number, number>();
@@ -46,6 +48,14 @@ class KafkaReader implements SourceReader {
     return [...this.partitions.values()].reduce((sum, { lag }) => sum + lag, 0);
   }
 
+  get heldAt(): number | undefined {
+    return this.clock.heldAt;
+  }
+
+  get isCaughtUp(): boolean {
+    return [...this.partitions.values()].every(({ isCaughtUp }) => isCaughtUp);
+  }
+
   get error(): string | undefined {
     const halted = [...this.partitions.values()].find(({ halt }) => halt !== undefined);
     if (halted) return `partition ${halted.number} of topic "${this.settings.topic}" has stopped: ${halted.halt}`;
@@ -58,6 +68,7 @@ class KafkaReader implements SourceReader {
   }
 
   removeSplit(split: string): void {
+    this.clock.release(split);
     this.partitions.delete(split);
   }
 
@@ -71,16 +82,22 @@ class KafkaReader implements SourceReader {
 
   takeOffsets(): [string, string][] {
     return [...this.partitions].flatMap(([split, partition]): [string, string][] => {
-      const offset = partition.takeOffset();
+      const offset = partition.takeOffset(this.context.eventTime !== undefined);
       return offset === undefined ? [] : [[split, offset]];
     });
   }
 
   onCommitted(offsets: [string, string][]): void {
     if (this.settings['group.id.prefix'] === undefined) return;
-    for (const [split, offset] of offsets)
-      this.unannounced.set(parseSplit(split).partition, Partition.offsetIn(offset));
+    for (const [split, stored] of offsets) {
+      const offset = Partition.offsetIn(stored);
+      if (offset !== undefined) this.unannounced.set(parseSplit(split).partition, offset);
+    }
     if (!this.isAnnouncing) void this.announce(`${this.settings['group.id.prefix']}-${this.config.identity}`);
+  }
+
+  onCheckpoint(offsets: [string, string][]): void {
+    this.clock.learn(offsets);
   }
 
   async close(): Promise<void> {
@@ -88,7 +105,7 @@ class KafkaReader implements SourceReader {
     this.client.close();
   }
 
-  /** Across partitions by timestamp, so that catching up on one makes no row of another late for a watermark. */
+  /** Across partitions by timestamp, so that they catch up together, and windows close as they do. */
   private gather(maxRows: number): Messages | undefined {
     const heads: Head[] = [];
     for (const partition of this.partitions.values()) {
@@ -118,7 +135,7 @@ class KafkaReader implements SourceReader {
 
   private decode(messages: Messages): StreamChunk {
     const stopsAtBad = this.settings.on_error === 'fail';
-    const { chunk, bad, consumed, awaited } = this.decoder.decode(messages, stopsAtBad);
+    const { chunk, indices, bad, consumed, awaited } = this.decoder.decode(messages, stopsAtBad);
     const numbered = (number: number): Partition | undefined =>
       [...this.partitions.values()].find((partition) => partition.number === number);
     const unread = new Map<number, number>();
@@ -132,7 +149,10 @@ class KafkaReader implements SourceReader {
       else this.context.reportBadRecord({ code: error.code, message: error.message, position });
     }
     if (awaited) void this.awaitSchema(awaited);
-    return chunk;
+    const { eventTime } = this.context;
+    if (eventTime !== undefined)
+      this.clock.observe(chunk.columns[eventTime], (row) => messages.partitions[indices[row]]);
+    return chunk.compact();
   }
 
   private async awaitSchema(lookup: Promise<void>): Promise<void> {
