@@ -47,6 +47,21 @@ const kafka = object(
     format: choice('What a message means.', ['plain', 'upsert', 'debezium'], { default: 'plain' }),
     encoding: choice('How it is written.', ['json', 'avro'], { default: 'json' }),
     schemaRegistry: optional(word('The URL of the schema registry, for Avro.')),
+    schemaRegistryLogin: optional(
+      object('Logs in to the schema registry.', {
+        username: word('The user.'),
+        passwordSecretRef: keyRef('The Secret that holds the password.'),
+      }),
+    ),
+    include: optional(
+      object("Fills some of the columns with a message's other parts.", {
+        key: optional(identifier('The column for its key.')),
+        partition: optional(identifier('The column for its partition.')),
+        offset: optional(identifier('The column for its offset.')),
+        timestamp: optional(identifier('The timestamptz column for its time.')),
+        payload: optional(identifier('The column for its whole value.')),
+      }),
+    ),
     startFrom: choice('Where to begin.', ['earliest', 'latest'], { default: 'earliest' }),
   },
   rules({ rule: "self.encoding != 'avro' || has(self.schemaRegistry)", message: 'avro needs schemaRegistry' }),

@@ -115,7 +115,12 @@ function nexmarkFields(options: Options, remarks: Remarks): Fields {
   };
 }
 
-function sourceFields({ format }: CreateTable, options: Options, encoding: Options, remarks: Remarks): Fields {
+function sourceFields(
+  { format, includes }: CreateTable,
+  options: Options,
+  encoding: Options,
+  remarks: Remarks,
+): Fields {
   const connector = options.word('connector');
   switch (connector) {
     case 'nexmark':
@@ -128,7 +133,9 @@ function sourceFields({ format }: CreateTable, options: Options, encoding: Optio
           ...kafkaConnection(options),
           format: format?.format,
           encoding: format?.encode,
-          schemaRegistry: encoding.text('schema.registry'),
+          schemaRegistry: options.text('schema.registry') ?? encoding.text('schema.registry'),
+          include:
+            includes.length > 0 ? Object.fromEntries(includes.map(({ part, alias }) => [part.name, alias])) : undefined,
           startFrom: options.word('scan.startup.mode'),
         },
       };

@@ -68,7 +68,11 @@ async function asAltered<S extends CreateTable | CreateSink>(sql: Client, { id }
 /** Columns come from the catalog: the definition does not follow ALTER TABLE. */
 async function sourceSpec(sql: Client, object: SqlObject, table: CreateTable, remarks: Remarks): Promise<Fields> {
   if (table.upstream) throw new Inexpressible('a manifest cannot read through a shared source');
-  if (table.includes.length > 0) throw new Inexpressible('a manifest cannot say INCLUDE');
+  const isDeclared = (alias?: string): boolean => table.columns.some(({ name }) => name === alias);
+  if (table.includes.some(({ part, alias }) => ['header', 'file'].includes(part.name) || !isDeclared(alias)))
+    throw new Inexpressible(
+      "a manifest can INCLUDE only a Kafka message's key, place, time or payload, in a declared column",
+    );
   const { rows } = await sql.query(
     `SELECT r.name, r.data_type, is_primary_key, r.is_nullable, column_default, generation_expression
      FROM rw_catalog.rw_columns r

@@ -2,7 +2,7 @@
 import type { FilesLocation, KafkaConnection } from '../../crds/connectors.js';
 import type { StreamSink, StreamSource } from '../../crds/resources.js';
 import type { SourceConnector } from '../../crds/source.js';
-import type { DefinitionContext } from './definition.js';
+import { type DefinitionContext, Refusal } from './definition.js';
 import type { Connector, OptionValues } from './options.js';
 
 function kafkaSettings({ brokers, sasl, tls }: KafkaConnection): OptionValues {
@@ -67,8 +67,14 @@ function sourceOptions(spec: SourceConnector, resolve: (path: string) => string)
   if (kafka) {
     return {
       identity: { connector: 'kafka', topic: kafka.topic, 'scan.startup.mode': kafka.startFrom },
-      settings: kafkaSettings(kafka),
-      format: { meaning: kafka.format, encoding: kafka.encoding, options: { 'schema.registry': kafka.schemaRegistry } },
+      settings: {
+        ...kafkaSettings(kafka),
+        'schema.registry': kafka.schemaRegistry,
+        'schema.registry.username': kafka.schemaRegistryLogin?.username,
+        'schema.registry.password': kafka.schemaRegistryLogin?.passwordSecretRef,
+      },
+      includes: kafka.include,
+      format: { meaning: kafka.format, encoding: kafka.encoding },
     };
   }
   if (postgres) {
@@ -108,6 +114,11 @@ export function sourceConnector(source: StreamSource, context: DefinitionContext
   const spec = source.spec.connector;
   if (!spec) return { identity: {} };
   const connector = sourceOptions(spec, (path) => context.resolvePath(source, path));
+  for (const [part, column] of Object.entries(connector.includes ?? {})) {
+    if (source.spec.columns?.some(({ name }) => name === column)) continue;
+    const path = ['spec', 'connector', 'kafka', 'include', part];
+    throw new Refusal('InvalidSpec', `include.${part} names a column that columns does not have`, { path });
+  }
   const settings = { ...connector.settings, on_error: spec.onError, ...spec.options, ...spec.secretOptions };
   return { ...connector, settings };
 }
@@ -123,7 +134,7 @@ function sinkOptions(sink: StreamSink, context: DefinitionContext): Connector {
     return {
       identity: { connector: 'kafka', topic: kafka.topic, ...key },
       settings: kafkaSettings(kafka),
-      format: { meaning, encoding: 'json', options: force },
+      format: { meaning, encoding: 'json', options: meaning === 'plain' ? force : {} },
     };
   }
   if (postgres) {

@@ -1,5 +1,5 @@
 import type { SqlResource } from '../../crds/resources.js';
-import { quoteLiteral, quoteQualified } from '../../engine/client/quote.js';
+import { quoteIdentifier, quoteLiteral, quoteQualified } from '../../engine/client/quote.js';
 import { digest } from '../digest.js';
 import { Refusal, type SecretUse } from './definition.js';
 import { helperPrefixOf } from './ownership.js';
@@ -12,6 +12,8 @@ export interface Connector {
   identity: OptionValues;
   /** Addresses, credentials and tuning, which can be altered in place. */
   settings?: OptionValues;
+  /** By part of a message, the column that holds it. */
+  includes?: Record<string, string>;
   format?: { meaning: string; encoding: string; options?: OptionValues };
 }
 
@@ -28,7 +30,8 @@ export interface ConnectorSql {
 const OPTION_NAME = /^[A-Za-z_]\w*(\.\w+)*$/;
 
 /** A Secret's value never enters these statements: they name an SQL secret that holds it. */
-export function connectorSql(resource: SqlResource, { identity, settings = {}, format }: Connector): ConnectorSql {
+export function connectorSql(resource: SqlResource, connector: Connector): ConnectorSql {
+  const { identity, settings = {}, includes = {}, format } = connector;
   const secrets: SecretUse[] = [];
   const render = (options: OptionValues): string[] =>
     Object.entries(options)
@@ -47,15 +50,19 @@ export function connectorSql(resource: SqlResource, { identity, settings = {}, f
   const encoding = format
     ? `\nFORMAT ${format.meaning.toUpperCase()} ENCODE ${format.encoding.toUpperCase()}${encoded.length ? ` (${encoded.join(', ')})` : ''}`
     : '';
+  const included = Object.entries(includes)
+    .map(([part, column]) => `\nINCLUDE ${part} AS ${quoteIdentifier(column)}`)
+    .sort()
+    .join('');
   const all = [...named, ...altered];
   // ALTER can set an option but not unset it, so that an option is set is fixed too.
   const present = altered.map((option) => option.slice(0, option.indexOf(' ')));
   return {
-    clause: all.length ? `\nWITH (\n  ${all.join(',\n  ')}\n)${encoding}` : '',
+    clause: all.length ? `${included}\nWITH (\n  ${all.join(',\n  ')}\n)${encoding}` : '',
     alteration: altered.length ? `CONNECTOR WITH (${altered.join(', ')})` : undefined,
     secrets,
     fixed: [
-      [digest(named, encoding), 'what the connector reads or writes'],
+      [digest(named, included + encoding), 'what the connector reads or writes'],
       ...present.map((option): [string, string] => [digest(option), `option ${option}`]),
     ],
   };

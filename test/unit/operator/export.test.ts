@@ -17,7 +17,8 @@ function statementOf(kind, fields) {
 
 const valuesOf = (options = []) =>
   Object.fromEntries(options.map(({ name, value }) => [name, value.secret?.name ?? value]));
-const meaningOf = ({ options, format, into }) => [
+const meaningOf = ({ options, format, into, includes }) => [
+  includes?.map(({ part, alias }) => [part.name, alias]),
   valuesOf(options),
   format?.format,
   format?.encode,
@@ -44,6 +45,7 @@ test.each([
     'StreamSource',
     { connector: { kafka: { ...kafka, format: 'upsert', encoding: 'avro', schemaRegistry: 'http://r' } } },
   ],
+  ['StreamSource', { connector: { kafka: { ...kafka, include: { key: 'id' } } } }],
   ['StreamSource', { connector: { postgres: { ...postgres, slot: 'x' }, onError: 'fail' } }],
   ['StreamSource', { connector: { files: { path: '/in', format: 'csv', csv: { delimiter: ';', header: false } } } }],
   ['StreamSource', { connector: { files: { s3, format: 'parquet', pattern: '*.parquet' } } }],

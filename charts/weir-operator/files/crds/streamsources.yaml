@@ -260,6 +260,64 @@ spec:
                           description: The URL of the schema registry, for Avro.
                           minLength: 1
                           maxLength: 2048
+                        schemaRegistryLogin:
+                          type: object
+                          required:
+                            - username
+                            - passwordSecretRef
+                          properties:
+                            username:
+                              type: string
+                              description: The user.
+                              minLength: 1
+                              maxLength: 2048
+                            passwordSecretRef:
+                              type: object
+                              required:
+                                - name
+                                - key
+                              properties:
+                                name:
+                                  type: string
+                                  description: Its name, in the same namespace.
+                                  minLength: 1
+                                  maxLength: 253
+                                key:
+                                  type: string
+                                  description: The key to read.
+                                  minLength: 1
+                                  maxLength: 253
+                              description: The Secret that holds the password.
+                          description: Logs in to the schema registry.
+                        include:
+                          type: object
+                          properties:
+                            key:
+                              type: string
+                              description: The column for its key.
+                              minLength: 1
+                              maxLength: 63
+                            partition:
+                              type: string
+                              description: The column for its partition.
+                              minLength: 1
+                              maxLength: 63
+                            offset:
+                              type: string
+                              description: The column for its offset.
+                              minLength: 1
+                              maxLength: 63
+                            timestamp:
+                              type: string
+                              description: The timestamptz column for its time.
+                              minLength: 1
+                              maxLength: 63
+                            payload:
+                              type: string
+                              description: The column for its whole value.
+                              minLength: 1
+                              maxLength: 63
+                          description: Fills some of the columns with a message's other parts.
                         startFrom:
                           type: string
                           description: Where to begin.
