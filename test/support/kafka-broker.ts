@@ -81,7 +81,7 @@ export class KafkaBroker {
     await eventually(() => {
       if (child.exitCode === null && !this.logs.includes('Kafka Server started'))
         throw new Error(`Kafka does not start:\n${this.logs.slice(-3000)}`);
-    }, 110_000);
+    }, 240_000);
     if (child.exitCode !== null) throw new Error(`Kafka ended as it started:\n${this.logs.slice(-3000)}`);
   }
 
