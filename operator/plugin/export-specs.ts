@@ -131,20 +131,24 @@ async function functionSpec(sql: Client, { id }: SqlObject, made: CreateFunction
   const query = 'SELECT arg_types, return_type, language FROM rw_catalog.rw_functions WHERE id = $1';
   const [{ arg_types: types, return_type: returns, language }] = (await sql.query(query, [id])).rows;
   if ('set' in made.returns && made.returns.set) throw new Inexpressible('a manifest cannot say RETURNS SETOF');
-  if (made.using && made.body !== undefined)
-    throw new Inexpressible('a manifest cannot give it another name in its module');
+  if (made.using && (made.using.kind === 'base64' || made.using.value.endsWith('[REDACTED]')))
+    throw new Inexpressible('its module cannot be read back: write a StreamFunction with the module in a ConfigMap');
   const option = (wanted: string): unknown => made.options.find(({ name }) => name === wanted)?.value;
+  if (option('batch')) throw new Inexpressible('a manifest cannot say WITH (batch = true)');
   if (made.volatility) remarks.omitted.push(made.volatility.toUpperCase());
   return {
     language: made.language?.name ?? language,
     aggregate: made.aggregate || undefined,
     strict: made.strict || undefined,
     timeout: option('timeout'),
-    memoryLimit: option('memory_limit'),
+    memoryLimit: option('memory_limit')
+      ?.toString()
+      .toUpperCase()
+      .replace(/ ?([MG]).*/, '$1i'),
     arguments: made.args.map(({ name }, index) => ({ name: name || undefined, type: types[index] })),
     ...('table' in made.returns
       ? { returnsTable: made.returns.table.map(({ name, text }) => ({ name, type: text })) }
       : { returns }),
-    ...(made.using?.kind === 'link' ? { link: made.using.value } : { code: made.using?.value ?? made.body }),
+    ...(made.using?.kind === 'link' ? { link: made.using.value } : { code: made.body }),
   };
 }

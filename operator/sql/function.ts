@@ -15,7 +15,9 @@ function parameters(list: { name?: string; type: string }[], field: string): str
 
 function bodyOf({ spec }: StreamFunction, stored: Buffer | undefined): string {
   if (spec.link) return `USING LINK ${quoteLiteral(spec.link)}`;
-  if (spec.language !== 'wasm') return `AS ${quoteLiteral(spec.code ?? String(stored))}`;
+  // Only an offline check goes on without the ConfigMap, and then checks the declaration alone.
+  const absent = spec.language === 'sql' ? 'SELECT NULL' : '';
+  if (spec.language !== 'wasm') return `AS ${quoteLiteral(spec.code ?? stored?.toString() ?? absent)}`;
   return `USING BASE64 ${quoteLiteral(spec.code?.replace(/\s/g, '') ?? stored?.toString('base64') ?? '')}`;
 }
 

@@ -12,7 +12,7 @@ export interface DdlContext extends BindContext {
   rateLimits?: RateLimits;
   /** Confines the files that `USING LINK` reads. */
   filesRoot?: string;
-  /** Only checking: no link is read, and no Rust compiled. */
+  /** Only checking: no link is read, no Rust is compiled, and a function's code may be empty. */
   isOffline?: boolean;
   /** A fresh id, for an object or a job. */
   allocateId(): Promise<number>;

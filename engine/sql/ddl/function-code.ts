@@ -109,6 +109,7 @@ export async function withCode(given: FunctionObject, syntax: CreateFunction, dr
   if (takeFlag(options, 'async')) throw unsupported('an async function', { detail: 'Functions have no network.' });
   if (language === 'javascript' && form === 'scalar' && takeFlag(options, 'batch')) declared.batch = true;
   options.requireNoMore();
+  if (draft.context.isOffline && (syntax.using?.value ?? syntax.body) === '') return declared;
   if (language === 'wasm') return withModule(declared, syntax, draft);
   if (syntax.using || syntax.body === undefined) throw invalidFunction(`LANGUAGE ${language} takes its code by AS`);
   return language === 'rust' ? compiled(declared, draft) : checkedJavaScript(declared);

@@ -11,6 +11,7 @@ import { columnOf } from '../../../engine/chunk/column.js';
 import { OfflineCatalog } from '../../../engine/sql/offline.js';
 import { JSONB, NUMERIC } from '../../../engine/types/data-type.js';
 import { writeBatch } from '../../../engine/udf/wasm/arrow.js';
+import { defineFunction } from '../../../operator/sql/function.js';
 import { TestFunction } from '../../support/functions.js';
 
 // Modules written by hand, for what the crate would never build.
@@ -173,3 +174,13 @@ describe('USING LINK', () => {
     expect(tag).toBe('CREATE FUNCTION');
   });
 });
+
+test.each(['sql', 'javascript', 'wasm', 'rust'])(
+  'offline, a %s function whose ConfigMap is elsewhere can be used',
+  async (language) => {
+    const spec = { schema: 'public', language, returns: 'int', configMapRef: { name: 'code', key: 'f' } };
+    const { create } = defineFunction({ metadata: { name: 'f' }, spec } as never, { resolvePath: (_, path) => path });
+    const { tag } = await new OfflineCatalog().run(`${create.sql}; CREATE MATERIALIZED VIEW v AS SELECT f()`);
+    expect(tag).toBe('CREATE MATERIALIZED VIEW');
+  },
+);
