@@ -19,6 +19,8 @@ LABEL org.opencontainers.image.title="Weir" \
       org.opencontainers.image.description="A Kubernetes operator for streaming SQL, with its engine" \
       org.opencontainers.image.licenses="Apache-2.0"
 ENV NODE_ENV=production
+# Otherwise glibc keeps large freed buffers, and a pod outgrows its memory limit.
+ENV MALLOC_MMAP_THRESHOLD_=2097152 MALLOC_TRIM_THRESHOLD_=8388608
 COPY LICENSE ./
 COPY --from=build /opt/weir/dist dist
 # A number, so that Kubernetes can verify runAsNonRoot. This user can write nothing under /opt/weir.

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { TestEngine } from '../test/support/engine.js';
-import { peakBytes, printTable } from './figures.js';
+import { cpuSeconds, peakBytes, printTable } from './figures.js';
 
 const MEBIBYTE = 1 << 20;
 const PAYLOAD_BYTES = 1024;
@@ -11,6 +11,8 @@ const BATCH_ROWS = 20_000;
 /** A prime, so that multiplying by it shuffles the keys. */
 const SHUFFLE = 1_000_003;
 const KEYS_PER_WINDOW = 10_000;
+/** As the Dockerfile sets them. */
+const IMAGE_ENV = { MALLOC_MMAP_THRESHOLD_: '2097152', MALLOC_TRIM_THRESHOLD_: '8388608' };
 
 const mebibytes = (bytes: number): number => Math.round((bytes / MEBIBYTE) * 10) / 10;
 const pidOf = (engine: TestEngine, name: string): number => engine.processes.get(name)?.pid as number;
@@ -28,7 +30,7 @@ function storeBytes({ store }: TestEngine): number {
 }
 
 async function withEngine<T>(limit: number, work: (engine: TestEngine) => Promise<T>): Promise<T> {
-  const engine = await TestEngine.start({ computeArgs: ['--memory-limit', String(limit)] });
+  const engine = await TestEngine.start({ env: IMAGE_ENV, computeArgs: ['--memory-limit', String(limit)] });
   try {
     const result = await work(engine);
     assert.equal(await engine.metric('weir_recoveries_total'), 0, engine.logs);
@@ -47,7 +49,6 @@ async function largeJoin(engine: TestEngine, wantedBytes: number): Promise<Recor
   await engine.sql(`create materialized view pairs as
     select count(*) as pairs, count(*) filter (where a.payload = b.payload) as alike, sum(b.id) as total
     from ${side('id')} a join ${side(`id * ${SHUFFLE} % ${rows}`)} b using (key)`);
-  const began = performance.now();
   for (let first = 0; first < rows; first += BATCH_ROWS) {
     await engine.sql(`insert into ids select generate_series(${first}, ${first + BATCH_ROWS - 1})`);
   }
@@ -57,7 +58,8 @@ async function largeJoin(engine: TestEngine, wantedBytes: number): Promise<Recor
     'state, MiB': mebibytes(await stateBytes(engine, 'pairs')),
     'peak of compute, MiB': mebibytes(peakBytes(pidOf(engine, 'c0'))),
     'peak of meta, MiB': mebibytes(peakBytes(pidOf(engine, 'meta'))),
-    seconds: Math.round((performance.now() - began) / 1000),
+    'CPU of compute, s': Math.round(cpuSeconds(pidOf(engine, 'c0'))),
+    'CPU of meta, s': Math.round(cpuSeconds(pidOf(engine, 'meta'))),
   };
 }
 

@@ -14,12 +14,14 @@ import { Actor, type Passed } from './actor.js';
 import { type ActorChange, indexMutation } from './actor-change.js';
 import type { CommittedState } from './committed-state.js';
 import { Exchange } from './exchange/exchange.js';
+import { GarbageWatch } from './garbage-watch.js';
 import { jobContext } from './job-context.js';
 import { cacheCeiling, type MemoryBudget } from './memory-budget.js';
 import type { SlotServices } from './slot-services.js';
 import { Tally } from './tally.js';
 
-const MEMORY_CHECK_INTERVAL_MS = 100;
+/** While it computes; an idle slot looks a tenth as often. */
+const MEMORY_CHECK_INTERVAL_MS = 20;
 /** No computation keeps the thread from its sockets for much longer. */
 const TIME_SLICE_MS = 50;
 
@@ -42,7 +44,9 @@ export class ActorGroup implements SlotServices {
   private readonly ending = new AbortController();
   readonly ended = this.ending.signal;
   private readonly actors = new Map<number, Actor>();
-  private readonly memoryCheck = setInterval(() => this.enforceBudget(), MEMORY_CHECK_INTERVAL_MS);
+  private readonly memoryCheck = setInterval(() => this.enforceBudget(), MEMORY_CHECK_INTERVAL_MS * 10);
+  private readonly garbage: GarbageWatch;
+  private memoryCheckedAt = 0;
   private sliceBegan = performance.now();
 
   constructor(
@@ -53,6 +57,7 @@ export class ActorGroup implements SlotServices {
   ) {
     const { identity, credentials, logger, filesRoot } = environment;
     this.store = state.store;
+    this.garbage = new GarbageWatch(environment.budget);
     this.logger = logger;
     this.filesRoot = filesRoot;
     this.exchange = new Exchange(generation, identity.address, credentials, (error) => this.fail(error));
@@ -111,8 +116,10 @@ export class ActorGroup implements SlotServices {
 
   breathe(): Promise<void> | undefined {
     this.ended.throwIfAborted();
+    const now = performance.now();
+    if (now - this.memoryCheckedAt > MEMORY_CHECK_INTERVAL_MS) this.enforceBudget();
     const spill = this.store.spill();
-    if (spill || performance.now() - this.sliceBegan < TIME_SLICE_MS) return spill;
+    if (spill || now - this.sliceBegan < TIME_SLICE_MS) return spill;
     return nextTurn().then(() => {
       this.sliceBegan = performance.now();
     });
@@ -140,6 +147,8 @@ export class ActorGroup implements SlotServices {
   }
 
   private enforceBudget(): void {
+    this.garbage.check();
+    this.memoryCheckedAt = performance.now();
     const actors = [...this.actors.values()];
     const sizes = actors.map((actor) => actor.cacheBytes);
     const ceiling = cacheCeiling(sizes, this.environment.budget.executorBytes);

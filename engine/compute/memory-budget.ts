@@ -6,18 +6,21 @@ export interface MemoryBudget {
   memTableBytes: number;
   /** The caches of all executors. */
   executorBytes: number;
+  /** With the process this large, garbage is collected early. */
+  crowdedBytes: number;
 }
 
-/** What a thread needs before it holds any state. */
-const BASELINE_BYTES = 96 << 20;
+/** What a thread needs before it holds any state, with what the allocator keeps back. */
+const BASELINE_BYTES = 160 << 20;
 const LEAST_BYTES = 32 << 20;
 
 export function memoryBudget(processLimit: number, slots: number): MemoryBudget {
   const usable = Math.max(LEAST_BYTES, processLimit / slots - BASELINE_BYTES);
   return {
-    cacheBytes: Math.floor(usable * 0.1),
+    cacheBytes: Math.floor(usable * 0.15),
     memTableBytes: Math.floor(Math.min(usable * 0.08, 256 << 20)),
     executorBytes: Math.floor(usable * 0.3),
+    crowdedBytes: processLimit * 0.7,
   };
 }
 

@@ -1,4 +1,5 @@
-import type { Run } from './entries.js';
+import { bytesOf } from '../chunk/bytes.js';
+import { entrySize, type Run, runOf } from './entries.js';
 import type { ObjectStore } from './object-store.js';
 import { PartIndex } from './segment.js';
 import type { Part } from './version.js';
@@ -6,43 +7,83 @@ import type { Part } from './version.js';
 /** The most blocks that one read fetches. */
 export const READ_BLOCKS = 32;
 const PARALLEL_READS = 16;
+/** Every lookup needs the index of every part, and only some need a block, so indexes may take most of the cache. */
+const INDEX_SHARE = 0.8;
+const STALE_INDEX_MS = 5000;
 
 /** Two generations: what is not used again while the younger fills is dropped. */
-class Generations<V> {
-  private young = new Map<number, V>();
-  private old = new Map<number, V>();
+class Blocks {
+  private young = new Map<number, Run>();
+  private old = new Map<number, Run>();
   private youngBytes = 0;
 
-  constructor(
-    private readonly capacity: number,
-    private readonly sizeOf: (value: V) => number,
-  ) {}
+  constructor(private readonly capacity: () => number) {}
 
-  get(key: number): V | undefined {
+  get(key: number): Run | undefined {
     const young = this.young.get(key);
     if (young) return young;
     const old = this.old.get(key);
-    if (old) this.set(key, old);
-    return old;
+    if (!old) return undefined;
+    // It must not keep alive the blocks that were read with it.
+    const [start, end] = extentOf(old);
+    const own = end - start === old.bytes.length ? old : runOf(bytesOf(Buffer.from(old.bytes.subarray(start, end))));
+    this.set(key, own);
+    return own;
   }
 
-  set(key: number, value: V): void {
-    this.young.set(key, value);
-    this.youngBytes += this.sizeOf(value);
-    if (this.youngBytes < this.capacity / 2) return;
+  set(key: number, block: Run): void {
+    const [start, end] = extentOf(block);
+    this.young.set(key, block);
+    this.youngBytes += end - start + block.entries.byteLength + 256;
+    if (this.youngBytes < this.capacity() / 2) return;
     [this.old, this.young, this.youngBytes] = [this.young, new Map(), 0];
   }
 }
 
-function blockBytes({ view, entries }: Run): number {
+function extentOf({ view, entries }: Run): [start: number, end: number] {
   const last = entries[entries.length - 1];
-  return last + view.getInt32(last, true) - entries[0] + entries.byteLength + 256;
+  return [entries[0], last + entrySize(view, last)];
+}
+
+/** When it is full it keeps those in use, and admits no more: lookups go round all parts, and would evict each just before its turn. */
+class Indexes {
+  bytes = 0;
+  private readonly cached = new Map<Part, { index: PartIndex; usedAt: number }>();
+  private sweptAt = 0;
+
+  constructor(private readonly capacity: number) {}
+
+  get(part: Part, now: number): PartIndex | undefined {
+    const entry = this.cached.get(part);
+    if (entry) entry.usedAt = now;
+    return entry?.index;
+  }
+
+  offer(index: PartIndex, now: number): void {
+    const { part } = index;
+    const isFull = (): boolean => this.bytes + indexBytes(part) > this.capacity;
+    if (now - this.sweptAt > STALE_INDEX_MS / 10) this.sweep(now - STALE_INDEX_MS * (isFull() ? 1 : 60), now);
+    if (isFull() || this.cached.has(part)) return;
+    this.cached.set(part, { index, usedAt: now });
+    this.bytes += indexBytes(part);
+  }
+
+  private sweep(unusedSince: number, now: number): void {
+    this.sweptAt = now;
+    for (const [part, { usedAt }] of this.cached) {
+      if (usedAt < unusedSince && this.cached.delete(part)) this.bytes -= indexBytes(part);
+    }
+  }
+}
+
+function indexBytes(part: Part): number {
+  return part.indexBytes + 512;
 }
 
 /** The indexes and blocks that were read lately. */
 export class SegmentCache {
-  private readonly indexes: Generations<PartIndex>;
-  private readonly blocks: Generations<Run>;
+  private readonly indexes: Indexes;
+  private readonly blocks: Blocks;
   /** A part's blocks have the keys from this one up. */
   private readonly keys = new WeakMap<Part, number>();
   private nextKey = 0;
@@ -51,16 +92,17 @@ export class SegmentCache {
     readonly store: ObjectStore,
     bytes: number,
   ) {
-    this.indexes = new Generations(bytes / 2, (index) => index.part.indexBytes + 512);
-    this.blocks = new Generations(bytes / 2, blockBytes);
+    this.indexes = new Indexes(bytes * INDEX_SHARE);
+    this.blocks = new Blocks(() => bytes - this.indexes.bytes);
   }
 
   async indexesOf(parts: readonly Part[]): Promise<PartIndex[]> {
-    const indexes = parts.map((part) => this.indexes.get(this.keyOf(part)));
+    const now = performance.now();
+    const indexes = parts.map((part) => this.indexes.get(part, now));
     const missing = [...indexes.keys()].filter((i) => !indexes[i]);
     await inParallel(missing, async (i) => {
       const index = await PartIndex.read(this.store, parts[i]);
-      this.indexes.set(this.keyOf(parts[i]), index);
+      this.indexes.offer(index, now);
       indexes[i] = index;
     });
     return indexes as PartIndex[];

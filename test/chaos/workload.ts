@@ -17,7 +17,7 @@ interface Entry {
 const text = (rows: number[][]) => rows.map((row) => row.map(String));
 const sum = (values: Iterable<number>) => [...values].reduce((a, b) => a + b, 0);
 
-/** Writes without pause, and keeps a model of what was acknowledged. Every write is one that a repeat would show. */
+/** Writes all the time, and keeps a model of what was acknowledged. Every write is one that a repeat would show. */
 export class Workload {
   acknowledged = 0;
   reads = 0;
@@ -124,8 +124,11 @@ export class Workload {
     let client: pg.Client | undefined;
     while (!this.isStopped) {
       client ??= await eventually(() => this.engine.connect());
+      const began = performance.now();
       try {
         await step(client);
+        // On a busy machine, leave a restarting process some of the time.
+        await sleep(Math.min(performance.now() - began, 200));
       } catch (error) {
         const { code = '' } = error as pg.DatabaseError;
         if (isLostConnection(error)) client = undefined;

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { link, mkdir, open, readdir, readFile, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { ByteRange, ObjectStore } from '../object-store.js';
+import { OpenFiles } from './open-files.js';
 
 /** Where an object is written before it gets its name. What a crash leaves here is collected as garbage. */
 export const UNFINISHED = 'unfinished';
@@ -16,6 +17,7 @@ async function syncDirectory(path: string): Promise<void> {
 }
 
 export class DirectoryStore implements ObjectStore {
+  private readonly files = new OpenFiles();
   private readonly folders = new Set<string>();
 
   constructor(private readonly root: string) {}
@@ -46,11 +48,8 @@ export class DirectoryStore implements ObjectStore {
 
   async read(key: string, range?: ByteRange): Promise<Buffer | undefined> {
     try {
-      if (!range) return await readFile(join(this.root, key));
-      const file = await open(join(this.root, key), 'r');
-      const buffer = Buffer.allocUnsafe(range.length);
-      const { bytesRead } = await file.read(buffer, 0, range.length, range.offset).finally(() => file.close());
-      return buffer.subarray(0, bytesRead);
+      const path = join(this.root, key);
+      return await (range ? this.files.read(path, range.offset, range.length) : readFile(path));
     } catch (error) {
       if (hasCode(error, 'ENOENT')) return undefined;
       throw error;
@@ -67,6 +66,7 @@ export class DirectoryStore implements ObjectStore {
   }
 
   delete(key: string): Promise<void> {
+    this.files.forget(join(this.root, key));
     return rm(join(this.root, key), { force: true });
   }
 
