@@ -108,7 +108,9 @@ export class Simulation {
     for (const [tableId, files] of this.store.version.tables) {
       const tiers = [...new Set(files.parts.map((part) => part.tier as number))].slice(this.random(2));
       if (tiers.length < 2 || this.random(3) > 0) continue;
-      this.commit({ compaction: await compact(this.objects, tableId, files, tiers, new AbortController().signal) });
+      const inputs = files.parts.filter((part) => tiers.includes(part.tier as number));
+      const order = { inputs, cleanings: files.cleanings, keepsTombstones: inputs[0] !== files.parts[0] };
+      this.commit({ compaction: { tableId, tiers, parts: await compact(this.objects, order) } });
     }
     const upset = this.random(6);
     if (upset === 0) await this.recover();
