@@ -1,13 +1,31 @@
 import { type Column, columnOf, NumberColumn } from '../chunk/column.js';
 import { DELETE, INSERT, StreamChunk, UPDATE_DELETE } from '../chunk/stream-chunk.js';
 import { evaluateConstant } from '../expr/compile.js';
-import type { Expr } from '../plan/expr.js';
+import type { ExprContext } from '../expr/context.js';
 import type { HopNode } from '../plan/node.js';
 import type { Datum, Interval } from '../types/datum.js';
 import { narrow } from '../types/integer.js';
 import { intervalSpan } from '../types/interval.js';
 import { SqlError } from '../types/sql-error.js';
 import type { Executor, ExecutorContext, Output, Watermark } from './executor.js';
+
+const MAX_WINDOWS_PER_ROW = 100_000;
+
+/** In microseconds. The planner calls it too, so that no actor is built with spans that it would refuse. */
+export function hopSpans(
+  node: Pick<HopNode, 'slide' | 'size' | 'offset'>,
+  context: ExprContext,
+): { slide: number; size: number; offset: number } {
+  const [slide, size, offset] = [node.slide, node.size, node.offset].map((expr) => {
+    const interval = expr ? evaluateConstant(expr, context) : null;
+    return interval === null ? 0 : Number(intervalSpan(interval as Interval));
+  });
+  if (!(slide > 0 && size > 0 && Number.isSafeInteger(slide + size)))
+    throw new SqlError('22023', 'the slide and the size of HOP must be positive, and under 285 years together');
+  if (size / slide > MAX_WINDOWS_PER_ROW)
+    throw new SqlError('54000', `the size of HOP can be at most ${MAX_WINDOWS_PER_ROW} times its slide`);
+  return { slide, size, offset: offset % slide };
+}
 
 /**
  * Sliding windows. Window k goes to lane k mod `lanes`, where a row has at most one window. So each lane is the input's
@@ -23,16 +41,7 @@ export class HopExecutor implements Executor {
     private readonly node: HopNode,
     context: ExecutorContext,
   ) {
-    const micros = (expr: Expr | undefined): number => {
-      const interval = expr ? evaluateConstant(expr, context.expr) : null;
-      return interval === null ? 0 : Number(intervalSpan(interval as Interval));
-    };
-    this.slide = micros(node.slide);
-    this.size = micros(node.size);
-    if (!(this.slide > 0 && this.size > 0 && Number.isSafeInteger(this.slide + this.size))) {
-      throw new SqlError('22023', 'the slide and the size of HOP must be positive, and under 285 years together');
-    }
-    this.offset = micros(node.offset) % this.slide;
+    ({ slide: this.slide, size: this.size, offset: this.offset } = hopSpans(node, context.expr));
     this.lanes = Math.ceil(this.size / this.slide);
   }
 

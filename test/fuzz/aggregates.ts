@@ -125,6 +125,7 @@ export class AggregateGenerator extends ExpressionGenerator {
     const element = type === 'int4' ? name : `${name}::text`;
     const within = `WITHIN GROUP (ORDER BY ${name}${this.pick(['', ' DESC'])})${tail}`;
     return this.oneOf<Item>(
+      () => ({ sql: `${this.pick(['rank', 'dense_rank'])}(${this.literal(type)}) ${within}`, type: 'int8' }),
       () => ({ sql: `string_agg(${distinct}${name}::text, ',' ${ordered(`${name}::text`)}`, type: 'text' }),
       () => ({
         sql: `array_agg(${distinct}${element} ${ordered(element)}`,

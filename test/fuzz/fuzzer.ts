@@ -7,7 +7,7 @@ import { SchemaGenerator } from './schema.js';
 import { type Script, type Step, scriptText, stepsOf } from './script.js';
 import { SqlGenerator } from './sql-generator.js';
 
-const VIEWS_PER_SEED = 40;
+const CANDIDATES_PER_PLAY = 40;
 const SHRINKING_PLAYS = 60;
 /** An actor that fails each time it starts leaves a write waiting for ever. */
 const LOG_CHECK_MS = 200;
@@ -22,19 +22,19 @@ export class Fuzzer {
 
   constructor(private readonly functions: Callable[]) {}
 
-  /** Gives a script for each failure. The first `shrunk` of them are made short. */
-  async run(seed: number, shrunk = 1): Promise<string[]> {
+  /** Gives a short script for the first failure, and the query of each other one. */
+  async run(seed: number, views: number): Promise<string[]> {
     const schema = new SchemaGenerator(seed, this.functions);
     const generator = new SqlGenerator(~seed, this.functions, schema.relations);
     const closesWindows = seed % 4 === 1;
     const script: Script = {
       definitions: schema.definitions(),
       steps: stepsOf(schema, seed, closesWindows),
-      views: Array.from({ length: VIEWS_PER_SEED }, (_, i) => generator.view(closesWindows && i % 5 === 0)),
+      views: Array.from({ length: views }, (_, i) => generator.view(closesWindows && i % 8 === 0)),
     };
     const reports: string[] = [];
     for (const [i, found] of (await this.play(script, this.counts)).entries()) {
-      const [shortest, failure] = i < shrunk ? await this.shrink(script, found, generator) : [undefined, found];
+      const [shortest, failure] = i === 0 ? await this.shrink(script, found, generator) : [undefined, found];
       const text = shortest ? scriptText(shortest) : forWeir(failure.view?.sql ?? '');
       reports.push(`-- seed ${seed}: ${failure.problem.slice(0, 1500)}\n${text}`);
     }
@@ -80,8 +80,8 @@ export class Fuzzer {
       return shortest !== undefined;
     };
     const attemptEach = async <T>(parts: T[], make: (some: T[]) => Partial<Script>): Promise<boolean> => {
-      for (let start = 0; start < parts.length; start += VIEWS_PER_SEED)
-        if (await attempt(make(parts.slice(start, start + VIEWS_PER_SEED)))) return true;
+      for (let start = 0; start < parts.length; start += CANDIDATES_PER_PLAY)
+        if (await attempt(make(parts.slice(start, start + CANDIDATES_PER_PLAY)))) return true;
       return false;
     };
     const withoutSteps = (unwanted: (step: Step) => boolean) =>

@@ -109,6 +109,8 @@ export class SchemaGenerator extends ExpressionGenerator {
       () => `UPDATE ${name} SET c1 = (SELECT count(*) FROM ${other.name} o WHERE o.c0 = ${name}.c0)`,
       () => `UPDATE ${name} SET c0 = c0 + 1 WHERE c0 = (SELECT max(c0) FROM ${name})`,
       () => `DELETE FROM ${name} WHERE ${where()}`,
+      () =>
+        `MERGE INTO ${name} USING (SELECT DISTINCT c1 FROM ${other.name}) o ON o.c1 = ${name}.c0 WHEN MATCHED AND ${where()} THEN DELETE WHEN MATCHED THEN UPDATE SET c1 = o.c1`,
       () => `DELETE FROM ${name} USING ${joined()}`,
     );
   }

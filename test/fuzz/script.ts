@@ -22,10 +22,9 @@ export interface Script {
 /** Views are made over tables that have rows. Between later writes, the cluster is rescaled or recovers. */
 export function stepsOf(schema: SchemaGenerator, seed: number, closesWindows: boolean): Step[] {
   const choices = new Choices(seed);
-  const workers = choices.pick([1, 1, 2, 2, 3]);
-  const other = choices.pick([1, 2, 2, 3].filter((count) => count !== workers));
+  const workers = choices.pick([1, 1, 1, 1, 2, 3]);
+  const other = choices.pick([1, 1, 2, 2, 2, 3].filter((count) => count !== workers));
   const upset = choices.pick<Step>([
-    { kind: 'place', workers: other },
     { kind: 'place', workers: other },
     { kind: 'rescale', table: choices.pick(['t0', 't1', 't2', 'e0']), parallelism: other },
     { kind: 'recover' },

@@ -216,6 +216,11 @@ export class SqlGenerator extends SourceGenerator {
           `${sql} ORDER BY ${this.order(scope)} LIMIT ${this.pick([1, 2, 3, 5, 'ALL', 0])} OFFSET ${this.below(3)}`,
         ),
       () => select(list, `${sql} ORDER BY ${name}${this.pick(['', ' DESC'])} FETCH FIRST 2 ROWS WITH TIES`),
+      () =>
+        select(
+          list,
+          `${sql} ORDER BY ${this.order(scope)} LIMIT ${outer.length > 0 ? `abs(${this.column(outer, 'int4')})` : '(SELECT count(*) / 2 FROM t0)'}`,
+        ),
       () => select(list, `${sql} ORDER BY ${name}, ${this.order(scope)}`, `SELECT DISTINCT ON (${name})`),
     );
   }
@@ -279,6 +284,15 @@ export class SqlGenerator extends SourceGenerator {
     ]);
     const base = `SELECT ${this.column([...start.scope, ...outer], 'int4')}, ${start.scope[1].name} FROM ${start.sql}`;
     const result = this.named(name, ['int4', 'int4']);
+    if (this.oneIn(5)) {
+      const clauses = `SEARCH ${this.pick(['DEPTH', 'BREADTH'])} FIRST BY c1 SET place CYCLE c1 SET looped USING path`;
+      const added: Item[] = [
+        { sql: 'place::text', type: 'text' },
+        { sql: 'looped', type: 'bool' },
+      ];
+      const head = `WITH RECURSIVE ${name} (c0, c1) AS (${base} UNION SELECT ${origin}, ${to} ${walk}) ${clauses} SELECT`;
+      return select([...items(result.scope), ...added], result.sql, head);
+    }
     const where = this.maybe(3, () => ` WHERE ${this.condition(result.scope, 0)}`);
     return select(
       items(result.scope),

@@ -9,7 +9,9 @@ export class OneProcessEngine extends TestEngine {
   static readonly WORKERS = ['c0', 'c1', 'c2'];
 
   constructor(private readonly barrierIntervalMs = 60_000) {
-    super({ env: { NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ''} --max-semi-space-size=64` } });
+    super({
+      env: { WEIR_CHECK_WRITES: '1', NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ''} --max-semi-space-size=32` },
+    });
   }
 
   override async start(): Promise<this> {

@@ -11,7 +11,7 @@ import { createLogger } from '../../dist/engine/rpc/logger.js';
 import { DirectoryStore } from '../../dist/engine/state/stores/directory.js';
 import { MemoryStore } from '../../dist/engine/state/stores/memory.js';
 
-setFlagsFromString('--no-wasm-dynamic-tiering --no-wasm-tier-up');
+setFlagsFromString('--no-wasm-dynamic-tiering --no-wasm-tier-up --no-parallel-scavenge');
 
 // Files would cost a fifth of the time, and the store has tests of its own.
 const objects = new MemoryStore();

@@ -13,7 +13,7 @@ test('generated views equal their SELECT and PostgreSQL, across writes, rescales
   const end = Date.now() + minutes * 60_000;
   const failures: string[] = [];
   for (let seed = firstSeed; counts.views < views && Date.now() < end && (isLong || failures.length === 0); seed++) {
-    const reports = await fuzzer.run(seed);
+    const reports = await fuzzer.run(seed, isLong ? 100 : 40);
     failures.push(...reports);
     const summary = { ...counts, refusals: undefined, failures: failures.length };
     if (isLong) process.stdout.write(`${[...reports, `seed ${seed}: ${JSON.stringify(summary)}`].join('\n\n')}\n`);

@@ -78,6 +78,20 @@ test('a watermark clears the state of windows, interval joins and window joins, 
     expect(await engine.sql(`SELECT * FROM marked${i}`)).toEqual(await engine.sql(`SELECT * FROM unmarked${i}`));
 });
 
+test('a view whose windows cannot be computed is refused before any actor is built', async () => {
+  const engine = await scratchEngine();
+  await engine.sql('CREATE TABLE clicks (at timestamp); INSERT INTO clicks VALUES (now())');
+  const recoveries = await engine.metric('weir_recoveries_total');
+  for (const [query, code] of [
+    ["SELECT * FROM HOP(clicks, at, interval '0', interval '1 hour')", '22023'],
+    ["SELECT * FROM HOP(clicks, at, interval '1 microsecond', interval '1 day')", '54000'],
+    ['SELECT count(*) OVER (ORDER BY at ROWS -1 PRECEDING) FROM clicks', '22013'],
+    ['SELECT count(*) OVER (ORDER BY at RANGE BETWEEN CURRENT ROW AND NULL FOLLOWING) FROM clicks', '22004'],
+  ])
+    await expect(engine.sql(`CREATE MATERIALIZED VIEW v AS ${query}`)).rejects.toMatchObject({ code });
+  expect(await engine.metric('weir_recoveries_total')).toBe(recoveries);
+});
+
 test('a temporal join keeps the price that each order met, also when the order is deleted later', async () => {
   const engine = await scratchEngine();
   await engine.sql(`CREATE TABLE prices (item int PRIMARY KEY, price int); CREATE TABLE sales (id int PRIMARY KEY, item int);

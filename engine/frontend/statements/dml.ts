@@ -104,7 +104,7 @@ function changePart(session: Session, { kind, table, returning, query: bound }: 
     queries: [query],
     keyed: [],
     async run(writes) {
-      const chunks = (await writes.collect(query)).map((chunk) => writes.withoutChanged(table, chunk));
+      const chunks = writes.withoutChanged(table, await writes.collect(query));
       const [deleted, updated, inserted] = ['DELETE', 'UPDATE', 'INSERT'].map((verb) => having(chunks, verb));
       const writer = writes.writer(table);
       const keys =

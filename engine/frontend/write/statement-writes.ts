@@ -94,14 +94,14 @@ export class StatementWrites {
     return writer;
   }
 
-  /** A statement changes a row once. `rows` begin with the table's columns. */
-  withoutChanged(table: RelationObject, rows: StreamChunk): StreamChunk {
-    const overlays = this.changes.get(table.id)?.map((changes) => changes.overlay());
-    if (!overlays) return rows;
-    const keys = keysOf(table.table as TableSchema, rows);
-    return rows
-      .withVisibility(rows.ops.map((_, row) => Number(!overlays.some((keyed) => keyed.has(keys[row])))))
-      .compact();
+  /** A statement changes a row once. The chunks begin with the table's columns. */
+  withoutChanged(table: RelationObject, chunks: StreamChunk[]): StreamChunk[] {
+    const changed = new Set(this.changes.get(table.id)?.flatMap((changes) => changes.changedKeys()));
+    if (changed.size === 0) return chunks;
+    return chunks.map((chunk) => {
+      const keys = keysOf(table.table as TableSchema, chunk);
+      return chunk.withVisibility(chunk.ops.map((_, row) => Number(!changed.has(keys[row])))).compact();
+    });
   }
 }
 

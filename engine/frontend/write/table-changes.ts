@@ -83,6 +83,11 @@ export class TableChanges {
     for (const { chunk, isBlind } of later.pieces) this.add(chunk, isBlind);
   }
 
+  /** The keys of the rows that were read and then changed. */
+  changedKeys(): string[] {
+    return this.pieces.flatMap(({ chunk, isBlind }) => (isBlind ? [] : keysOf(this.schema, chunk)));
+  }
+
   /** By key, the row as it now is; null if deleted. A new row that the engine has yet to number has a negative row id. */
   overlay(): ReadonlyMap<string, Row | null> {
     const { rowIdColumn } = this.table;

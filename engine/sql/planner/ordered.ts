@@ -1,5 +1,6 @@
 import type { Expr, SortKey } from '../../plan/expr.js';
 import type { ColumnOrder } from '../../plan/table-schema.js';
+import { checkFrame } from '../../stream/window/frame.js';
 import { unsupported } from '../../types/sql-error.js';
 import type { Limit, Logical, LogicalColumn, Window } from '../logical.js';
 import {
@@ -101,6 +102,7 @@ function numbersLimit({ calls, partitionBy, order }: Window, input: Logical): in
 
 export function lowerWindow(lowering: Lowering, plan: Window): Stream {
   if (numbersLimit(plan, plan.input)) return lowerLimit(lowering, plan.input, plan.calls[0].column);
+  if (lowering.isIncremental) for (const { call } of plan.calls) checkFrame(call.frame, lowering.statement.context);
   const perRow = plan.calls.flatMap(({ call }) => callExprs(call)).filter((expr) => !isLeaf(expr));
   const sortedBy = plan.order.map(({ expr }) => expr);
   const computed = lowering.compute(lowering.lower(plan.input), [...plan.partitionBy, ...sortedBy, ...perRow]);

@@ -1,4 +1,5 @@
 import { constant, type Expr } from '../../plan/expr.js';
+import { hopSpans } from '../../stream/hop.js';
 import { INT4 } from '../../types/data-type.js';
 import { sameType } from '../../types/names.js';
 import type { Hop, LogicalColumn, ProjectSet, SetOperation } from '../logical.js';
@@ -30,6 +31,7 @@ export function lowerProjectSet(lowering: Lowering, plan: ProjectSet): Stream {
 }
 
 export function lowerHop(lowering: Lowering, plan: Hop, input: Stream): Stream {
+  if (lowering.isIncremental) hopSpans(plan, lowering.statement.context);
   const { stream, idOf } = lowering.compute(input, [plan.time]);
   const time = idOf(plan.time);
   const { slide, size, offset, windowStart, windowEnd } = plan;

@@ -80,6 +80,12 @@ function offsetOf(expr: Expr, frame: Frame, which: string, context: ExprContext)
   );
 }
 
+/** For the planner, so that no actor is built with a frame that it would refuse. */
+export function checkFrame(frame: Frame, context: ExprContext): void {
+  if ('offset' in frame.start) offsetOf(frame.start.offset, frame, 'starting', context);
+  if ('offset' in frame.end) offsetOf(frame.end.offset, frame, 'ending', context);
+}
+
 function groupsEdge(peers: Span, steps: number, isEnd: boolean): Edge {
   return (rows, i) => {
     let at = i;
