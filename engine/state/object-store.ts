@@ -46,7 +46,3 @@ async function connect(location: string, access: StoreAccess): Promise<ObjectSto
   if (location.includes('://')) throw new Error(`a store is a directory or an s3:// URL, not ${location}`);
   return new (await import('./stores/directory.js')).DirectoryStore(location);
 }
-
-export function rangeHeader({ offset, length }: ByteRange): string {
-  return `bytes=${offset}-${offset + length - 1}`;
-}

@@ -1,9 +1,17 @@
-import { type ErrorRequestHandler, Router, raw } from 'express';
+import { type ErrorRequestHandler, json, Router, raw } from 'express';
 import { messageOf } from '../types/sql-error.js';
 import type { ObjectStore } from './object-store.js';
-import { STORE_IS_FULL } from './stores/http.js';
+import { MAX_BATCH_READS, STORE_IS_FULL } from './stores/http.js';
 
 const MAX_OBJECT_BYTES = 2 ** 30;
+
+function areReads(body: unknown): body is [key: string, offset: number, length: number][] {
+  const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
+  const isRead = (read: unknown): boolean =>
+    Array.isArray(read) && /^segments\/[\w-]+$/.test(read[0]) && isCount(read[1]) && isCount(read[2]);
+  if (!Array.isArray(body) || body.length > MAX_BATCH_READS || !body.every(isRead)) return false;
+  return body.reduce((sum, read) => sum + read[2], 0) <= MAX_OBJECT_BYTES;
+}
 
 /** Lets other processes read and add segments, and nothing else. The caller checks who they are. */
 export function serveStore(store: ObjectStore): Router {
@@ -12,12 +20,17 @@ export function serveStore(store: ObjectStore): Router {
     if (/^[\w-]+$/.test(name)) next();
     else response.status(400).send('not the name of a segment');
   });
-  routes.get('/segments/:name', async ({ params, headers }, response) => {
-    const [, first, last] = /^bytes=(\d+)-(\d+)$/.exec(headers.range ?? '') ?? [];
-    const range = first ? { offset: Number(first), length: Number(last) - Number(first) + 1 } : undefined;
-    if (range && !(range.length > 0 && range.length <= MAX_OBJECT_BYTES)) return void response.status(416).end();
-    const bytes = await store.read(`segments/${params.name}`, range);
+  routes.get('/segments/:name', async ({ params }, response) => {
+    const bytes = await store.read(`segments/${params.name}`);
     response.status(bytes ? 200 : 404).end(bytes);
+  });
+  // The answer is each range's length in 4 bytes, -1 for a missing segment, and then their bytes.
+  routes.post('/reads', json({ type: () => true }), async ({ body }, response) => {
+    if (!areReads(body)) return void response.status(400).send('not a list of ranges of segments');
+    const ranges = await Promise.all(body.map(([key, offset, length]) => store.read(key, { offset, length })));
+    const lengths = Buffer.alloc(ranges.length * 4);
+    for (const [index, bytes] of ranges.entries()) lengths.writeInt32LE(bytes?.length ?? -1, index * 4);
+    response.end(Buffer.concat([lengths, ...ranges.filter((bytes) => bytes !== undefined)]));
   });
   routes.put(
     '/segments/:name',

@@ -4,8 +4,9 @@ import type { StateTable } from '../state/state-table.js';
 import { comparatorOf } from '../types/compare.js';
 import type { DataType } from '../types/data-type.js';
 import type { Datum } from '../types/datum.js';
+import { CachedVnodes } from './cached-vnodes.js';
 import { pick } from './changes.js';
-import type { Executor, Output, Watermark } from './executor.js';
+import type { Executor, ExecutorContext, Output, Watermark } from './executor.js';
 import { SlotSet } from './memory/arrays.js';
 import { rowsBelow } from './memory/compare.js';
 import { KeyIndex } from './memory/key-index.js';
@@ -32,8 +33,12 @@ export abstract class GroupedExecutor implements Executor {
   protected isComplete = true;
   private readonly heldWatermarks = new Map<number, Datum>();
   private isEvictionDue = false;
+  private cached!: CachedVnodes;
 
-  constructor(private readonly grouping: Grouping) {
+  constructor(
+    private readonly grouping: Grouping,
+    private readonly owner: Pick<ExecutorContext, 'vnodes'>,
+  ) {
     this.groups = new KeyIndex(pick(grouping.inputTypes, grouping.keyColumns));
     this.table = grouping.table;
   }
@@ -73,7 +78,9 @@ export abstract class GroupedExecutor implements Executor {
   }
 
   async onVnodesChanged(): Promise<void> {
-    this.dropCache();
+    const standing = this.cached.moveTo(this.owner.vnodes);
+    if (standing === 'stale') this.dropCache();
+    else if (standing === 'partial') this.isComplete = this.table?.isEmpty ?? true;
   }
 
   evict(bytes: number): void {
@@ -129,6 +136,7 @@ export abstract class GroupedExecutor implements Executor {
     this.changed = new SlotSet();
     this.isComplete = this.table?.isEmpty ?? true;
     this.isEvictionDue = false;
+    this.cached = new CachedVnodes(this.owner.vnodes);
     this.clear();
   }
 

@@ -39,6 +39,7 @@ test("every internal port refuses a peer without the cluster's token", async () 
     ['POST', 'api/v1/checkpoint'],
     ['GET', `store/segments/${segment}`],
     ['PUT', 'store/segments/new'],
+    ['POST', 'store/reads'],
   ]) {
     const statusWith = async (headers: Record<string, string>) =>
       (await fetch(`${engine.metaUrl}/${path}`, { method, headers, body: method === 'PUT' ? 'x' : null })).status;

@@ -1,9 +1,13 @@
+import { concatChunks } from '../../chunk/concat.js';
+import { CHUNK_ROWS, type StreamChunk } from '../../chunk/stream-chunk.js';
 import type { Barrier } from '../../rpc/barrier.js';
 import { comparatorOf } from '../../types/compare.js';
 import type { DataType } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
 import { channelName, type Inbox } from '../exchange/channel.js';
 import type { Inlet, InletHost } from './inlet.js';
+
+const GATHERED_ROWS = CHUNK_ROWS / 4;
 
 interface Upstream {
   channel: string;
@@ -54,22 +58,7 @@ export class MergeInlet implements Inlet {
   async pump(): Promise<boolean> {
     for (let tried = 0; tried < this.upstreams.length; tried++) {
       this.turn = (this.turn + 1) % this.upstreams.length;
-      const upstream = this.upstreams[this.turn];
-      while (upstream.heldAt === undefined) {
-        const message = upstream.inbox.take();
-        if (!message) break;
-        if (message.kind === 'chunk') {
-          await this.host.feed(message.chunk);
-          return true;
-        }
-        if (message.kind === 'watermark') {
-          upstream.watermarks.set(message.watermark.column, message.watermark.value);
-          await this.advanceWatermark(message.watermark.column);
-        } else {
-          upstream.heldAt = message.epoch;
-          upstream.isIdle = message.idle;
-        }
-      }
+      if (await this.drain(this.upstreams[this.turn])) return true;
     }
     return false;
   }
@@ -91,6 +80,30 @@ export class MergeInlet implements Inlet {
 
   close(): void {
     for (const { channel } of this.upstreams) this.host.slot.exchange.closeInbox(channel);
+  }
+
+  /** Small chunks that have queued up go on as one, so an actor that falls behind gets cheaper per row. */
+  private async drain(upstream: Upstream): Promise<boolean> {
+    const chunks: StreamChunk[] = [];
+    const watermarks = new Map<number, Datum>();
+    for (let rows = 0; upstream.heldAt === undefined && rows < GATHERED_ROWS; ) {
+      const message = upstream.inbox.take();
+      if (!message) break;
+      if (message.kind === 'chunk') {
+        chunks.push(message.chunk);
+        rows += message.chunk.length;
+      } else if (message.kind === 'watermark') watermarks.set(message.watermark.column, message.watermark.value);
+      else {
+        upstream.heldAt = message.epoch;
+        upstream.isIdle = message.idle;
+      }
+    }
+    if (chunks.length > 0) await this.host.feed(concatChunks(chunks));
+    for (const [column, value] of watermarks) {
+      upstream.watermarks.set(column, value);
+      await this.advanceWatermark(column);
+    }
+    return chunks.length > 0;
   }
 
   private async advanceWatermark(column: number): Promise<void> {

@@ -2,7 +2,7 @@ import http from 'node:http';
 import https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, SqlError } from '../../types/sql-error.js';
-import { type ByteRange, type ObjectStore, rangeHeader, type StoreAccess } from '../object-store.js';
+import type { ByteRange, ObjectStore, StoreAccess } from '../object-store.js';
 
 /** A connection to a pod that is gone stays silent, so a request is soon tried on another, with twice the time. */
 const FIRST_TIMEOUT_MS = 2000;
@@ -13,15 +13,23 @@ const MAX_CONNECTIONS = 16;
 /** How long a request waits for meta to come back. */
 const RESTART_PATIENCE_MS = 60_000;
 const LAST_RETRY_MS = 200;
+const BATCH_BYTES = 1 << 20;
+export const MAX_BATCH_READS = 256;
 export const STORE_IS_FULL = 507;
 
 interface StoreRequest {
-  method: 'GET' | 'PUT';
+  method: 'GET' | 'PUT' | 'POST';
   key: string;
   /** The status that is no error, and gives nothing. */
-  refusal: number;
-  range?: ByteRange;
+  refusal?: number;
   body?: Uint8Array;
+}
+
+interface RangeRead {
+  key: string;
+  range: ByteRange;
+  resolve(bytes: Buffer | undefined): void;
+  reject(error: unknown): void;
 }
 
 class Silence extends Error {}
@@ -30,6 +38,8 @@ class Silence extends Error {}
 export class HttpStore implements ObjectStore {
   private readonly protocol: typeof http | typeof https;
   private readonly agent: http.Agent;
+  private readonly batch: RangeRead[] = [];
+  private batchBytes = 0;
 
   constructor(
     private readonly url: string,
@@ -45,7 +55,13 @@ export class HttpStore implements ObjectStore {
   }
 
   read(key: string, range?: ByteRange): Promise<Buffer | undefined> {
-    return this.insist({ method: 'GET', key, refusal: 404, range });
+    if (!range) return this.insist({ method: 'GET', key, refusal: 404 });
+    return new Promise((resolve, reject) => {
+      if (this.batch.length === 0) setImmediate(() => this.readBatch());
+      this.batch.push({ key, range, resolve, reject });
+      this.batchBytes += range.length;
+      if (this.batch.length === MAX_BATCH_READS || this.batchBytes >= BATCH_BYTES) this.readBatch();
+    });
   }
 
   async list(): Promise<string[]> {
@@ -54,6 +70,28 @@ export class HttpStore implements ObjectStore {
 
   async delete(): Promise<void> {
     throw new Error('only meta deletes from the store that it serves');
+  }
+
+  /** A request costs far more than a block, so the reads of one turn of the event loop share one. */
+  private readBatch(): void {
+    const reads = this.batch.splice(0);
+    this.batchBytes = 0;
+    if (reads.length === 0) return;
+    const body = Buffer.from(JSON.stringify(reads.map(({ key, range }) => [key, range.offset, range.length])));
+    const deliver = (answer: Buffer): void => {
+      let at = reads.length * 4;
+      for (const [index, { resolve }] of reads.entries()) {
+        const length = answer.readInt32LE(index * 4);
+        // A copy, or one cached block would keep the whole answer alive.
+        resolve(length < 0 ? undefined : Buffer.from(answer.subarray(at, at + length)));
+        at += Math.max(length, 0);
+      }
+    };
+    this.insist({ method: 'POST', key: 'reads', body })
+      .then((answer) => deliver(answer as Buffer))
+      .catch((error) => {
+        for (const { reject } of reads) reject(error);
+      });
   }
 
   private async insist(request: StoreRequest): Promise<Buffer | undefined> {
@@ -75,9 +113,9 @@ export class HttpStore implements ObjectStore {
     }
   }
 
-  private send({ method, key, refusal, range, body }: StoreRequest, timeout: number): Promise<Buffer | undefined> {
+  private send({ method, key, refusal, body }: StoreRequest, timeout: number): Promise<Buffer | undefined> {
     return new Promise((resolve, reject) => {
-      const headers = { ...(range && { range: rangeHeader(range) }), authorization: `Bearer ${this.access.token}` };
+      const headers = { authorization: `Bearer ${this.access.token}` };
       const request = this.protocol.request(`${this.url}/${key}`, {
         method,
         headers,

@@ -5,7 +5,7 @@ import {
   paginateListObjectsV2,
   S3Client,
 } from '@aws-sdk/client-s3';
-import { type ByteRange, type ObjectStore, rangeHeader } from '../object-store.js';
+import type { ByteRange, ObjectStore } from '../object-store.js';
 
 const CONFLICT_ATTEMPTS = 5;
 
@@ -53,7 +53,10 @@ export class S3Store implements ObjectStore {
   async read(key: string, range?: ByteRange): Promise<Buffer | undefined> {
     try {
       const { Body } = await this.client.send(
-        new GetObjectCommand({ ...this.address(key), Range: range && rangeHeader(range) }),
+        new GetObjectCommand({
+          ...this.address(key),
+          Range: range && `bytes=${range.offset}-${range.offset + range.length - 1}`,
+        }),
       );
       const bytes = (await Body?.transformToByteArray()) ?? new Uint8Array(0);
       return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);

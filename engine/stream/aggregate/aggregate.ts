@@ -49,7 +49,7 @@ export class AggregateExecutor extends GroupedExecutor {
     const shape = aggregateShape(node, input, isStateless);
     const { keyColumns } = shape;
     const [table, ...sideTables] = isStateless ? [] : node.tables.map((schema) => context.table(schema));
-    super({ keyColumns, inputTypes: input.types, isWindowed: node.windowColumn !== undefined, table });
+    super({ keyColumns, inputTypes: input.types, isWindowed: node.windowColumn !== undefined, table }, context);
     this.expr = context.expr;
     this.keyPositions = node.groupBy.map((column) => keyColumns.indexOf(column));
     this.callInputs = shape.calls.map((call) => compileCallInput(call, input.types, context.expr));

@@ -1,6 +1,7 @@
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import type { JoinNode, PlanNode } from '../../plan/node.js';
 import type { StateTable } from '../../state/state-table.js';
+import { CachedVnodes } from '../cached-vnodes.js';
 import { dropNoOpUpdates } from '../changes.js';
 import type { Executor, ExecutorContext, Output, Watermark } from '../executor.js';
 import { valuesWhere } from '../memory/arrays.js';
@@ -22,6 +23,7 @@ export class JoinExecutor implements Executor {
   private readonly tables: StateTable[];
   private keys!: KeyIndex;
   private sides!: JoinSide[];
+  private cached!: CachedVnodes;
   /** The latest for each side and column. */
   private readonly expiries = new Map<string, Expiry>();
   private cleaned = new Set<Expiry>();
@@ -31,7 +33,7 @@ export class JoinExecutor implements Executor {
   constructor(
     private readonly node: JoinNode,
     private readonly inputs: PlanNode[],
-    context: ExecutorContext,
+    private readonly context: ExecutorContext,
   ) {
     this.matcher = new Matcher(node, inputs, context.expr);
     this.watermarks = new JoinWatermarks(node, inputs, context.expr);
@@ -80,7 +82,9 @@ export class JoinExecutor implements Executor {
   }
 
   async onVnodesChanged(): Promise<void> {
-    this.dropCache();
+    const standing = this.cached.moveTo(this.context.vnodes);
+    if (standing === 'stale') this.dropCache();
+    else if (standing === 'partial') for (const side of this.sides) side.isComplete = false;
   }
 
   evict(bytes: number): void {
@@ -117,6 +121,7 @@ export class JoinExecutor implements Executor {
 
   private dropCache(): void {
     const { matcher, node } = this;
+    this.cached = new CachedVnodes(this.context.vnodes);
     this.keys = new KeyIndex(matcher.keyTypes);
     this.sides = this.inputs.map(
       (input, side) =>

@@ -33,7 +33,8 @@ export class JoinSide {
   private readonly identityColumns: number[];
   private rowOf = new Int32Array(0);
   private identityOf = new Int32Array(0);
-  private readonly isComplete: boolean;
+  /** Every stored row is cached, so a new key needs no read. */
+  isComplete: boolean;
 
   constructor(
     input: PlanNode,

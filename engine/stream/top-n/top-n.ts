@@ -45,12 +45,15 @@ export class TopNExecutor extends GroupedExecutor {
     private readonly input: PlanNode,
     context: ExecutorContext,
   ) {
-    super({
-      keyColumns: windowFirst(node.groupBy, node.windowColumn),
-      inputTypes: input.types,
-      isWindowed: node.windowColumn !== undefined,
-      table: context.table(node.tables[0]),
-    });
+    super(
+      {
+        keyColumns: windowFirst(node.groupBy, node.windowColumn),
+        inputTypes: input.types,
+        isWindowed: node.windowColumn !== undefined,
+        table: context.table(node.tables[0]),
+      },
+      context,
+    );
     this.order = thenBy(node.order, streamKeyOf(input), node.groupBy);
     this.end = node.offset + (node.limit ?? Number.POSITIVE_INFINITY);
     this.kept = input.appendOnly ? this.end : this.end + Math.max(this.end, SPARE_ROWS);

@@ -29,12 +29,15 @@ export class TopOneExecutor extends GroupedExecutor {
     private readonly input: PlanNode,
     context: ExecutorContext,
   ) {
-    super({
-      keyColumns: windowFirst(node.groupBy, node.windowColumn),
-      inputTypes: input.types,
-      isWindowed: node.windowColumn !== undefined,
-      table: context.table(node.tables[0]),
-    });
+    super(
+      {
+        keyColumns: windowFirst(node.groupBy, node.windowColumn),
+        inputTypes: input.types,
+        isWindowed: node.windowColumn !== undefined,
+        table: context.table(node.tables[0]),
+      },
+      context,
+    );
     this.order = node.order.length === 0 ? [] : thenBy(node.order, input.key ?? [], node.groupBy);
   }
 

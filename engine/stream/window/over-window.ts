@@ -51,12 +51,15 @@ abstract class PartitionedExecutor extends GroupedExecutor {
     input: PlanNode,
     context: ExecutorContext,
   ) {
-    super({
-      keyColumns: node.partitionBy,
-      inputTypes: input.types,
-      isWindowed: false,
-      table: context.table(node.tables[0]),
-    });
+    super(
+      {
+        keyColumns: node.partitionBy,
+        inputTypes: input.types,
+        isWindowed: false,
+        table: context.table(node.tables[0]),
+      },
+      context,
+    );
     this.calls = new WindowCalls(node, input, context.expr);
     this.compare = rowOrder(thenBy(node.order, streamKeyOf(input), node.partitionBy), input.types);
   }

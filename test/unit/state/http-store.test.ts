@@ -32,3 +32,20 @@ test("meta's full volume is reported as a full disk", async () => {
     message: expect.stringContaining('no space left'),
   });
 });
+
+test('reads that share a request each get their own bytes', async () => {
+  const objects = new MemoryStore();
+  const bytes = Buffer.from(Array.from({ length: 1000 }, (_, index) => index % 251));
+  await objects.create('segments/a', bytes);
+  const served = await serve(objects);
+  const reads = Array.from({ length: 600 }, (_, index) => ({
+    key: index % 7 === 0 ? 'segments/absent' : 'segments/a',
+    range: { offset: index, length: 500 },
+  }));
+  expect(await Promise.all(reads.map(({ key, range }) => served.read(key, range)))).toEqual(
+    reads.map(({ key, range }) =>
+      key === 'segments/a' ? bytes.subarray(range.offset, range.offset + 500) : undefined,
+    ),
+  );
+  await expect(served.read('manifests/1', { offset: 0, length: 1 })).rejects.toThrow('not a list of ranges');
+});
