@@ -55,7 +55,7 @@ function from(folder: string, encode: string, more = ''): string {
 
 function shows(query: string, rows: unknown[][]): Promise<void> {
   const expected = rows.map((row) => row.map((value) => (value === null ? null : String(value))));
-  return eventually(async () => expect(await engine.sql(query)).toEqual(expected), 30_000);
+  return eventually(async () => expect(await engine.sql(query)).toEqual(expected));
 }
 
 test('new files and new lines are found, and a bad record is listed with its place', async () => {
@@ -116,26 +116,30 @@ async function changesOf(table: string, action: () => Promise<unknown>): Promise
 }
 
 test.each([
-  ['overwritten', '', ['2 b UpdateDelete', '2 y UpdateInsert']],
-  ['kept', 'ON CONFLICT DO NOTHING', ['2 b UpdateDelete', '2 x UpdateInsert']],
-])('REFRESH TABLE hands dependents only the difference, where a repeated key is %s', async (name, rule, updates) => {
-  const steady = lines(9000, (n) => `${n + 100},same`);
-  write(`${name}/a.csv`, `id,v\n1,a\n2,b\n${steady}`);
-  write(`${name}/b.csv`, 'id,v\n3,c\n');
-  await engine.sql(`CREATE TABLE ${name} (id int PRIMARY KEY, v text) ${rule} ${from(name, 'CSV', ON_DEMAND)}`);
-  await shows(`SELECT count(*) FROM ${name}`, [[9003]]);
-  const count = () => Promise.all(['Refresh', 'ListFinish', 'LoadFinish'].map((kind) => engine.commandCount(kind)));
-  const before = await count();
-  write(`${name}/a.csv`, `id,v\n1,a\n2,x\n${steady}`);
-  rmSync(join(root, name, 'b.csv'));
-  write(`${name}/c.csv`, 'id,v\n4,d\n2,y\n');
-  expect(await changesOf(name, () => engine.sql(`REFRESH TABLE ${name}`))).toEqual([
-    ...updates,
-    '3 c Delete',
-    '4 d Insert',
-  ]);
-  expect(await count()).toEqual(before.map((value) => value + 1));
-});
+  ['overwritten', '', 10, ['2 b UpdateDelete', '2 y UpdateInsert']],
+  // More rows than fit in one chunk for each actor.
+  ['kept', 'ON CONFLICT DO NOTHING', 9000, ['2 b UpdateDelete', '2 x UpdateInsert']],
+])(
+  'REFRESH TABLE hands dependents only the difference, where a repeated key is %s',
+  async (name, rule, size, updates) => {
+    const steady = lines(size, (n) => `${n + 100},same`);
+    write(`${name}/a.csv`, `id,v\n1,a\n2,b\n${steady}`);
+    write(`${name}/b.csv`, 'id,v\n3,c\n');
+    await engine.sql(`CREATE TABLE ${name} (id int PRIMARY KEY, v text) ${rule} ${from(name, 'CSV', ON_DEMAND)}`);
+    await shows(`SELECT count(*) FROM ${name}`, [[size + 3]]);
+    const count = () => Promise.all(['Refresh', 'ListFinish', 'LoadFinish'].map((kind) => engine.commandCount(kind)));
+    const before = await count();
+    write(`${name}/a.csv`, `id,v\n1,a\n2,x\n${steady}`);
+    rmSync(join(root, name, 'b.csv'));
+    write(`${name}/c.csv`, 'id,v\n4,d\n2,y\n');
+    expect(await changesOf(name, () => engine.sql(`REFRESH TABLE ${name}`))).toEqual([
+      ...updates,
+      '3 c Delete',
+      '4 d Insert',
+    ]);
+    expect(await count()).toEqual(before.map((value) => value + 1));
+  },
+);
 
 test('a table without a key is refreshed row by row, and follows its files again afterwards', async () => {
   write('plain/a.csv', 'v,price\na,1\na,1\na,1\nb,\nc,3\n');
@@ -228,5 +232,5 @@ test('files are read and written exactly once, and a refresh is all or nothing, 
     const texts = readdirSync(join(root, 'out')).map((name) => readFileSync(join(root, 'out', name), 'utf8'));
     const written = texts.flatMap((text) => text.split('\n').slice(1, -1).map(Number));
     expect(written.sort((a, b) => a - b)).toEqual(Array.from({ length: 3000 }, (_, n) => n));
-  }, 30_000);
+  });
 });
