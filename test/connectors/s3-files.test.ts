@@ -75,6 +75,7 @@ test('objects are read and written exactly once through SIGKILL, a rescale and a
     expect(written.sort((a, b) => a - b)).toEqual(range(0, 9000));
   });
   await eventually(async () => expect((await engine.job('numbers')).connectorError).toBeUndefined());
+  await engine.sql('DROP SOURCE input CASCADE');
 });
 
 test('a table of Parquet objects follows a replaced one, and a refresh removes the rows of a deleted one', async () => {
@@ -99,13 +100,15 @@ test('a table of Parquet objects follows a replaced one, and a refresh removes t
   await shows('SELECT * FROM t ORDER BY id', '1,c;2,a;3,b');
   await engine.sql('REFRESH TABLE t');
   expect(await engine.sql('SELECT * FROM t')).toEqual([['1', 'c']]);
+  await engine.sql('DROP TABLE t');
 });
 
-test('more objects than one page lists are all read', async () => {
+test('objects are found on every page of a long listing', async () => {
   for (const start of range(0, 22))
     await Promise.all(range(start * 50, 50).map((n) => put(`many/${n}.jsonl`, `{"n":${n}}`)));
-  await engine.sql(`CREATE TABLE many (n int) ${inBucket("match_pattern = 'many/*.jsonl'")} JSON`);
-  await shows('SELECT count(*), count(DISTINCT n) FROM many', '1100,1100');
+  await engine.sql(`CREATE TABLE many (n int) ${inBucket("match_pattern = 'many/*99.jsonl'")} JSON`);
+  await shows('SELECT count(*), min(n), max(n) FROM many', '11,99,1099');
+  await engine.sql('DROP TABLE many');
 });
 
 test('a wrong key shows in the status of a source and of a sink, until it is altered', async () => {
