@@ -8,6 +8,9 @@ import {
 import type { ByteRange, ObjectStore } from '../object-store.js';
 
 const CONFLICT_ATTEMPTS = 5;
+const SILENCE_MS = 10_000;
+/** Idle connections end as soon, so that the retry after a silence does not meet another that went silent with it. */
+const AGENT = { keepAlive: true, timeout: SILENCE_MS };
 
 function statusOf(error: unknown): number | undefined {
   return (error as { $metadata?: { httpStatusCode?: number } }).$metadata?.httpStatusCode;
@@ -33,7 +36,7 @@ export class S3Store implements ObjectStore {
       // Objects carry checksums of their own, and not every S3 server knows the newer headers.
       requestChecksumCalculation: 'WHEN_REQUIRED',
       responseChecksumValidation: 'WHEN_REQUIRED',
-      requestHandler: { connectionTimeout: 5000, socketTimeout: 30_000 },
+      requestHandler: { connectionTimeout: 5000, socketTimeout: SILENCE_MS, httpAgent: AGENT, httpsAgent: AGENT },
     });
   }
 
