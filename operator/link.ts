@@ -9,8 +9,8 @@ import { type Catalog, readCatalog } from './sql/catalog.js';
 
 /** An outage shorter than this, such as a pod's restart, does not show in the status of every view. */
 const OUTAGE_GRACE_MS = 5000;
-/** Connector errors, and all changes on an external cluster, are seen only by asking. */
-const CATALOG_MAX_AGE_MS = 3000;
+/** Connector errors, and all changes on an external cluster, are seen only by asking: less often in a big catalog. */
+const CATALOG_MAX_AGE_MS = { least: 3000, most: 30_000, perObject: 20 };
 
 /**
  * The operator's connection to one cluster. The cluster's reconciler keeps it up;
@@ -57,7 +57,9 @@ export class Link {
   /** Reads the catalog if it may have changed, and so tries the SQL port. Gives the reason if that fails. */
   async poll(engine?: ClusterStatus): Promise<string | undefined> {
     const version = `${engine?.catalogVersion}/${engine?.lastReschedule?.epoch}`;
-    const stale = Date.now() - this.snapshotAt > CATALOG_MAX_AGE_MS || this.snapshot?.building;
+    const { least, most, perObject } = CATALOG_MAX_AGE_MS;
+    const maxAge = Math.min(most, Math.max(least, perObject * (this.snapshot?.objects.length ?? 0)));
+    const stale = Date.now() - this.snapshotAt > maxAge || this.snapshot?.building;
     try {
       if (this.state !== 'up' || stale || version !== this.engineVersion) await this.freshCatalog();
     } catch (error) {

@@ -9,7 +9,7 @@ import { SqlReconciler } from './sql/reconciler.js';
 import { isReady } from './status.js';
 import { WorkQueue } from './work-queue.js';
 
-/** Every resource is looked at this often, whatever happens. This is also how a changed Secret is noticed. */
+/** Every resource is looked at this often, whatever happens. This is also how a changed ConfigMap is noticed. */
 const RESYNC_MS = 30_000;
 const WORKERS_PER_CLUSTER = 16;
 

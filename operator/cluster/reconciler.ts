@@ -8,7 +8,7 @@ import type { Link } from '../link.js';
 import { log } from '../log.js';
 import { computeSelector } from '../names.js';
 import { hasFinalizer, type ResourceKey, type Resources, type Shape, type Workloads } from '../platform.js';
-import { counted, failed, holds, pending, updateStatus, type Verdict } from '../status.js';
+import { counted, failed, holds, pending, readyCondition, updateStatus, type Verdict } from '../status.js';
 import { bucketOf } from './arguments.js';
 import { reconcileBackups } from './backups.js';
 import { emptyBucket } from './empty-bucket.js';
@@ -165,7 +165,8 @@ export class ClusterReconciler {
   private async suspend(cluster: StreamingCluster, link: Link): Promise<number> {
     const pods = this.workloads.pods(cluster);
     const metaPod = pods.find(({ role }) => role === 'meta');
-    if (metaPod && !metaPod.terminating && (await this.askMeta(cluster, link))?.ready) {
+    const hasBegun = metaPod?.terminating || readyCondition(cluster)?.reason === 'Suspending';
+    if (!hasBegun && (await this.askMeta(cluster, link))?.ready) {
       const checkpoint = await link.meta?.checkpoint();
       this.resources.recordEvent(cluster, 'Normal', 'Suspending', `took a checkpoint at epoch ${checkpoint?.epoch}`);
     }

@@ -18,6 +18,8 @@ const RETRY_MS = { InvalidSQL: Infinity, other: 10_000 };
 /** What is built in the background is asked after soon, for most views are small. */
 const BUILD_POLL_MS = 100;
 const DATA_POLL_MS = 2000;
+/** Secrets are not watched, so this is how soon a rotation is noticed. */
+const SECRET_POLL_MS = 10_000;
 
 interface Memory {
   uid: string;
@@ -122,6 +124,9 @@ export class SqlReconciler {
     // After the first few polls the link's own, once a second, is enough.
     if (!steps.status.backfill) memory.buildPolls = 0;
     else if (memory.buildPolls < 4) delay = BUILD_POLL_MS * ++memory.buildPolls;
+    // A small view is done by the first poll, so saying that it is being built would only cost a write.
+    if (verdict.reason === 'Backfilling' && memory.buildPolls === 1) return delay;
+    if (steps.status.applied?.secrets) delay ??= SECRET_POLL_MS;
     await this.report(resource, verdict, steps.status);
     // The catalog may have changed while the status still said that nothing was awaited.
     return !verdict.holds && link.revision !== revision ? 0 : delay;

@@ -1,6 +1,6 @@
 // The life of one cluster, which has the longest name allowed and runs under a webhook that changes its pods.
 import { X509Certificate } from 'node:crypto';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { MAX_CLUSTER_NAME } from '../../crds/cluster.js';
 import { send } from '../../engine/client/http.js';
 import { issue } from '../../operator/cluster/certificates.js';
@@ -171,8 +171,10 @@ test('backups are taken on demand and on a schedule, and the oldest scheduled on
   await stage.until(async () => expect((await stage.events('BackedUp')).length).toBeGreaterThan(4));
   await stage.patch({ backup: { schedule: null } });
   await stage.says(stage.cluster, /^BackedUp/, 'BackedUp');
-  const taken = (await stage.events('BackedUp')).flatMap((message) => /scheduled-\S+/.exec(message) ?? []).sort();
-  expect(await backups()).toEqual(['hundred', ...taken.slice(-2)]);
+  await stage.until(async () => {
+    const taken = (await stage.events('BackedUp')).flatMap((message) => /scheduled-\S+/.exec(message) ?? []).sort();
+    expect(await backups()).toEqual(['hundred', ...taken.slice(-2)]);
+  });
 });
 
 test('suspend takes a checkpoint and stops every pod, and the cluster resumes with no recovery', async () => {
@@ -205,30 +207,44 @@ test('a backup is restored into a new cluster, under a given certificate, and it
   expect((await send(url, { ...request, ...(copy.ssl as object) }).finally(close)).statusCode).toBeLessThan(300);
 });
 
-test.concurrent('a given certificate can change to one of another authority, with no restart', async () => {
-  const serial = await giveCertificate();
-  await copy.until(async () => expect(await servedSerial(copy)).toBe(serial));
-  await copy.disconnect();
-  await order(copy, 101, 110);
-  await copy.running(viewOf('copy-count', 'SELECT count(*) FROM orders', { clusterRef: { name: 'copy' } }));
-  expect(await copy.sql('select * from copy_count')).toEqual([['110']]);
-  expect((await copy.pods()).map(({ status }) => status.containerStatuses[0].restartCount)).toEqual([0, 0, 0]);
+describe.concurrent('the copy', () => {
+  test.sequential('a given certificate can change to one of another authority, with no restart', async () => {
+    const serial = await giveCertificate();
+    await copy.until(async () => expect(await servedSerial(copy)).toBe(serial));
+    await copy.disconnect();
+    await order(copy, 101, 110);
+    await copy.running(viewOf('copy-count', 'SELECT count(*) FROM orders', { clusterRef: { name: 'copy' } }));
+    expect(await copy.sql('select * from copy_count')).toEqual([['110']]);
+    expect((await copy.pods()).map(({ status }) => status.containerStatuses[0].restartCount)).toEqual([0, 0, 0]);
+  });
+
+  test.sequential('with deletionPolicy Delete, even one set late, nothing of a cluster stays', async () => {
+    await copy.patch({ storage: { deletionPolicy: 'Delete' } });
+    await copy.says(copy.cluster, /^Running/);
+    await copy.disconnect();
+    await copy.remove(copy.cluster);
+    const left = () =>
+      copy.kubectl('get', 'all,pvc,secrets,pdb', '-l', 'app.kubernetes.io/instance=copy', '-o', 'name');
+    await copy.until(async () => expect(await left()).toBe(''));
+    expect(await copy.read('Secret', 'given')).toBeDefined();
+  });
 });
 
-test.concurrent('a cluster that is made again finds its retained data, even with fewer pods and no TLS', async () => {
-  await stage.until(async () => expect(await stage.pods()).toEqual([]));
-  stage.ssl = false;
-  await stage.running(clusterOf(name), ...objectsIn(name));
-  expect(await tally(stage)).toBe(151);
-  expect(await backups()).toContain('hundred');
-});
+describe.concurrent('the original', () => {
+  test.sequential('a cluster that is made again finds its retained data, even with fewer pods and no TLS', async () => {
+    await stage.until(async () => expect(await stage.pods()).toEqual([]));
+    stage.ssl = false;
+    await stage.running(clusterOf(name), ...objectsIn(name));
+    expect(await tally(stage)).toBe(151);
+    expect(await backups()).toContain('hundred');
+  });
 
-test('with deletionPolicy Delete, even one set late, nothing of a cluster stays', async () => {
-  await copy.patch({ storage: { deletionPolicy: 'Delete' } });
-  await copy.says(copy.cluster, /^Running/);
-  await copy.disconnect();
-  await copy.remove(copy.cluster);
-  const left = () => copy.kubectl('get', 'all,pvc,secrets,pdb', '-l', 'app.kubernetes.io/instance=copy', '-o', 'name');
-  await copy.until(async () => expect(await left()).toBe(''));
-  expect(await copy.read('Secret', 'given')).toBeDefined();
+  test.sequential('TLS can be turned on in a running cluster', async () => {
+    await stage.disconnect();
+    await stage.patch({ tls: {} });
+    await stage.says(stage.cluster, /^Running/);
+    await trust(stage, `${name}-tls`);
+    await order(stage, 152, 160);
+    expect(await tally(stage)).toBe(160);
+  });
 });

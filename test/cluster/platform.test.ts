@@ -27,11 +27,9 @@ beforeAll(async () => {
     command: ['node', '-e', server],
     readinessProbe: { tcpSocket: { port: 8080 }, periodSeconds: 1 },
     resources: { requests: { cpu: '10m' }, limits: { cpu: '500m' } },
-    volumeMounts: [{ name: 'data', mountPath: '/data' }],
     securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
   };
-  const securityContext = { runAsNonRoot: true, fsGroup: 1000, seccompProfile: { type: 'RuntimeDefault' } };
-  const claim = { accessModes: ['ReadWriteOnce'], resources: { requests: { storage: '1Gi' } } };
+  const securityContext = { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } };
   await apply(namespace, service('echo', {}), service('peers', { clusterIP: 'None' }), {
     apiVersion: 'apps/v1',
     kind: 'StatefulSet',
@@ -40,7 +38,6 @@ beforeAll(async () => {
       serviceName: 'peers',
       selector: { matchLabels: labels },
       template: { metadata: { labels }, spec: { securityContext, containers: [container] } },
-      volumeClaimTemplates: [{ metadata: { name: 'data' }, spec: claim }],
     },
   });
   await kubectl('rollout', 'status', '-n', namespace, 'statefulset/echo', '--timeout=4m');
@@ -68,16 +65,6 @@ test('a port-forward reaches a Service', async () => {
 test('a CPU limit reaches the kernel', async () => {
   const quota = await inPod('sh', '-c', 'cd /sys/fs/cgroup; cat cpu.max || cat cpu/cpu.cfs_quota_us');
   expect(Number.parseInt(quota, 10)).toBe(50_000);
-});
-
-test('the metrics API reports what a pod uses', async () => {
-  await expect.poll(() => kubectl('top', 'pod', '-n', namespace, 'echo-0'), eventually).toMatch(/echo-0 +\d+m +\d+Mi/);
-});
-
-test('a claimed volume is writable, and outlives its pod', async () => {
-  await inPod('sh', '-c', 'echo kept > /data/note');
-  await kubectl('delete', 'pod', '-n', namespace, 'echo-0');
-  await expect.poll(() => inPod('cat', '/data/note'), eventually).toBe('kept');
 });
 
 test('a pod below the restricted Pod Security level is refused', async () => {

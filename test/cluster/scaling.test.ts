@@ -86,10 +86,14 @@ test('a new image, resources and pod template roll one pod at a time under write
 
 test('a pod that stays lost has its vnodes reassigned, and gets them back when it returns', () =>
   shoppers.during(async () => {
+    // Stopped, it cannot drain; and the quota keeps its successor out.
+    await stage.kubectl('create', 'quota', 'full', '--hard=pods=0');
     await stage.signal('shop-compute-1', 'STOP');
+    await stage.kubectl('delete', 'pod', 'shop-compute-1', '--now');
     await heldBy(['shop-compute-0']);
     await stage.sql('flush');
-    await stage.signal('shop-compute-1', 'CONT');
+    expect(await stage.recoveries()).toBeGreaterThan(0);
+    await stage.kubectl('delete', 'quota', 'full');
     await heldBy(computePods(2));
   }));
 
