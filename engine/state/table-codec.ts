@@ -5,7 +5,7 @@ import { decodeRows, encodeRows, RowWriter, SKIP_ROW } from '../chunk/row-codec.
 import { isRetraction, StreamChunk } from '../chunk/stream-chunk.js';
 import { vnodesOf } from '../chunk/vnode.js';
 import type { TableSchema } from '../plan/table-schema.js';
-import type { DataType } from '../types/data-type.js';
+import { BOOLEAN, type DataType } from '../types/data-type.js';
 import type { Datum, Row } from '../types/datum.js';
 import { parseDatum } from '../types/text.js';
 import { entrySize, HEADER_BYTES, keyEnd, type Run } from './entries.js';
@@ -93,7 +93,9 @@ export class TableCodec {
     const keySizes = new Int32Array(length).fill(1);
     for (const [field, column] of keyColumns.entries()) this.keys.measure(field, column, length, keySizes);
     const sizes = new Int32Array(length);
-    const rows = new RowWriter(columns, length, sizes);
+    // A row of no columns would be no bytes, as a tombstone is.
+    const stored = columns.length > 0 ? columns : [columnOf(BOOLEAN, new Array(length).fill(null))];
+    const rows = new RowWriter(stored, length, sizes);
     let total = 0;
     for (let row = 0; row < length; row++) {
       sizes[row] = HEADER_BYTES + keySizes[row] + (isRetraction(ops[row]) ? 0 : sizes[row]);

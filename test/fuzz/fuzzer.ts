@@ -8,7 +8,7 @@ import { type Script, type Step, scriptText, stepsOf } from './script.js';
 import { SqlGenerator } from './sql-generator.js';
 
 const CANDIDATES_PER_PLAY = 40;
-const SHRINKING_PLAYS = 60;
+const SHRINKING_MS = 120_000;
 /** An actor that fails each time it starts leaves a write waiting for ever. */
 const LOG_CHECK_MS = 200;
 const ACTOR_FAILURE = /^.*"an actor failed".*$/m;
@@ -44,26 +44,26 @@ export class Fuzzer {
   private async play(script: Script, counts?: Counts): Promise<Failure[]> {
     const engine = await sharedEngine();
     const watch = setInterval(() => ACTOR_FAILURE.test(engine.logs) && engine.kill('engine'), LOG_CHECK_MS);
+    const player = new Player(engine, script, counts);
     try {
-      const failures = await new Player(engine, script, counts).play();
+      const failures = await player.play();
       if (ACTOR_FAILURE.test(engine.logs)) throw new Error('an actor failed');
       engine.logs = '';
       return failures;
     } catch (error) {
       await engine.stop();
-      return [
-        {
-          steps: script.steps.length,
-          problem: ACTOR_FAILURE.exec(engine.logs)?.[0] ?? `${error}\n${engine.logs.slice(-1000)}`,
-        },
-      ];
+      const [logged] = ACTOR_FAILURE.exec(engine.logs) ?? [];
+      if (!logged) return [{ steps: script.steps.length, problem: `${error}\n${engine.logs.slice(-1000)}` }];
+      const { job, err } = JSON.parse(logged);
+      return [{ view: player.jobs.get(job), steps: script.steps.length, problem: `an actor has failed: ${err.stack}` }];
     } finally {
       clearInterval(watch);
     }
   }
 
   private async shrink(whole: Script, first: Failure, generator: SqlGenerator): Promise<[Script, Failure]> {
-    let [script, failure, plays] = [whole, first, 0];
+    let [script, failure] = [whole, first];
+    const deadline = Date.now() + SHRINKING_MS;
     const adopt = (smaller: Script, found: Failure): void => {
       script = {
         ...smaller,
@@ -73,7 +73,7 @@ export class Fuzzer {
       failure = found;
     };
     const attempt = async (changes: Partial<Script>): Promise<boolean> => {
-      if (plays++ > SHRINKING_PLAYS) return false;
+      if (Date.now() > deadline) return false;
       const found = (await this.play({ ...script, ...changes })).filter((other) => symptom(other) === symptom(first));
       const [shortest] = found.sort((a, b) => (a.view?.sql.length ?? 0) - (b.view?.sql.length ?? 0));
       if (shortest) adopt({ ...script, ...changes }, shortest);

@@ -45,6 +45,8 @@ function difference(actual: TextRow[], expected: TextRow[]): string | undefined 
 
 /** Runs one script on Weir and on PostgreSQL, and compares them. */
 export class Player {
+  /** The views that were made, by the id of their job. */
+  readonly jobs = new Map<number, View | undefined>();
   private readonly failures: Failure[] = [];
   private readonly live = new Map<string, View>();
   private readonly answers = new Map<View, TextRow[] | undefined>();
@@ -120,6 +122,8 @@ export class Player {
         }
       }
     }
+    for (const [id, name] of await engine.sql('SELECT id, name FROM rw_materialized_views'))
+      this.jobs.set(Number(id), this.live.get(name as string));
     await engine.sql('COMMIT');
   }
 

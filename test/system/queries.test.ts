@@ -28,6 +28,7 @@ test.each(['analytics', 'subqueries', 'windows', 'recursion', 'regressions'])(
   async (name) => {
     const check: Step = { kind: 'check', of: 'views and queries' };
     const steps: Step[] = [{ kind: 'create' }, check, { kind: 'write', statements: statements('changes') }, check];
+    if (name === 'regressions') steps.splice(2, 0, { kind: 'recover' });
     expect(await problems(steps, statements(name))).toBe('');
   },
 );
