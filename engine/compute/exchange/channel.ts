@@ -3,6 +3,9 @@ import type { Watermark } from '../../stream/executor.js';
 
 /** Rows in flight on one channel. Enough to keep both ends busy, and few enough for a barrier to get through soon. */
 const WINDOW_ROWS = 16_384;
+/** Where rows are dear, a full window would hold a barrier up for seconds. It then shrinks, as far as this. */
+const MIN_WINDOW_ROWS = 1024;
+const SLOW_WAIT_MS = 250;
 /** A small chunk costs this many, which bounds the number of messages too. */
 const MIN_COST = 64;
 
@@ -21,16 +24,31 @@ export class Inbox {
   onArrival: (() => void) | undefined;
   /** Returns credit to the sender. */
   refund: ((cost: number) => void) | undefined;
-  private readonly queue: Message[] = [];
+  private readonly queue: { message: Message; at: number }[] = [];
+  /** The credit by which the window has shrunk. */
+  private withheld = 0;
+  /** When reading went on after the last barrier. The wait for other inputs says nothing of this one's speed. */
+  private resumedAt: number | undefined;
 
   put(message: Message): void {
-    this.queue.push(message);
+    this.queue.push({ message, at: performance.now() });
     this.onArrival?.();
   }
 
   take(): Message | undefined {
-    const message = this.queue.shift();
-    if (message?.kind === 'chunk') this.refund?.(message.cost);
+    const next = this.queue.shift();
+    if (!next) return undefined;
+    const { message, at } = next;
+    if (message.kind === 'barrier') this.resumedAt = undefined;
+    if (message.kind !== 'chunk') return message;
+    const now = performance.now();
+    this.resumedAt ??= now;
+    const kept =
+      now - Math.max(at, this.resumedAt) > SLOW_WAIT_MS
+        ? Math.min(message.cost, WINDOW_ROWS - MIN_WINDOW_ROWS - this.withheld)
+        : -Math.min(Math.ceil(message.cost / 4), this.withheld);
+    this.withheld += kept;
+    if (kept < message.cost) this.refund?.(message.cost - kept);
     return message;
   }
 }
