@@ -7,17 +7,19 @@ import { ClusterStage } from './harness/stage.js';
 const stage = ClusterStage.use('autoscaling');
 const { cluster } = stage;
 /** Four such pods leave one of two cores to Kubernetes. */
-const resources = { requests: { cpu: '10m' }, limits: { cpu: '250m' } };
+const resources = { requests: { cpu: '1m' }, limits: { cpu: '250m' } };
 /** The hash makes a row dear, so that a few thousand a second fill a pod. */
 const QUERY = `SELECT price % 100 AS k, count(*) AS n, sum(price) AS total, sum(length(md5(repeat(price::text, 3000)))) AS work
   FROM bid GROUP BY 1`;
 const BIDS_PER_EVENT = 0.92;
+/** Shared evenly by two, three or four pods. */
+const SPLITS = 12;
 
 /** The events a second that one pod can take on this machine. */
 let capacity: number;
 
 function send(eventsPerSecond: number) {
-  const connector = { nexmark: { eventsPerSecond: Math.ceil(eventsPerSecond) } };
+  const connector = { nexmark: { eventsPerSecond: Math.ceil(eventsPerSecond), splits: SPLITS } };
   return stage.running(tableOf('bid', { price: 'bigint' }, { primaryKey: undefined, stored: true, connector }));
 }
 
@@ -75,7 +77,7 @@ test('a step in load that outruns one pod is met within 60 s and two moves, and 
     /^1 to \d pods: reading \d+ rows\/s of \d+ wanted, lag \d+ rows; \d+% busy; [\d.]+ pods would be 70% busy$/,
   );
 
-  await send(capacity / 20);
+  await send(1);
   await stage.patch({ autoscaling: { scaleUpWindow: '4s', scaleDownWindow: '8s' } });
   await stage.says(cluster, /^Running: 1 compute pod/);
   await stage.until(async () => expect(await stage.events('ScaleIn')).not.toEqual([]));
