@@ -1,3 +1,4 @@
+import { decodeBinary, encodeBinary } from '../types/binary.js';
 import {
   checkDate,
   checkTimestamp,
@@ -10,12 +11,12 @@ import { withoutPadding } from '../types/compare.js';
 import type { DataType, ScalarType } from '../types/data-type.js';
 import { type Datum, Interval, type Jsonb } from '../types/datum.js';
 import { Decimal } from '../types/decimal.js';
-import { addExact, fitsInt8, floorDivide, type Integer, narrow } from '../types/integer.js';
+import { addExact, fitsInt8, floorDivide, type Integer, narrow, roundHalfEven } from '../types/integer.js';
 import { aliasOf, typeFromName, typeFromOid, typeName, typeOid } from '../types/names.js';
 import { SqlError, unsupported } from '../types/sql-error.js';
 import { formatDatum, parseDatum } from '../types/text.js';
 import { zoneOf } from '../types/time-zone.js';
-import { isObjectName } from './coercion.js';
+import { isObjectName, isString } from './coercion.js';
 import { CATALOG, type ExprContext, TIME_ZONE } from './context.js';
 
 /** Of a value that is not NULL. */
@@ -29,10 +30,16 @@ const INTEGER_BYTES = new Map([
   ['serial', 8],
 ]);
 const NAME_LENGTH = 63;
+const YEAR_2000 = 10_957 * MICROS_PER_DAY;
 
 function chain(...steps: (Step | undefined)[]): Convert | undefined {
   const present = steps.filter((step) => step !== undefined) as Convert[];
-  return present.length === 0 ? undefined : present.reduce((first, second) => (value) => second(first(value)));
+  return present.length === 0
+    ? undefined
+    : present.reduce((first, second) => (value) => {
+        const between = first(value);
+        return between === null ? null : second(between);
+      });
 }
 
 /**
@@ -51,7 +58,7 @@ export function converter(
   }
   if (from.kind === 'struct' && to.kind === 'struct') {
     const converts = from.fields.map((field, i) => converter(field.type, to.fields[i].type, context, refusesToCut));
-    return (row) => (row as Datum[]).map((value, i) => (value === null ? null : (converts[i]?.(value) ?? value)));
+    return (row) => (row as Datum[]).map((value, i) => (value === null || !converts[i] ? value : converts[i](value)));
   }
   return chain(
     changeOfType(from, to, context),
@@ -63,7 +70,7 @@ function changeOfType(from: DataType, to: DataType, context: ExprContext): Step 
   const zone = context.get(TIME_ZONE) ?? 'UTC';
   if (from.kind === 'text' || from.kind === 'unknown') {
     if (isObjectName(to)) return (name: string) => oidOf(name, to, context);
-    if (to.kind !== 'text' || aliasOf(to) === 'json') return (text: string) => parseDatum(text, to, zone);
+    if (!isString(to)) return (text: string) => parseDatum(text, to, zone);
     return aliasOf(from) === 'bpchar' && aliasOf(to) !== 'bpchar' ? withoutPadding : undefined;
   }
   if (to.kind === 'text') {
@@ -72,7 +79,7 @@ function changeOfType(from: DataType, to: DataType, context: ExprContext): Step 
   }
   if (from.kind === to.kind) return undefined;
   if (from.kind === 'jsonb')
-    return chain(jsonScalar(to), to.kind === 'boolean' ? undefined : changeOfType({ kind: 'numeric' }, to, context));
+    return jsonScalar(to, to.kind === 'boolean' ? undefined : changeOfType({ kind: 'numeric' }, to, context));
   if (INTEGER_BYTES.has(to.kind)) return toInteger(from, to);
   const timeZone = zoneOf(zone);
   const finite = (convert: (value: number) => Datum, otherwise?: null) => (value: number) =>
@@ -115,7 +122,10 @@ function changeOfType(from: DataType, to: DataType, context: ExprContext): Step 
       );
     case 'interval':
       return (micros: number) => new Interval(0, 0, micros);
+    case 'uuid':
+      return (bytes: Uint8Array) => decodeBinary(bytes, to);
     case 'bytea': {
+      if (from.kind === 'uuid') return (uuid: string) => encodeBinary(uuid, from);
       const bytes = INTEGER_BYTES.get(from.kind) as number;
       return (value: Integer) =>
         Buffer.from(
@@ -134,11 +144,6 @@ function checkedFloat(value: number, wasFinite: boolean, wasZero: boolean): numb
   if (wasFinite && !Number.isFinite(value)) throw new SqlError('22003', 'value out of range: overflow');
   if (value === 0 && !wasZero) throw new SqlError('22003', 'value out of range: underflow');
   return value;
-}
-
-export function roundHalfEven(x: number): number {
-  const rounded = Math.round(x);
-  return Math.abs(x % 1) === 0.5 && rounded % 2 !== 0 ? rounded - 1 : rounded;
 }
 
 function toInteger(from: DataType, to: DataType): Step | undefined {
@@ -174,9 +179,10 @@ function toInteger(from: DataType, to: DataType): Step | undefined {
   }
 }
 
-function jsonScalar(to: DataType): Step {
+function jsonScalar(to: DataType, convert: Step = (value) => value): Step {
   return ({ value }: Jsonb) => {
-    if (to.kind === 'boolean' ? typeof value === 'boolean' : value instanceof Decimal) return value as Datum;
+    if (value === null) return null;
+    if (to.kind === 'boolean' ? typeof value === 'boolean' : value instanceof Decimal) return convert(value as never);
     throw new SqlError('22023', `cannot cast jsonb ${jsonKind(value)} to type ${typeName(to)}`);
   };
 }
@@ -219,7 +225,9 @@ function fitting(type: ScalarType, refusesToCut: boolean): Step | undefined {
   const round = (micros: Integer): Integer => {
     if (isInfinite(micros)) return micros;
     const [, rest] = floorDivide(micros, unit);
-    return addExact(micros, 2 * rest >= unit ? unit - rest : -rest);
+    // Halves go away from PostgreSQL's zero, which for a timestamp is the year 2000.
+    const isEarly = micros < (type.kind.startsWith('timestamp') ? YEAR_2000 : 0);
+    return addExact(micros, 2 * rest > unit || (2 * rest === unit && !isEarly) ? unit - rest : -rest);
   };
   return type.kind === 'interval'
     ? (value: Interval) => new Interval(value.months, value.days, round(value.micros))

@@ -21,14 +21,17 @@ const OTHER_CASTS = new Map<string, CoercionMode>([
   ['int4 boolean', 'explicit'],
   ['boolean int4', 'explicit'],
   ...['boolean', ...LADDERS[0]].map((kind): [string, CoercionMode] => [`jsonb ${kind}`, 'explicit']),
-  ...['int2', 'int4', 'int8'].flatMap((kind): [string, CoercionMode][] => [
+  ...['int2', 'int4', 'int8', 'uuid'].flatMap((kind): [string, CoercionMode][] => [
     [`${kind} bytea`, 'explicit'],
     [`bytea ${kind}`, 'explicit'],
   ]),
 ]);
 
+/** These are only held as text. */
+const NOT_STRINGS = new Set<string | undefined>(['json', 'jsonpath', 'void']);
+
 export function isString(type: DataType): boolean {
-  return type.kind === 'text' && aliasOf(type) !== 'json' && aliasOf(type) !== 'void';
+  return type.kind === 'text' && !NOT_STRINGS.has(aliasOf(type));
 }
 
 /** `regclass` and its like: an OID that reads and prints as a name. */
@@ -45,11 +48,13 @@ function castMode(from: DataType, to: DataType): CoercionMode | undefined {
     const modes = from.fields.map((field, i) => castMode(field.type, to.fields[i].type));
     return modes.includes(undefined) ? undefined : (MODES.findLast((mode) => modes.includes(mode)) ?? 'implicit');
   }
-  if (from.kind === to.kind && isString(from) === isString(to)) return 'implicit';
+  if (from.kind === to.kind && (from.kind !== 'text' || sameType(from, to) || (isString(from) && isString(to))))
+    return 'implicit';
   if (aliasOf(from) === 'json' && to.kind === 'jsonb') return 'implicit';
   if (from.kind === 'jsonb' && aliasOf(to) === 'json') return 'assignment';
   if (isString(to)) return 'assignment';
-  if (isString(from)) return aliasOf(to) === 'regclass' ? 'implicit' : 'explicit';
+  // RisingWave's JSON paths are varchar.
+  if (isString(from)) return aliasOf(to) === 'regclass' || aliasOf(to) === 'jsonpath' ? 'implicit' : 'explicit';
   const ladder = LADDERS.find((kinds) => kinds.includes(from.kind) && kinds.includes(to.kind));
   if (ladder) return ladder.indexOf(from.kind) < ladder.indexOf(to.kind) ? 'implicit' : 'assignment';
   return OTHER_CASTS.get(`${from.kind} ${to.kind}`);

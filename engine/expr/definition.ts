@@ -34,13 +34,27 @@ export interface FunctionDefinition extends Traits {
   make(site: CallSite): Implementation;
 }
 
-/** `N` in a signature stands for each of the types after ` for `: `abs(N) -> N for int2 int4`. `a|b(…)` gives two names. */
+/**
+ * `N` in a signature stands for each of the types after ` for `: `abs(N) -> N for int2 int4`. `a|b(…)` gives two names.
+ * The last parameters may be optional: `lpad(text, int4, text?)`.
+ */
 function expand(signature: string): string[] {
   const [pattern, types = 'N'] = signature.split(' for ');
-  const open = pattern.indexOf('(');
-  const head = pattern.slice(0, open);
+  const [, head, list, result] = /^([^(]*)\((.*)\) -> (.+)$/.exec(pattern) as RegExpExecArray;
   const names = /^[a-z]/.test(head) ? head.split('|') : [head];
-  return names.flatMap((name) => types.split(' ').map((type) => name + pattern.slice(open).replace(/\bN\b/g, type)));
+  const params = list.split(', ');
+  const required = params.filter((param) => !param.endsWith('?')).length;
+  const forms = Array.from(
+    { length: params.length - required + 1 },
+    (_, extra) =>
+      `(${params
+        .slice(0, required + extra)
+        .join(', ')
+        .replaceAll('?', '')}) -> ${result}`,
+  );
+  return names.flatMap((name) =>
+    types.split(' ').flatMap((type) => forms.map((form) => name + form.replace(/\bN\b/g, type))),
+  );
 }
 
 /** A function whose code depends on the types or the context of the call. */

@@ -1,13 +1,13 @@
 import { type Call, type Constant, call, columnRef } from '../plan/expr.js';
 import { comparatorOf } from '../types/compare.js';
-import { BOOLEAN, type DataType } from '../types/data-type.js';
+import { type ArrayType, BOOLEAN, type DataType } from '../types/data-type.js';
 import type { Datum } from '../types/datum.js';
 import { typeName } from '../types/names.js';
 import { SqlError } from '../types/sql-error.js';
 import { converter } from './casts.js';
 import type { ExprContext } from './context.js';
-import type { Implementation } from './definition.js';
-import { overloadFor } from './registry.js';
+import { type Implementation, rememberLast } from './definition.js';
+import { type Overload, overloadFor } from './registry.js';
 
 export interface Callee {
   /** Absent if the call changes nothing. */
@@ -71,9 +71,26 @@ function formOf({ name, args, type }: Call, context: ExprContext): Implementatio
     case 'any':
     case 'all':
       return quantified(name === 'any', (args[0] as Constant).text as string, args[1].type, args[2].type, context);
+    case 'variadic':
+      return spreading(call((args[0] as Constant).text as string, args.slice(1), type), context);
     default:
       return undefined;
   }
+}
+
+function spreading({ name, args, type }: Call, context: ExprContext): Implementation {
+  const element = columnRef(0, (args[args.length - 1].type as ArrayType).element);
+  const { make, takesNulls } = overloadFor(call(name, args.with(-1, element), type)) as Overload;
+  const forLength = rememberLast((length: number) => {
+    const all = [...args.slice(0, -1), ...Array.from({ length }, () => element)];
+    return make({ args: all, types: all.map((arg) => arg.type), type, context }) as (...values: Datum[]) => Datum;
+  });
+  return (_: string, ...given: Datum[]) => {
+    // Only `format` takes a NULL array for an empty one.
+    const array = (given.pop() as Datum[] | null) ?? (name === 'format' ? [] : null);
+    if (!array || (!takesNulls && [...given, ...array].includes(null))) return null;
+    return forLength(array.length)(...given, ...array);
+  };
 }
 
 function quantified(

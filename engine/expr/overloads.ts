@@ -22,6 +22,7 @@ interface Candidate<T> {
 }
 
 const PREFERRED = new Set(['float8', 'text', 'timestamptz', 'interval', 'boolean']);
+const CATEGORIES = [/^(int\d|float\d|numeric|serial)$/, /^(date|time.*)$/];
 
 function instantiate<T extends Resolvable>(overload: T, types: DataType[]): Candidate<T> | undefined {
   const declared = parametersFor(overload, types.length);
@@ -50,31 +51,85 @@ export function passesAs(type: DataType, param: DataType): boolean {
   return type.kind === 'text' ? isString(type) && sameType(param, TEXT) && aliasOf(type) !== 'bpchar' : true;
 }
 
-/** PostgreSQL's rules, in order. Where it would find the call ambiguous, the first overload wins. */
-export function findOverload<T extends Resolvable>(overloads: readonly T[], args: Expr[]): Resolved<T> | undefined {
+function categoryOf(param: ParameterType): string {
+  if (typeof param === 'string') return param === 'T[]' ? 'array' : 'pseudo';
+  if (isString(param)) return 'string';
+  return CATEGORIES.find((kinds) => kinds.test(param.kind))?.source ?? aliasOf(param) ?? param.kind;
+}
+
+function isPreferred(param: ParameterType): boolean {
+  return typeof param !== 'string' && PREFERRED.has(param.kind) && !aliasOf(param);
+}
+
+function keepBest<T>(candidates: Candidate<T>[], score: (candidate: Candidate<T>) => number): Candidate<T>[] {
+  const scores = candidates.map(score);
+  return candidates.filter((_, i) => scores[i] === Math.max(...scores));
+}
+
+/** A literal is a string if any candidate takes one; else of the one category they all take; else like the other arguments. */
+function settleUnknowns<T>(given: Candidate<T>[], types: DataType[]): Candidate<T>[] {
+  const open = [...types.keys()].filter((i) => types[i].kind === 'unknown');
+  // RisingWave has no `json`, and its users' literals are jsonb.
+  const candidates = keepBest(given, ({ params }) => -open.filter((i) => aliasOf(params[i]) === 'json').length);
+  const tests = open.map((i) => {
+    const categories = new Set(candidates.map(({ declared }) => categoryOf(declared[i])));
+    const category = categories.has('string') ? 'string' : categories.size === 1 && [...categories][0];
+    const fits = ({ declared }: Candidate<T>): boolean => categoryOf(declared[i]) === category;
+    const wantsPreferred = candidates.some((each) => fits(each) && isPreferred(each.declared[i]));
+    return (each: Candidate<T>) => fits(each) && (!wantsPreferred || isPreferred(each.declared[i]));
+  });
+  const settled = candidates.filter((each) => tests.every((test) => test(each)));
+  const rest = settled.length > 0 ? settled : candidates;
+  const known = types.filter((type) => type.kind !== 'unknown');
+  if (known.length === 0 || !known.every((type) => sameType(type, known[0]))) return rest;
+  return keepBest(rest, ({ params }) => Number(open.every((i) => canCoerce(known[0], params[i], 'implicit'))));
+}
+
+/** PostgreSQL has one type for `text[]` and `text[][]`, so here a literal's braces decide between them. */
+function hasDepthOf(arg: Expr, param: DataType): boolean {
+  if (arg.kind !== 'constant' || arg.type.kind !== 'unknown' || param.kind !== 'array') return false;
+  return /^\s*\{\s*\{/.test(arg.text ?? '') === (param.element.kind === 'array');
+}
+
+function describeCall(name: string, types: DataType[]): string {
+  const names = types.map(typeName);
+  return /^[+*/<>=~!@#%^&|?-]/.test(name)
+    ? `operator ${names.toSpliced(-1, 0, name).join(' ')}`
+    : `function ${name}(${names.join(', ')})`;
+}
+
+/** By PostgreSQL's rules. Throws if they leave more than one. */
+export function findOverload<T extends Resolvable>(
+  name: string,
+  overloads: readonly T[],
+  args: Expr[],
+): Resolved<T> | undefined {
   const types = args.map((arg) => arg.type);
-  const known = types.find((type) => type.kind !== 'unknown');
-  const isPreferred = (param: ParameterType): boolean =>
-    typeof param !== 'string' && PREFERRED.has(param.kind) && !aliasOf(param);
-  const isExactly = (param: ParameterType, type: DataType | undefined): boolean =>
-    typeof param !== 'string' && type !== undefined && sameType(param, type);
   const criteria: ((declared: ParameterType, type: DataType, filled: DataType) => boolean)[] = [
-    (declared, type) => isExactly(declared, type),
+    (declared, type) => typeof declared !== 'string' && sameType(declared, type),
     (declared, type, filled) => declared !== 'any' && (sameType(filled, type) || passesAs(type, filled)),
-    (declared, type) => type.kind !== 'unknown' && isPreferred(declared),
-    (declared, type) => type.kind === 'unknown' && isExactly(declared, TEXT),
-    (declared, type) => type.kind === 'unknown' && isPreferred(declared),
-    (declared, type) => type.kind === 'unknown' && isExactly(declared, known),
+    (declared, type) => type.kind !== 'unknown' && isPreferred(declared) && categoryOf(declared) === categoryOf(type),
   ];
   let candidates = overloads.flatMap((overload) => instantiate(overload, types) ?? []);
-  for (const holds of criteria) {
-    const scores = candidates.map(
+  for (const holds of criteria)
+    candidates = keepBest(
+      candidates,
       ({ declared, params }) => types.filter((type, i) => holds(declared[i], type, params[i])).length,
     );
-    candidates = candidates.filter((_, i) => scores[i] === Math.max(...scores));
-  }
+  if (candidates.length > 1) candidates = settleUnknowns(candidates, types);
+  if (candidates.every(({ params }) => params.every((param) => param.kind === 'array')))
+    candidates = keepBest(candidates, ({ params }) => args.filter((arg, i) => hasDepthOf(arg, params[i])).length);
   if (candidates.length === 0) return undefined;
-  const [{ overload, params, type }] = candidates;
+  const [{ overload, declared, params, type }] = candidates;
+  // A polymorphic overload only catches what the others leave.
+  if (candidates.filter((each) => each.declared.every((param) => typeof param !== 'string')).length > 1) {
+    throw new SqlError('42725', `${describeCall(name, types)} is not unique`, {
+      hint: 'Could not choose a best candidate. You might need to add explicit type casts.',
+    });
+  }
+  const polymorphic = [...types.keys()].filter((i) => declared[i] === 'T' || declared[i] === 'T[]');
+  if (polymorphic.length === 1 && declared[polymorphic[0]] === 'T[]' && types[polymorphic[0]].kind === 'unknown')
+    throw new SqlError('42804', 'could not determine polymorphic type because input has type unknown');
   return {
     overload,
     type,
@@ -87,9 +142,16 @@ export function resolveOverload<T extends Resolvable>(
   overloads: readonly T[],
   args: Expr[],
 ): Resolved<T> {
-  const resolved = findOverload(overloads, args);
+  const resolved = findOverload(name, overloads, args);
   if (resolved) return resolved;
-  throw new SqlError('42883', `function ${name}(${args.map((arg) => typeName(arg.type)).join(', ')}) does not exist`, {
-    hint: 'No function matches the given name and argument types. You might need to add explicit type casts.',
-  });
+  throw new SqlError(
+    '42883',
+    `${describeCall(
+      name,
+      args.map((arg) => arg.type),
+    )} does not exist`,
+    {
+      hint: 'No function matches the given name and argument types. You might need to add explicit type casts.',
+    },
+  );
 }

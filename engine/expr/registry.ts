@@ -2,6 +2,7 @@ import type { Call } from '../plan/expr.js';
 import type { DataType } from '../types/data-type.js';
 import { aliasOf } from '../types/names.js';
 import type { FunctionDefinition } from './definition.js';
+import { depthOf } from './functions/arrays.js';
 import { allFunctions } from './functions/index.js';
 import { type ParameterType, parametersFor, parseSignature, type Signature } from './signature.js';
 
@@ -33,10 +34,6 @@ function closeness(param: ParameterType, type: DataType): number {
   if (param.kind !== type.kind) return -Infinity;
   if (param.kind === 'array' && type.kind === 'array') return closeness(param.element, type.element);
   return aliasOf(param) === aliasOf(type) ? 2 : aliasOf(param) === undefined ? 1 : 0.5;
-}
-
-function depthOf(type: DataType): number {
-  return type.kind === 'array' ? 1 + depthOf(type.element) : 0;
 }
 
 /** The overload that a resolved call means. A special form has none. */

@@ -1,8 +1,8 @@
 import { call, constant, type Expr } from '../plan/expr.js';
-import { BOOLEAN, type DataType, FLOAT8, REGTYPE } from '../types/data-type.js';
+import { arrayOf, BOOLEAN, type DataType, FLOAT8, REGTYPE, TEXT } from '../types/data-type.js';
 import { aliasOf, sameType, typeName, typeOid } from '../types/names.js';
 import { SqlError } from '../types/sql-error.js';
-import { coerce, commonType, findCommonType, withoutModifiers } from './coercion.js';
+import { coerce, commonType, findCommonType, isString, withoutModifiers } from './coercion.js';
 import { findOverload, passesAs, resolveOverload } from './overloads.js';
 import { COMPARISONS } from './properties.js';
 import { overloadsOf } from './registry.js';
@@ -50,6 +50,19 @@ export function resolveFunction(name: string, given: Expr[]): Expr {
   return call(name, args, name === 'unnest' ? innermost(type) : type);
 }
 
+/** `f(a, VARIADIC array)`: the elements are the last arguments. */
+export function resolveVariadic(name: string, given: Expr[]): Expr {
+  const array = given[given.length - 1];
+  const { type: arrayType } = array;
+  if (arrayType.kind !== 'array' && arrayType.kind !== 'unknown')
+    throw new SqlError('42804', 'VARIADIC argument must be an array');
+  const element = constant(null, arrayType.kind === 'array' ? arrayType.element : TEXT);
+  const overloads = overloadsOf(name).filter(({ variadic, params }) => variadic && params.length === given.length);
+  const { args, type } = resolveOverload(name, overloads, given.with(-1, element));
+  const spread = coerce(array, arrayOf(args[args.length - 1].type), 'implicit');
+  return call('variadic', [constant(name, TEXT), ...args.with(-1, spread)], type);
+}
+
 /** `unnest` gives the values of every dimension. */
 function innermost(type: DataType): DataType {
   return type.kind === 'array' ? innermost(type.element) : type;
@@ -74,7 +87,7 @@ function comparable(name: string, given: Expr[]): Expr[] {
   const types = args.map((arg) => arg.type);
   const padded = types.find((type) => aliasOf(type) === 'bpchar');
   const common = findCommonType(types);
-  if (!common || aliasOf(common) === 'json') throw noSuchOperator(name, given);
+  if (!common || (common.kind === 'text' && !isString(common))) throw noSuchOperator(name, given);
   const type = withoutModifiers(padded && aliasOf(common) ? padded : common);
   const staysAsItIs = (own: DataType): boolean =>
     passesAs(own, type) || (own.kind === 'text' && type.kind === 'text' && !padded);
@@ -93,7 +106,7 @@ export function resolveOperator(spelling: string, given: Expr[]): Expr {
   const isAlike = (param: DataType | string): boolean =>
     typeof param === 'string' ? param === 'T[]' : sameType(param, known[0].type);
   const alike = args.length === 2 && known.length === 1 ? overloads.filter(({ params }) => params.every(isAlike)) : [];
-  const resolved = findOverload(alike, args) ?? findOverload(overloads, args);
+  const resolved = findOverload(name, alike, args) ?? findOverload(name, overloads, args);
   if (!resolved) throw noSuchOperator(name, given);
   return call(name, resolved.args, resolved.type);
 }

@@ -1,11 +1,13 @@
 /** The catalog as one session sees it. What it does not know is undefined. */
 export interface CatalogService {
-  /** @param type `regclass`, `regtype`, `regproc`, `regnamespace` or `regrole`. Throws if there is no such object. */
+  /** @param type `regclass`, `regtype`, `regproc`, `regnamespace`, `regrole` or `database`. Throws if there is no such object. */
   oidOf(type: string, name: string): number;
   nameOf(type: string, oid: number): string | undefined;
   /** Whether the search path finds it without its schema. */
   isVisible(oid: number): boolean | undefined;
   userName(oid: number): string | undefined;
+  /** Whether the user, by default the session's, has one of these privileges on the object. */
+  hasPrivilege(userId: number | undefined, oid: number, privileges: string[]): boolean | undefined;
   /** Of the object, or of its column with this number. */
   comment(oid: number, column?: number): string | undefined;
   viewDefinition(oid: number): string | undefined;

@@ -1,8 +1,9 @@
 import type { DataType } from '../types/data-type.js';
 import type { Datum, Jsonb, JsonValue } from '../types/datum.js';
 import { Decimal } from '../types/decimal.js';
-import { jsonObject, parseJson } from '../types/json.js';
+import { formatJson, jsonObject, parseJson } from '../types/json.js';
 import { aliasOf } from '../types/names.js';
+import { SqlError } from '../types/sql-error.js';
 import { formatDatum } from '../types/text.js';
 
 /** As `to_jsonb` converts. SQL's NULL becomes JSON's. */
@@ -43,4 +44,49 @@ function presentConverter(type: DataType, zone: string): (datum: NonNullable<Dat
     default:
       return aliasOf(type) === 'json' ? (datum) => parseJson(datum as string) : print;
   }
+}
+
+/**
+ * As `to_json` prints, which keeps the order of a row's fields.
+ * @param comma Stands between the outermost elements or fields.
+ */
+export function jsonPrinter(type: DataType, zone = 'UTC', comma = ','): (datum: Datum) => string {
+  const print = presentPrinter(type, zone, comma);
+  return (datum) => (datum === null ? 'null' : print(datum));
+}
+
+function presentPrinter(type: DataType, zone: string, comma: string): (datum: NonNullable<Datum>) => string {
+  if (type.kind === 'array') {
+    const element = jsonPrinter(type.element, zone);
+    return (datum) => `[${(datum as Datum[]).map(element).join(comma)}]`;
+  }
+  if (type.kind === 'struct') {
+    const fields = type.fields.map((field) => [formatJson(field.name), jsonPrinter(field.type, zone)] as const);
+    return (datum) => `{${fields.map(([name, print], i) => `${name}:${print((datum as Datum[])[i])}`).join(comma)}}`;
+  }
+  if (type.alias === 'json') return String;
+  const convert = presentConverter(type, zone);
+  const isFloat = type.kind === 'float4' || type.kind === 'float8';
+  return (datum) => (isFloat && Number.isFinite(datum) ? formatDatum(datum, type) : formatJson(convert(datum)));
+}
+
+/** A scalar as the key of a jsonb object. */
+export function jsonKeyConverter(type: DataType, zone = 'UTC'): (datum: Datum) => string {
+  const convert = presentConverter(type, zone);
+  const isScalar = !['array', 'struct', 'jsonb'].includes(type.kind) && aliasOf(type) !== 'json';
+  return (datum) => {
+    if (datum === null) throw new SqlError('22023', 'the key of an object must not be null');
+    if (!isScalar) throw new SqlError('22023', 'key value must be scalar, not array, composite, or json');
+    const key = convert(datum);
+    return key instanceof Decimal ? formatDatum(datum, type) : String(key);
+  };
+}
+
+/** The same for `json`, with its quotes. */
+export function jsonKeyPrinter(type: DataType, zone = 'UTC'): (datum: Datum) => string {
+  const convert = jsonKeyConverter(type, zone);
+  return (datum) => {
+    if (datum === null) throw new SqlError('22004', 'null value not allowed for object key');
+    return formatJson(convert(datum));
+  };
 }

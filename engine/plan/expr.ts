@@ -35,6 +35,7 @@ export interface Parameter {
  * | `case` | condition, result, condition, result, …, else |
  * | `in` | the value, then the candidates, all of one type |
  * | `any`, `all` | an operator's name as a text constant, the value, the array |
+ * | `variadic` | a function's name as a text constant, its first arguments, an array of the others |
  * | `cast`, `assign` | one, converted to `type`; `assign` refuses to truncate, as storing into a column does |
  * | `array`, `row` | the elements or fields |
  * | `field` | a struct, then the field's position from 0 as an int4 constant |

@@ -47,7 +47,9 @@ function encodeNumeric(value: Decimal): Buffer {
     groups.unshift(Number(rest % 10_000n));
   const weight = groups.length === 0 ? 0 : groups.length - places - 1;
   while (groups.at(-1) === 0) groups.pop();
-  const words = [groups.length, weight, special?.[0] ?? (value.sign < 0 ? 0x4000 : 0), value.scale, ...groups];
+  // PostgreSQL reads an infinity's scale from the bits that mark it.
+  const scale = Math.abs(Number(value.coefficient)) === Infinity && special ? 32 : value.scale;
+  const words = [groups.length, weight, special?.[0] ?? (value.sign < 0 ? 0x4000 : 0), scale, ...groups];
   return Buffer.concat(words.map((word) => integer(word, 2)));
 }
 
@@ -125,7 +127,7 @@ export function encodeBinary(datum: Datum, type: DataType): Buffer {
       return Buffer.concat([integer(type.fields.length, 4), ...fields]);
     }
     default:
-      return Buffer.from(datum as string);
+      return Buffer.from(type.alias === 'jsonpath' ? `\x01${datum}` : (datum as string));
   }
 }
 
@@ -207,7 +209,7 @@ export function decodeBinary(given: Uint8Array, type: DataType): Datum {
       case 'struct':
         return int(4) === type.fields.length ? type.fields.map((field) => take(4) && inner(field.type)) : fail();
       default:
-        return parseDatum(text(), type);
+        return type.alias !== 'jsonpath' || int(1) === 1 ? parseDatum(text(), type) : fail();
     }
   };
   const value = read();

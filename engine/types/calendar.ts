@@ -10,11 +10,14 @@ export const MONTH_NAMES =
   'January February March April May June July August September October November December'.split(' ');
 export const DAY_NAMES = 'Sunday Monday Tuesday Wednesday Thursday Friday Saturday'.split(' ');
 
+/** The Julian day of 1970-01-01. */
+export const JULIAN_EPOCH = 2_440_588;
+
 const DAYS_PER_400_YEARS = 146_097;
 /** From 0000-03-01 to 1970-01-01. Years that start in March end with their leap day. */
 const EPOCH_SHIFT = 719_468;
 /** 4714-11-24 BC and 5874897-12-31, as in PostgreSQL. */
-const [FIRST_DAY, LAST_DAY] = [-2_440_588, 2_145_042_905];
+const [FIRST_DAY, LAST_DAY] = [-JULIAN_EPOCH, 2_145_042_905];
 const FIRST_TIMESTAMP = BigInt(FIRST_DAY) * BigInt(MICROS_PER_DAY);
 
 /** In the proleptic Gregorian calendar. Year 0 is 1 BC; months and days count from 1. */
@@ -49,6 +52,23 @@ export function daysInMonth(year: number, month: number): number {
 /** Sunday is 0. */
 export function dayOfWeek(days: number): number {
   return floorDivide(days + 4, 7)[1];
+}
+
+export function dayOfYear(date: number): number {
+  return date - daysOf(civilOf(date).year, 1, 1) + 1;
+}
+
+/** The Monday of the week that holds 4 January. */
+export function isoYearStart(year: number): number {
+  const fourth = daysOf(year, 1, 4);
+  return fourth - ((dayOfWeek(fourth) + 6) % 7);
+}
+
+/** The ISO year is the calendar's, or one beside it. */
+export function isoWeek(date: number, calendarYear = civilOf(date).year): { year: number; week: number } {
+  const year =
+    calendarYear - Number(date < isoYearStart(calendarYear)) + Number(date >= isoYearStart(calendarYear + 1));
+  return { year, week: Math.trunc((date - isoYearStart(year)) / 7) + 1 };
 }
 
 export function checkDate(days: number): number {

@@ -10,7 +10,7 @@ import {
   splitTimestamp,
   timestampOf,
 } from './calendar.js';
-import { addExact, type Integer } from './integer.js';
+import { addExact, type Integer, roundHalfEven } from './integer.js';
 import { formatClock } from './interval.js';
 import { SqlError } from './sql-error.js';
 import { fixedZone, type TimeZone, UTC, zoneOf } from './time-zone.js';
@@ -20,10 +20,12 @@ const DATES = [
   /^(?<y>\d{3,})[-/.](?<m>\d\d?|[a-z]{3,9})[-/.](?<d>\d\d?)/i,
   /^(?<y>\d{4})(?<m>\d\d)(?<d>\d\d)(?!\d)/,
   /^(?<m>\d\d?)[-/.](?<d>\d\d?)[-/.](?<y>\d{4})/,
-  /^(?:[a-z]{3,9},? )?(?<m>[a-z]{3,9})[ -](?<d>\d\d?)(?:, ?|[ -])(?<y>\d{4})/i,
-  /^(?:[a-z]{3,9},? )?(?<d>\d\d?)[ -](?<m>[a-z]{3,9})[ -](?<y>\d{4})/i,
+  /^(?:[a-z]{3,9},? )?(?<m>[a-z]{3,9})(?: +|-)(?<d>\d\d?)(?:, ?|[ -])(?<y>\d{4})/i,
+  /^(?:[a-z]{3,9},? )?(?<d>\d\d?)[ /-](?<m>[a-z]{3,9})[ /-](?<y>\d{4})/i,
 ];
-const CLOCK = /^[T\s]*(?:(\d\d?):(\d\d?)(?::(\d\d?(?:\.\d*)?))?|(\d\d)(\d\d)(\d\d(?:\.\d*)?))(?:\s*([ap])m\b)?/i;
+const CLOCK = /^[T\s]*(?:(\d\d?):(\d\d?)(?::(\d\d?(?:\.\d*)?))?|(\d\d)(\d\d)(\d\d(?:\.\d*)?)?)(?:\s*([ap])m\b)?/i;
+/** `Wed Dec 17 07:37:16 1997`, as `date` and many logs print it. */
+const YEAR_AFTER_CLOCK = /^([a-z]{3} [a-z]{3} +\d\d?) ([\d:.]{5,}(?: [a-z]{3,4})?) (\d{4})/i;
 const OFFSET = /^([+-])(\d\d?)(?::?(\d\d)(?::?(\d\d))?)?$/;
 const WORDS = new Map([
   ['infinity', Infinity],
@@ -43,6 +45,8 @@ interface Fields {
   zone?: TimeZone;
 }
 
+const fractionOf = (seconds = ''): number => Number(`0.${seconds.split('.')[1] ?? ''}`);
+
 function parseFields(given: string, type: string, needs: keyof Fields): Fields {
   const fail = (): never => {
     throw new SqlError('22007', `invalid input syntax for type ${type}: "${given}"`);
@@ -53,7 +57,7 @@ function parseFields(given: string, type: string, needs: keyof Fields): Fields {
   const fields: Fields = {};
   let text = given.trim();
   const isBc = / bc$/i.test(text);
-  text = text.replace(/ (bc|ad)$/i, '');
+  text = text.replace(/ (bc|ad)$/i, '').replace(YEAR_AFTER_CLOCK, '$1 $3 $2');
   for (const pattern of DATES) {
     const match = pattern.exec(text);
     if (!match?.groups) continue;
@@ -72,7 +76,9 @@ function parseFields(given: string, type: string, needs: keyof Fields): Fields {
     const [hour, minute, second] = [1, 2, 3].map((group) => Number(clock[group] ?? clock[group + 3] ?? 0));
     const half = clock[7]?.toLowerCase();
     fields.clock =
-      ((half ? (hour % 12) + (half === 'p' ? 12 : 0) : hour) * 60 + minute) * 60e6 + Math.round(second * 1e6);
+      ((half ? (hour % 12) + (half === 'p' ? 12 : 0) : hour) * 60 + minute) * 60e6 +
+      Math.trunc(second) * 1e6 +
+      roundHalfEven(fractionOf(clock[3] ?? clock[6]) * 1e6);
     if (minute > 59 || second >= 61 || fields.clock > MICROS_PER_DAY || (half && hour > 12)) overflow();
     text = text.slice(clock[0].length);
   }
@@ -116,7 +122,7 @@ export function parseDate(text: string): number {
 }
 
 export function parseTime(text: string): number {
-  return parseFields(text, 'time', 'clock').clock as number;
+  return /^\s*allballs\s*$/i.test(text) ? 0 : (parseFields(text, 'time', 'clock').clock as number);
 }
 
 const two = (value: number): string => String(value).padStart(2, '0');

@@ -4,11 +4,16 @@ import { divisionByZero, invalidInput, SqlError } from './sql-error.js';
 const MAX_SCALE = 16_383;
 const MAX_WHOLE_DIGITS = 131_072;
 const SMALL_POWERS = Array.from({ length: 16 }, (_, exponent) => Number(`1e${exponent}`));
+const BIG_POWERS = Array.from({ length: 64 }, (_, exponent) => 10n ** BigInt(exponent));
 /** Below this, a coefficient need not be counted in digits to know that it fits. */
 const SURELY_FITS = 1n << 400_000n;
 
+export function bigPowerOfTen(exponent: number): bigint {
+  return BIG_POWERS[exponent] ?? 10n ** BigInt(exponent);
+}
+
 export function powerOfTen(exponent: number): Integer {
-  return SMALL_POWERS[exponent] ?? 10n ** BigInt(exponent);
+  return SMALL_POWERS[exponent] ?? bigPowerOfTen(exponent);
 }
 
 function overflow(): SqlError {
@@ -22,8 +27,15 @@ function divideRounding(dividend: Integer, divisor: Integer): Integer {
     const carry = 2 * Math.abs(rest) >= Math.abs(divisor) ? Math.sign(dividend) * Math.sign(divisor) : 0;
     return (dividend - rest) / divisor + carry;
   }
-  const [a, b] = [BigInt(dividend), BigInt(divisor)];
-  return narrow((2n * a + (a < 0n === b < 0n ? b : -b)) / (2n * b));
+  const a = BigInt(dividend);
+  const b = BigInt(divisor);
+  return narrow((a < 0n === b < 0n ? a + b / 2n : a - b / 2n) / b);
+}
+
+function divideCutting(dividend: Integer, divisor: Integer): Integer {
+  return typeof dividend === 'number' && typeof divisor === 'number'
+    ? (dividend - (dividend % divisor)) / divisor + 0
+    : narrow(BigInt(dividend) / BigInt(divisor));
 }
 
 /** An exact `numeric`: coefficient × 10^-scale. The scale is the one PostgreSQL displays, so 1.50 is 150 at scale 2. */
@@ -93,7 +105,8 @@ export class Decimal {
   divide(other: Decimal, toScale?: number): Decimal {
     if (other.coefficient === 0 && !Number.isNaN(this.coefficient)) throw divisionByZero();
     if (!this.isFinite || !other.isFinite) return new Decimal(this.standIn() / other.standIn() + 0, 0);
-    const [a, b] = [this.leadingGroup(), other.leadingGroup()];
+    const a = this.leadingGroup();
+    const b = other.leadingGroup();
     const weight = a.weight - b.weight - Number(a.value <= b.value);
     const scale = toScale ?? Math.min(Math.max(16 - weight * 4, this.scale, other.scale), 1000);
     const shift = scale + other.scale - this.scale;
@@ -110,7 +123,11 @@ export class Decimal {
     if (!this.isFinite || Number.isNaN(other.coefficient)) return new Decimal(Number.NaN, 0);
     if (!other.isFinite) return this;
     const scale = Math.max(this.scale, other.scale);
-    return new Decimal(narrow(BigInt(this.coefficientAt(scale)) % BigInt(other.coefficientAt(scale))), scale);
+    const [a, b] = [this.coefficientAt(scale), other.coefficientAt(scale)];
+    return new Decimal(
+      typeof a === 'number' && typeof b === 'number' ? (a % b) + 0 : narrow(BigInt(a) % BigInt(b)),
+      scale,
+    );
   }
 
   negate(): Decimal {
@@ -136,7 +153,12 @@ export class Decimal {
   }
 
   truncate(scale: number): Decimal {
-    return this.rescale(scale, (dividend, divisor) => narrow(BigInt(dividend) / BigInt(divisor)));
+    return this.rescale(scale, divideCutting);
+  }
+
+  floor(): Decimal {
+    const whole = this.truncate(0);
+    return whole.compare(this) > 0 ? new Decimal(addExact(whole.coefficient, -1), 0) : whole;
   }
 
   /** Without trailing zeros: 1.50 becomes 1.5. */
@@ -164,6 +186,17 @@ export class Decimal {
   /** The first digit in base 10,000, in which PostgreSQL stores numbers and picks scales, and its power. */
   leadingGroup(): { weight: number; value: number } {
     if (this.coefficient === 0) return { weight: 0, value: 0 };
+    if (typeof this.coefficient === 'number') {
+      const size = Math.abs(this.coefficient);
+      let places = 0;
+      while (places < 15 && size >= SMALL_POWERS[places + 1]) places++;
+      const weight = (places - this.scale) >> 2;
+      const dropped = 4 * weight + this.scale;
+      return {
+        weight,
+        value: dropped < 0 ? size * SMALL_POWERS[-dropped] : Number(divideCutting(size, SMALL_POWERS[dropped])),
+      };
+    }
     const digits = this.digits();
     const exponent = digits.length - 1 - this.scale;
     const weight = Math.floor(exponent / 4);

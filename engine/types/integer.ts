@@ -41,3 +41,8 @@ export function floorDivide(value: Integer, divisor: number): [quotient: number,
   const whole = typeof value === 'number' ? (value - rest) / divisor : Number(value / BigInt(divisor));
   return rest < 0 ? [whole - 1, rest + divisor] : [whole + 0, rest + 0];
 }
+
+export function roundHalfEven(x: number): number {
+  const rounded = Math.round(x);
+  return Math.abs(x % 1) === 0.5 && rounded % 2 !== 0 ? rounded - 1 : rounded;
+}

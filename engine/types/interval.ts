@@ -1,11 +1,14 @@
 import { MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MINUTE, MICROS_PER_SECOND } from './calendar.js';
 import { Interval } from './datum.js';
-import { addExact, fitsInt8, type Integer, multiplyExact, narrow } from './integer.js';
-import { SqlError } from './sql-error.js';
+import { addExact, fitsInt8, type Integer, multiplyExact, narrow, roundHalfEven } from './integer.js';
+import { invalidInput, SqlError, unsupported } from './sql-error.js';
 
-function checked(months: number, days: number, micros: Integer): Interval {
-  if ((months | 0) !== months || (days | 0) !== days || !fitsInt8(micros))
-    throw new SqlError('22008', 'interval out of range');
+function fits(months: number, days: number, micros: Integer): boolean {
+  return (months | 0) === months && (days | 0) === days && fitsInt8(micros);
+}
+
+export function checkedInterval(months: number, days: number, micros: Integer): Interval {
+  if (!fits(months, days, micros)) throw new SqlError('22008', 'interval out of range');
   return new Interval(months | 0, days | 0, addExact(micros, 0));
 }
 
@@ -15,24 +18,23 @@ export function intervalSpan({ months, days, micros }: Interval): Integer {
 }
 
 export function addIntervals(a: Interval, b: Interval): Interval {
-  return checked(a.months + b.months, a.days + b.days, addExact(a.micros, b.micros));
+  return checkedInterval(a.months + b.months, a.days + b.days, addExact(a.micros, b.micros));
 }
 
 export function negateInterval({ months, days, micros }: Interval): Interval {
-  return checked(-months, -days, -micros);
+  return checkedInterval(-months, -days, -micros);
 }
 
 /** Fractions of a month become days, and fractions of a day time. */
 function cascaded(months: number, days: number, micros: number): Interval {
   const spilled = Math.round((months % 1) * 30e6) / 1e6;
-  const time = Math.round(((days % 1) + (spilled % 1)) * MICROS_PER_DAY);
+  const time = roundHalfEven(((days % 1) + (spilled % 1)) * MICROS_PER_DAY);
   const total = micros + (time % MICROS_PER_DAY);
   if (!Number.isFinite(total)) throw new SqlError('22008', 'interval out of range');
-  const rounded = Math.abs(total % 1) === 0.5 ? 2 * Math.round(total / 2) : Math.round(total);
-  return checked(
+  return checkedInterval(
     Math.trunc(months),
     Math.trunc(days) + Math.trunc(spilled) + Math.trunc(time / MICROS_PER_DAY),
-    narrow(BigInt(rounded)),
+    narrow(BigInt(roundHalfEven(total))),
   );
 }
 
@@ -71,51 +73,92 @@ export function unitName(spelling: string): string | undefined {
   return UNITS.get(spelling)?.name;
 }
 
+const AMOUNT = '([+-]?(?:\\d+\\.?\\d*|\\.\\d+))';
+const designators = (letters: string): string => Array.from(letters, (letter) => `(?:${AMOUNT}${letter})?`).join('');
+const ISO_FORMS = [
+  new RegExp(`^p(?=.)${designators('ymwd')}(?:t${designators('hms')})?$`),
+  /^p(\d+)-(\d+)()-(\d+)(?:t(\d+):(\d+):(\d+(?:\.\d+)?))?$/,
+];
+const ISO_UNITS = ['y', 'mon', 'w', 'd', 'h', 'm', 's'];
+const FIELD = /([+-]?)\s*(?:(\d+):(\d*)(?::(\d+)?)?(\.\d*)?|(\d+)-(\d+)|(\d+\.?\d*|\.\d+)\s*([a-z]*))[\s,]*/y;
+
 /** `P1Y2M3DT4H` in words. */
-function fromIso(text: string): string {
-  const [date, time = ''] = text.slice(1).split('t');
-  return `${date.replace('m', 'mon')} ${time}`;
+function fromIso(text: string): string | undefined {
+  const match = ISO_FORMS.map((form) => form.exec(text)).find(Boolean);
+  return match
+    ?.slice(1)
+    .flatMap((amount, i) => (amount ? `${amount} ${ISO_UNITS[i]}` : []))
+    .join(' ');
+}
+
+/** A fraction of a year is whole months; one of a month or a week spills into days, and from there into time. */
+function amountOf(amount: string, unit: { months: number; days: number; micros: number }): Interval {
+  const [digits, decimals = ''] = amount.split('.');
+  const [whole, fraction] = [Number(digits), Number(`0.${decimals}`)];
+  const days = fraction * (unit.months === 1 ? 30 : unit.days);
+  const micros = Math.ceil((days % 1) * MICROS_PER_DAY + fraction * unit.micros - 0.5);
+  return new Interval(
+    whole * unit.months + (unit.months > 1 ? roundHalfEven(fraction * unit.months) : 0),
+    whole * unit.days + Math.trunc(days),
+    addExact(multiplyExact(narrow(BigInt(digits)), unit.micros), micros),
+  );
 }
 
 export function parseInterval(given: string): Interval {
   const fail = (): never => {
-    throw new SqlError('22007', `invalid input syntax for type interval: "${given}"`);
+    throw invalidInput('interval', given, '22007');
+  };
+  const overflow = (): never => {
+    throw new SqlError('22015', `interval field value out of range: "${given}"`);
   };
   const plain = given.trim().toLowerCase();
-  const text = (plain.startsWith('p') ? fromIso(plain) : plain.replace(/^@/, '').replace(/ago$/, '')).trim();
-  const field =
-    /([+-]?)\s*(?:(\d+):(\d+)(?::(\d+(?:\.\d*)?)|(\.\d+))?|(\d+)-(\d+)|(\d+\.?\d*|\.\d+)\s*([a-z]*))[\s,]*/y;
+  if (/^[+-]?infinity$/.test(plain)) throw unsupported('an infinite interval');
+  const text = (
+    plain.startsWith('p') ? (fromIso(plain) ?? fail()) : plain.replace(/^@/, '').replace(/ago$/, '')
+  ).trim();
+  const seen = new Set<string>();
+  const once = (...units: string[]): void => {
+    for (const unit of units) if (seen.size === seen.add(unit).size) fail();
+  };
   let sum = new Interval(0, 0, 0);
+  FIELD.lastIndex = 0;
   do {
-    const [, sign, hours, minutes, seconds, fraction, years, months, amount, word] = field.exec(text) ?? fail();
-    const rest = text.slice(field.lastIndex);
+    const [, sign, hours, minutes, seconds, fraction = '', years, months, amount, word] = FIELD.exec(text) ?? fail();
     let part: Interval;
-    if (years) part = checked(Number(years) * 12 + Number(months), 0, 0);
-    else if (hours) {
-      if (Number(minutes) > 59 || Number(seconds) > 60)
-        throw new SqlError('22015', `interval field value out of range: "${given}"`);
-      const [whole, small] = fraction
-        ? [BigInt(hours), Number(minutes + fraction)]
-        : [BigInt(hours) * 60n + BigInt(minutes), Number(seconds ?? 0)];
-      part = checked(0, 0, narrow(whole * BigInt(MICROS_PER_MINUTE) + BigInt(Math.round(small * 1e6))));
+    if (years) {
+      once('month');
+      part = Number(months) < 12 ? new Interval(Number(years) * 12 + Number(months), 0, 0) : overflow();
+    } else if (hours) {
+      once('hour', 'minute', 'second');
+      // With a fraction, two numbers are minutes and seconds.
+      const [h, m, s] = fraction && !seconds ? ['0', hours, minutes] : [hours, minutes, seconds ?? '0'];
+      if (Number(m) > 59 || Number(s) > 60) overflow();
+      const rest = (Number(m) * 60 + Number(s)) * MICROS_PER_SECOND + roundHalfEven(Number(`0${fraction}`) * 1e6);
+      part = new Interval(0, 0, addExact(multiplyExact(narrow(BigInt(h)), MICROS_PER_HOUR), rest));
     } else {
-      const unit = UNITS.get(word || (rest === '' ? 's' : /^[+-]?\d+:/.test(rest) ? 'd' : '')) ?? fail();
-      const count = Number(amount);
-      part = cascaded(
-        unit.months > 1 ? Math.round(count * unit.months) : count * unit.months,
-        count * unit.days,
-        count * unit.micros,
-      );
+      const rest = text.slice(FIELD.lastIndex);
+      const unit = UNITS.get(word || (rest === '' ? 's' : /^[+-]?\d+(:|\s*h)/.test(rest) ? 'd' : '')) ?? fail();
+      once(unit.name);
+      part = amountOf(amount, unit);
     }
-    sum = addIntervals(sum, sign === '-' ? negateInterval(part) : part);
-  } while (field.lastIndex < text.length);
+    if (sign === '-') part = new Interval(-part.months, -part.days, -part.micros);
+    if (!fits(part.months, part.days, part.micros)) overflow();
+    sum = addIntervals(sum, part);
+  } while (FIELD.lastIndex < text.length);
   return plain.endsWith('ago') ? negateInterval(sum) : sum;
+}
+
+/** The whole hours, and the micros beyond them. Both have the sign of the whole. */
+export function splitHours(micros: Integer): [hours: number, micros: number] {
+  if (typeof micros === 'bigint')
+    return [Number(micros / BigInt(MICROS_PER_HOUR)), Number(micros % BigInt(MICROS_PER_HOUR))];
+  const rest = micros % MICROS_PER_HOUR;
+  return [(micros - rest) / MICROS_PER_HOUR + 0, rest + 0];
 }
 
 /** Of micros that are not negative. */
 export function formatClock(micros: Integer): string {
-  const hours = typeof micros === 'bigint' ? micros / BigInt(MICROS_PER_HOUR) : Math.floor(micros / MICROS_PER_HOUR);
-  const rest = typeof micros === 'bigint' ? Number(micros % BigInt(MICROS_PER_HOUR)) : micros % MICROS_PER_HOUR;
+  const [hours, rest] = splitHours(micros);
   const parts = [hours, Math.floor(rest / MICROS_PER_MINUTE), Math.floor(rest / MICROS_PER_SECOND) % 60];
   const fraction = `.${String(rest % MICROS_PER_SECOND).padStart(6, '0')}`.replace(/\.?0*$/, '');
   return parts.map((part) => String(part).padStart(2, '0')).join(':') + fraction;

@@ -40,6 +40,7 @@ const ROWS: [
   ['name', 'text', 19, 1003, 64],
   ['char', 'text', 18, 1002, 1, '"char"'],
   ['json', 'text', 114, 199, -1],
+  ['jsonpath', 'text', 4072, 4073, -1],
   ['void', 'text', 2278, 0, 4],
   ['oid', 'int8', 26, 1028, 4],
   ['regproc', 'int8', 24, 1008, 4],

@@ -5,6 +5,7 @@ import { Decimal } from './decimal.js';
 import { fitsInt8, type Integer, narrow } from './integer.js';
 import { formatClock, formatInterval, parseInterval } from './interval.js';
 import { formatJson, parseJson } from './json.js';
+import { formatJsonPath, parseJsonPath } from './jsonpath.js';
 import { innermost, typeFromOid, typeName } from './names.js';
 import { SqlError } from './sql-error.js';
 import { zoneOf } from './time-zone.js';
@@ -24,7 +25,7 @@ function tooLarge(text: string, type: DataType): never {
 
 function parseInteger(text: string, type: DataType): Integer {
   const [, sign, digits] =
-    /^\s*([+-]?)(\d+(?:_\d+)*|0x[\da-f_]+|0o[0-7_]+|0b[01_]+)\s*$/i.exec(text) ?? invalid(text, type);
+    /^\s*([+-]?)(\d+(?:_\d+)*|0x(?:_?[\da-f])+|0o(?:_?[0-7])+|0b(?:_?[01])+)\s*$/i.exec(text) ?? invalid(text, type);
   const size =
     digits.length < 16 && !digits.includes('_') ? Number(digits) : narrow(BigInt(digits.replaceAll('_', '')));
   const value = sign === '-' && size !== 0 ? -size : size;
@@ -57,7 +58,7 @@ function formatReal(value: number, isSingle: boolean): string {
 
 function parseBytes(text: string, type: DataType): Uint8Array {
   if (text.startsWith('\\x')) {
-    const digits = text.slice(2).replace(/\s/g, '');
+    const digits = text.slice(2).replace(/\s*(\S{2}|$)/gy, '$1');
     if (digits.length % 2 !== 0 || /[^\da-f]/i.test(digits)) throw new SqlError('22023', 'invalid hexadecimal data');
     return Buffer.from(digits, 'hex');
   }
@@ -84,11 +85,12 @@ function parseArray(given: string, type: ArrayType, zone: string): Datum[] {
   const item = (element: DataType): Datum => {
     if (accept('{')) return element.kind === 'array' ? list(element.element) : fail();
     const isQuoted = accept('"');
+    const start = at;
     let token = '';
     for (; at < text.length && !(isQuoted ? '"' : ',{}"').includes(text[at]); at++)
       token += text[text[at] === '\\' ? ++at : at];
     if (isQuoted ? !accept('"') : token === '') fail();
-    if (!isQuoted && token.trim().toUpperCase() === 'NULL') return null;
+    if (!isQuoted && text.slice(start, at).trim().toUpperCase() === 'NULL') return null;
     return parseDatum(isQuoted ? token : token.trimEnd(), element, zone);
   };
   const list = (element: DataType): Datum[] => {
@@ -166,7 +168,7 @@ export function parseDatum(text: string, type: DataType, timeZone = 'UTC'): Datu
       return parseStruct(text, type, timeZone);
     default:
       if (type.alias === 'json') parseJson(text);
-      return text;
+      return type.alias === 'jsonpath' ? formatJsonPath(parseJsonPath(text)) : text;
   }
 }
 

@@ -58,7 +58,12 @@ export class TimeZone {
   constructor(
     readonly name: string,
     private readonly offsetOfSecond: (second: number) => number,
+    private readonly abbreviationOfSecond: (second: number) => string = () => name,
   ) {}
+
+  abbreviationAt(instant: Integer): string {
+    return this.abbreviationOfSecond(floorDivide(instant, MICROS_PER_SECOND)[0]);
+  }
 
   /** Seconds east of Greenwich at a finite instant. */
   offsetAt(instant: Integer): number {
@@ -100,25 +105,55 @@ function secondsOf(hours = '0', minutes = '0', seconds = '0'): number {
   return Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds);
 }
 
+function millisOf(second: number): number {
+  return Math.min(Math.max(second, -LAST_SECOND), LAST_SECOND) * 1000;
+}
+
 /** From the time zone database that Node.js carries. Throws a RangeError for a name that it lacks. */
 function namedZone(name: string): TimeZone {
   const format = new Intl.DateTimeFormat('en-US', { timeZone: name, timeZoneName: 'longOffset' });
   const exact = (second: number): number => {
-    const text = format.format(Math.min(Math.max(second, -LAST_SECOND), LAST_SECOND) * 1000);
+    const text = format.format(millisOf(second));
     const [, sign, ...parts] = /GMT([+\u2212-])(\d+):(\d+)(?::(\d+))?/.exec(text) ?? ['', '+'];
     return sign === '+' ? secondsOf(...parts) : -secondsOf(...parts);
   };
   const byDay = new Map<number, number>();
   const atStartOf = (day: number): number => remembered(byDay, day, () => exact(day * DAY_SECONDS));
-  return new TimeZone(name, (second) => {
+  const offsetOf = (second: number): number => {
     const day = Math.floor(second / DAY_SECONDS);
     return atStartOf(day) === atStartOf(day + 1) ? atStartOf(day) : exact(second);
-  });
+  };
+  const byOffset = new Map<number, string>();
+  const abbreviationOf = (second: number): string =>
+    remembered(byOffset, offsetOf(second), () => abbreviation(name, second, offsetOf(second)));
+  return new TimeZone(name, offsetOf, abbreviationOf);
+}
+
+/** Node.js knows a zone's letters only in the locales that use them. Other zones get their offset, such as `+0545`. */
+function abbreviation(timeZone: string, second: number, offset: number): string {
+  for (const locale of ['en-US', 'en-GB', 'en-AU', 'en-IN', 'ja-JP']) {
+    const parts = new Intl.DateTimeFormat(locale, { timeZone, timeZoneName: 'short' }).formatToParts(millisOf(second));
+    const letters = parts.find(({ type }) => type === 'timeZoneName')?.value ?? '';
+    if (/^[A-Z]+$/.test(letters)) return letters;
+  }
+  const minutes = Math.trunc(Math.abs(offset) / 60);
+  return (
+    (offset < 0 ? '-' : '+') +
+    String(Math.trunc(minutes / 60) * 100 + (minutes % 60))
+      .padStart(4, '0')
+      .replace(/00$/, '')
+  );
+}
+
+/** In seconds east of Greenwich. */
+export function offsetOfAbbreviation(letters: string): number | undefined {
+  const minutes = ABBREVIATIONS.get(letters.toLowerCase());
+  return minutes === undefined ? undefined : minutes * 60;
 }
 
 function findZone(name: string): TimeZone {
-  const minutes = ABBREVIATIONS.get(name.toLowerCase());
-  if (minutes !== undefined) return fixedZone(name, minutes * 60);
+  const offset = offsetOfAbbreviation(name);
+  if (offset !== undefined) return fixedZone(name, offset);
   // POSIX counts west of Greenwich: UTC+3 is three hours behind.
   const [, sign, ...parts] = /^(?:[a-z]+|<[^>]*>)?([+-]?)(\d{1,2})(?::(\d\d)(?::(\d\d))?)?$/i.exec(name) ?? [];
   if (sign !== undefined) return fixedZone(name, sign === '-' ? secondsOf(...parts) : 0 - secondsOf(...parts));

@@ -4,9 +4,8 @@ import { type Datum, type Interval, Jsonb, type Row } from '../../types/datum.js
 import { addIntervals, multiplyInterval, negateInterval } from '../../types/interval.js';
 import { jsonObject } from '../../types/json.js';
 import { SqlError } from '../../types/sql-error.js';
-import { formatDatum } from '../../types/text.js';
 import { type ExprContext, TIME_ZONE } from '../context.js';
-import { jsonConverter } from '../to-json.js';
+import { jsonConverter, jsonKeyConverter, jsonKeyPrinter, jsonPrinter } from '../to-json.js';
 import { type AggregateDefinition, type FoldMaker, signaturesOf } from './definition.js';
 
 /** A fold that needs all its rows at once, and is NULL over none. */
@@ -32,17 +31,8 @@ function joined(rows: Row[]): Datum[] {
 }
 
 function objectFold(call: AggregateCall, context: ExprContext): FoldMaker {
-  const keyType = call.args[0].type;
-  const convertKey = jsonConverter(keyType, zoneIn(context));
+  const nameOf = jsonKeyConverter(call.args[0].type, zoneIn(context));
   const convert = jsonConverter(call.args[1].type, zoneIn(context));
-  const nameOf = (key: Datum): string => {
-    if (key === null) throw new SqlError('22023', 'field name must not be null');
-    if (['array', 'struct', 'jsonb'].includes(keyType.kind)) {
-      throw new SqlError('22023', 'key value must be scalar, not array, composite, or json');
-    }
-    const name = convertKey(key);
-    return typeof name === 'object' ? formatDatum(key, keyType) : String(name);
-  };
   return collecting(
     (rows) => new Jsonb(jsonObject(rows.map(([key, value]) => [nameOf(key), value === null ? null : convert(value)]))),
   );
@@ -118,6 +108,39 @@ export const COLLECTIONS: AggregateDefinition[] = [
     strictIn: [],
     strategy: 'ordered',
     fold: objectFold,
+  },
+  {
+    signatures: ['json_agg(any) -> json'],
+    description: 'The values as a JSON array, NULLs included.',
+    strictIn: [],
+    strategy: 'ordered',
+    fold({ args: [{ type }] }, context) {
+      const print = jsonPrinter(type, zoneIn(context));
+      const lineBreak = type.kind === 'array' || type.kind === 'struct' ? '\n ' : '';
+      return collecting(
+        (rows) => `[${rows.map(([value], i) => (i > 0 && value !== null ? lineBreak : '') + print(value)).join(', ')}]`,
+      );
+    },
+  },
+  {
+    signatures: ['json_object_agg(any, any) -> json'],
+    description: 'The keys and values as a JSON object.',
+    strictIn: [],
+    strategy: 'ordered',
+    fold({ args }, context) {
+      const [printKey, print] = [jsonKeyPrinter, jsonPrinter].map((printer, i) =>
+        printer(args[i].type, zoneIn(context)),
+      );
+      return collecting((rows) => `{ ${rows.map(([key, value]) => `${printKey(key)} : ${print(value)}`).join(', ')} }`);
+    },
+  },
+  {
+    signatures: signaturesOf('approx_percentile', '(float8, float8) -> float8', '(float8, float8, float8) -> float8'),
+    description:
+      'The value at a fraction of the order, rounded down. It is exact, whatever error the second argument allows.',
+    orderedSet: true,
+    strategy: 'ordered',
+    fold: () => percentile((rows, fraction) => rows[Math.floor(fraction * (rows.length - 1))][0]),
   },
   {
     signatures: signaturesOf(

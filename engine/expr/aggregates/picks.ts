@@ -1,7 +1,6 @@
 import type { AggregateCall } from '../../plan/expr.js';
 import { comparatorOf } from '../../types/compare.js';
 import type { Datum, Row } from '../../types/datum.js';
-import { SqlError } from '../../types/sql-error.js';
 import { type AggregateDefinition, type Fold, type FoldMaker, signaturesOf } from './definition.js';
 
 /** The first argument of the row that is best in the argument at `position`; among equals, of the earliest. */
@@ -20,7 +19,7 @@ function bestBy(call: AggregateCall, position: number, descending: boolean): Fol
 }
 
 class First implements Fold {
-  protected rows = 0;
+  private rows = 0;
   private value: Datum = null;
 
   add([value]: Row): void {
@@ -29,13 +28,6 @@ class First implements Fold {
 
   result(): Datum {
     return this.value;
-  }
-}
-
-class Only extends First {
-  override result(): Datum {
-    if (this.rows > 1) throw new SqlError('21000', 'more than one row returned by a subquery used as an expression');
-    return super.result();
   }
 }
 
@@ -83,14 +75,5 @@ export const PICKS: AggregateDefinition[] = [
     description: 'The value in the last row of its ORDER BY, NULL or not.',
     strictIn: [],
     backwards: true,
-  },
-  {
-    signatures: ['single_value(T) -> T'],
-    description: 'The value of a scalar subquery.',
-    internal: true,
-    strictIn: [],
-    strategy: 'ordered',
-    rowsNeeded: 2,
-    fold: () => () => new Only(),
   },
 ];

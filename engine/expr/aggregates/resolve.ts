@@ -89,8 +89,3 @@ export function resolveWindowFunction(name: string, given: Expr[], options: Wind
   const { args, type } = resolveSignature(name, definition.signatures, given);
   return { name, args, distinct: false, order: [], type, frame, ...(ignoreNulls && { ignoreNulls }) };
 }
-
-/** The one value of a scalar subquery: NULL over no rows, error 21000 over several. */
-export function singleValue(value: Expr): AggregateCall {
-  return { name: 'single_value', args: [value], distinct: false, order: [], type: value.type };
-}

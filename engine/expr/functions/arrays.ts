@@ -1,16 +1,19 @@
 import { comparatorOf } from '../../types/compare.js';
 import type { ArrayType, DataType } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
-import type { Decimal } from '../../types/decimal.js';
+import { Decimal } from '../../types/decimal.js';
 import { addExact } from '../../types/integer.js';
+import { addIntervals } from '../../types/interval.js';
 import { aliasOf, innermost } from '../../types/names.js';
-import { SqlError } from '../../types/sql-error.js';
+import { SqlError, unsupported } from '../../types/sql-error.js';
 import { type CallSite, define, defineFor, type FunctionDefinition } from '../definition.js';
 import { printer } from './formatting.js';
 import { type Int, int8 } from './numbers.js';
 
 type List = Datum[];
 type Compare = (a: Datum, b: Datum) => number;
+
+export const MAX_ARRAY_LENGTH = 2 ** 24;
 
 export function depthOf(type: DataType): number {
   return type.kind === 'array' ? 1 + depthOf(type.element) : 0;
@@ -68,6 +71,26 @@ function sort(compare: Compare, array: List, descending = false, nullsFirst = de
 
 function total<T extends Datum>(add: (a: T, b: T) => T): (array: (T | null)[]) => T | null {
   return (array) => array.reduce((sum, next) => (sum === null || next === null ? (sum ?? next) : add(sum, next)), null);
+}
+
+function fill(value: Datum, lengths: (number | null)[] | null): List {
+  if (lengths === null || lengths.includes(null)) throw new SqlError('22004', 'dimension values cannot be null');
+  if (lengths.length > 1) throw unsupported('array_fill in more than one dimension');
+  const length = lengths[0] ?? 0;
+  if (length < 0 || length > MAX_ARRAY_LENGTH)
+    throw new SqlError('54000', `array size exceeds the maximum allowed (${MAX_ARRAY_LENGTH})`);
+  return new Array(length).fill(value);
+}
+
+function sample(array: List, count = array.length): List {
+  if (count < 0 || count > array.length)
+    throw new SqlError('22023', `sample size must be between 0 and ${array.length}`);
+  const shuffled = [...array];
+  for (let i = 0; i < count; i++) {
+    const other = i + Math.floor(Math.random() * (shuffled.length - i));
+    [shuffled[i], shuffled[other]] = [shuffled[other], shuffled[i]];
+  }
+  return shuffled.slice(0, count);
 }
 
 const NULLS = { takesNulls: true };
@@ -158,10 +181,10 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
     defineFor(
       `array_position${params} -> int4`,
       'Where a value first stands, from a position on.',
-      comparing(
-        (compare, array: List | null, value: Datum, from: number = 1) =>
-          positions(compare, array, value)?.find((position) => position >= from) ?? null,
-      ),
+      comparing((compare, array: List | null, value: Datum, from: number | null = 1) => {
+        if (from === null && array?.length) throw new SqlError('22004', 'initial position must not be null');
+        return positions(compare, array, value)?.find((position) => position >= (from ?? 1)) ?? null;
+      }),
       NULLS,
     ),
   ),
@@ -211,6 +234,11 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
     SUMS,
     total<Int>((a, b) => int8(addExact(a, b))),
   ),
+  define('array_sum(int8[]) -> numeric', SUMS, (array: (Int | null)[]) => {
+    const sum = total<Int>(addExact)(array);
+    return sum === null ? null : Decimal.fromInteger(sum);
+  }),
+  define('array_sum(interval[]) -> interval', SUMS, total(addIntervals)),
   define(
     'array_sum(numeric[]) -> numeric',
     SUMS,
@@ -247,15 +275,33 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
       NULLS,
     ),
   ),
-  defineFor(
-    '@>(T[], T[]) -> bool',
-    'Contains.',
-    containment((a, b, isIn) => b.every(isIn(a))),
+  ...['@>', 'array_contains'].map((name) =>
+    defineFor(
+      `${name}(T[], T[]) -> bool`,
+      'Contains.',
+      containment((a, b, isIn) => b.every(isIn(a))),
+    ),
   ),
+  ...['<@', 'array_contained'].map((name) =>
+    defineFor(
+      `${name}(T[], T[]) -> bool`,
+      'Is contained in.',
+      containment((a, b, isIn) => a.every(isIn(b))),
+    ),
+  ),
+  define('array_fill(T, int4[]) -> T[]', 'A value, repeated to the one length given.', fill, NULLS),
+  define('array_shuffle(T[]) -> T[]', 'In random order.', sample, { volatility: 'volatile' }),
+  define('array_sample(T[], int4) -> T[]', 'Some of the elements, at random.', sample, { volatility: 'volatile' }),
   defineFor(
-    '<@(T[], T[]) -> bool',
-    'Is contained in.',
-    containment((a, b, isIn) => a.every(isIn(b))),
+    'width_bucket(T, T[]) -> int4',
+    'How many of the sorted bounds a value has reached.',
+    ({ types: [type] }) => {
+      const compare = comparatorOf(type);
+      return (value: Datum, bounds: List) => {
+        if (bounds.includes(null)) throw new SqlError('22004', 'thresholds array must not contain NULLs');
+        return bounds.filter((bound) => compare(value, bound) >= 0).length;
+      };
+    },
   ),
   defineFor(
     '&&(T[], T[]) -> bool',

@@ -12,12 +12,29 @@ import {
   timestampOf,
 } from '../../types/calendar.js';
 import { Interval } from '../../types/datum.js';
-import { addExact, floorDivide, type Integer, multiplyExact, narrow, subtractExact } from '../../types/integer.js';
-import { addIntervals, divideInterval, intervalSpan, multiplyInterval, negateInterval } from '../../types/interval.js';
+import {
+  addExact,
+  floorDivide,
+  type Integer,
+  multiplyExact,
+  narrow,
+  roundHalfEven,
+  subtractExact,
+} from '../../types/integer.js';
+import {
+  addIntervals,
+  checkedInterval,
+  divideInterval,
+  intervalSpan,
+  multiplyInterval,
+  negateInterval,
+} from '../../types/interval.js';
 import { SqlError } from '../../types/sql-error.js';
 import { fixedZone, type TimeZone, UTC, zoneOf } from '../../types/time-zone.js';
 import { STATEMENT_TIME, TIME_ZONE } from '../context.js';
 import { type CallSite, define, defineFor, type FunctionDefinition } from '../definition.js';
+
+const SECONDS_TO_2000 = 946_684_800;
 
 /** The zone in which the call's timestamps are read: none, unless one of them is a timestamptz. */
 export function zoneAt({ context, types, type }: CallSite): TimeZone {
@@ -51,12 +68,12 @@ function checkFinite(...values: Integer[]): void {
 /** Whole days of the micros become days, and both parts take one sign. */
 function justifyHours({ months, days, micros }: Interval): Interval {
   const total = BigInt(days) * BigInt(MICROS_PER_DAY) + BigInt(micros);
-  return new Interval(months, Number(total / BigInt(MICROS_PER_DAY)), Number(total % BigInt(MICROS_PER_DAY)));
+  return checkedInterval(months, Number(total / BigInt(MICROS_PER_DAY)), Number(total % BigInt(MICROS_PER_DAY)));
 }
 
 function justifyDays({ months, days, micros }: Interval): Interval {
   const total = months * 30 + days;
-  return new Interval(Math.trunc(total / 30) + 0, (total % 30) + 0, micros);
+  return checkedInterval(Math.trunc(total / 30) + 0, (total % 30) + 0, micros);
 }
 
 function age(later: Integer, earlier: Integer): Interval {
@@ -78,14 +95,19 @@ function age(later: Integer, earlier: Integer): Interval {
 }
 
 function bin(stride: Interval, time: Integer, origin: Integer): Integer {
+  if (isInfinite(time)) return time;
+  if (isInfinite(origin)) throw new SqlError('22008', 'origin out of range');
   if (stride.months !== 0)
     throw new SqlError('0A000', 'timestamps cannot be binned into intervals containing months or years');
-  const size = stride.days * MICROS_PER_DAY + Number(stride.micros);
+  const size = intervalSpan(stride);
   if (size <= 0) throw new SqlError('22008', 'stride must be greater than zero');
-  return isInfinite(time) ? time : subtractExact(time, floorDivide(subtractExact(time, origin), size)[1]);
+  const elapsed = subtractExact(time, origin);
+  const rest =
+    typeof size === 'number' ? floorDivide(elapsed, size)[1] : narrow(((BigInt(elapsed) % size) + size) % size);
+  return checkTimestamp(subtractExact(time, rest));
 }
 
-export function makeDate(year: number, month: number, day: number): number {
+function makeDate(year: number, month: number, day: number): number {
   const astronomical = year < 0 ? year + 1 : year;
   if (year === 0 || month < 1 || month > 12 || day < 1 || day > daysInMonth(astronomical, month)) {
     throw new SqlError('22008', `date field value out of range: ${year}-${month}-${day}`);
@@ -93,17 +115,45 @@ export function makeDate(year: number, month: number, day: number): number {
   return checkDate(daysOf(astronomical, month, day));
 }
 
-export function makeTime(hour: number, minute: number, second: number): number {
-  const micros = hour * MICROS_PER_HOUR + minute * MICROS_PER_MINUTE + Math.round(second * 1e6);
+function makeTime(hour: number, minute: number, second: number): number {
+  const micros = hour * MICROS_PER_HOUR + minute * MICROS_PER_MINUTE + roundHalfEven(second * 1e6);
   if (hour >= 0 && minute >= 0 && minute < 60 && second >= 0 && second <= 60 && micros <= MICROS_PER_DAY) return micros;
   throw new SqlError('22008', `time field value out of range: ${hour}:${minute}:${second}`);
 }
 
+function microsOf(seconds: number): Integer {
+  if (!Number.isFinite(seconds * 1e6)) throw new SqlError('22008', 'date/time field value out of range');
+  return narrow(BigInt(roundHalfEven(seconds * 1e6)));
+}
+
+type Period = [start: Integer | null, end: Integer | null];
+
+/** A period holds its start but not its end, and may be given backwards. */
+function overlaps(...periods: [Period, Period]): boolean | null {
+  const [[start1, end1], [start2, end2]] = periods.map(([a, b]) =>
+    a === null || (b !== null && a > b) ? [b, a] : [a, b],
+  );
+  if (start1 === null || start2 === null) return null;
+  const [laterStart, earlierEnd] = start1 > start2 ? [start1, end2] : [start2, end1];
+  if (start1 !== start2 && earlierEnd !== null && laterStart < earlierEnd) return true;
+  return end1 === null || end2 === null ? null : start1 === start2;
+}
+
+const overlapping: FunctionDefinition['make'] = (site) => {
+  const [zone, isTime] = [zoneAt(site), site.types[0].kind === 'time'];
+  const period = (start: Integer | null, end: Integer | Interval | null): Period => {
+    if (!(end instanceof Interval)) return [start, end];
+    return [start, start === null ? null : isTime ? clockAfter(Number(start), end.micros) : shift(start, end, 1, zone)];
+  };
+  return (a: Integer | null, b: Integer | null, c: Integer | null, d: Integer | null) =>
+    overlaps(period(a, b), period(c, d));
+};
+
 function fromEpoch(seconds: number): Integer {
   if (Number.isNaN(seconds)) throw new SqlError('22008', 'timestamp cannot be NaN');
   if (!Number.isFinite(seconds)) return seconds;
-  const whole = Math.floor(seconds);
-  return checkTimestamp(narrow(BigInt(whole) * 1_000_000n + BigInt(Math.round((seconds - whole) * 1e6))));
+  // PostgreSQL rounds the micros since 2000.
+  return checkTimestamp(addExact(microsOf(seconds - SECONDS_TO_2000), SECONDS_TO_2000 * 1e6));
 }
 
 function series(includesEnd: boolean): FunctionDefinition['make'] {
@@ -134,8 +184,12 @@ const clockAfter = (time: number, micros: Integer): number => floorDivide(addExa
 const afterMidnight = (date: number, micros: Integer): Integer =>
   isInfinite(date) ? date : checkTimestamp(timestampOf(date, micros));
 const addDays = (date: number, days: number): number => (isInfinite(date) ? date : checkDate(date + days));
-const zoneFrom = (zone: string | Interval): TimeZone =>
-  typeof zone === 'string' ? zoneOf(zone) : fixedZone('', Number(intervalSpan(zone)) / 1e6);
+const zoneFrom = (zone: string | Interval): TimeZone => {
+  if (typeof zone === 'string') return zoneOf(zone);
+  if (zone.months !== 0 || zone.days !== 0)
+    throw new SqlError('22023', 'an interval time zone must not include months or days');
+  return fixedZone('', Math.trunc(Number(zone.micros) / 1e6));
+};
 const currentTime = (): number => Math.round((performance.timeOrigin + performance.now()) * 1000);
 
 const BOTH = 'for timestamp timestamptz';
@@ -167,7 +221,7 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
   ),
   define(`-(N, N) -> interval ${BOTH}`, SUBTRACTS, (a: Integer, b: Integer) => {
     checkFinite(a, b);
-    return justifyHours(new Interval(0, 0, subtractExact(a, b)));
+    return justifyHours(checkedInterval(0, 0, subtractExact(a, b)));
   }),
   define('+(date, int4) -> date', ADDS, addDays, FIRST),
   define('+(int4, date) -> date', ADDS, (days: number, date: number) => addDays(date, days), SECOND),
@@ -212,23 +266,25 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
   define('/(interval, float8) -> interval', 'Divides. Integers are cut toward zero.', divideInterval),
   define('justify_hours(interval) -> interval', 'With each 24 hours as a day.', justifyHours),
   define('justify_days(interval) -> interval', 'With each 30 days as a month.', justifyDays),
-  define('justify_interval(interval) -> interval', 'Both of these, with one sign.', (interval: Interval) =>
-    justifyDays(justifyHours(new Interval(0, 0, intervalSpan(interval)))),
-  ),
+  define('justify_interval(interval) -> interval', 'Both of these, with one sign.', (interval: Interval) => {
+    const [span, day] = [BigInt(intervalSpan(interval)), BigInt(MICROS_PER_DAY)];
+    return justifyDays(new Interval(0, Number(span / day), Number(span % day)));
+  }),
   defineFor(
     `age(N, N) -> interval ${BOTH}`,
-    'The difference, in years, months and days.',
+    'The difference, in years, months and days; of one, from the start of today.',
     zoned((zone, a: Integer, b: Integer) => age(zone.toLocal(a), zone.toLocal(b))),
   ),
   define(
     'timezone(N, timestamptz) -> timestamp for text interval',
     'AT TIME ZONE.',
-    (zone: string | Interval, time: Integer) => zoneFrom(zone).toLocal(time),
+    (zone: string | Interval, time: Integer) =>
+      isInfinite(time) ? time : checkTimestamp(zoneFrom(zone).toLocal(time)),
   ),
   define(
     'timezone(N, timestamp) -> timestamptz for text interval',
     'AT TIME ZONE.',
-    (zone: string | Interval, time: Integer) => zoneFrom(zone).toInstant(time),
+    (zone: string | Interval, time: Integer) => (isInfinite(time) ? time : zoneFrom(zone).toInstant(time)),
   ),
   define(`date_bin(interval, N, N) -> N ${BOTH}`, 'The start of the bin, counted from an origin.', bin, SECOND),
   ...['(N, interval)', '(N, interval, interval)'].map((params) =>
@@ -238,6 +294,32 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
       (time: Integer, size: Interval, offset?: Interval) => bin(size, time, offset ? intervalSpan(offset) : 0),
       FIRST,
     ),
+  ),
+  ...Object.entries({ date_add: 1, date_subtract: -1 }).map(([name, sign]) =>
+    defineFor(
+      `${name}(timestamptz, interval, text?) -> timestamptz`,
+      'Moves by an interval, optionally in a zone.',
+      zoned((zone, time: Integer, by: Interval, zoneName?: string) =>
+        shift(time, by, sign, zoneName === undefined ? zone : zoneOf(zoneName)),
+      ),
+    ),
+  ),
+  defineFor(
+    `age(N) -> interval ${BOTH}`,
+    'The difference, in years, months and days; of one, from the start of today.',
+    (site) => {
+      const [zone, own] = [zoneOf(site.context.get(TIME_ZONE) ?? 'UTC'), zoneAt(site)];
+      return (time: Integer) => {
+        const [today] = splitTimestamp(zone.toLocal(site.context.get(STATEMENT_TIME) ?? currentTime()));
+        return age(timestampOf(today, 0), own.toLocal(time));
+      };
+    },
+    { volatility: 'stable', needsConnection: true },
+  ),
+  ...['N, N, N, N', 'N, interval, N, interval', 'N, N, N, interval', 'N, interval, N, N'].map((params) =>
+    defineFor(`overlaps(${params}) -> bool ${BOTH} time`, 'OVERLAPS, of two periods.', overlapping, {
+      takesNulls: true,
+    }),
   ),
   define('make_date(int4, int4, int4) -> date', 'From its fields.', makeDate),
   define('make_time(int4, int4, float8) -> time', 'From its fields.', makeTime),
@@ -257,20 +339,16 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
       `make_interval(${params}) -> interval`,
       'From years, months, weeks, days, hours, minutes and seconds.',
       (years = 0, months = 0, weeks = 0, days = 0, hours = 0, minutes = 0, seconds = 0) =>
-        addIntervals(
-          new Interval(years * 12, weeks * 7, multiplyExact(hours * 60 + minutes, MICROS_PER_MINUTE)),
-          new Interval(months, days, Math.round(seconds * 1e6)),
+        checkedInterval(
+          years * 12 + months,
+          weeks * 7 + days,
+          addExact(multiplyExact(hours * 60 + minutes, MICROS_PER_MINUTE), microsOf(seconds)),
         ),
     ),
   ),
+  define('to_timestamp(float8) -> timestamptz', 'From seconds since 1970.', fromEpoch, FIRST),
   define(
-    'to_timestamp(float8) -> timestamptz',
-    'From seconds since 1970, or from text by a pattern.',
-    fromEpoch,
-    FIRST,
-  ),
-  define(
-    'isfinite(N) -> bool for date timestamp timestamptz',
+    'isfinite(N) -> bool for date timestamp timestamptz interval',
     'False for infinity.',
     (value: Integer) => !isInfinite(value),
   ),

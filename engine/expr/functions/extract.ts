@@ -1,8 +1,11 @@
 import {
   civilOf,
   dayOfWeek,
+  dayOfYear,
   daysOf,
   isInfinite,
+  isoWeek,
+  JULIAN_EPOCH,
   MICROS_PER_DAY,
   MICROS_PER_HOUR,
   MICROS_PER_MINUTE,
@@ -12,21 +15,13 @@ import {
 import { type Datum, Interval } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
 import { addExact, type Integer, multiplyExact } from '../../types/integer.js';
-import { intervalSpan, unitName } from '../../types/interval.js';
+import { intervalSpan, splitHours, unitName } from '../../types/interval.js';
 import { typeName } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
 import { zoneOf } from '../../types/time-zone.js';
 import { type CallSite, defineFor, type FunctionDefinition, rememberLast } from '../definition.js';
 import { zoneAt } from './datetime.js';
 
-/** The Thursday of its week decides an ISO week's year. */
-export function isoWeek(date: number): { year: number; week: number } {
-  const thursday = date - ((dayOfWeek(date) + 6) % 7) + 3;
-  const { year } = civilOf(thursday);
-  return { year, week: Math.floor((thursday - daysOf(year, 1, 1)) / 7) + 1 };
-}
-
-export const dayOfYear = (date: number): number => date - daysOf(civilOf(date).year, 1, 1) + 1;
 const withoutYearZero = (count: number): number => (count > 0 ? count : count - 1);
 const era = (years: number) => (date: number) => withoutYearZero(Math.ceil(civilOf(date).year / years));
 const table = <T>(entries: Record<string, T>): Map<string, T> => new Map(Object.entries(entries));
@@ -44,6 +39,7 @@ const OF_DATE = table<(date: number) => number>({
   dow: dayOfWeek,
   isodow: (date) => dayOfWeek(date) || 7,
   doy: dayOfYear,
+  julian: (date) => date + JULIAN_EPOCH,
 });
 const OF_CLOCK = table<(micros: number) => Decimal>({
   hour: (micros) => new Decimal(Math.trunc(micros / MICROS_PER_HOUR) + 0, 0),
@@ -63,8 +59,9 @@ const MICROS = table({ microseconds: 1, milliseconds: 1e3, second: 1e6, minute: 
 const unitOf = (spelling: string): string => unitName(spelling.toLowerCase()) ?? spelling.toLowerCase();
 const whole = (value: number): Decimal => new Decimal(Math.trunc(value) + 0, 0);
 
-function refuse(unit: string, { types }: CallSite): never {
-  const isKnown = [OF_DATE, OF_CLOCK, OF_OFFSET].some((units) => units.has(unit)) || unit === 'epoch';
+function refuse(unit: string, { types }: CallSite, truncates = false): never {
+  const isOnlyAField = /^(dow|isodow|doy|isoyear|julian|epoch)$/.test(unit);
+  const isKnown = isOnlyAField ? !truncates : [OF_DATE, OF_CLOCK, OF_OFFSET].some((units) => units.has(unit));
   throw new SqlError(
     isKnown ? '0A000' : '22023',
     `unit "${unit}" not ${isKnown ? 'supported' : 'recognized'} for type ${typeName(types[1])}`,
@@ -85,26 +82,35 @@ function intervalField(unit: string, { months, days, micros }: Interval): Decima
   if (unit === 'month' || unit === 'quarter')
     return whole(unit === 'month' ? months % 12 : (months % 12) / 3 + (months < 0 ? -1 : 1));
   const size = MONTHS.get(unit);
-  return size ? whole(months / size) : OF_CLOCK.get(unit)?.(Number(micros));
+  const [hours, rest] = splitHours(micros);
+  return size ? whole(months / size) : unit === 'hour' ? whole(hours) : OF_CLOCK.get(unit)?.(rest);
 }
 
-function extractor(site: CallSite): (unit: string, value: Datum) => Decimal | null {
-  const [{ kind }, zone, named] = [site.types[1], zoneAt(site), rememberLast(unitOf)];
-  return (spelling, value) => {
+function extractor(site: CallSite): (unit: string, value: Datum, zoneName?: string) => Decimal | null {
+  const [{ kind }, own, named] = [site.types[1], zoneAt(site), rememberLast(unitOf)];
+  const extract = (spelling: string, value: Datum, zoneName?: string): Decimal | null => {
     const unit = named(spelling);
+    const zone = zoneName === undefined ? own : zoneOf(zoneName);
     if (value instanceof Interval) return intervalField(unit, value) ?? refuse(unit, site);
     const time = value as Integer;
-    if (isInfinite(time))
-      return /^(epoch|year|isoyear|decade|century|millennium)$/.test(unit) ? new Decimal(time, 0) : null;
+    if (isInfinite(time)) {
+      // A unit that the type lacks is an error here too.
+      if (!OF_OFFSET.has(unit) || kind === 'date') extract(spelling, 0);
+      return /^(epoch|julian|year|isoyear|decade|century|millennium)$/.test(unit) ? new Decimal(time, 0) : null;
+    }
     if (unit === 'epoch') return kind === 'date' ? whole(Number(time) * 86_400) : new Decimal(time, 6);
     const [date, clock] =
       kind === 'date' ? [Number(time), 0] : kind === 'time' ? [0, Number(time)] : splitTimestamp(zone.toLocal(time));
     const number =
       (kind === 'time' ? undefined : OF_DATE.get(unit)?.(date)) ??
       (kind === 'timestamptz' ? OF_OFFSET.get(unit)?.(zone.offsetAt(time)) : undefined);
-    if (number !== undefined) return whole(number);
+    if (number !== undefined)
+      return unit === 'julian' && kind !== 'date'
+        ? whole(number).add(whole(clock).divide(whole(MICROS_PER_DAY)))
+        : whole(number);
     return (kind === 'date' ? undefined : OF_CLOCK.get(unit)?.(clock)) ?? refuse(unit, site);
   };
+  return extract;
 }
 
 function truncator(site: CallSite): (unit: string, value: Integer | Interval, zoneName?: string) => Datum {
@@ -114,18 +120,18 @@ function truncator(site: CallSite): (unit: string, value: Integer | Interval, zo
     const [micros, months] = [MICROS.get(unit), MONTHS.get(unit)];
     if (value instanceof Interval) {
       if (months) return new Interval(value.months - (value.months % months), 0, 0);
-      const time = Number(value.micros);
-      return micros
-        ? new Interval(value.months, value.days, unit === 'day' ? 0 : time - (time % micros))
-        : refuse(unit, site);
+      if (!micros) refuse(unit, site, true);
+      const time = unit === 'day' ? 0 : addExact(value.micros, -(splitHours(value.micros)[1] % micros));
+      return new Interval(value.months, value.days, time);
     }
+    if (!micros && !months && unit !== 'week') refuse(unit, site, true);
     if (isInfinite(value)) return value;
     const zone = zoneName === undefined ? own : zoneOf(zoneName);
     const [date, clock] = splitTimestamp(zone.toLocal(value));
     if (micros) return unit === 'day' ? zone.toInstant(timestampOf(date, 0)) : addExact(value, -(clock % micros));
     if (unit === 'week') return zone.toInstant(timestampOf(date - ((dayOfWeek(date) + 6) % 7), 0));
     const { year, month } = civilOf(date);
-    const size = months ?? refuse(unit, site);
+    const size = months as number;
     // Centuries and millennia begin with a year 1.
     const origin = size >= 1200 ? 12 : 0;
     const first = Math.floor((year * 12 + month - 1 - origin) / size) * size + origin;
@@ -138,10 +144,12 @@ const TRUNCATES = 'Cuts to a unit, optionally in a zone.';
 
 export const EXTRACT_FUNCTIONS: FunctionDefinition[] = [
   defineFor(`extract(text, N) -> numeric ${TYPES}`, 'One field, such as `year`, `dow` or `epoch`.', extractor),
-  defineFor(`date_part(text, N) -> float8 ${TYPES.replace(' date', '')}`, '`extract`, in double precision.', (site) => {
-    const extract = extractor(site);
-    return (unit: string, value: Datum) => extract(unit, value)?.toNumber() ?? null;
-  }),
+  ...[`(text, N) -> float8 ${TYPES.replace(' date', '')}`, '(text, timestamptz, text) -> float8'].map((rest) =>
+    defineFor(`date_part${rest}`, '`extract`, in double precision, optionally in a zone.', (site) => {
+      const extract = extractor(site);
+      return (unit: string, value: Datum, zone?: string) => extract(unit, value, zone)?.toNumber() ?? null;
+    }),
+  ),
   defineFor('date_trunc(text, N) -> N for timestamptz timestamp', TRUNCATES, truncator, { risesWith: [1] }),
   defineFor('date_trunc(text, interval) -> interval', TRUNCATES, truncator),
   defineFor('date_trunc(text, timestamptz, text) -> timestamptz', TRUNCATES, truncator, { risesWith: [1] }),

@@ -70,6 +70,11 @@ function format(template: string | null, ...args: (string | null)[]): string | n
   );
 }
 
+const quoting: FunctionDefinition['make'] = ({ types: [type], context }) => {
+  const cast = converter(type, { kind: 'text' }, context) ?? String;
+  return (value: Datum) => quoteLiteral(value === null ? null : (cast(value) as string));
+};
+
 const NULLS = { takesNulls: true };
 
 export const FORMATTING_FUNCTIONS: FunctionDefinition[] = [
@@ -102,8 +107,8 @@ export const FORMATTING_FUNCTIONS: FunctionDefinition[] = [
     ),
   ),
   define('quote_ident(text) -> text', 'As a name in SQL.', quoteIdentifier),
-  defineFor('quote_literal(any) -> text', 'As a literal in SQL.', overTexts(quoteLiteral)),
-  defineFor('quote_nullable(any) -> text', 'As a literal in SQL, or NULL.', overTexts(quoteLiteral), NULLS),
+  defineFor('quote_literal(any) -> text', 'As a literal in SQL.', quoting),
+  defineFor('quote_nullable(any) -> text', 'As a literal in SQL, or NULL.', quoting, NULLS),
   define(
     'num_nulls(...any) -> int4',
     'How many are NULL.',

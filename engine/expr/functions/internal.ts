@@ -1,9 +1,9 @@
 import type { Datum } from '../../types/datum.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { define } from '../definition.js';
+import { MAX_ARRAY_LENGTH } from './arrays.js';
 
 const TRAITS = { takesNulls: true, internal: true };
-const MAX_ARRAY_LENGTH = 2 ** 24;
 
 /** What the binder and the optimizer make of syntax. */
 export const INTERNAL_FUNCTIONS = [

@@ -4,10 +4,10 @@ import { formatJson, jsonObject, parseJson } from '../../types/json.js';
 import { SqlError } from '../../types/sql-error.js';
 import { jsonKind } from '../casts.js';
 import { TIME_ZONE } from '../context.js';
-import { type CallSite, define, defineFor, type FunctionDefinition } from '../definition.js';
-import { jsonConverter } from '../to-json.js';
+import { type CallSite, define, defineFor, type FunctionDefinition, type Implementation } from '../definition.js';
+import { jsonConverter, jsonKeyConverter } from '../to-json.js';
 
-type Step = string | number | null;
+export type Step = string | number | null;
 type Found = JsonValue | undefined;
 
 const isContainer = (value: JsonValue): boolean => value instanceof Map || Array.isArray(value);
@@ -30,6 +30,11 @@ function isJson(text: string, wanted: string): boolean {
 function member(value: Found, key: Step): Found {
   if (typeof key === 'string') return value instanceof Map ? value.get(key) : undefined;
   return key !== null && Array.isArray(value) ? value.at(key) : undefined;
+}
+
+/** PostgreSQL stores a lone scalar as an array of one, and an index finds it there. */
+function topMember({ value }: Jsonb, key: Step): Found {
+  return member(typeof key === 'number' && !isContainer(value) ? [value] : value, key);
 }
 
 /** In a path, text that reads as an integer also indexes an array. */
@@ -71,7 +76,8 @@ function edited(value: JsonValue, path: Step[], edit: Edit, given: JsonValue, de
   if (depth === 0 && !isContainer(value))
     throw new SqlError('22023', `cannot ${edit === 'delete' ? 'delete' : 'set'} path in scalar`);
   const step = path[depth];
-  if (step === undefined) return value;
+  const isEmpty = value instanceof Map ? value.size === 0 : Array.isArray(value) && value.length === 0;
+  if (step === undefined || (depth === 0 && isEmpty && (edit === 'delete' || edit === 'replace'))) return value;
   if (step === null) throw new SqlError('22004', `path element at position ${depth + 1} is null`);
   const isLast = depth === path.length - 1;
   const inserts = edit === 'before' || edit === 'after';
@@ -98,10 +104,51 @@ function edited(value: JsonValue, path: Step[], edit: Edit, given: JsonValue, de
     : value.toSpliced(index, 1, ...deeper(value[index]));
 }
 
-function stripNulls(value: JsonValue): JsonValue {
+function stripNulls(value: JsonValue, inArrays: boolean): JsonValue {
   if (value instanceof Map)
-    return new Map([...value].filter(([, inner]) => inner !== null).map(([key, inner]) => [key, stripNulls(inner)]));
-  return Array.isArray(value) ? value.map(stripNulls) : value;
+    return new Map(
+      [...value].filter(([, inner]) => inner !== null).map(([key, inner]) => [key, stripNulls(inner, inArrays)]),
+    );
+  if (!Array.isArray(value)) return value;
+  return value.filter((inner) => !inArrays || inner !== null).map((inner) => stripNulls(inner, inArrays));
+}
+
+function setLax(
+  json: Jsonb | null,
+  path: Step[] | null,
+  given: Jsonb | null,
+  creates: boolean | null = true,
+  treatment: string | null = 'use_json_null',
+): Jsonb | null {
+  if (json === null || path === null || creates === null) return null;
+  if (treatment !== null && (given !== null || treatment === 'use_json_null'))
+    return new Jsonb(edited(json.value, path, creates ? 'set' : 'replace', given?.value ?? null));
+  if (treatment === 'delete_key') return withoutPath(json, path);
+  if (treatment === 'return_target') return json;
+  if (treatment === 'raise_exception') throw new SqlError('22004', 'JSON value must not be null');
+  throw new SqlError(
+    '22023',
+    'null_value_treatment must be "delete_key", "return_target", "use_json_null", or "raise_exception"',
+  );
+}
+
+/** Keys and values in turn, in pairs, or in an array each. */
+export function pairsOf(first: Datum[], values?: Datum[]): [string, string | null][] {
+  const flat = (values ? first.flatMap((key, i) => [key, values[i]]) : (first as unknown[]).flat()) as (
+    | string
+    | null
+  )[];
+  if (
+    values
+      ? values.length !== first.length
+      : flat.length % 2 !== 0 || first.some((pair) => Array.isArray(pair) && pair.length !== 2)
+  )
+    throw new SqlError('2202E', 'there must be as many values as keys');
+  return flat.flatMap((key, i): [string, string | null][] => {
+    if (i % 2 === 1) return [];
+    if (key === null) throw new SqlError('22004', 'null value not allowed for object key');
+    return [[key, flat[i + 1]]];
+  });
 }
 
 function pretty(value: JsonValue, indent = ''): string {
@@ -138,26 +185,63 @@ function building(build: (values: JsonValue[]) => JsonValue): (site: CallSite) =
   };
 }
 
-function buildObject(values: JsonValue[]): JsonValue {
-  if (values.length % 2 !== 0) throw new SqlError('22023', 'argument list must have even number of elements');
-  const pairs = Array.from({ length: values.length / 2 }, (_, i): [string, JsonValue] => {
-    const key = values[2 * i];
-    if (key === null || isContainer(key))
-      throw new SqlError('22023', `argument ${2 * i + 1}: key must be a scalar and not null`);
-    return [asText(key) as string, values[2 * i + 1]];
-  });
-  return jsonObject(pairs);
+const buildObject: FunctionDefinition['make'] = ({ types, context }) => {
+  const converters = types.map((type, i) => (i % 2 ? jsonConverter : jsonKeyConverter)(type, context.get(TIME_ZONE)));
+  return (...args: Datum[]) => {
+    if (args.length % 2 !== 0) throw new SqlError('22023', 'argument list must have even number of elements');
+    const pairs: [string, JsonValue][] = [];
+    for (let i = 0; i < args.length; i += 2)
+      pairs.push([converters[i](args[i]) as string, converters[i + 1](args[i + 1])]);
+    return new Jsonb(jsonObject(pairs));
+  };
+};
+
+function withoutPath(json: Jsonb, path: Step[]): Jsonb {
+  return new Jsonb(edited(json.value, path, 'delete', null));
 }
+
+/** Operators, each with the function that it stands for. */
+const BY_TWO_NAMES: [names: string, signature: string, description: string, run: Implementation][] = [
+  ['@> jsonb_contains', '(jsonb, jsonb) -> bool', 'Contains.', includes],
+  ['<@ jsonb_contained', '(jsonb, jsonb) -> bool', 'Is contained in.', (a: Jsonb, b: Jsonb) => includes(b, a)],
+  ['? jsonb_exists', '(jsonb, text) -> bool', 'Has the key, or the string as an element.', hasKey],
+  [
+    '?| jsonb_exists_any',
+    '(jsonb, text[]) -> bool',
+    'Has any of the keys.',
+    (json: Jsonb, keys: string[]) => keys.some((key) => hasKey(json, key)),
+  ],
+  [
+    '?& jsonb_exists_all',
+    '(jsonb, text[]) -> bool',
+    'Has all the keys.',
+    (json: Jsonb, keys: string[]) => keys.every((key) => key === null || hasKey(json, key)),
+  ],
+  [
+    '|| jsonb_concat',
+    '(jsonb, jsonb) -> jsonb',
+    'Concatenates.',
+    ({ value: a }: Jsonb, { value: b }: Jsonb) =>
+      new Jsonb(a instanceof Map && b instanceof Map ? jsonObject([...a, ...b]) : [a, b].flat()),
+  ],
+  [
+    '- jsonb_delete',
+    '(jsonb, N) -> jsonb for text text[]',
+    'Without some keys, or an element.',
+    (json: Jsonb, keys: string | string[]) => without(json, [keys].flat()),
+  ],
+  ['#- jsonb_delete_path', '(jsonb, text[]) -> jsonb', 'Without the value at a path.', withoutPath],
+];
 
 const ROWS = { returnsSet: true };
 const NULLS = { takesNulls: true };
 
 export const JSON_FUNCTIONS: FunctionDefinition[] = [
   define('->(jsonb, N) -> jsonb for text int4', 'A field, or an element counted from 0.', (json: Jsonb, key: Step) =>
-    wrap(member(json.value, key)),
+    wrap(topMember(json, key)),
   ),
   define('->>(jsonb, N) -> text for text int4', '`->`, as text.', (json: Jsonb, key: Step) =>
-    asText(member(json.value, key)),
+    asText(topMember(json, key)),
   ),
   define(
     'subscript(jsonb, N) -> jsonb for text int4',
@@ -174,40 +258,30 @@ export const JSON_FUNCTIONS: FunctionDefinition[] = [
   define('jsonb_extract_path(jsonb, ...text) -> jsonb', 'The value at a path.', (json: Jsonb, ...path: Step[]) =>
     wrap(follow(json.value, path)),
   ),
-  define(
-    'jsonb_extract_path_text|json_extract_path_text(jsonb, ...text) -> text',
-    '`#>`, as text.',
-    (json: Jsonb, ...path: Step[]) => asText(follow(json.value, path)),
+  define('jsonb_extract_path_text(jsonb, ...text) -> text', '`#>`, as text.', (json: Jsonb, ...path: Step[]) =>
+    asText(follow(json.value, path)),
   ),
-  define('@>(jsonb, jsonb) -> bool', 'Contains.', includes),
-  define('<@(jsonb, jsonb) -> bool', 'Is contained in.', (a: Jsonb, b: Jsonb) => includes(b, a)),
-  define('?(jsonb, text) -> bool', 'Has the key, or the string as an element.', hasKey),
-  define('?|(jsonb, text[]) -> bool', 'Has any of the keys.', (json: Jsonb, keys: string[]) =>
-    keys.some((key) => hasKey(json, key)),
-  ),
-  define('?&(jsonb, text[]) -> bool', 'Has all the keys.', (json: Jsonb, keys: string[]) =>
-    keys.every((key) => key === null || hasKey(json, key)),
+  ...BY_TWO_NAMES.flatMap(([names, rest, description, run]) =>
+    names.split(' ').map((name) => define(name + rest, description, run)),
   ),
   define(
-    '||(jsonb, jsonb) -> jsonb',
-    'Concatenates.',
-    ({ value: a }: Jsonb, { value: b }: Jsonb) =>
-      new Jsonb(a instanceof Map && b instanceof Map ? jsonObject([...a, ...b]) : [a, b].flat()),
+    'jsonb_set_lax(jsonb, text[], jsonb, bool?, text?) -> jsonb',
+    '`jsonb_set`, with a treatment for a NULL value.',
+    setLax,
+    NULLS,
   ),
-  define(
-    '-(jsonb, N) -> jsonb for text text[]',
-    'Without some keys, or an element.',
-    (json: Jsonb, keys: string | string[]) => without(json, [keys].flat()),
+  ...['(text[], text[]?)', '(text[][])'].map((params) =>
+    define(
+      `jsonb_object${params} -> jsonb`,
+      'An object of strings, from pairs or from keys and values.',
+      (keys: Datum[], values?: Datum[]) => new Jsonb(jsonObject(pairsOf(keys, values))),
+    ),
   ),
+  define('jsonb_to_array(jsonb) -> jsonb[]', 'The elements, as an array.', (json: Jsonb) => elements(json).map(wrap)),
   define(
     '-(jsonb, int4) -> jsonb',
     'Without some keys, or an element.',
     (json: Jsonb, index: number) => new Jsonb(edited(elements(json, 'delete by index from'), [index], 'delete', null)),
-  ),
-  define(
-    '#-(jsonb, text[]) -> jsonb',
-    'Without the value at a path.',
-    (json: Jsonb, path: Step[]) => new Jsonb(edited(json.value, path, 'delete', null)),
   ),
   ...['(jsonb, text[], jsonb)', '(jsonb, text[], jsonb, bool)'].flatMap((params) => [
     define(
@@ -224,18 +298,18 @@ export const JSON_FUNCTIONS: FunctionDefinition[] = [
     ),
   ]),
   define('is_json(text, text) -> bool', 'IS JSON: whether the text is a JSON value, scalar, object or array.', isJson),
-  define('jsonb_typeof|json_typeof(jsonb) -> text', 'object, array, string, number, boolean or null.', (json: Jsonb) =>
+  define('jsonb_typeof(jsonb) -> text', 'object, array, string, number, boolean or null.', (json: Jsonb) =>
     jsonKind(json.value),
   ),
   define(
-    'jsonb_array_length|json_array_length(jsonb) -> int4',
+    'jsonb_array_length(jsonb) -> int4',
     'The number of elements.',
     (json: Jsonb) => elements(json, 'get array length of').length,
   ),
   define(
-    'jsonb_strip_nulls(jsonb) -> jsonb',
-    'Without the fields that are null.',
-    (json: Jsonb) => new Jsonb(stripNulls(json.value)),
+    'jsonb_strip_nulls(jsonb, bool?) -> jsonb',
+    'Without the fields that are null; if true, nor such elements.',
+    (json: Jsonb, inArrays = false) => new Jsonb(stripNulls(json.value, inArrays)),
   ),
   define('jsonb_pretty(jsonb) -> text', 'Indented.', (json: Jsonb) => pretty(json.value)),
   defineFor(
@@ -250,21 +324,7 @@ export const JSON_FUNCTIONS: FunctionDefinition[] = [
       building((values) => values),
       NULLS,
     ),
-    defineFor(
-      `jsonb_build_object${params} -> jsonb`,
-      'An object of keys and values, in turn.',
-      building(buildObject),
-      NULLS,
-    ),
-    defineFor(
-      `json_build_object${params} -> json`,
-      'The same as text, with its keys in the order of jsonb.',
-      (site) => {
-        const build = building(buildObject)(site);
-        return (...args: Datum[]) => formatJson((build(...args) as Jsonb).value);
-      },
-      NULLS,
-    ),
+    defineFor(`jsonb_build_object${params} -> jsonb`, 'An object of keys and values, in turn.', buildObject, NULLS),
   ]),
   define(
     'jsonb_array_elements(jsonb) -> jsonb',
@@ -273,7 +333,7 @@ export const JSON_FUNCTIONS: FunctionDefinition[] = [
     ROWS,
   ),
   define(
-    'jsonb_array_elements_text|json_array_elements_text(jsonb) -> text',
+    'jsonb_array_elements_text(jsonb) -> text',
     'The elements, as rows of text.',
     (json: Jsonb) => elements(json).map(asText),
     ROWS,

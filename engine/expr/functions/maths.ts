@@ -1,11 +1,11 @@
-import { randomInt } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import type { Decimal } from '../../types/decimal.js';
 import { sqrt } from '../../types/decimal-math.js';
+import { type Integer, narrow, roundHalfEven } from '../../types/integer.js';
 import { SqlError } from '../../types/sql-error.js';
-import { roundHalfEven } from '../casts.js';
 import { define, type FunctionDefinition, type Traits } from '../definition.js';
-import { finite, nonZero, outOfRange } from './numbers.js';
-import { checkPower, floatPower } from './numeric.js';
+import { finite, int4, nonZero, outOfRange } from './numbers.js';
+import { BUCKETS, checkBuckets, checkPower, floatPower } from './numeric.js';
 
 const RADIANS_PER_DEGREE = Math.PI / 180;
 /** The coefficients of Stirling's series for the logarithm of the gamma function. */
@@ -30,11 +30,12 @@ function checkRoot(x: number | bigint): void {
   if (x < 0) throw new SqlError('2201F', 'cannot take square root of a negative number');
 }
 
-/** Exact at the multiples of 30 degrees. */
+/** From 0 to 90 degrees. It is exact at 30. */
+const acuteSine = (angle: number): number => (angle === 30 ? 0.5 : Math.sin(angle * RADIANS_PER_DEGREE));
+
 function sind(degrees: number): number {
   const turn = Math.abs(degrees) % 360;
-  const angle = 90 - Math.abs(90 - (turn % 180));
-  const value = angle === 30 ? 0.5 : Math.sin(angle * RADIANS_PER_DEGREE);
+  const value = acuteSine(Math.min(turn % 180, 180 - (turn % 180)));
   return (turn > 180 !== degrees < 0 ? -value : value) + 0;
 }
 
@@ -60,11 +61,36 @@ function gamma(x: number): number {
 }
 
 function widthBucket(x: number, low: number, high: number, count: number): number {
-  if (count <= 0) throw new SqlError('2201G', 'count must be greater than zero');
-  if (low === high || [x, low, high].some(Number.isNaN) || !Number.isFinite(high - low)) {
-    throw new SqlError('2201G', 'the bounds of the buckets must be finite and differ, and no argument can be NaN');
-  }
-  return Math.max(0, Math.min(count + 1, Math.floor((count * (x - low)) / (high - low)) + 1));
+  checkBuckets(count, low !== high && Number.isFinite(low) && Number.isFinite(high));
+  // NaN is above every number.
+  const value = Number.isNaN(x) ? Infinity : x;
+  if (low < high ? value < low : value > low) return 0;
+  if (low < high ? value >= high : value <= high) return int4(count + 1);
+  const share = Number.isFinite(high - low)
+    ? (value - low) / (high - low)
+    : (value / 2 - low / 2) / (high / 2 - low / 2);
+  return Math.min(Math.floor(count * share), count - 1) + 1;
+}
+
+/** By its series near zero, and by a continued fraction for the complement beyond. */
+function erf(x: number): number {
+  if (!(Math.abs(x) < 1)) return Math.sign(x) * (1 - erfc(Math.abs(x)));
+  let sum = 1;
+  for (let n = 30; n > 0; n--) sum = 1 + (sum * 2 * x * x) / (2 * n + 1);
+  return (2 / Math.sqrt(Math.PI)) * x * Math.exp(-x * x) * sum;
+}
+
+function erfc(x: number): number {
+  if (x < 1) return 1 - erf(x);
+  let fraction = x;
+  for (let n = 250; n > 0; n--) fraction = x + n / 2 / fraction;
+  return Math.exp(-x * x) / Math.sqrt(Math.PI) / fraction;
+}
+
+function randomBetween(low: Integer, high: Integer): Integer {
+  if (low > high) throw new SqlError('22023', 'lower bound must be less than or equal to upper bound');
+  const wide = BigInt(`0x${randomBytes(16).toString('hex')}`);
+  return narrow(BigInt(low) + (wide % (BigInt(high) - BigInt(low) + 1n)));
 }
 
 function real(
@@ -77,6 +103,7 @@ function real(
 }
 
 const RISES = { risesWith: [0] };
+const VOLATILE: Traits = { volatility: 'volatile' };
 const BINARY = '(float8, float8) -> float8';
 
 export const MATHS_FUNCTIONS: FunctionDefinition[] = [
@@ -110,7 +137,7 @@ export const MATHS_FUNCTIONS: FunctionDefinition[] = [
   ),
   define('pi() -> float8', 'π.', () => Math.PI),
   real('degrees', 'Radians as degrees.', (x) => finite(x / RADIANS_PER_DEGREE, x)),
-  real('radians', 'Degrees as radians.', (x) => x * RADIANS_PER_DEGREE),
+  real('radians', 'Degrees as radians.', (x) => nonZero(x * RADIANS_PER_DEGREE, x === 0)),
   ...Object.entries({ sin: Math.sin, cos: Math.cos, tan: Math.tan, cot: (x: number) => 1 / Math.tan(x) }).map(
     ([name, compute]) => real(name, 'Of an angle in radians.', periodic(compute)),
   ),
@@ -118,7 +145,7 @@ export const MATHS_FUNCTIONS: FunctionDefinition[] = [
     sind,
     cosd,
     tand: (x: number) => sind(x) / cosd(x) + 0,
-    cotd: (x: number) => cosd(x) / sind(x) + 0,
+    cotd: (x: number) => (x === 0 ? 1 / x : cosd(x) / sind(x) + 0),
   }).map(([name, compute]) => real(name, 'Of an angle in degrees.', periodic(compute))),
   real('asin', 'An angle in radians.', within(-1, 1, Math.asin)),
   real('acos', 'An angle in radians.', within(-1, 1, Math.acos)),
@@ -142,23 +169,23 @@ export const MATHS_FUNCTIONS: FunctionDefinition[] = [
   real('asinh', 'An inverse hyperbolic function.', Math.asinh),
   real('acosh', 'An inverse hyperbolic function.', within(1, Infinity, Math.acosh)),
   real('atanh', 'An inverse hyperbolic function.', within(-1, 1, Math.atanh)),
+  real('erf', 'The error function.', erf),
+  real('erfc', '1 − `erf`.', erfc),
   real('gamma', 'The gamma function.', gamma),
   real('lgamma', 'The logarithm of the absolute value of the gamma function.', lgamma),
+  define('width_bucket(float8, float8, float8, int4) -> int4', BUCKETS, widthBucket),
+  define('random() -> float8', 'A random number from 0 up to 1, or between two bounds.', Math.random, VOLATILE),
   define(
-    'width_bucket(float8, float8, float8, int4) -> int4',
-    'The bucket, from 1, among that many of equal width between two bounds.',
-    widthBucket,
-  ),
-  define('random() -> float8', 'A random number from 0 up to 1, or between two bounds.', Math.random, {
-    volatility: 'volatile',
-  }),
-  define(
-    'random(int4, int4) -> int4',
+    'random(N, N) -> N for int4 int8',
     'A random number from 0 up to 1, or between two bounds.',
-    (low: number, high: number) => {
-      if (low > high) throw new SqlError('22023', 'lower bound must be less than or equal to upper bound');
-      return randomInt(low, high + 1);
-    },
-    { volatility: 'volatile' },
+    randomBetween,
+    VOLATILE,
+  ),
+  define(
+    'random_normal(float8?, float8?) -> float8',
+    'A random number, normally distributed with a mean and a deviation.',
+    (mean = 0, deviation = 1) =>
+      mean + deviation * Math.sqrt(-2 * Math.log(1 - Math.random())) * Math.cos(2 * Math.PI * Math.random()),
+    VOLATILE,
   ),
 ].flat();

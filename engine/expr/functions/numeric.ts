@@ -1,8 +1,8 @@
-import { Decimal } from '../../types/decimal.js';
+import { Decimal, bigPowerOfTen as tenTo } from '../../types/decimal.js';
 import { narrow } from '../../types/integer.js';
 import { SqlError } from '../../types/sql-error.js';
 import { define, type FunctionDefinition } from '../definition.js';
-import { divisionByZero, outOfRange } from './numbers.js';
+import { divisionByZero, int4, outOfRange } from './numbers.js';
 
 const ONE = new Decimal(1, 0);
 const NAN = new Decimal(Number.NaN, 0);
@@ -12,11 +12,7 @@ const GUARD_DIGITS = 24;
 const MAX_SCALE = 1000;
 const MAX_EXPONENT = 6000;
 
-export function isSpecial({ coefficient }: Decimal): boolean {
-  return typeof coefficient === 'number' && !Number.isFinite(coefficient);
-}
-
-const tenTo = (power: number): bigint => 10n ** BigInt(power);
+const isSpecial = (x: Decimal): boolean => !x.isFinite;
 const decimal = (coefficient: bigint, scale: number): Decimal => new Decimal(narrow(coefficient), scale);
 
 /** The value times 10^scale, cut toward zero. */
@@ -30,26 +26,22 @@ function magnitude(x: Decimal): number {
   return String(x.coefficient).replace('-', '').length - 1 - x.scale;
 }
 
-function clampPlaces(places: number): number {
-  return Math.max(-131_072, Math.min(places, 16_383));
+function wholeQuotient(a: Decimal, b: Decimal): Decimal {
+  return (a.isFinite && b.isFinite ? a.subtract(a.remainder(b)) : a).divide(b, 0);
 }
 
-function truncate(x: Decimal, given = 0): Decimal {
-  const places = clampPlaces(given);
-  return isSpecial(x) ? x : decimal(scaled(x, places) * tenTo(Math.max(-places, 0)), Math.max(places, 0));
+function gcd(a: Decimal, b: Decimal): Decimal {
+  if (isSpecial(a) || isSpecial(b)) return NAN;
+  let [x, y] = [a, b];
+  while (y.sign !== 0) [x, y] = [y, x.remainder(y)];
+  return x.abs().round(Math.max(a.scale, b.scale));
 }
 
-function floor(x: Decimal): Decimal {
-  const whole = truncate(x);
-  return whole.compare(x) > 0 ? whole.subtract(ONE) : whole;
-}
+export const BUCKETS = 'The bucket, from 1, among that many of equal width between two bounds.';
 
-function remainder(a: Decimal, b: Decimal): Decimal {
-  if (Number.isNaN(a.coefficient) || Number.isNaN(b.coefficient)) return NAN;
-  if (b.coefficient === 0) divisionByZero();
-  if (isSpecial(a) || isSpecial(b)) return isSpecial(a) ? NAN : a;
-  const scale = Math.max(a.scale, b.scale);
-  return decimal(scaled(a, scale) % scaled(b, scale), scale);
+export function checkBuckets(count: number, hasGoodBounds: boolean): void {
+  if (count <= 0) throw new SqlError('2201G', 'count must be greater than zero');
+  if (!hasGoodBounds) throw new SqlError('2201G', 'the bounds of the buckets must be finite and differ');
 }
 
 /** Logarithms and powers work on integers scaled by 10^digits. */
@@ -108,7 +100,8 @@ function ln(x: Decimal): Decimal {
 
 function log(base: Decimal, x: Decimal): Decimal {
   for (const each of [base, x]) checkLogarithm(each);
-  if (isSpecial(base) || isSpecial(x)) return Decimal.fromFloat(Math.log(x.toNumber()) / Math.log(base.toNumber()));
+  if (isSpecial(base)) return x.isFinite && base.sign > 0 ? new Decimal(0, 0) : NAN;
+  if (isSpecial(x)) return x;
   const scale = resultScale(logWeight(x) - logWeight(base), base, x);
   const digits = scale + GUARD_DIGITS + 2 * Math.abs(logWeight(base));
   const divisor = fixedLog(base, digits);
@@ -181,18 +174,37 @@ export const NUMERIC_FUNCTIONS: FunctionDefinition[] = [
   define(
     'round(numeric, int4) -> numeric',
     'Rounds, to a whole number or to some decimal places.',
-    (x: Decimal, places: number) => x.round(clampPlaces(places)),
+    (x: Decimal, places: number) => x.round(places),
     RISES,
   ),
-  ...[UNARY, '(numeric, int4) -> numeric'].map((params) =>
-    define(`trunc${params}`, 'Cuts toward zero.', truncate, RISES),
+  define(
+    'trunc(numeric, int4?) -> numeric',
+    'Cuts toward zero.',
+    (x: Decimal, places = 0) => x.truncate(places),
+    RISES,
   ),
-  define(`floor${UNARY}`, 'The nearest whole number below.', floor, RISES),
-  define(`ceil|ceiling${UNARY}`, 'The nearest whole number above.', (x: Decimal) => floor(x.negate()).negate(), RISES),
-  define(`sign${UNARY}`, '-1, 0 or 1.', (x: Decimal) => new Decimal(Math.sign(Number(x.coefficient)), 0)),
-  ...['mod', '%'].map((name) => define(name + BINARY, 'The remainder, with the sign of the dividend.', remainder)),
-  define(`div${BINARY}`, 'The whole part of the quotient.', (a: Decimal, b: Decimal) =>
-    truncate(isSpecial(a) || isSpecial(b) ? a.divide(b) : a.subtract(remainder(a, b)).divide(b)),
+  define(`floor${UNARY}`, 'The nearest whole number below.', (x: Decimal) => x.floor(), RISES),
+  define(`ceil|ceiling${UNARY}`, 'The nearest whole number above.', (x: Decimal) => x.negate().floor().negate(), RISES),
+  define(`sign${UNARY}`, '-1, 0 or 1.', (x: Decimal) => new Decimal(x.sign, 0)),
+  ...['mod', '%'].map((name) =>
+    define(name + BINARY, 'The remainder, with the sign of the dividend.', (a: Decimal, b: Decimal) => a.remainder(b)),
+  ),
+  define(`div${BINARY}`, 'The whole part of the quotient.', wholeQuotient),
+  define(`gcd${BINARY}`, 'The greatest common divisor.', gcd),
+  define(`lcm${BINARY}`, 'The least common multiple.', (a: Decimal, b: Decimal) => {
+    const divisor = gcd(a, b);
+    return divisor.sign > 0 ? wholeQuotient(a, divisor).multiply(b).abs().round(divisor.scale) : divisor;
+  }),
+  define(
+    'width_bucket(numeric, numeric, numeric, int4) -> int4',
+    BUCKETS,
+    (x: Decimal, low: Decimal, high: Decimal, count: number) => {
+      const direction = high.compare(low);
+      checkBuckets(count, direction !== 0 && low.isFinite && high.isFinite);
+      if (direction * x.compare(low) < 0) return 0;
+      if (direction * x.compare(high) >= 0) return int4(count + 1);
+      return wholeQuotient(x.subtract(low).multiply(Decimal.fromInteger(count)), high.subtract(low)).toNumber() + 1;
+    },
   ),
   define('scale(numeric) -> int4', 'The number of decimal places.', (x: Decimal) => (isSpecial(x) ? null : x.scale)),
   define('min_scale(numeric) -> int4', 'The decimal places that the value needs.', (x: Decimal) =>

@@ -1,4 +1,4 @@
-import type { FunctionObject } from '../../plan/catalog.js';
+import { type FunctionObject, PUBLIC_USER_ID } from '../../plan/catalog.js';
 import type { Datum } from '../../types/datum.js';
 import { typeFromOid, typeName, withModifier } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
@@ -55,7 +55,39 @@ function prettySize(bytes: number): string {
   const power = units.findIndex(
     (_, index) => index === units.length - 1 || Math.round(Math.abs(bytes) / 1024 ** index) < 10_240,
   );
-  return `${Math.round(bytes / 1024 ** power)} ${units[power]}`;
+  return `${Math.sign(bytes) * Math.round(Math.abs(bytes) / 1024 ** power) + 0} ${units[power]}`;
+}
+
+const PRIVILEGE_CHECKS = [
+  ['table', 'regclass', 'SELECT INSERT UPDATE DELETE TRUNCATE REFERENCES TRIGGER MAINTAIN'],
+  ['any_column', 'regclass', 'SELECT INSERT UPDATE REFERENCES'],
+  ['schema', 'regnamespace', 'CREATE USAGE'],
+  ['function', 'regproc', 'EXECUTE'],
+  ['database', 'database', 'CREATE CONNECT TEMPORARY TEMP'],
+];
+
+function privilegeCheck([noun, type, known]: string[]): FunctionDefinition[] {
+  const forms = ['', 'name, ', 'oid, '].flatMap((user) => ['text', 'oid'].map((object) => `(${user}${object}, text)`));
+  return ofCatalog(
+    forms.map((form) => `has_${noun}_privilege${form} -> bool`),
+    "Whether a user, by default the session's, has one of the privileges listed.",
+    (catalog, ...args: (string | number)[]) => {
+      const [list, object, user] = args.reverse();
+      const privileges = String(list)
+        .split(',')
+        .map((word) => word.trim().toUpperCase());
+      const stranger = privileges.find((word) => !known.split(' ').includes(word.replace(' WITH GRANT OPTION', '')));
+      if (stranger !== undefined) throw new SqlError('22023', `unrecognized privilege type: "${stranger}"`);
+      const userId =
+        typeof user !== 'string'
+          ? user
+          : user === 'public'
+            ? PUBLIC_USER_ID
+            : catalog.oidOf('regrole', `"${user.replaceAll('"', '""')}"`);
+      const oid = typeof object === 'string' ? catalog.oidOf(type, object.replace(/\(.*\)$/, '')) : object;
+      return catalog.hasPrivilege(userId, oid, privileges);
+    },
+  );
 }
 
 export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
@@ -106,6 +138,7 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
     (session, id: number) => session.interrupt(id, true),
     ACTS,
   ),
+  ...PRIVILEGE_CHECKS.map(privilegeCheck),
   ofCatalog(
     ['pg_get_userbyid(oid) -> name'],
     "A user's name.",
@@ -166,7 +199,7 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
   define('pg_get_serial_sequence(text, text) -> text', 'NULL: there are no sequences.', () => null),
   define('pg_relation_is_publishable(oid) -> bool', 'False: there are no publications.', () => false),
   define(
-    'pg_table_size|pg_relation_size|pg_total_relation_size(oid) -> int8',
+    'pg_table_size|pg_indexes_size|pg_relation_size|pg_total_relation_size(oid) -> int8',
     'NULL: the metric weir_actor_state_bytes has the sizes.',
     () => null,
   ),

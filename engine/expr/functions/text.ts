@@ -1,5 +1,7 @@
-import { SqlError } from '../../types/sql-error.js';
+import { isIPv4 } from 'node:net';
+import { invalidInput, SqlError } from '../../types/sql-error.js';
 import { define, type FunctionDefinition } from '../definition.js';
+import { int4 } from './numbers.js';
 
 /** In UTF-16 units. It keeps one call from exhausting a process's memory. */
 const MAX_TEXT_LENGTH = 2 ** 28;
@@ -29,7 +31,8 @@ export function span(from: number, count = Infinity): [start: number, end: numbe
   return [Math.max(from - 1, 0), Math.max(from - 1 + count, 0)];
 }
 
-function overlay(text: string, insert: string, from: number, count = lengthOf(insert)): string {
+export function overlay(text: string, insert: string, from: number, count = lengthOf(insert)): string {
+  if (from > 0) int4(from + count);
   return slice(text, ...span(1, from - 1)) + insert + slice(text, ...span(from + count));
 }
 
@@ -98,7 +101,28 @@ function repeat(text: string, times: number): string {
   return text.repeat(Math.max(times, 0));
 }
 
-const TRIMS = { 'btrim|trim': trimmer(true, true), ltrim: trimmer(true, false), rtrim: trimmer(false, true) };
+function normalize(text: string, form = 'NFC'): string {
+  if (!/^nfk?[cd]$/i.test(form)) throw new SqlError('22023', `invalid normalization form: ${form}`);
+  return text.normalize(form.toUpperCase());
+}
+
+function unescapeUnicode(text: string): string {
+  const result = text.replace(
+    /\\(?:(\\)|u?(\p{AHex}{4})|\+(\p{AHex}{6})|U(\p{AHex}{8}))?/gu,
+    (_, backslash, ...digits) => {
+      if (backslash) return backslash;
+      const code = Number.parseInt(digits[0] ?? digits[1] ?? digits[2], 16);
+      if (Number.isNaN(code)) throw new SqlError('42601', 'invalid Unicode escape');
+      if (code === 0 || code > 0x10ffff)
+        throw new SqlError('22023', `invalid Unicode code point: ${code.toString(16)}`);
+      return String.fromCodePoint(code);
+    },
+  );
+  if (/\p{Surrogate}/u.test(result)) throw new SqlError('42601', 'invalid Unicode surrogate pair');
+  return result;
+}
+
+export const TRIMS = { 'btrim|trim': trimmer(true, true), ltrim: trimmer(true, false), rtrim: trimmer(false, true) };
 
 export const TEXT_FUNCTIONS: FunctionDefinition[] = [
   define('||(text, text) -> text', 'Concatenates.', (a: string, b: string) => {
@@ -155,9 +179,12 @@ export const TEXT_FUNCTIONS: FunctionDefinition[] = [
     define(`rpad${params} -> text`, 'Fills on the right, or cuts, to a length.', padder(false)),
   ]),
   define('repeat(text, int4) -> text', 'Repeats.', repeat),
-  define('replace(text, text, text) -> text', 'Replaces each occurrence.', (text: string, from: string, to: string) =>
-    from === '' ? text : text.split(from).join(to),
-  ),
+  define('replace(text, text, text) -> text', 'Replaces each occurrence.', (text: string, from: string, to: string) => {
+    if (from === '') return text;
+    const parts = text.split(from);
+    checkLength(text.length + (parts.length - 1) * (to.length - from.length));
+    return parts.join(to);
+  }),
   define('translate(text, text, text) -> text', 'Replaces characters by their counterparts.', translate),
   define('reverse(text) -> text', 'Backwards.', (text: string) => Array.from(text).reverse().join('')),
   define('split_part(text, text, int4) -> text', 'One field, counted from 1 or from the end.', splitPart),
@@ -182,8 +209,34 @@ export const TEXT_FUNCTIONS: FunctionDefinition[] = [
   ),
   define('ascii(text) -> int4', 'The code point of the first character.', (text: string) => text.codePointAt(0) ?? 0),
   define('chr(int4) -> text', 'The character of a code point.', chr),
-  define('to_hex(int4) -> text', 'In hexadecimal.', (value: number) => (value >>> 0).toString(16)),
-  define('to_hex(int8) -> text', 'In hexadecimal.', (value: number | bigint) =>
-    BigInt.asUintN(64, BigInt(value)).toString(16),
+  ...Object.entries({ to_hex: 16, to_oct: 8, to_bin: 2 }).flatMap(([name, radix]) =>
+    [4, 8].map((bytes) =>
+      define(`${name}(int${bytes}) -> text`, `In base ${radix}.`, (value: number | bigint) =>
+        BigInt.asUintN(8 * bytes, BigInt(value)).toString(radix),
+      ),
+    ),
   ),
+  define('casefold(text) -> text', 'For comparing without regard to case.', lower),
+  define('to_ascii(text) -> text', 'Without accents.', (text: string) =>
+    text
+      .normalize('NFD')
+      .replace(/[\u0300-\u036f]/g, '')
+      .normalize(),
+  ),
+  define('normalize(text, text?) -> text', 'In a normal form of Unicode, by default NFC.', normalize),
+  define(
+    'is_normalized(text, text?) -> bool',
+    'IS NORMALIZED.',
+    (text: string, form?: string) => normalize(text, form) === text,
+  ),
+  define('unistr(text) -> text', 'With escapes such as `\\00e9` as their characters.', unescapeUnicode),
+  define('inet_aton(text) -> int8', 'An IPv4 address as a number.', (address: string) => {
+    if (!isIPv4(address)) throw invalidInput('inet', address);
+    return address.split('.').reduce((sum, part) => sum * 256 + Number(part), 0);
+  }),
+  define('inet_ntoa(int8) -> text', 'A number as an IPv4 address.', (address: number) => {
+    if (address < 0 || address >= 2 ** 32)
+      throw new SqlError('22003', `${address} is out of range for an IPv4 address`);
+    return [24, 16, 8, 0].map((shift) => (address >>> shift) & 255).join('.');
+  }),
 ].flat();

@@ -1,5 +1,6 @@
 import type { CatalogService } from '../../expr/services.js';
 import { SYSTEM_SCHEMAS, visibleSchemas } from '../../sql/binder/lookup.js';
+import { hasPrivilege, type Privilege } from '../../sql/binder/privileges.js';
 import { BUILTIN_TYPES, typeName, typeOid } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
 import type { Session } from '../session/session.js';
@@ -19,6 +20,7 @@ const MISSING = new Map([
   ['regproc', ['42883', 'function']],
   ['regnamespace', ['3F000', 'schema']],
   ['regrole', ['42704', 'role']],
+  ['database', ['3D000', 'database']],
 ]);
 
 function partsOf(text: string): string[] {
@@ -39,7 +41,8 @@ export function catalogService(session: Session): CatalogService {
     if (type === 'regclass')
       return [...classes.values()].map(({ oid, name, schema }) => ({ oid, name, schema: schema.name }));
     if (type === 'regnamespace') return [...schemas.values()].map(({ oid, name }) => ({ oid, name }));
-    if (type === 'regrole') return session.catalog.list('user').map(({ id, name }) => ({ oid: id, name }));
+    if (type === 'regrole' || type === 'database')
+      return session.catalog.list(type === 'regrole' ? 'user' : type).map(({ id, name }) => ({ oid: id, name }));
     const own = session.catalog
       .list(type === 'regtype' ? 'type' : 'function')
       .filter(({ parentId }) => schemas.has(parentId));
@@ -72,6 +75,13 @@ export function catalogService(session: Session): CatalogService {
       return name !== 'rw_catalog' && isOnPath(name);
     },
     userName: (oid) => session.catalog.list('user').find(({ id }) => id === oid)?.name,
+    hasPrivilege: (userId = session.user.id, oid, privileges) => {
+      const object = session.catalog.get(oid);
+      if (object) return privileges.some((each) => hasPrivilege(session.catalog, userId, object, each as Privilege));
+      // Anyone may read the system's relations, and nobody change them.
+      const isSystem = inventory().classes.has(oid) || inventory().schemas.has(oid);
+      return isSystem ? privileges.includes('SELECT') || privileges.includes('USAGE') : undefined;
+    },
     comment: (oid, column) =>
       column === undefined
         ? session.catalog.get(oid)?.comment

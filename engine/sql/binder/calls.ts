@@ -1,6 +1,6 @@
 import type { Node } from 'libpg-query';
 import { isAggregate, isWindowFunction } from '../../expr/aggregates/index.js';
-import { coerce, hasFunction, isSetReturning, resolveFunction } from '../../expr/resolve.js';
+import { coerce, hasFunction, isSetReturning, resolveFunction, resolveVariadic } from '../../expr/resolve.js';
 import { call, constant, type Expr } from '../../plan/expr.js';
 import { BOOLEAN, INT4, INT8 } from '../../types/data-type.js';
 import { typeFromName, typeName } from '../../types/names.js';
@@ -154,7 +154,10 @@ export function bindCall(syntax: CallSyntax, scope: Scope): Expr {
   }
   const lambda = name.name === 'array_transform' && syntax.args?.length === 2 && splitLambda(syntax.args[1]);
   if (lambda) return bindTransform(required(syntax.args)[0], lambda, scope);
-  const expr = apply(name, bindArguments(syntax, scope), scope);
+  const spreads = syntax.func_variadic && declared.length === 0 && !nodeAs(syntax.args?.at(-1), 'A_ArrayExpr');
+  const expr = spreads
+    ? resolveVariadic(name.name, bindAll(syntax.args, scope))
+    : apply(name, bindArguments(syntax, scope), scope);
   const { agg_star, agg_distinct, agg_order, agg_filter, ignoreNulls } = syntax;
   const extra =
     (agg_star && '*') ||

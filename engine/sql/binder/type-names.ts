@@ -15,7 +15,7 @@ const SYNONYMS = new Map<string, DataType>([
 ]);
 const ABSENT_TYPES = new Set(
   `serial serial2 serial4 serial8 smallserial bigserial timetz money bit varbit inet cidr macaddr xml tsvector tsquery
-  point line box polygon circle int4range int8range numrange daterange tsrange tstzrange jsonpath rw_int256 vector map`.split(
+  point line box polygon circle int4range int8range numrange daterange tsrange tstzrange rw_int256 vector map`.split(
     /\s+/,
   ),
 );

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { NumberColumn } from '../../../engine/chunk/column.js';
 import { VnodeBitmap } from '../../../engine/chunk/vnode-bitmap.js';
-import { resolveAggregate, singleValue } from '../../../engine/expr/aggregates/index.js';
+import { resolveAggregate } from '../../../engine/expr/aggregates/index.js';
 import { ERROR_REPORTER, ExprContext } from '../../../engine/expr/context.js';
 import { resolveFunction, resolveOperator } from '../../../engine/expr/resolve.js';
 import { columnRef, constant } from '../../../engine/plan/expr.js';
@@ -115,18 +115,18 @@ test('a temporal join retracts what a row met, whatever the right side has becom
   expect(await step('- 1 5; + 3 5')).toBe('- 1 50; + 3 51');
 });
 
-test('a float sum is exact after its large terms leave, and a scalar subquery recovers from a second row', async () => {
+test('a float sum is exact after its large terms leave', async () => {
   const value = columnRef(1, FLOAT8);
-  const calls = [resolveAggregate('sum', [value]), singleValue(value)];
+  const calls = [resolveAggregate('sum', [value])];
   const step = operator([INT4, FLOAT8], {
     kind: 'aggregate',
     groupBy: [],
     distribution: [],
     calls,
-    types: [FLOAT8, FLOAT8],
+    types: [FLOAT8],
   });
-  expect(await step('+ 1 1e300; + 2 1e100; + 3 0.1; + 4 NaN')).toBe('21000; + NaN .');
-  expect(await step('- 1 1e300; - 2 1e100; - 4 NaN')).toBe('U- NaN .; U+ 0.1 0.1');
+  expect(await step('+ 1 1e300; + 2 1e100; + 3 0.1; + 4 NaN')).toBe('+ NaN');
+  expect(await step('- 1 1e300; - 2 1e100; - 4 NaN')).toBe('U- NaN; U+ 0.1');
 });
 
 test('keys whose hashes collide keep their own slots, through removals', () => {
