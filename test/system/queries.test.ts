@@ -23,7 +23,7 @@ async function problems(steps: Step[], queries: string[] = []): Promise<string> 
   return [...found, ...counts.refusals.keys()].join('\n');
 }
 
-test.each(['analytics', 'subqueries', 'windows', 'recursion', 'regressions'])(
+test.each(['analytics', 'subqueries', 'windows', 'recursion', 'functions', 'regressions'])(
   "the queries of %s.sql give PostgreSQL's answers, as SELECTs and as views, before and after changes",
   async (name) => {
     const check: Step = { kind: 'check', of: 'views and queries' };
