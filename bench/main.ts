@@ -3,6 +3,9 @@ const BENCHMARKS = new Map<string, () => Promise<{ run(args: string[]): Promise<
   ['memory', () => import('./memory.js')],
   ['operator', () => import('./operator.js')],
   ['udf', () => import('./udf.js')],
+  ['nexmark', () => import('./nexmark/index.js')],
+  ['rescale', () => import('./rescale.js')],
+  ['latency', () => import('./latency.js')],
 ]);
 
 const [name, ...args] = process.argv.slice(2);

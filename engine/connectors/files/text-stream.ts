@@ -4,7 +4,7 @@ import { SqlError } from '../../types/sql-error.js';
 import { transcoder, UTF8 } from '../../types/text-encoding.js';
 import type { OpenFile } from './folder.js';
 
-const BLOCK_BYTES = 4 << 20;
+const BLOCK_BYTES = 1 << 20;
 const LF = 0x0a;
 
 /** The next block is fetched while one is used. Each ends with a line if it can, so that no line need be copied. */
