@@ -97,7 +97,7 @@ export async function run(args: string[]): Promise<void> {
     options: {
       limit: { type: 'string', default: '384' },
       times: { type: 'string', default: '10' },
-      windows: { type: 'string', default: '2000' },
+      windows: { type: 'string', default: '1000' },
       json: { type: 'boolean' },
     },
   });
