@@ -65,6 +65,8 @@ export async function measureFlink(
 /** Each row as its values between tabs. */
 export async function rowsOnFlink(flink: Flink, query: Query, data: Dataset): Promise<string[]> {
   await prepare(flink, query, data);
+  // Exactly once, Flink would hand over only a few megabytes of results at each checkpoint.
+  await flink.sql('SET execution.checkpointing.mode=AT_LEAST_ONCE');
   const counts = new Map<string, number>();
   for (const change of await flink.sql(`SELECT ${query.determined ?? '*'} FROM (${query.sql(FLINK_DIALECT)})`)) {
     counts.set(change.slice(1), (counts.get(change.slice(1)) ?? 0) + (change[0] === '+' ? 1 : -1));
