@@ -59,7 +59,9 @@ async function runChaos(seed: number, plan: string[] | number, s3?: S3Setting): 
     await workload.stopAndCheck();
     return workload.acknowledged;
   } catch (error) {
-    throw new Error(`seed ${seed} failed at ${step}\n${engine.logs.slice(-6000)}`, { cause: error });
+    throw new Error(`seed ${seed} failed at ${step}: ${(error as Error).stack}\n${engine.logs.slice(-6000)}`, {
+      cause: error,
+    });
   } finally {
     clearInterval(thawing);
     workload.stop();
