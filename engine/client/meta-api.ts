@@ -111,6 +111,8 @@ export interface JobStatus {
   backfill?: { rows: number; progress: number };
   /** Set while a connector of the job is failing. */
   connectorError?: string;
+  /** For a sink to another system: the changes that it has yet to deliver. */
+  sinkLagRows?: number;
   lastReschedule?: RescheduleRecord;
   fragments: FragmentStatus[];
 }

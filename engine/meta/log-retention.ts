@@ -1,7 +1,7 @@
 import type { Collected } from '../rpc/protocol.js';
 import { jobDocument } from './documents.js';
 import type { Commit, Ledger } from './ledger.js';
-import { jobById, logNeededFrom, type MetaState, outputTable, relationOf, upstreamJobIds } from './state.js';
+import { type Job, jobById, logNeededFrom, type MetaState, outputTable, relationOf, upstreamJobIds } from './state.js';
 
 const SUBSCRIPTION_TRIM_INTERVAL_MS = 5000;
 
@@ -20,6 +20,11 @@ export class LogRetention {
 
   deliveredTo(jobId: number): number {
     return this.delivered.get(jobId) ?? this.ledger.document<number>(jobDocument('delivered', jobId)) ?? 0;
+  }
+
+  /** A sink's log is cut as it delivers, so this is its backlog. */
+  loggedRows(job: Job): number {
+    return this.ledger.manifest.version.files(outputTable(job).id).log.reduce((sum, { entries }) => sum + entries, 0);
   }
 
   /** What to add to the commit that leads to `after`. */

@@ -30,6 +30,7 @@ export function createMetrics(monitor: Monitor, status: StatusReporter): NonNull
     metric: series(registry, name, help, ACTOR_LABELS),
   }));
   const lag = series(registry, 'weir_source_lag_rows', 'Rows that wait in external systems.', RELATION_LABELS);
+  const sinkLag = series(registry, 'weir_sink_lag_rows', 'Changes that a sink has yet to deliver.', RELATION_LABELS);
   const rowErrors = series(registry, 'weir_row_errors_total', 'Failed expressions and bad records.', RELATION_LABELS);
   const epoch = series(registry, 'weir_committed_epoch_seconds', 'The last committed epoch, as Unix time.', []);
   collectDefaultMetrics({ register: registry });
@@ -37,11 +38,12 @@ export function createMetrics(monitor: Monitor, status: StatusReporter): NonNull
     contentType: registry.contentType,
     async metrics(): Promise<string> {
       const jobs = await status.jobs();
-      for (const metric of [lag, rowErrors, epoch, ...byActor.map(({ metric }) => metric)]) metric.reset();
+      for (const metric of [lag, sinkLag, rowErrors, epoch, ...byActor.map(({ metric }) => metric)]) metric.reset();
       epoch.inc(status.cluster().epoch / 1e6);
-      for (const { jobId, database, schema, name, fragments } of jobs) {
+      for (const { jobId, database, schema, name, fragments, sinkLagRows } of jobs) {
         const subject = { database, relation: schema === 'public' ? name : `${schema}.${name}` };
         rowErrors.inc(subject, monitor.rowErrorsByJob.get(jobId) ?? 0);
+        if (sinkLagRows !== undefined) sinkLag.inc(subject, sinkLagRows);
         for (const fragment of fragments) {
           for (const actor of fragment.actors) {
             const labels = { ...subject, fragment: fragment.id, actor: actor.id, worker: actor.worker };

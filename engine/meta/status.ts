@@ -97,6 +97,7 @@ export class StatusReporter {
       parallelism: job.parallelism,
       backfill: creating ? (this.loop.detached.status(job.id) ?? { rows: 0, progress: Number(hasRead) }) : undefined,
       connectorError: errors.find(Boolean) ?? this.loop.discovery.errorOf(job.id),
+      sinkLagRows: topology.settings.get(job.id)?.sink && this.loop.retention.loggedRows(job),
       lastReschedule: this.monitor.reschedulesByJob.get(job.id),
       fragments: job.fragments.map(({ id, actors }, index) => ({
         id,

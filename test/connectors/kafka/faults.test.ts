@@ -134,6 +134,8 @@ test('a sink whose broker hangs stalls no write, and loses nothing in a crash or
     engine.sql(`INSERT INTO outbox SELECT * FROM generate_series(${step * 100}, ${step * 100 + 99})`);
   await insert(0);
   await expectEachOnce('posted', 100);
+  const lag = () => engine.metric('weir_sink_lag_rows{');
+  await eventually(async () => expect(await lag()).toBe(0));
   rig.kafka.signal('SIGSTOP');
   onTestFinished(() => rig.kafka.signal('SIGCONT'));
   const steps = [() => engine.place('c0'), () => crash('c0'), () => engine.place('c1'), () => engine.place('c0', 'c1')];
@@ -142,8 +144,10 @@ test('a sink whose broker hangs stalls no write, and loses nothing in a crash or
     await fault();
   }
   await rig.holdsEach('outbox', 500);
+  expect(await lag()).toBe(400);
   rig.kafka.signal('SIGCONT');
   await expectEachOnce('posted', 500);
+  await eventually(async () => expect(await lag()).toBe(0));
   await engine.sql('DROP TABLE outbox CASCADE');
 });
 
