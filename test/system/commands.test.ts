@@ -249,6 +249,15 @@ test('a write waits while its table is throttled to 0, and other tables do not',
   expect(await one('select count(*) from throttled')).toBe('1');
 });
 
+test('a cursor that starts at the beginning does not fall behind the retention before its first fetch', async () => {
+  await sql('create table noted (v int)');
+  await sql("create subscription notes from noted with (retention = '1h')");
+  await sql('insert into noted values (1)');
+  await sql('declare earliest subscription cursor for notes since begin()');
+  await sql('insert into noted values (2)');
+  expect((await sql('fetch 9 from earliest')).map(([v]) => v)).toEqual(['1', '2']);
+});
+
 test('inserted rows move the watermark, which closes windows', async () => {
   await sql(`create table ticks (at timestamp, watermark for at as at - interval '1 second') append only`);
   await sql(`create materialized view minutes as select window_start, count(*)

@@ -25,6 +25,8 @@ export class SubscriptionCursor implements Cursor {
   private reading: { view: ReadView; chunks: AsyncIterator<StreamChunk> } | undefined;
   /** What the last fetch left over. */
   private rest: StreamChunk | undefined;
+  /** It starts with the oldest change that is kept at its first read. That boundary moves with every epoch. */
+  private isAtBeginning = false;
   private failure: unknown;
 
   constructor(
@@ -42,6 +44,7 @@ export class SubscriptionCursor implements Cursor {
       this.checkAccess(view);
       if (start.kind === 'since') this.position = start.since * 1000;
       else this.position = start.kind === 'begin' ? this.oldestKept(view) : view.epoch;
+      this.isAtBeginning = start.kind === 'begin';
       this.checkRetention(view);
       if (start.kind === 'full') this.reading = { view, chunks: this.presentRows(view) };
     } finally {
@@ -95,6 +98,8 @@ export class SubscriptionCursor implements Cursor {
     const view = this.session.cluster.read();
     try {
       this.checkAccess(view);
+      if (this.isAtBeginning) this.position = this.oldestKept(view);
+      this.isAtBeginning = false;
       if (view.epoch <= this.position) return false;
       this.checkRetention(view);
       this.reading = { view, chunks: this.changes(view, this.position) };
