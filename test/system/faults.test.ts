@@ -42,7 +42,7 @@ test("every internal port refuses a peer without the cluster's token", async () 
     ['POST', 'store/reads'],
   ]) {
     const statusWith = async (headers: Record<string, string>) =>
-      (await fetch(`${engine.metaUrl}/${path}`, { method, headers, body: method === 'PUT' ? 'x' : null })).status;
+      (await fetch(`${engine.metaUrl}/${path}`, { method, headers, body: method === 'GET' ? null : '[]' })).status;
     expect([await statusWith({}), await statusWith({ authorization: 'Bearer wrong' })]).toEqual([401, 401]);
     expect(await statusWith({ authorization: `Bearer ${TOKEN}` })).toBeLessThan(300);
   }
