@@ -7,7 +7,6 @@ export const INSERT = 0;
 export const DELETE = 1;
 export const UPDATE_INSERT = 2;
 export const UPDATE_DELETE = 3;
-export type Op = typeof INSERT | typeof DELETE | typeof UPDATE_INSERT | typeof UPDATE_DELETE;
 
 /** The size that producers aim for. A chunk may be larger. */
 export const CHUNK_ROWS = 4096;

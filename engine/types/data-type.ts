@@ -70,17 +70,11 @@ export const JSONB: ScalarType = { kind: 'jsonb' };
 export const SERIAL: ScalarType = { kind: 'serial' };
 export const UNKNOWN: ScalarType = { kind: 'unknown' };
 export const VARCHAR: ScalarType = { kind: 'text', alias: 'varchar' };
-export const BPCHAR: ScalarType = { kind: 'text', alias: 'bpchar' };
 export const NAME: ScalarType = { kind: 'text', alias: 'name' };
 export const CHAR: ScalarType = { kind: 'text', alias: 'char' };
 export const JSON_TEXT: ScalarType = { kind: 'text', alias: 'json' };
-export const VOID: ScalarType = { kind: 'text', alias: 'void' };
 export const OID: ScalarType = { kind: 'int8', alias: 'oid' };
-export const REGCLASS: ScalarType = { kind: 'int8', alias: 'regclass' };
 export const REGTYPE: ScalarType = { kind: 'int8', alias: 'regtype' };
-export const REGPROC: ScalarType = { kind: 'int8', alias: 'regproc' };
-export const REGNAMESPACE: ScalarType = { kind: 'int8', alias: 'regnamespace' };
-export const REGROLE: ScalarType = { kind: 'int8', alias: 'regrole' };
 export const INT2VECTOR: ArrayType = { kind: 'array', element: INT2, alias: 'int2vector' };
 export const OIDVECTOR: ArrayType = { kind: 'array', element: OID, alias: 'oidvector' };
 

@@ -127,11 +127,6 @@ export function parseExpression(text: string): Node {
   return parseWhole(text, readExpr).node;
 }
 
-/** A text such as `public."Orders"`, as `::regclass` takes it. */
-export function parseObjectName(text: string): ObjectName {
-  return parseWhole(text, (cursor) => cursor.objectName());
-}
-
 /** The relations that a query reads, each once. Throws unless the text is exactly one query. */
 export function referencedRelations(querySql: string): ObjectName[] {
   const [statement, ...others] = parseStatements(querySql);

@@ -7,12 +7,12 @@ import { resolveFunction, resolveOperator } from '../../../engine/expr/resolve.j
 import { columnRef, constant } from '../../../engine/plan/expr.js';
 import type { PlanNode } from '../../../engine/plan/node.js';
 import { ascending, type TableSchema } from '../../../engine/plan/table-schema.js';
-import { memoryTable } from '../../../engine/state/memory-table.js';
 import { Graph } from '../../../engine/stream/graph.js';
 import { KeyIndex } from '../../../engine/stream/memory/key-index.js';
 import { stateLayouts } from '../../../engine/stream/state-layout.js';
 import { type DataType, FLOAT8, INT4, INT8, INTERVAL, SERIAL, TIMESTAMP } from '../../../engine/types/data-type.js';
 import { formatChunk, parseChunk } from '../../support/chunk-text.js';
+import { memoryTable } from '../../support/memory-table.js';
 
 /** One operator, whose inputs all have these types and the key [0]. Each step is an epoch, and gives its output. */
 function operator(types: DataType[], fields: object, inputs = [0]) {
