@@ -26,6 +26,8 @@ export interface ConnectionService {
   schemas(): string[];
   setting(name: string): string;
   setSetting(name: string, value: string | undefined, isLocal: boolean): void;
+  /** Makes the statement wait that much longer, once the rows at hand have been computed. */
+  sleep(seconds: number): void;
   /** Cancels another session's statement, or ends that session. False if there is none. */
   interrupt(processId: number, endsSession: boolean): boolean;
 }

@@ -141,7 +141,8 @@ export class SqlGenerator extends SourceGenerator {
     return this.part('test', () => {
       const inner = this.subquery(depth, this.below(3) > 0 ? scope : []);
       const { name, type } = this.pick(inner.scope);
-      const value = this.column(scope, type);
+      // PostgreSQL would compare a bare ROW(…) with the subquery's columns, even under a cast.
+      const value = this.column(scope, type).replace(/^\(*ROW\(.*/s, 'coalesce($&)');
       const pair = (columns: Column[]) => this.column(columns, 'int4');
       return this.oneOf(
         () =>

@@ -127,6 +127,15 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
   ),
   ofConnection(['pg_is_in_recovery() -> bool'], 'False: no frontend is a standby.', () => false),
   ofConnection(
+    ['pg_sleep(float8) -> void'],
+    'Delays the query by so many seconds.',
+    (session, seconds: number) => {
+      session.sleep(seconds);
+      return '';
+    },
+    ACTS,
+  ),
+  ofConnection(
     ['pg_cancel_backend(int4) -> bool'],
     "Cancels a session's statement.",
     (session, id: number) => session.interrupt(id, false),

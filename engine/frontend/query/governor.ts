@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { getHeapStatistics } from 'node:v8';
 import type { Column } from '../../chunk/column.js';
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
@@ -8,6 +8,8 @@ import type { Session } from '../session/session.js';
 
 /** How long a statement runs before other sessions get a turn. */
 const TURN_MILLIS = 5;
+/** A timer outlives a cancel request, so none is long. */
+const LONGEST_NAP_MILLIS = 1000;
 const HEAP_SHARE = 0.85;
 /** A query that holds less is not the one to stop when the heap runs short. */
 const SMALL_QUERY_BYTES = 2 ** 20;
@@ -45,12 +47,23 @@ export class Governor {
 
   /** To be awaited between pieces of work. */
   pause(): Promise<void> | undefined {
-    if (performance.now() < this.turnEnds) return undefined;
+    const now = performance.now();
+    if (now < this.session.sleepsUntil) return this.sleep();
+    if (now < this.turnEnds) return undefined;
     this.checkMemory();
     return nextTurn().then(() => {
       this.session.signal.throwIfAborted();
       this.turnEnds = performance.now() + TURN_MILLIS;
     });
+  }
+
+  private async sleep(): Promise<void> {
+    const { session } = this;
+    const until = session.sleepsUntil;
+    session.sleepsUntil = 0;
+    while (performance.now() < until) {
+      await session.interruptible(delay(Math.min(until - performance.now(), LONGEST_NAP_MILLIS)));
+    }
   }
 
   private checkMemory(): void {

@@ -110,6 +110,7 @@ export class Query {
         await graph.end(inlet);
       }
       await graph.barrier();
+      await governor.pause();
     } finally {
       graph.close();
     }

@@ -47,6 +47,8 @@ export interface Client {
 const CANCEL_GRACE_MILLIS = 1000;
 
 export class Session {
+  /** What `pg_sleep` has asked for, by `performance.now()`. */
+  sleepsUntil = 0;
   readonly secretKey = randomInt(2 ** 31);
   readonly startedAt = Date.now();
   readonly cluster: Cluster;

@@ -11,6 +11,9 @@ export function connectionService(session: Session): ConnectionService {
     schemas: () => visibleSchemas(session.bindContext()).map(({ name }) => name),
     setting: (name) => session.settings.get(name.toLowerCase()),
     setSetting: (name, value, isLocal) => session.set(name.toLowerCase(), value, isLocal),
+    sleep: (seconds) => {
+      if (seconds > 0) session.sleepsUntil = Math.max(session.sleepsUntil, performance.now()) + seconds * 1000;
+    },
     interrupt: (processId, endsSession) => {
       const peer = session.peer(processId);
       if (endsSession) peer?.terminate();

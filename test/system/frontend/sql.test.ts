@@ -81,6 +81,17 @@ describe('a session', () => {
     expect(await column(client, 'SELECT 1')).toEqual(['1']);
   });
 
+  test('pg_sleep waits for each row, and ends at statement_timeout', async () => {
+    const client = await engine.connect();
+    const began = performance.now();
+    expect(await column(client, 'SELECT pg_sleep(0.05) FROM generate_series(1, 3)')).toEqual(['', '', '']);
+    expect(performance.now() - began).toBeGreaterThanOrEqual(150);
+    await client.query('SET statement_timeout = 200');
+    await failsWith(client.query("SELECT pg_sleep('infinity')"), '57014');
+    await client.query('RESET statement_timeout');
+    expect(await column(client, 'SELECT 1')).toEqual(['1']);
+  });
+
   test('serves others during a long query, which a cancel request stops', async () => {
     const client = await engine.connect();
     const [id] = await column(client, 'SELECT pg_backend_pid()');
