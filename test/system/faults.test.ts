@@ -67,7 +67,8 @@ test('a corrupt segment is an error that names it, holds up nothing else, and ca
 test('a slow view holds its source back, so that rows do not pile up between them', async () => {
   await sql(`create table bids (price bigint) append only
     with (connector = 'nexmark', nexmark.table.type = 'Bid', nexmark.split.num = '1', source_rate_limit = 0)`);
-  await sql('create materialized view slow as select max(md5(repeat(price::text, 300))) from bids');
+  // A chunk must outlast a time slice. Otherwise the two actors of one thread take turns, and nothing queues.
+  await sql('create materialized view slow as select max(md5(repeat(price::text, 3000))) from bids');
   await sql('alter table bids set source_rate_limit = default');
   const series = (name: string, relation: string) =>
     engine.metric(`weir_actor_${name}{database="dev",relation="${relation}"`);
