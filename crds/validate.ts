@@ -1,11 +1,11 @@
 /** What the API server does to a resource at apply, done offline: defaults, the schema, then the CEL rules. */
 import { evaluate } from '@marcbachmann/cel-js';
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
+import { didYouMean } from '../engine/types/suggest.js';
 import { type Schema, schemaOf } from './definitions.js';
 import { type FieldPath, formatPath } from './field-path.js';
 import type { Kind } from './resources.js';
 import { DURATION_PATTERN, QUANTITY_PATTERN } from './schema.js';
-import { didYouMean } from './suggest.js';
 
 export interface Violation {
   path: FieldPath;

@@ -1,11 +1,12 @@
 import type { ConnectorSpec, RelationObject } from '../plan/catalog.js';
 import { SqlError } from '../types/sql-error.js';
+import { didYouMean } from '../types/suggest.js';
 import { BLACKHOLE } from './blackhole.js';
 import type { ConnectorConfig, SinkConnector, SourceConnector } from './connector.js';
 import { BUCKET_SINK, BUCKET_SOURCE, DIRECTORY_SINK, DIRECTORY_SOURCE } from './files/options.js';
 import { KAFKA_SINK, KAFKA_SOURCE } from './kafka/options.js';
 import { NEXMARK } from './nexmark/options.js';
-import { type ConnectedRelation, checkDeclared, type Declaration, suggestion } from './options.js';
+import { type ConnectedRelation, checkDeclared, type Declaration } from './options.js';
 import { POSTGRES_CDC, POSTGRES_SINK } from './postgres/options.js';
 import { WEBHOOK } from './webhook.js';
 
@@ -45,7 +46,7 @@ function find<T>(connectors: Map<string, Entry<T>>, { options }: ConnectorSpec):
   const hint = `The connectors are ${known.join(', ')}.`;
   if (typeof written !== 'string') throw new SqlError('22023', 'the option "connector" is missing', { hint });
   const entry = connectors.get(written.toLowerCase());
-  if (!entry) throw new SqlError('22023', `unknown connector "${written}"${suggestion(written, known)}`, { hint });
+  if (!entry) throw new SqlError('22023', `unknown connector "${written}"${didYouMean(written, known)}`, { hint });
   return [written.toLowerCase(), entry];
 }
 

@@ -1,7 +1,8 @@
 /** Each connector declares its options once. The same declaration checks a statement and gives the connector typed values. */
-import { distance } from 'fastest-levenshtein';
+
 import type { ConnectorSpec, OptionValue, RelationObject } from '../plan/catalog.js';
 import { SqlError } from '../types/sql-error.js';
+import { didYouMean } from '../types/suggest.js';
 
 interface Traits<T> {
   required?: true;
@@ -96,17 +97,6 @@ export function either(words: readonly string[]): string {
   return words.length > 1 ? `${words.slice(0, -1).join(', ')} or ${words.at(-1)}` : words[0];
 }
 
-/** `; did you mean "x"?`, or nothing if none of `known` is near. */
-export function suggestion(given: string, known: readonly string[]): string {
-  const apart = (name: string): number => distance(given.toLowerCase(), name.toLowerCase());
-  const [nearest] = [...known].sort((a, b) => apart(a) - apart(b));
-  const meant =
-    nearest && apart(nearest) <= Math.max(2, given.length / 3)
-      ? nearest
-      : known.find((name) => name.endsWith(`.${given}`));
-  return meant ? `; did you mean "${meant}"?` : '';
-}
-
 type Given = readonly (readonly [name: string, value: OptionValue])[];
 
 function givenValue(name: string, { aliases = [] }: Option<unknown>, given: Given): OptionValue | undefined {
@@ -136,7 +126,7 @@ export function hasOption<S extends OptionSet>(set: S, given: Given, name: keyof
   return givenValue(name, set[name], given) !== undefined;
 }
 
-export function namesOf(set: OptionSet): string[] {
+function namesOf(set: OptionSet): string[] {
   return Object.entries(set).flatMap(([name, { aliases = [] }]) => [name, ...aliases]);
 }
 
@@ -146,7 +136,7 @@ function checkOptions(set: OptionSet, given: Given, taker: string, elsewhere: Op
   if (unknown !== undefined) {
     if (namesOf(elsewhere).includes(unknown)) throw new SqlError('22023', `option "${unknown}" belongs ${place}`);
     const hint = `${taker} takes ${Object.keys(set).join(', ') || 'no options'}.`;
-    throw new SqlError('22023', `unknown option "${unknown}"${suggestion(unknown, known)}`, { hint });
+    throw new SqlError('22023', `unknown option "${unknown}"${didYouMean(unknown, known)}`, { hint });
   }
   readOptions(set, given);
 }

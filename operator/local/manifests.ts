@@ -11,9 +11,9 @@ import {
   type SqlResource,
   sqlNameOf,
 } from '../../crds/resources.js';
-import { didYouMean } from '../../crds/suggest.js';
 import { validate } from '../../crds/validate.js';
 import { messageOf } from '../../engine/types/sql-error.js';
+import { didYouMean } from '../../engine/types/suggest.js';
 import { decode, NOT_DECODABLE } from './text.js';
 
 const MAX_FILE_BYTES = 16 << 20;

@@ -1,8 +1,8 @@
 import { dirname, resolve } from 'node:path';
 import { type SqlResource, sqlNameOf } from '../../crds/resources.js';
-import { didYouMean } from '../../crds/suggest.js';
 import { quoteIdentifier } from '../../engine/client/quote.js';
 import { loadParser } from '../../engine/sql/parser/index.js';
+import { didYouMean } from '../../engine/types/suggest.js';
 import { define } from '../sql/define.js';
 import { type Definition, Refusal } from '../sql/definition.js';
 import { refusalFor, type SqlFailure } from '../sql/fragments.js';

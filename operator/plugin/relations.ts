@@ -2,8 +2,8 @@
 import { randomBytes } from 'node:crypto';
 import type { Client, CustomTypesConfig } from 'pg';
 import { type SqlResource, sqlNameOf } from '../../crds/resources.js';
-import { didYouMean } from '../../crds/suggest.js';
 import { quoteQualified } from '../../engine/client/quote.js';
+import { didYouMean } from '../../engine/types/suggest.js';
 import { displayName } from '../sql/catalog.js';
 
 const FETCH = "FETCH 1000 FROM watch WITH (timeout = '5s')";

@@ -1,8 +1,8 @@
 /** Where the verbs of `weir` and `kubectl weir` find clusters. `local.ts` and `kubectl.ts` each implement it. */
 import pg from 'pg';
 import type { Resource, SqlResource, StreamingCluster } from '../../crds/resources.js';
-import { didYouMean } from '../../crds/suggest.js';
 import type { Backup } from '../../engine/client/meta-api.js';
+import { didYouMean } from '../../engine/types/suggest.js';
 import { clusterKeyOf, formatKey, keyOf } from '../platform.js';
 import { listed, readyCondition } from '../status.js';
 

@@ -1,8 +1,8 @@
 import type { DataType } from '../../types/data-type.js';
 import { typeFromOid, typeName } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
+import { didYouMean } from '../../types/suggest.js';
 import type { ConnectorConfig } from '../connector.js';
-import { suggestion } from '../options.js';
 import { type Connection, literal, quoted } from './connection.js';
 
 /** Kinds whose text can be read as one another's. */
@@ -44,10 +44,15 @@ export interface UpstreamTable extends RemoteTable {
   order: string[];
 }
 
+interface TableName {
+  'schema.name': string;
+  'table.name': string | undefined;
+}
+
 /** Finds a table and the config's columns in it. */
 export async function findTable(
   connection: Connection,
-  { 'schema.name': schema, 'table.name': table = '' }: { 'schema.name': string; 'table.name': string | undefined },
+  { 'schema.name': schema, 'table.name': table = '' }: TableName,
   config: ConnectorConfig,
 ): Promise<RemoteTable> {
   const label = `"${schema}.${table}"`;
@@ -67,7 +72,7 @@ export async function findTable(
   const names = attributes.map(([name]) => name);
   const columns = config.columns.map(({ name }): RemoteColumn => {
     if (!names.includes(name))
-      throw new SqlError('42703', `PostgreSQL's table ${label} has no column "${name}"${suggestion(name, names)}`);
+      throw new SqlError('42703', `PostgreSQL's table ${label} has no column "${name}"${didYouMean(name, names)}`);
     const [, type, typeOid, version, generated, notNull, readable] = attributes[names.indexOf(name)];
     const flags = { isGenerated: generated !== '', isNotNull: notNull === 't', isReadable: readable === 't' };
     return { name, type, typeOid: Number(typeOid), version, ...flags };
@@ -140,7 +145,7 @@ async function checkPartitions(connection: Connection, { oid, label, replicaIden
 /** Finds the table, and checks that its changes can be followed exactly. */
 export async function inspectUpstream(
   connection: Connection,
-  settings: Parameters<typeof findTable>[1],
+  settings: TableName,
   config: ConnectorConfig,
 ): Promise<UpstreamTable> {
   const table = await findTable(connection, settings, config);
