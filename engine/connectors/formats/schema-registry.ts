@@ -24,10 +24,10 @@ export const REGISTRY_OPTIONS = {
   'schema.registry.password': text({ secret: true }),
 };
 
-/** The message can be read once `lookup` has resolved. */
+/** The message can be read after `fetchSchema`. Nothing is fetched until then, so the error may be ignored. */
 export class SchemaPending extends Error {
-  constructor(readonly lookup: Promise<void>) {
-    super('the schema is being fetched');
+  constructor(readonly fetchSchema: () => Promise<void>) {
+    super('the schema has not been fetched');
   }
 }
 
@@ -53,7 +53,7 @@ export class SchemaRegistry {
     const id = message.readUInt32BE(1);
     const known = this.schemas.get(id);
     if (typeof known === 'function') return known(message.subarray(HEADER_BYTES));
-    throw known && performance.now() < known.until ? known.refusal : new SchemaPending(this.load(id));
+    throw known && performance.now() < known.until ? known.refusal : new SchemaPending(() => this.load(id));
   }
 
   /** Rejects only if the registry is at fault, and so nothing may be skipped. */

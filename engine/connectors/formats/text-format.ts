@@ -27,6 +27,7 @@ export interface TextFormat {
   decode(data: Buffer, from: number, to: number, maxRecords: number, isFinal: boolean): DecodedLines;
 }
 
+/** The length of the byte order mark at `at`: 0 if there is none. */
 export function markLength(text: Buffer, at = 0): number {
   return text[at] === 0xef && text[at + 1] === 0xbb && text[at + 2] === 0xbf ? 3 : 0;
 }

@@ -123,6 +123,7 @@ export class Fetcher {
     for (const { number, halt } of all) if (halt === undefined) client.leaderOf(topic, number);
   }
 
+  /** Marks the partitions as failed if the call does. */
   private async about<T>(partitions: Partition[], call: Promise<T>): Promise<T> {
     try {
       return await call;

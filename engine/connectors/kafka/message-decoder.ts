@@ -1,4 +1,5 @@
 /** From Kafka messages to changes. Every format comes down to a JSON object for each message, which one decoder reads. */
+
 import { type Column, columnOf } from '../../chunk/column.js';
 import { DELETE, INSERT, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { Datum } from '../../types/datum.js';
@@ -7,10 +8,9 @@ import { type ConnectorConfig, MAX_RECORD_BYTES, type SourceContext } from '../c
 import { DebeziumEnvelope } from '../formats/debezium.js';
 import { JsonDecoder } from '../formats/json-decoder.js';
 import { SchemaPending, SchemaRegistry } from '../formats/schema-registry.js';
+import { markLength } from '../formats/text-format.js';
 import { includedPart, type PartReader, textOf } from './included.js';
 import { Messages, NULL_FIELD, OVERSIZED } from './messages.js';
-
-const BYTE_ORDER_MARK = 0xefbbbf;
 
 interface BadMessage {
   index: number;
@@ -25,8 +25,8 @@ export interface Decoded {
   bad: BadMessage[];
   /** How many of the messages are dealt with. The others must come again. */
   consumed: number;
-  /** The schema that the next of them needs. */
-  awaited?: Promise<void>;
+  /** Set if the next of them needs a schema that is not known yet. */
+  fetchSchema?: () => Promise<void>;
 }
 
 /** For each message that changes something: where its JSON object lies in the messages' buffer. */
@@ -113,7 +113,7 @@ export class MessageDecoder {
     const bad: BadMessage[] = [];
     const partValues = this.parts.map((): Datum[] => []);
     const hasParts = this.parts.some(Boolean);
-    let awaited: Promise<void> | undefined;
+    let fetchSchema: Decoded['fetchSchema'];
     let consumed = 0;
     for (; consumed < count; consumed++) {
       try {
@@ -122,7 +122,7 @@ export class MessageDecoder {
           for (const [column, datum] of parts.entries()) partValues[column].push(datum);
       } catch (error) {
         if (error instanceof SchemaPending) {
-          awaited = error.lookup;
+          fetchSchema = error.fetchSchema;
           break;
         }
         if (!(error instanceof SqlError)) throw error;
@@ -140,7 +140,7 @@ export class MessageDecoder {
     );
     const indices = good(spans.indices);
     const chunk = this.withoutNulls(new StreamChunk(Uint8Array.from(good(spans.ops)), columns), indices, bad);
-    return { chunk, indices, bad: bad.sort((a, b) => a.index - b.index), consumed, awaited };
+    return { chunk, indices, bad: bad.sort((a, b) => a.index - b.index), consumed, fetchSchema };
   }
 
   /** False if the message changes nothing. */
@@ -162,10 +162,7 @@ export class MessageDecoder {
       return change !== undefined;
     }
     if (transcoded) spans.addText(index, INSERT, transcoded);
-    else {
-      const isMarked = bytes[start] === 0xef && end - start > 3 && bytes.readUIntBE(start, 3) === BYTE_ORDER_MARK;
-      spans.add(index, INSERT, isMarked ? start + 3 : start, end);
-    }
+    else spans.add(index, INSERT, Math.min(start + markLength(bytes, start), end), end);
     return true;
   }
 

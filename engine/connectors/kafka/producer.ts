@@ -15,7 +15,7 @@ export interface OutgoingMessage {
 }
 
 /** As Java's client hashes a key, so that both send it to the same partition. */
-export function murmur2(key: Buffer): number {
+function murmur2(key: Buffer): number {
   const MIX = 0x5bd1e995;
   const whole = key.length & ~3;
   let hash = 0x9747b28c ^ key.length;
@@ -68,7 +68,10 @@ export class Producer {
     const queue = this.queues.get(partition) ?? [];
     if (queue.length === 0) this.queues.set(partition, queue);
     const isRoomy = queue.length > 0 && queue[queue.length - 1].size + size <= Math.min(BATCH_BYTES, maxBytes);
-    if (!isRoomy && queue.push(new BatchBuilder()) > 1) this.sticky++;
+    if (!isRoomy) {
+      if (queue.length > 0) this.sticky++;
+      queue.push(new BatchBuilder());
+    }
     queue[queue.length - 1].add(keyBytes, value, valueSize);
     this.queuedBytes += size;
   }

@@ -61,12 +61,10 @@ class KafkaWriter implements SinkWriter {
         if (isOlderThan(TRANSACTION_MS)) await commit({ epoch: at.epoch });
         Object.assign(at, { epoch, sent: 0 });
       }
-      const known = Math.min(
-        changes.length,
-        Math.max(0, (epoch === inherited.epoch ? (inherited.sent ?? 0) : 0) - at.sent),
-      );
-      at.sent += known;
-      for await (const piece of batch.paced(changes.slice(known))) {
+      const committed = epoch === inherited.epoch ? (inherited.sent ?? 0) : 0;
+      const unsent = changes.slice(Math.max(0, committed - at.sent));
+      at.sent += changes.length - unsent.length;
+      for await (const piece of batch.paced(unsent)) {
         if (isOlderThan(batch.isLimited() ? TRANSACTION_MS : LONGEST_TRANSACTION_MS)) await commit(at);
         openedAt ??= performance.now();
         for (const change of piece) {

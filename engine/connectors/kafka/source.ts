@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { offsetCommitV8 } from '@platformatic/kafka';
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import { messageOf } from '../../types/sql-error.js';
@@ -135,7 +136,7 @@ class KafkaReader implements SourceReader {
 
   private decode(messages: Messages): StreamChunk {
     const stopsAtBad = this.settings.on_error === 'fail';
-    const { chunk, indices, bad, consumed, awaited } = this.decoder.decode(messages, stopsAtBad);
+    const { chunk, indices, bad, consumed, fetchSchema } = this.decoder.decode(messages, stopsAtBad);
     const numbered = (number: number): Partition | undefined =>
       [...this.partitions.values()].find((partition) => partition.number === number);
     const unread = new Map<number, number>();
@@ -148,21 +149,21 @@ class KafkaReader implements SourceReader {
       if (stopsAtBad) numbered(number)?.stop(`the record at offset ${offset} is bad: ${error.message}`);
       else this.context.reportBadRecord({ code: error.code, message: error.message, position });
     }
-    if (awaited) void this.awaitSchema(awaited);
+    if (fetchSchema) void this.awaitSchema(fetchSchema);
     const { eventTime } = this.context;
     if (eventTime !== undefined)
       this.clock.observe(chunk.columns[eventTime], (row) => messages.partitions[indices[row]]);
     return chunk.compact();
   }
 
-  private async awaitSchema(lookup: Promise<void>): Promise<void> {
+  private async awaitSchema(fetchSchema: () => Promise<void>): Promise<void> {
     this.awaitsSchema = true;
     try {
-      await lookup;
+      await fetchSchema();
       this.schemaError = undefined;
     } catch (error) {
       this.schemaError = messageOf(error);
-      await new Promise((resolve) => setTimeout(resolve, SCHEMA_RETRY_MS).unref());
+      await sleep(SCHEMA_RETRY_MS, undefined, { ref: false });
     }
     this.awaitsSchema = false;
     this.context.wake();

@@ -40,9 +40,8 @@ async function startsAt(client: KafkaClient, topic: Topic, millis: number, notAf
   const found = await client.offsetsAt(topic, partitions, millis);
   return partitions.map((partition) => {
     const first = found.get(partition);
-    return (
-      (first && first.offset >= 0 && first.timestamp <= notAfter() ? first : ends.get(partition)) ?? { offset: 0 }
-    ).offset;
+    if (first && first.offset >= 0 && first.timestamp <= notAfter()) return first.offset;
+    return ends.get(partition)?.offset ?? 0;
   });
 }
 
