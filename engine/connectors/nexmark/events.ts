@@ -10,8 +10,9 @@ export interface NexmarkField {
   of(event: number, gap: number): number | string;
 }
 
-const ROUND = 50;
+export const ROUND = 50;
 const AUCTIONS_PER_ROUND = 3;
+export const EVENTS_PER_ROUND = { person: 1, auction: AUCTIONS_PER_ROUND, bid: ROUND - 1 - AUCTIONS_PER_ROUND };
 const FIRST_ID = 1000;
 const OPEN_AUCTIONS = 100;
 const ACTIVE_PEOPLE = 1000;

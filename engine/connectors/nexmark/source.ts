@@ -2,10 +2,12 @@ import { columnOf } from '../../chunk/column.js';
 import { StreamChunk } from '../../chunk/stream-chunk.js';
 import type { ConnectorConfig, SourceConnector, SourceContext, SourceReader } from '../connector.js';
 import { readOptions } from '../options.js';
-import { type EventKind, kindOf, type NexmarkField } from './events.js';
+import { EVENTS_PER_ROUND, type EventKind, kindOf, type NexmarkField, ROUND } from './events.js';
 import { fieldOf, NEXMARK_OPTIONS } from './options.js';
 
 const PACE_MS = 20;
+/** The offset of a split that has no event of the kind, as some split counts leave it for a rare one. */
+const BARREN = Number.MAX_SAFE_INTEGER;
 
 interface Settings {
   kind: EventKind;
@@ -33,6 +35,7 @@ class NexmarkReader implements SourceReader {
   private readonly moved = new Set<string>();
   private readonly fields: (NexmarkField | null)[];
   private readonly pacer: NodeJS.Timeout | undefined;
+  /** Where the pace is counted from. */
   private origin: { at: number; event: number } | undefined;
 
   constructor(
@@ -51,11 +54,13 @@ class NexmarkReader implements SourceReader {
 
   addSplit(split: string, offset: string | undefined): void {
     this.next.set(split, Number(offset ?? split));
-    this.origin ??= { at: performance.now(), event: Number(offset ?? 0) };
+    const event = Number(offset ?? 0);
+    if (event !== BARREN) this.origin ??= { at: performance.now(), event };
   }
 
   removeSplit(split: string): void {
     this.next.delete(split);
+    this.moved.delete(split);
   }
 
   poll(maxRows: number): StreamChunk | undefined {
@@ -71,10 +76,8 @@ class NexmarkReader implements SourceReader {
       if (!(cursors[least] < due)) break;
       if (kindOf(cursors[least]) === kind) events.push(cursors[least]);
       cursors[least] += splitCount;
-      // Some split counts leave a split no event of a rare kind.
-      if (events.length === 0 && cursors[least] - (this.next.get(splits[least]) as number) > 50 * splitCount) {
-        cursors[least] = Number.MAX_SAFE_INTEGER;
-      }
+      if (events.length > 0) continue;
+      if (cursors[least] - (this.next.get(splits[least]) as number) > ROUND * splitCount) cursors[least] = BARREN;
     }
     for (const [index, split] of splits.entries()) {
       if (cursors[index] !== this.next.get(split)) this.moved.add(split);
@@ -108,7 +111,7 @@ class NexmarkReader implements SourceReader {
   }
 
   private rowsBetween(from: number, to: number): number {
-    const share = { person: 1, auction: 3, bid: 46 }[this.settings.kind] / 50;
+    const share = EVENTS_PER_ROUND[this.settings.kind] / ROUND;
     return Math.max(0, Math.floor(((to - from) / this.settings.splitCount) * share));
   }
 }
