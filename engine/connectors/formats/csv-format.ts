@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { bytesOf } from '../../chunk/bytes.js';
 import { StreamChunk } from '../../chunk/stream-chunk.js';
+import { aliasOf } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
 import { ColumnBuilder } from './column-builder.js';
 import { type CsvLayout, csvLayout } from './csv-layout.js';
@@ -134,7 +135,10 @@ class CsvFormat implements TextFormat {
   }
 
   private shortcutFor({ type }: ColumnBuilder): Wanted['shortcut'] {
-    if (type.kind === 'text') return type.alias === 'json' ? undefined : 'text';
+    // Types such as json and jsonpath have a syntax of their own.
+    const alias = aliasOf(type);
+    if (alias !== undefined && alias !== 'varchar') return undefined;
+    if (type.kind === 'text') return 'text';
     if (type.kind === 'date' || type.kind === 'timestamp') return type.kind;
     if (type.kind === 'timestamptz') return this.setup.context.timeZone === 'UTC' ? 'timestamp' : 'zoned';
     if (/^int[248]$/.test(type.kind)) return 'number';

@@ -71,7 +71,8 @@ export class CsvRecord {
 
   /** Whether the field's bytes are its text. */
   isVerbatim(field: number): boolean {
-    return this.forms[field] !== ESCAPED && this.lines === 1;
+    const form = this.forms[field];
+    return form === BARE || (form === QUOTED && this.lines === 1);
   }
 
   text(field: number): string {

@@ -2,8 +2,10 @@ import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
 import { DATE, INT4, INT8, JSONB, NUMERIC, TEXT, TIMESTAMP, TIMESTAMPTZ } from '../../../../engine/types/data-type.js';
+import { typeFromName } from '../../../../engine/types/names.js';
 import { formatDatum, parseDatum } from '../../../../engine/types/text.js';
 import { FileReading, type ReadingOptions } from '../../../support/file-reading.js';
+import { oracleRows } from '../../../support/oracle.js';
 
 const COLUMNS = { order_id: INT8, customer: TEXT, amount: NUMERIC, day: DATE };
 const ROWS = ['1|Zoë “Z” Müller|1234.50|2026-04-03', '9007199254740993|a, "b"\nc|0.125|2026-04-25', '3|∅|∅|∅'];
@@ -145,6 +147,17 @@ describe('a bad record', () => {
 test('long numbers stay exact within jsonb', async () => {
   const { rows } = await read('{"v":{"a":[12345678901234567890.123456789]}}\n', { encode: 'json' }, { v: JSONB });
   expect(rows).toEqual(['{"a": [12345678901234567890.123456789]}']);
+});
+
+test('a field without quotes keeps its doubled quotes, also beside one with a line break', async () => {
+  const { rows } = await read('a,b\n5"" disk,x\n5"" disk,"x\ny"\n', {}, { a: TEXT, b: TEXT });
+  expect(rows).toEqual(['5"" disk|x', '5"" disk|x\ny']);
+});
+
+test('a jsonpath in CSV is checked and spelled as in PostgreSQL', async () => {
+  const { rows, errors } = await read('v\n$.a\n$.\n', {}, { v: typeFromName('jsonpath') });
+  expect(rows).toEqual((await oracleRows("SELECT '$.a'::jsonpath::text")).flat());
+  expect(errors).toEqual([expect.stringMatching(/^f, line 3: column "v"/)]);
 });
 
 test('a file of another kind says what it is', async () => {
