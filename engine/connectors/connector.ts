@@ -45,6 +45,13 @@ export interface StoredRows {
   columns: number[];
 }
 
+/** Why a record was skipped, and where in the source it lies. */
+export interface RecordFault {
+  code: string;
+  message: string;
+  position: string;
+}
+
 export interface SourceContext extends ConnectorContext {
   /** The columns to produce. A null entry gives an all-NULL column of the type in `types`. */
   fields: (Field | null)[];
@@ -55,8 +62,7 @@ export interface SourceContext extends ConnectorContext {
   stored?: StoredRows;
   /** Asks for another `poll`. */
   wake(): void;
-  /** For a record that was skipped. */
-  reportBadRecord(error: { code: string; message: string; position: string }): void;
+  reportBadRecord(fault: RecordFault): void;
 }
 
 /** Reads some splits of a source. It fetches in the background, within a bound, and reconnects by itself. */

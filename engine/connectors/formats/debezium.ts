@@ -34,9 +34,12 @@ function objectConversion(fields: ConnectSchema[] = []): Conversion | undefined 
   if (![...members.values()].some(Boolean)) return undefined;
   return (value) => {
     if (!(value instanceof Map)) return value;
-    const convert = (name: string, member: JsonValue): JsonValue =>
-      (members.get(name.toLowerCase()) ?? ((same) => same))(member);
-    return new Map([...value].map(([name, member]) => [name, convert(name, member)]));
+    const converted = new Map<string, JsonValue>();
+    for (const [name, member] of value) {
+      const convert = members.get(name.toLowerCase());
+      converted.set(name, convert ? convert(member) : member);
+    }
+    return converted;
   };
 }
 

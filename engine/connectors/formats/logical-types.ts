@@ -10,22 +10,23 @@ const MAX_DECIMAL_BYTES = 2 ** 16;
 const MAX_SCALE = 16_383;
 
 type CountReader = (count: Integer) => string;
-const [MILLI, MICRO, NANO] = [
-  (count: Integer): Integer => multiplyExact(count, 1000),
-  (count: Integer): Integer => count,
-  (count: Integer): Integer => {
-    const whole = BigInt(count);
-    return narrow(whole / 1000n - (whole % 1000n < 0n ? 1n : 0n));
-  },
-];
+/** Turns a count of the unit into microseconds. */
+type Unit = (count: Integer) => Integer;
+
+const MILLI: Unit = (count) => multiplyExact(count, 1000);
+const MICRO: Unit = (count) => count;
+const NANO: Unit = (count) => {
+  const whole = BigInt(count);
+  return narrow(whole / 1000n - (whole % 1000n < 0n ? 1n : 0n));
+};
 
 const date: CountReader = (days) => formatDate(checkDate(Number(days)));
 const time =
-  (micros: typeof MICRO): CountReader =>
+  (micros: Unit): CountReader =>
   (count) =>
     formatClock(micros(count));
 const timestamp =
-  (micros: typeof MICRO, zone = ''): CountReader =>
+  (micros: Unit, zone = ''): CountReader =>
   (count) =>
     formatTimestamp(checkTimestamp(micros(count))).replace(/( BC)?$/, `${zone}$1`);
 
@@ -57,12 +58,16 @@ export const CONNECT_DECIMAL = 'org.apache.kafka.connect.data.Decimal';
 export const VARIABLE_DECIMAL = 'io.debezium.data.VariableScaleDecimal';
 export const JSON_STRING = 'io.debezium.data.Json';
 
-/** From a big-endian two's complement. */
+/** Big-endian, of any length. */
+export function twosComplement(bytes: Buffer): Integer {
+  return narrow(BigInt.asIntN(bytes.length * 8, BigInt(`0x0${bytes.toString('hex')}`)));
+}
+
 export function decimalOf(bytes: Buffer, scale: number): Decimal {
   if (bytes.length > MAX_DECIMAL_BYTES || !Number.isInteger(scale) || Math.abs(scale) > MAX_SCALE)
     throw new SqlError('22003', 'value overflows numeric format');
-  const coefficient = BigInt.asIntN(bytes.length * 8, BigInt(`0x0${bytes.toString('hex')}`));
-  return scale < 0 ? Decimal.parse(`${coefficient}e${-scale}`) : new Decimal(narrow(coefficient), scale);
+  const coefficient = twosComplement(bytes);
+  return scale < 0 ? Decimal.parse(`${coefficient}e${-scale}`) : new Decimal(coefficient, scale);
 }
 
 export function byteaText(bytes: Buffer): string {

@@ -9,6 +9,7 @@ import { jsonObject, parseJson } from '../../types/json.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { formatDatum, parseDatum } from '../../types/text.js';
 import { datumOfJson, type TextParser } from './json-datum.js';
+import { twosComplement } from './logical-types.js';
 import { foldName } from './names.js';
 
 type DataType = types.DataType;
@@ -50,8 +51,7 @@ function microsReader({
 }
 
 function coefficientOf(value: Integer | Uint8Array): Integer {
-  if (!(value instanceof Uint8Array)) return narrow(BigInt(value));
-  return narrow(BigInt.asIntN(value.length * 8, BigInt(`0x0${Buffer.from(value).toString('hex')}`)));
+  return value instanceof Uint8Array ? twosComplement(Buffer.from(value)) : integerOf(value);
 }
 
 function leafOf(element: SchemaElement): Natural {

@@ -166,8 +166,7 @@ export class Connection {
     const error = thrown instanceof pg.DatabaseError ? thrown : (this.failure ?? thrown);
     if (error instanceof SqlError) return error;
     const place = `PostgreSQL at ${this.endpoint.hostname}:${this.endpoint.port}`;
-    if (!(error instanceof pg.DatabaseError))
-      return new SqlError('08001', `${place}: ${messageOf(error instanceof AggregateError ? error.errors[0] : error)}`);
+    if (!(error instanceof pg.DatabaseError)) return new SqlError('08001', `${place}: ${messageOf(error)}`);
     const code = !error.code || /^(08|28|3D|53300|57)/.test(error.code) ? '08001' : error.code;
     const detail = error.detail ? ` (${error.detail})` : '';
     return new SqlError(code, `${place}: ${error.message}${detail}`, { hint: error.hint });

@@ -3,11 +3,8 @@ import { Connection, hasCode } from './connection.js';
 import type { CdcSettings } from './options.js';
 import { BEGIN, COMMIT, commitEndOf, commitStartOf, isAboutTables, type Lsn, RELATION, tablesOf } from './pgoutput.js';
 import { ReplicationStream } from './replication-stream.js';
+import { BUSY_SLOT_ATTEMPTS, BUSY_SLOT_INTERVAL_MS } from './slot.js';
 import { Spool } from './spool.js';
-
-/** The server takes a moment to notice that a slot's last reader has left. */
-const BUSY_SLOT_ATTEMPTS = 30;
-const BUSY_SLOT_INTERVAL_MS = 100;
 
 /** A table that the slot keeps changes for, whether or not it takes any at present. */
 export interface Member {

@@ -5,16 +5,10 @@ import { ExprContext } from '../../expr/context.js';
 import { TEXT } from '../../types/data-type.js';
 import type { Datum, Row } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
-import type { ConnectorConfig, SourceContext, StoredRows } from '../connector.js';
+import type { ConnectorConfig, RecordFault, SourceContext, StoredRows } from '../connector.js';
 import type { Change, Value } from './pgoutput.js';
 
 export type MirrorContext = SourceContext & { stored: StoredRows };
-
-interface BadRecord {
-  code: string;
-  message: string;
-  position: string;
-}
 
 /** Turns upstream changes, whose values lie in the order of the config's columns, into upserts and deletes. */
 export class RowBuilder {
@@ -105,7 +99,7 @@ export class RowBuilder {
     return Array.isArray(row) ? row : undefined;
   }
 
-  private parse(tuple: Value[], earlier?: Row): Row | BadRecord {
+  private parse(tuple: Value[], earlier?: Row): Row | RecordFault {
     const { places, parsers } = this;
     const row: Row = new Array(this.context.types.length).fill(null);
     let column = 0;
@@ -122,12 +116,12 @@ export class RowBuilder {
     }
   }
 
-  private unknownValue(tuple: Value[]): BadRecord {
+  private unknownValue(tuple: Value[]): RecordFault {
     const cause = 'PostgreSQL did not send this unchanged value, and the row is not here; REPLICA IDENTITY FULL would';
     return this.badRecord(tuple, tuple.indexOf(undefined), '55000', cause);
   }
 
-  private badRecord(tuple: Value[], column: number, code: string, cause: string): BadRecord {
+  private badRecord(tuple: Value[], column: number, code: string, cause: string): RecordFault {
     const { columns } = this.config;
     const key = this.key.map((part) => `${columns[part].name} = ${tuple[part]?.slice(0, 100)}`);
     return { code, message: `column "${columns[column].name}": ${cause}`, position: `the row with ${key.join(', ')}` };

@@ -5,9 +5,9 @@ import { type Connection, hasCode, literal, quoted } from './connection.js';
 import type { CdcSettings } from './options.js';
 import { formatLsn, type Lsn, parseLsn } from './pgoutput.js';
 
-/** How long a slot may still be held by a reader that has just been stopped. */
-const RELEASE_ATTEMPTS = 30;
-const RELEASE_INTERVAL_MS = 100;
+/** The server takes a moment to notice that a slot's last reader has left. */
+export const BUSY_SLOT_ATTEMPTS = 30;
+export const BUSY_SLOT_INTERVAL_MS = 100;
 
 export interface Slot {
   /** It has forgotten all that commits before this. Absent while the slot is being created. */
@@ -97,8 +97,8 @@ export async function dropSlot(connection: Connection, name: string): Promise<vo
       );
       return;
     } catch (error) {
-      if (!hasCode(error, '55006') || attempt === RELEASE_ATTEMPTS) throw error;
+      if (!hasCode(error, '55006') || attempt === BUSY_SLOT_ATTEMPTS) throw error;
     }
-    await sleep(RELEASE_INTERVAL_MS);
+    await sleep(BUSY_SLOT_INTERVAL_MS);
   }
 }

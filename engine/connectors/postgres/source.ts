@@ -1,10 +1,10 @@
 import type { ConnectorConfig, SourceConnector } from '../connector.js';
 import { Connection, quoted } from './connection.js';
+import { MirrorReader, SPLIT } from './mirror-reader.js';
 import { cdcSettings } from './options.js';
 import { publish } from './publication.js';
 import type { MirrorContext } from './row-builder.js';
 import { checkServer, dropSlot, requireUsableSlot } from './slot.js';
-import { SPLIT, TableReader } from './table-reader.js';
 import { inspectUpstream } from './upstream-table.js';
 
 async function probe(config: ConnectorConfig, isNew: boolean): Promise<void> {
@@ -47,7 +47,7 @@ async function release(config: ConnectorConfig, remaining: ConnectorConfig[]): P
 
 export const postgresSource: SourceConnector = {
   listSplits: async () => [SPLIT],
-  createReader: (config, context) => new TableReader(config, context as MirrorContext),
+  createReader: (config, context) => new MirrorReader(config, context as MirrorContext),
   probe,
   release,
 };

@@ -38,7 +38,7 @@ interface Position {
  * Keeps a table equal to its upstream one. A snapshot that is broken off goes on from a new snapshot, once the stream
  * has brought the rows copied so far up to that one's position.
  */
-export class TableReader implements SourceReader, Member {
+export class MirrorReader implements SourceReader, Member {
   error: string | undefined;
   isAwaited = true;
   durableLsn: Lsn = 0n;
