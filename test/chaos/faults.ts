@@ -25,12 +25,7 @@ const pick = <T>({ random }: Scene, choices: readonly T[]): T => choices[random(
 const pidOf = ({ engine }: Scene, name: string) => engine.processes.get(name)?.pid as number;
 /** DDL whose answer was lost may or may not have happened; the statements here are safe to repeat. */
 const persist = ({ engine }: Scene, statement: string) => eventually(() => engine.sql(statement));
-
-async function restart({ engine }: Scene, name: string): Promise<void> {
-  await engine.kill(name);
-  if (name === 'meta') await engine.startMeta();
-  else await (name === 'frontend' ? engine.startFrontend() : engine.startCompute(name));
-}
+const restart = ({ engine }: Scene, name: string) => engine.restart(name);
 
 /** Half of the freezes outlast the timeout, which cuts the connections. */
 async function thaw(scene: Scene, name: string): Promise<void> {

@@ -1,25 +1,17 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { eventually } from '../support/eventually.js';
+import { freePort } from '../support/free-port.js';
 import { chartPath, HOME, imageValues, installChart, kubectl, portForward } from './harness/kubectl.js';
 import { useNamespace } from './harness/namespace.js';
 
 const namespace = useNamespace('monitored', HOME);
 let meta: Awaited<ReturnType<typeof portForward>>;
 let operator: typeof meta;
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** Scrapes with the labels that the chart's PodMonitors add, and resolves to a function that runs a query. */
 async function startPrometheus() {

@@ -4,7 +4,7 @@ import { apply, image, kubectl, nextImage, portForward } from './harness/kubectl
 import { useNamespace } from './harness/namespace.js';
 
 const namespace = useNamespace('platform');
-const eventually = { timeout: 120_000, interval: 1000 };
+const patiently = { timeout: 120_000, interval: 1000 };
 const labels = { app: 'echo' };
 const server = `
   process.on('SIGTERM', () => process.exit());
@@ -49,8 +49,8 @@ test('the image runs weir as a user other than root, on a read-only file system'
 });
 
 test('a Service and a pod of a headless Service answer to their names', async () => {
-  await expect.poll(() => fetchInPod(`echo.${namespace}.svc`), eventually).toBe('echo-0');
-  await expect.poll(() => fetchInPod('echo-0.peers'), eventually).toBe('echo-0');
+  await expect.poll(() => fetchInPod(`echo.${namespace}.svc`), patiently).toBe('echo-0');
+  await expect.poll(() => fetchInPod('echo-0.peers'), patiently).toBe('echo-0');
 });
 
 test('a port-forward reaches a Service', async () => {

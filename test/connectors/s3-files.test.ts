@@ -54,18 +54,16 @@ test('objects are read and written exactly once through SIGKILL, a rescale and a
     await shows(`SELECT count(*) > ${count} FROM numbers`, 't');
   };
   await progresses();
-  await engine.kill('c0');
-  await engine.startCompute('c0');
+  await engine.restart('c0');
   await progresses();
   await s3.kill();
-  await eventually(async () => expect((await engine.job('numbers')).connectorError).toContain(`bucket "${Bucket}"`));
+  await engine.connectorFails('numbers', /bucket "files"/);
   await s3.restart();
   await put('in/c.csv', csv(6000));
   await progresses();
   await engine.place('c1');
   await progresses();
-  await engine.kill('meta');
-  await engine.startMeta();
+  await engine.restart('meta');
   await engine.place('c0', 'c1');
   await engine.sql('ALTER SOURCE input SET source_rate_limit = DEFAULT');
 
@@ -74,7 +72,7 @@ test('objects are read and written exactly once through SIGKILL, a rescale and a
     const written = (await linesUnder('out/')).map((line) => JSON.parse(line).n);
     expect(written.sort((a, b) => a - b)).toEqual(range(0, 9000));
   });
-  await eventually(async () => expect((await engine.job('numbers')).connectorError).toBeUndefined());
+  await engine.connectorRecovers('numbers');
   await engine.sql('DROP SOURCE input CASCADE');
 });
 
@@ -116,8 +114,7 @@ test('a wrong key shows in the status of a source and of a sink, until it is alt
   await engine.sql(`
     CREATE TABLE keyed (n int) APPEND ONLY ${inBucket("match_pattern = 'keyed/*'", 'wrong')} JSON;
     CREATE SINK keyed_copy FROM keyed ${inBucket("s3.path = 'copy/'", 'wrong')} CSV`);
-  for (const name of ['keyed', 'keyed_copy'])
-    await eventually(async () => expect((await engine.job(name)).connectorError).toContain(`bucket "${Bucket}"`));
+  for (const name of ['keyed', 'keyed_copy']) await engine.connectorFails(name, /bucket "files"/);
   const mended = `CONNECTOR WITH (s3.credentials.access = '${S3_CREDENTIALS.accessKeyId}')`;
   await engine.sql(`ALTER TABLE keyed ${mended}; ALTER SINK keyed_copy ${mended}`);
   await eventually(async () => expect(await linesUnder('copy/')).toEqual(['n', '1']));

@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
@@ -114,6 +115,20 @@ export class TestEngine {
     await once(child, 'exit');
   }
 
+  /** Kills a process and starts it again. It does not wait for the recovery. */
+  async restart(name: string): Promise<void> {
+    await this.kill(name);
+    if (name === 'meta') await this.startMeta();
+    else if (name === 'frontend') await this.startFrontend();
+    else await this.startCompute(name);
+  }
+
+  /** The same, until the cluster has recovered. */
+  async crash(name: string): Promise<void> {
+    await this.restart(name);
+    await this.ready();
+  }
+
   /** Until barriers flow, every process that was started has registered, and no vnode remains to be moved. */
   async ready(): Promise<void> {
     await eventually(async () => {
@@ -149,6 +164,14 @@ export class TestEngine {
     const job = (await this.api<JobStatus[]>('GET', 'jobs')).findLast((candidate) => candidate.name === name);
     if (!job) throw new Error(`no job ${name}`);
     return job;
+  }
+
+  connectorFails(name: string, reason: RegExp): Promise<void> {
+    return eventually(async () => assert.match((await this.job(name)).connectorError ?? '', reason));
+  }
+
+  connectorRecovers(name: string): Promise<void> {
+    return eventually(async () => assert.equal((await this.job(name)).connectorError, undefined));
   }
 
   /** The sum of the series whose text begins like this, such as `weir_actor_vnodes{`. */

@@ -2,7 +2,7 @@ import { appendFileSync, mkdirSync, mkdtempSync, rmSync, utimesSync, writeFileSy
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import type { ConnectorConfig, SourceReader } from '../../engine/connectors/connector.js';
+import type { ConnectorConfig, SourceContext, SourceReader } from '../../engine/connectors/connector.js';
 import { fileSource } from '../../engine/connectors/files/source.js';
 import type { DataType } from '../../engine/types/data-type.js';
 import { formatDatum } from '../../engine/types/text.js';
@@ -85,14 +85,13 @@ export class FileReading {
 
   private createReader(): SourceReader {
     const { columns } = this.config;
-    const context = {
+    const context: SourceContext = {
       fields: columns,
       types: columns.map(({ type }) => type),
       timeZone: 'UTC',
-      wake: (): void => {},
-      reportBadRecord: ({ position, message }: { position: string; message: string }): void =>
-        void this.errors.push(`${position}: ${message}`),
+      wake: () => {},
+      reportBadRecord: ({ position, message }) => void this.errors.push(`${position}: ${message}`),
     };
-    return fileSource.createReader(this.config, context as unknown as Parameters<typeof fileSource.createReader>[1]);
+    return fileSource.createReader(this.config, context);
   }
 }

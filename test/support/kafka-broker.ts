@@ -2,11 +2,13 @@ import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { homedir, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { CACHE } from './cache.js';
+import { selfSigned } from './certificate.js';
 import { eventually } from './eventually.js';
 import { freePort } from './free-port.js';
 
@@ -26,13 +28,12 @@ export interface Message {
 }
 
 /** Fetches the jars with Maven and compiles the tool, unless they are cached, and gives the class path. */
-export async function kafkaClassPath(): Promise<string> {
+async function kafkaClassPath(): Promise<string> {
   const [pom, tool] = [beside('kafka-broker.pom.xml'), beside('KafkaTool.java')];
   const hash = createHash('sha256').update(readFileSync(pom)).update(readFileSync(tool)).digest('hex');
-  const cache = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'weir');
-  const directory = join(cache, `kafka-${hash.slice(0, 12)}`);
+  const directory = join(CACHE, `kafka-${hash.slice(0, 12)}`);
   if (!existsSync(directory)) {
-    mkdirSync(cache, { recursive: true });
+    mkdirSync(CACHE, { recursive: true });
     const partial = mkdtempSync(`${directory}.`);
     await run('mvn', ['-q', '-B', '-f', pom, 'dependency:copy-dependencies', `-DoutputDirectory=${partial}`]);
     await run('javac', ['-proc:none', '-cp', `${partial}/*`, '-d', partial, tool]);
@@ -186,18 +187,8 @@ export class KafkaBroker {
 
   private async configure(first: KafkaBroker | undefined): Promise<void> {
     const { directory } = this;
-    const identity = [
-      '-subj',
-      '/CN=kafka',
-      '-addext',
-      'subjectAltName=IP:127.0.0.1',
-      '-keyout',
-      'key.pem',
-      '-out',
-      'cert.pem',
-    ];
-    await run('openssl', ['req', '-x509', '-newkey', 'rsa:2048', '-nodes', ...identity], { cwd: directory });
-    [this.key, this.certificate] = ['key.pem', 'cert.pem'].map((name) => readFileSync(join(directory, name), 'utf8'));
+    const { key, certificate } = selfSigned(directory, 'kafka');
+    [this.key, this.certificate] = [key, certificate];
     writeFileSync(join(directory, 'keystore.pem'), this.key + this.certificate);
     const logins = {
       plain: 'plain.PlainLoginModule required user_plain="plain-secret";',
@@ -227,7 +218,7 @@ export class KafkaBroker {
       'ssl.keystore.type': 'PEM',
       'ssl.keystore.location': 'keystore.pem',
       'ssl.truststore.type': 'PEM',
-      'ssl.truststore.location': 'cert.pem',
+      'ssl.truststore.location': 'kafka.crt',
       'listener.name.ssl.ssl.client.auth': 'required',
       'offsets.topic.replication.factor': 1,
       'offsets.topic.num.partitions': 1,

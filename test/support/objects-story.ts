@@ -1,3 +1,5 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import pg from 'pg';
 import { describe, expect, test } from 'vitest';
 import { clusterOf, secretOf, tableOf, viewOf } from './manifests.js';
 import type { Stage } from './stage.js';
@@ -17,7 +19,7 @@ export async function answersDuring(read: () => Promise<string[][]>, story: () =
     isOver = true;
   });
   const reading = async () => {
-    while (!isOver) await Promise.all([note(), new Promise((resolve) => setTimeout(resolve, 10))]);
+    while (!isOver) await Promise.all([note(), sleep(10)]);
   };
   await Promise.all([played, reading()]);
   await note();
@@ -157,7 +159,7 @@ export function objectsStory(stage: Stage, spec = {}): void {
 
     test('takes any text as a name or an option', async () => {
       const [name, schema, column] = [`It's "x"; DROP TABLE t --`, 'Sales "EU"', 'a"b \\'];
-      const quoted = (text: string) => `"${text.replaceAll('"', '""')}"`;
+      const quoted = pg.escapeIdentifier;
       const connector = { webhook: { tokenSecretRef: { name: 'odd', key: 'token' } } };
       await stage.apply(secretOf('odd', { token: "it's\\');--" }));
       const view = viewOf('odd', `SELECT count(${quoted(column)}) FROM ${quoted(name)} -- no more`, {

@@ -2,11 +2,12 @@ import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, mkdtempSync, readFileSync, renameSync, rmSync } from 'node:fs';
-import { homedir, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3';
+import { CACHE } from './cache.js';
 
 const SOURCE = fileURLToPath(new URL('s3-server', import.meta.url));
 
@@ -25,11 +26,10 @@ export const S3_ENV = {
 };
 
 /** Builds the server with Go, unless it is cached, and gives its path. */
-export async function s3ServerProgram(): Promise<string> {
+async function s3ServerProgram(): Promise<string> {
   const hash = createHash('sha256');
   for (const file of ['go.mod', 'go.sum', 'main.go']) hash.update(readFileSync(join(SOURCE, file)));
-  const cache = process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache');
-  const program = join(cache, 'weir', `s3-server-${hash.digest('hex').slice(0, 12)}`);
+  const program = join(CACHE, `s3-server-${hash.digest('hex').slice(0, 12)}`);
   if (existsSync(program)) return program;
   const partial = `${program}.${process.pid}`;
   const options = { cwd: SOURCE, env: { ...process.env, CGO_ENABLED: '0' } };

@@ -1,7 +1,6 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import avro from 'avsc';
+import { listenOnFreePort } from './free-port.js';
 
 /** Stands in for Confluent's registry, which Maven Central does not carry: the two routes that a reader uses. */
 export class StandInRegistry {
@@ -19,8 +18,7 @@ export class StandInRegistry {
 
   static async start(): Promise<StandInRegistry> {
     const registry = new StandInRegistry();
-    await once(registry.server.listen(0, '127.0.0.1'), 'listening');
-    registry.url = `http://127.0.0.1:${(registry.server.address() as AddressInfo).port}`;
+    registry.url = `http://127.0.0.1:${await listenOnFreePort(registry.server)}`;
     return registry;
   }
 

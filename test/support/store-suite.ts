@@ -1,5 +1,4 @@
-import { once } from 'node:events';
-import type { AddressInfo } from 'node:net';
+import { createServer } from 'node:http';
 import express from 'express';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { columnOf } from '../../engine/chunk/column.js';
@@ -11,6 +10,7 @@ import { serveStore } from '../../engine/state/store-server.js';
 import { INT4 } from '../../engine/types/data-type.js';
 import { formatChunk } from './chunk-text.js';
 import { eventually } from './eventually.js';
+import { listenOnFreePort } from './free-port.js';
 import { randomIntegers } from './simulation.js';
 import { open, rowsOf, schema } from './state.js';
 
@@ -98,7 +98,7 @@ export function storeSuite(newStore: () => Promise<ObjectStore>): void {
       if (epoch === 1) table.cleanBelow(0, 4);
       await commit(epoch);
     }
-    await vi.waitFor(async () => expect(await rowsOf(table)).toEqual([[4, 0, '']]), { timeout: 30_000 });
+    await eventually(async () => expect(await rowsOf(table)).toEqual([[4, 0, '']]));
     expect((await open(objects)).table.watermark).toBe(4);
   });
 
@@ -125,10 +125,9 @@ export function storeSuite(newStore: () => Promise<ObjectStore>): void {
     await expect(old.commit(2)).rejects.toThrow('another meta');
     expect(old.onFenced).toHaveBeenCalledOnce();
 
-    const server = express().use('/store', serveStore(objects)).listen(0, '127.0.0.1');
-    await once(server, 'listening');
+    const server = createServer(express().use('/store', serveStore(objects)));
     onTestFinished(() => void server.close().closeAllConnections());
-    const served = await openObjectStore(`http://127.0.0.1:${(server.address() as AddressInfo).port}/store`);
+    const served = await openObjectStore(`http://127.0.0.1:${await listenOnFreePort(server)}/store`);
     const snapshot = new SlotStore(served, manifests.version, { cacheBytes: 0, memTableBytes: 0 }).snapshot();
     expect(await rowsOf(snapshot.table(schema))).toEqual([[1, 1, 'kept']]);
     expect([await served.create('segments/a', Buffer.of(1)), await served.create('segments/a', Buffer.of(2))]).toEqual([

@@ -97,8 +97,7 @@ test('nothing outside the files root is read or written, by a path or by a link'
     CREATE TABLE way_out (n int) ${from('way-out', 'CSV')};
     CREATE TABLE linked (n int) ${from('linked', 'CSV')};
     ${sink('way-out/new')}`);
-  for (const name of ['way_out', 'linked', 'leak'])
-    await eventually(async () => expect((await engine.job(name)).connectorError).toContain('outside the files root'));
+  for (const name of ['way_out', 'linked', 'leak']) await engine.connectorFails(name, /outside the files root/);
   await shows('SELECT n FROM way_out UNION ALL SELECT n FROM linked', [[1]]);
   expect(readdirSync(outside).sort()).toEqual(['private.csv', 'root']);
   await engine.sql('DROP TABLE way_out, linked; DROP SINK leak');
@@ -214,12 +213,10 @@ test('files are read and written exactly once, and a refresh is all or nothing, 
 
   const seen = new Set<string>();
   const look = async () => seen.add(String(await engine.sql('SELECT * FROM reloaded_sum')));
-  await engine.kill('c1');
-  await engine.startCompute('c1');
+  await engine.restart('c1');
   await engine.ready().then(look);
   await engine.place('c1').then(look);
-  await engine.kill('meta');
-  await engine.startMeta();
+  await engine.restart('meta');
   await engine.ready().then(look);
   await engine.sql(
     'ALTER TABLE input SET source_rate_limit = DEFAULT; ALTER TABLE reloaded SET source_rate_limit = DEFAULT',

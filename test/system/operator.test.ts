@@ -1,8 +1,8 @@
-import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import pg from 'pg';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { AS_TEXT } from '../support/engine.js';
+import { listenOnFreePort } from '../support/free-port.js';
 import { clusterOf, secretOf, tableOf, viewOf } from '../support/manifests.js';
 import { answersDuring, objectsStory } from '../support/objects-story.js';
 import { FolderStage } from '../support/stage.js';
@@ -29,9 +29,8 @@ async function record(port: number) {
     // The client waits for each answer, so a message begins a packet.
     client.on('data', (bytes) => bytes[0] === 0x51 && statements.push(bytes.toString('utf8', 5, bytes.length - 1)));
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => void server.close());
-  return { statements, port: server.address().port };
+  return { statements, port: await listenOnFreePort(server) };
 }
 
 const NAME = '"\\w+"\\."\\w+"';

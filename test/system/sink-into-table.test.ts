@@ -47,14 +47,7 @@ test('sinks stay exact through a crash and a rescale, also where rows swap the k
   for (const [name, shape] of Object.entries(targets))
     await sql(`CREATE TABLE ${name} ${shape}; CREATE SINK into_${name} INTO ${name} FROM seating`);
   await sql('CREATE TABLE log_copy (n int); CREATE SINK into_log INTO log_copy FROM log');
-  const faults = [
-    async () => {
-      await engine.kill('c1');
-      await engine.startCompute('c1');
-    },
-    () => engine.place('c1'),
-    () => engine.place('c0', 'c1'),
-  ];
+  const faults = [() => engine.restart('c1'), () => engine.place('c1'), () => engine.place('c0', 'c1')];
   const writer = await engine.connect();
   for (const [round, fault] of faults.entries()) {
     const write = writer.query(`UPDATE seating SET seat = (seat + 7) % 200; INSERT INTO log VALUES (${round})`);

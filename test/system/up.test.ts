@@ -79,6 +79,6 @@ test('the quickstart shows results that move', async () => {
   onTestFinished(() => up.remove());
   await up.start(['examples/quickstart']);
   const bids = async () => Number((await up.sql('select sum(bids) from top_channels'))[0][0]);
-  const first = await eventually(bids);
+  const first = await eventually(async () => (await bids()) || expect.unreachable('no bid has been counted'));
   await eventually(async () => expect(await bids()).toBeGreaterThan(first));
 });

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, beforeEach } from 'vitest';
 import { apply, get, kubectl } from './kubectl.js';
 
 /** What a person would look at after a failure: the pods, the latest events, and the end of each pod's log. */
-export async function describeNamespace(namespace: string): Promise<string> {
+async function describeNamespace(namespace: string): Promise<string> {
   const show = async (...args: string[]) => {
     const output = await kubectl('-n', namespace, ...args).catch((error: Error) => error.message);
     return `$ kubectl -n ${namespace} ${args.join(' ')}\n${output.split('\n').slice(-60).join('\n')}`;

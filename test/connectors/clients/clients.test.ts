@@ -1,15 +1,15 @@
 import { execFile } from 'node:child_process';
 import { copyFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import postgres from 'postgres';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { CACHE } from '../../support/cache.js';
+import { selfSigned } from '../../support/certificate.js';
 import { TestEngine } from '../../support/engine.js';
 import { eventually } from '../../support/eventually.js';
 
-const CACHE = join(homedir(), '.cache', 'weir');
 const beside = (name) => fileURLToPath(new URL(name, import.meta.url));
 const run = async (command, args, env = {}) =>
   (await promisify(execFile)(command, args, { cwd: engine.directory, env: { ...process.env, ...env } })).stdout.trim();
@@ -65,19 +65,7 @@ test('psycopg works in its transactions, and SQLAlchemy reflects a table', async
 
 test('a frontend takes a rotated root password at once, and speaks TLS', async () => {
   const file = (name) => join(engine.directory, name);
-  const subject = ['-subj', '/CN=weir', '-addext', 'subjectAltName=IP:127.0.0.1'];
-  await run('openssl', [
-    'req',
-    '-x509',
-    '-newkey',
-    'rsa:2048',
-    '-nodes',
-    '-keyout',
-    'tls.key',
-    '-out',
-    'tls.crt',
-    ...subject,
-  ]);
+  selfSigned(engine.directory, 'tls');
   copyFileSync(file('tls.crt'), file('ca.crt'));
   writeFileSync(file('password'), 'first\n');
   const args = ['--meta', engine.metaUrl, '--sql-port', 0, '--http-port', 0, '--password-file', file('password')];

@@ -17,12 +17,6 @@ async function expectEachOnce(topic: string, total: number) {
   expect(ids.sort((a, b) => a - b)).toEqual(range(0, total));
 }
 
-async function crash(worker: string) {
-  await engine.kill(worker);
-  await engine.startCompute(worker);
-  await engine.ready();
-}
-
 test('SourceChangeSplit: a new partition is read once, though meta dies before and after it commits the command', async () => {
   await rig.kafka.createTopic('growing');
   await engine.sql(`CREATE TABLE growing (id int) ${rig.with('growing')} ${PLAIN}`);
@@ -55,7 +49,7 @@ test('ConnectorPropsChange: a crash before its commit keeps the old options, and
   await rig.kafka.produce('locked', numbered(10, 20));
 
   await sabotage.crashMeta(engine, ['before ConnectorPropsChange'], () => rotate('plain-secret'));
-  for (const name of ['locked', 'relocked']) await rig.fails(name, /Invalid username or password/);
+  for (const name of ['locked', 'relocked']) await engine.connectorFails(name, /Invalid username or password/);
   expect(await count('locked')).toBe(10);
   await sabotage.crashMeta(engine, ['after ConnectorPropsChange'], () => rotate('plain-secret'));
   await rig.holdsEach('locked', 20);
@@ -76,16 +70,16 @@ test('a topic goes through a view to other topics exactly, across SIGKILLs, resc
     CREATE SINK copies FROM flow ${rig.with('copies')} ${PLAIN};
     CREATE SINK sums AS SELECT id % 7 AS k, count(*) AS n, sum(id) AS total FROM flow GROUP BY 1 ${rig.with('sums', "primary_key = 'k'")} FORMAT UPSERT ENCODE JSON`);
   const faults = [
-    () => crash('c0'),
+    () => engine.crash('c0'),
     () => engine.place('c1'),
     () => engine.place('c0', 'c1'),
     () => sabotage.crashMeta(engine, ['before checkpoint'], async () => {}),
     async () => {
       await kafka.kill();
-      for (const name of ['flow', 'copies']) await rig.fails(name, /ECONNREFUSED/);
+      for (const name of ['flow', 'copies']) await engine.connectorFails(name, /ECONNREFUSED/);
       await kafka.resume();
     },
-    () => crash('c1'),
+    () => engine.crash('c1'),
   ];
   for (const fault of faults) {
     const delivered = (await kafka.consume('copies')).length;
@@ -138,13 +132,18 @@ test('a sink whose broker hangs stalls no write, and loses nothing in a crash or
   await eventually(async () => expect(await lag()).toBe(0));
   rig.kafka.signal('SIGSTOP');
   onTestFinished(() => rig.kafka.signal('SIGCONT'));
-  const steps = [() => engine.place('c0'), () => crash('c0'), () => engine.place('c1'), () => engine.place('c0', 'c1')];
+  const steps = [
+    () => engine.place('c0'),
+    () => engine.crash('c0'),
+    () => engine.place('c1'),
+    () => engine.place('c0', 'c1'),
+  ];
   for (const [step, fault] of steps.entries()) {
     await insert(step + 1);
     await fault();
   }
   await rig.holdsEach('outbox', 500);
-  expect(await lag()).toBe(400);
+  await eventually(async () => expect(await lag()).toBe(400));
   rig.kafka.signal('SIGCONT');
   await expectEachOnce('posted', 500);
   await eventually(async () => expect(await lag()).toBe(0));
@@ -156,7 +155,7 @@ test('a rate-limited sink resumes in the middle of an epoch', async () => {
     CREATE SINK trickle FROM bulk ${rig.with('trickle', "primary_key = 'id', sink_rate_limit = 20")} FORMAT UPSERT ENCODE JSON;
     INSERT INTO bulk SELECT * FROM generate_series(0, 4999)`);
   const { length } = await rig.received('trickle', 1);
-  await Promise.all([crash('c0'), crash('c1')]);
+  await Promise.all([engine.crash('c0'), engine.crash('c1')]);
   expect((await rig.received('trickle', length + 1)).length).toBeLessThan(5000);
   await engine.sql('ALTER SINK trickle SET sink_rate_limit = DEFAULT');
   await expectEachOnce('trickle', 5000);

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { eventually } from '../../support/eventually.js';
 import { KafkaBroker } from '../../support/kafka-broker.js';
+import { secretOf } from '../../support/manifests.js';
 import { PostgresServer } from '../../support/postgres-server.js';
 import { StandInRegistry } from '../../support/schema-registry.js';
 import { Up } from '../../support/up.js';
@@ -58,12 +59,7 @@ test('a source and a sink log in with Secrets, and follow a rotated password wit
   const writeSecret = (password: string) =>
     up.write(
       'secret.yaml',
-      JSON.stringify({
-        apiVersion: 'v1',
-        kind: 'Secret',
-        metadata: { name: 'login' },
-        stringData: { password, registry: 'registry-secret', 'ca.crt': kafka.certificate },
-      }),
+      JSON.stringify(secretOf('login', { password, registry: 'registry-secret', 'ca.crt': kafka.certificate })),
     );
   const connection = `
       brokers: ${kafka.address('SASL_SSL')}

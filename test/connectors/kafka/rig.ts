@@ -41,14 +41,6 @@ export class Rig {
     ]);
   }
 
-  async fails(name: string, reason: RegExp): Promise<void> {
-    await eventually(async () => expect((await this.engine.job(name)).connectorError).toMatch(reason));
-  }
-
-  async recovers(name: string): Promise<void> {
-    await eventually(async () => expect((await this.engine.job(name)).connectorError).toBeUndefined());
-  }
-
   errorsOf(name: string, expected: unknown[]): Promise<void> {
     return this.shows(
       `SELECT position, message FROM rw_row_errors WHERE relation_name = '${name}' ORDER BY 1`,

@@ -95,11 +95,11 @@ test('a forced append-only sink drops deletes, and works without transactions', 
 test('a wrong address shows before any row, and a message that is too large waits for a higher limit', async () => {
   await engine.sql(`CREATE TABLE essays (body text) APPEND ONLY;
     CREATE SINK essays_out FROM essays ${rig.with('essays', 'properties.message.max.bytes = 1000', 'SSL')} FORMAT PLAIN ENCODE JSON`);
-  await rig.fails('essays_out', /properties.security.protocol/);
+  await engine.connectorFails('essays_out', /properties.security.protocol/);
   await engine.sql(`ALTER SINK essays_out CONNECTOR WITH (properties.bootstrap.server = '${rig.kafka.address()}');
     INSERT INTO essays VALUES ('short'), (repeat('x', 2000))`);
-  await rig.fails('essays_out', /a message takes 2035 bytes, more than properties.message.max.bytes/);
+  await engine.connectorFails('essays_out', /a message takes 2035 bytes, more than properties.message.max.bytes/);
   await engine.sql('ALTER SINK essays_out CONNECTOR WITH (properties.message.max.bytes = 5000)');
   expect((await rig.received('essays', 2)).map(({ value }) => value.length).sort()).toEqual([16, 2011]);
-  await rig.recovers('essays_out');
+  await engine.connectorRecovers('essays_out');
 });

@@ -166,14 +166,14 @@ describe('formats', () => {
       { value: Buffer.of(0, 0, 0, 0, 99, 2) },
       { value: '{"id": 4}' },
     ]);
-    await rig.fails('items', /schema registry .* status 503/);
+    await engine.connectorFails('items', /schema registry .* status 503/);
     registry.isDown = false;
     await rig.shows('SELECT * FROM items ORDER BY id', ['2|', '3|L']);
     await rig.errorsOf('items', [
       'partition 0, offset 4|schema 99: the registry does not have it',
       containing('offset 5|the message does not begin'),
     ]);
-    await rig.recovers('items');
+    await engine.connectorRecovers('items');
     expect(String(await engine.sql('SHOW CREATE TABLE items'))).not.toContain('registry-secret');
   });
 });
@@ -196,27 +196,27 @@ describe('trouble', () => {
       containing('offset 3|null value in column "id"'),
       containing('offset 4|the message is larger than 16777216 bytes'),
     ]);
-    await rig.fails('strict', /partition 0 of topic "mixed" has stopped: the record at offset 1 is bad/);
+    await engine.connectorFails('strict', /partition 0 of topic "mixed" has stopped: the record at offset 1 is bad/);
     await rig.holdsEach('strict', 1);
     await engine.sql("ALTER TABLE strict CONNECTOR WITH (on_error = 'skip')");
     await rig.holdsEach('strict', 2);
-    await rig.recovers('strict');
+    await engine.connectorRecovers('strict');
   });
 
   test('offsets lost to retention, or with their topic, stop the source until it is told to go on', async () => {
     const { kafka } = rig;
     const reset = (value) => engine.sql(`ALTER TABLE brief CONNECTOR WITH (properties.auto.offset.reset = '${value}')`);
     await engine.sql(`CREATE TABLE brief (id int) ${rig.with('brief')} ${PLAIN}`);
-    await rig.fails('brief', /topic "brief" does not exist/);
+    await engine.connectorFails('brief', /topic "brief" does not exist/);
     await kafka.createTopic('brief');
     await kafka.produce('brief', numbered(0, 3));
     await rig.holdsEach('brief', 3);
     await engine.sql(`ALTER TABLE brief CONNECTOR WITH (properties.bootstrap.server = '${kafka.address('SSL')}')`);
-    await rig.fails('brief', /properties.security.protocol/);
+    await engine.connectorFails('brief', /properties.security.protocol/);
     await kafka.produce('brief', [...numbered(100, 104), ...numbered(3, 5)]);
     await kafka.expire('brief', 7);
     await engine.sql(`ALTER TABLE brief CONNECTOR WITH (properties.bootstrap.server = '${kafka.address()}')`);
-    await rig.fails('brief', /offsets 3 to 6 were deleted before they were read/);
+    await engine.connectorFails('brief', /offsets 3 to 6 were deleted before they were read/);
     await rig.holdsEach('brief', 3);
     await reset('earliest');
     await rig.holdsEach('brief', 5);
@@ -224,10 +224,10 @@ describe('trouble', () => {
 
     await reset('error');
     await kafka.deleteTopic('brief');
-    await rig.fails('brief', /does not exist/);
+    await engine.connectorFails('brief', /does not exist/);
     await kafka.createTopic('brief');
     await kafka.produce('brief', numbered(5, 8));
-    await rig.fails('brief', /the topic was deleted and made anew/);
+    await engine.connectorFails('brief', /the topic was deleted and made anew/);
     await reset('earliest');
     await rig.holdsEach('brief', 8);
   });
@@ -258,8 +258,8 @@ describe('logins', () => {
     for (const [name, [listener, options]] of Object.entries(ways))
       await engine.sql(`CREATE TABLE ${name} (id int) ${rig.with('guarded', options, listener)} ${PLAIN}`);
     for (const name of Object.keys(ways).filter((name) => name.startsWith('by_'))) await rig.holdsEach(name, 3);
-    await rig.fails('mistyped', /Kafka broker 127.0.0.1:\d+: .*Invalid username or password/);
-    await rig.fails('distrusted', /self.signed certificate/);
+    await engine.connectorFails('mistyped', /Kafka broker 127.0.0.1:\d+: .*Invalid username or password/);
+    await engine.connectorFails('distrusted', /self.signed certificate/);
     expect(String(await engine.sql('SHOW CREATE TABLE by_certificate'))).not.toContain('PRIVATE KEY');
   });
 });

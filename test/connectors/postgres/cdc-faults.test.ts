@@ -41,12 +41,12 @@ test('no transaction shows in part, across the tables of a source, through crash
     await eventually(async () => expect(Number(await valueIn(weir(moved)))).toBeGreaterThan(target));
   };
   const faults = [
-    async () => pair.crash(await pair.workerOf('left_side')),
+    async () => pair.weir.crash(await pair.workerOf('left_side')),
     () => pair.postgres.restart('crash'),
     async () => pair.weir.place((await pair.workerOf('left_side')) === 'c0' ? 'c1' : 'c0'),
     () => pair.postgres.restart('fast'),
     () => pair.weir.place('c0', 'c1'),
-    () => pair.crash('meta'),
+    () => pair.weir.crash('meta'),
   ];
   for (const fault of faults) {
     await moves();
@@ -142,7 +142,7 @@ test('a connection that falls silent within a large transaction holds up no barr
   await upstream(`INSERT INTO far SELECT i, repeat(md5(i::text), 50) FROM generate_series(1, 12000) i`);
   await eventually(() => expect(relay.allowance).toBeLessThanOrEqual(0));
   await weir('FLUSH');
-  await pair.showsError('far', /no answer for 3 s/);
+  await pair.weir.connectorFails('far', /no answer for 3 s/);
   expect(await countOf('far')).toBe(2);
   relay.mend();
   await eventually(async () => {
@@ -151,7 +151,7 @@ test('a connection that falls silent within a large transaction holds up no barr
     expect(count).toBe(12_002);
   });
   await pair.agree(`SELECT count(*) FROM far WHERE text = repeat(md5(id::text), 50)`);
-  await pair.showsNoError('far');
+  await pair.weir.connectorRecovers('far');
   await weir('DROP TABLE far');
 });
 
@@ -166,26 +166,26 @@ test('changes that are lost upstream stop the table with an error, until a new s
     ),
   );
   await upstream('DELETE FROM lossy WHERE id = 1');
-  await pair.showsError('lossy', /slot "first" is gone, so changes may be missing/);
+  await pair.weir.connectorFails('lossy', /slot "first" is gone, so changes may be missing/);
   await upstream(`SELECT pg_create_logical_replication_slot('first', 'pgoutput')`);
   await upstream('INSERT INTO lossy VALUES (3)');
-  await pair.showsError('lossy', /slot "first" is at .*, past/);
+  await pair.weir.connectorFails('lossy', /slot "first" is at .*, past/);
   expect(await weir('SELECT * FROM lossy ORDER BY id')).toEqual([['1'], ['2']]);
 
   const copyAfresh = async (slot: string) => {
     await weir(`ALTER TABLE lossy CONNECTOR WITH (slot.name = '${slot}')`);
     await pair.agree('SELECT * FROM lossy ORDER BY id');
-    await pair.showsNoError('lossy');
+    await pair.weir.connectorRecovers('lossy');
     expect(await upstream('SELECT slot_name FROM pg_replication_slots')).toEqual([[slot]]);
   };
   await copyAfresh('second');
   await upstream(
     'ALTER PUBLICATION lossy DROP TABLE lossy; INSERT INTO lossy VALUES (4); ALTER PUBLICATION lossy ADD TABLE lossy',
   );
-  await pair.showsError('lossy', /was taken out of publication/);
+  await pair.weir.connectorFails('lossy', /was taken out of publication/);
   await copyAfresh('third');
   await upstream('DROP TABLE lossy; CREATE TABLE lossy (id int PRIMARY KEY); INSERT INTO lossy VALUES (5)');
-  await pair.showsError('lossy', /is another than it was/);
+  await pair.weir.connectorFails('lossy', /is another than it was/);
   await copyAfresh('fourth');
 });
 
@@ -193,13 +193,13 @@ test('a table that is dropped while PostgreSQL is down loses its slot later, als
   await pair.mirror('orphan', 'id int PRIMARY KEY', 'INSERT INTO orphan VALUES (1)', { 'slot.name': 'orphan' });
   await pair.agree('SELECT * FROM orphan');
   await pair.postgres.halt();
-  await pair.showsError('orphan', /PostgreSQL at 127.0.0.1:\d+: connect ECONNREFUSED/);
+  await pair.weir.connectorFails('orphan', /PostgreSQL at 127.0.0.1:\d+: connect ECONNREFUSED/);
   const client = await pair.weir.connect();
   const warnings = [];
   client.on('notice', ({ message }) => warnings.push(message));
   await client.query('DROP TABLE orphan');
   expect(warnings).toEqual([expect.stringMatching(/"orphan" kept .* is still there.*keep trying/)]);
-  await pair.crash('meta');
+  await pair.weir.crash('meta');
   await pair.postgres.resume();
   const left = `SELECT FROM pg_replication_slots WHERE slot_name = 'orphan' UNION ALL SELECT FROM pg_publication_tables WHERE tablename = 'orphan'`;
   await eventually(async () => expect(await upstream(left)).toEqual([]));

@@ -147,7 +147,7 @@ test('a column that is added here, or rewritten upstream, gets its values for th
   await pair.agree('SELECT * FROM growing ORDER BY id');
 
   await upstream('ALTER TABLE growing DROP a; INSERT INTO growing VALUES (4)');
-  await pair.showsError('growing', /has no column "a"/);
+  await pair.weir.connectorFails('growing', /has no column "a"/);
   await weir('ALTER TABLE growing DROP a');
   await pair.agree('SELECT * FROM growing ORDER BY id');
   await weir('DROP TABLE growing');
@@ -160,7 +160,7 @@ test('a value that does not fit stops the table before its transaction, or else 
   );
   await pair.agree('SELECT * FROM unfit ORDER BY id');
   await upstream('INSERT INTO unfit VALUES (3, 3); UPDATE unfit SET n = 70000 WHERE id = 2');
-  await pair.showsError('unfit', /the row with id = 2: column "n": .*out of range/);
+  await pair.weir.connectorFails('unfit', /the row with id = 2: column "n": .*out of range/);
   expect(await weir('SELECT id FROM unfit ORDER BY id')).toEqual([['1'], ['2']]);
   await weir(`ALTER TABLE unfit CONNECTOR WITH (on_error = 'skip')`);
   await pair.agree('SELECT * FROM unfit WHERE id <> 2 ORDER BY id', 'SELECT * FROM unfit ORDER BY id');

@@ -1,9 +1,10 @@
-import { execFileSync } from 'node:child_process';
-import { readFileSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { stringify } from 'yaml';
+import { selfSigned } from '../../support/certificate.js';
 import { eventually } from '../../support/eventually.js';
+import { secretOf } from '../../support/manifests.js';
 import { PostgresServer } from '../../support/postgres-server.js';
 import { cluster } from '../../support/scaling-story.js';
 import { Up } from '../../support/up.js';
@@ -13,29 +14,19 @@ let postgres: PostgresServer;
 let authority: string;
 let stranger: string;
 
-/** A self-signed certificate for the server's address. */
-function certify(name: string): { key: string; certificate: string } {
-  const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout ${name}.key -out ${name}.crt`;
-  const subject = ['-subj', `/CN=${name}`, '-addext', 'subjectAltName=IP:127.0.0.1'];
-  execFileSync('openssl', [...request.split(' '), ...subject], { cwd: up.directory, stdio: 'ignore' });
-  const read = (suffix: string) => readFileSync(join(up.directory, name + suffix), 'utf8');
-  return { key: read('.key'), certificate: read('.crt') };
-}
-
 function apply(kind: string, name: string, spec: object): void {
   const manifest = { apiVersion: 'weir.dev/v1alpha1', kind, metadata: { name } };
   up.write(`${name}.yaml`, stringify({ ...manifest, spec: { clusterRef: { name: 'shop' }, ...spec } }));
 }
 
 function applySecret(password: string): void {
-  const secret = { apiVersion: 'v1', kind: 'Secret', metadata: { name: 'db' } };
-  up.write('secret.yaml', stringify({ ...secret, stringData: { password, 'ca.crt': authority } }));
+  up.write('secret.yaml', stringify(secretOf('db', { password, 'ca.crt': authority })));
 }
 
 beforeAll(async () => {
   postgres = await PostgresServer.start();
-  const { key, certificate } = certify('upstream');
-  [authority, stranger] = [certificate, certify('stranger').certificate];
+  const { key, certificate } = selfSigned(up.directory, 'upstream');
+  [authority, stranger] = [certificate, selfSigned(up.directory, 'stranger').certificate];
   Object.assign(postgres.settings, {
     ssl: 'on',
     ssl_key_file: postgres.write('server.key', key),

@@ -1,8 +1,8 @@
-import { once } from 'node:events';
-import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
+import { connect, createServer, type Socket } from 'node:net';
 import { afterAll, beforeAll, expect } from 'vitest';
 import { type EngineOptions, TestEngine } from '../../support/engine.js';
 import { eventually } from '../../support/eventually.js';
+import { listenOnFreePort } from '../../support/free-port.js';
 import { PostgresServer } from '../../support/postgres-server.js';
 
 type Options = Record<string, string | number>;
@@ -48,23 +48,9 @@ export class Pair {
     return eventually(async () => expect(await this.weir.sql(weirQuery)).toEqual(await this.postgres.sql(query)));
   }
 
-  showsError(name: string, pattern: RegExp): Promise<void> {
-    return eventually(async () => expect((await this.weir.job(name)).connectorError).toMatch(pattern));
-  }
-
-  showsNoError(name: string): Promise<void> {
-    return eventually(async () => expect((await this.weir.job(name)).connectorError).toBeUndefined());
-  }
-
   /** The worker that has the job's first actor. */
   async workerOf(name: string): Promise<string> {
     return (await this.weir.job(name)).fragments.at(-1).actors[0].worker;
-  }
-
-  async crash(name: string): Promise<void> {
-    await this.weir.kill(name);
-    await (name === 'meta' ? this.weir.startMeta() : this.weir.startCompute(name));
-    await this.weir.ready();
   }
 }
 
@@ -108,8 +94,7 @@ export class Relay {
 
   static async to(port: number): Promise<Relay> {
     const relay = new Relay(port);
-    await once(relay.server.listen(0, '127.0.0.1'), 'listening');
-    relay.port = (relay.server.address() as AddressInfo).port;
+    relay.port = await listenOnFreePort(relay.server);
     return relay;
   }
 

@@ -29,11 +29,11 @@ test('an upsert sink writes net changes: key swaps, NULL keys and deletes, and n
   expect(await version()).toEqual(before);
 
   await weir(`UPDATE seats SET code = 'too long' WHERE person = 1`);
-  await pair.showsError('seats_out', /value too long for type character\(3\)/);
+  await pair.weir.connectorFails('seats_out', /value too long for type character\(3\)/);
   await weir('DELETE FROM seats WHERE person = 3');
   await downstream('ALTER TABLE "Out"."Seats" ALTER code TYPE text');
   await agree();
-  await pair.showsNoError('seats_out');
+  await pair.weir.connectorRecovers('seats_out');
   await weir('DROP SINK seats_out');
   expect(await downstream('SELECT FROM "Out".weir_sink_progress')).toEqual([]);
 });
@@ -57,17 +57,17 @@ test('sinks write each change exactly once, through crashes, rescales and restar
     await eventually(async () => expect(await downstream(`SELECT count(*) > ${target} FROM events`)).toEqual([['t']]));
   };
   const faults = [
-    async () => pair.crash(await pair.workerOf('appending')),
+    async () => pair.weir.crash(await pair.workerOf('appending')),
     () => pair.postgres.restart('crash'),
     async () => {
       await pair.postgres.halt();
-      await pair.showsError('appending', /ECONNREFUSED/);
+      await pair.weir.connectorFails('appending', /ECONNREFUSED/);
       await pair.weir.place((await pair.workerOf('appending')) === 'c0' ? 'c1' : 'c0');
       await weir('FLUSH');
       await pair.postgres.resume();
     },
     () => pair.weir.place('c0', 'c1'),
-    () => pair.crash('meta'),
+    () => pair.weir.crash('meta'),
   ];
   for (const fault of faults) {
     await moves();

@@ -71,15 +71,9 @@ test('through SIGKILL of each process, a COPY or a POST is there once if it was 
     const before = answered.map(({ length }) => length);
     await eventually(() => expect(answered.every(({ length }, index) => length > before[index] + 1)).toBe(true));
   };
-  const restarts = {
-    c0: () => engine.startCompute('c0'),
-    meta: () => engine.startMeta(),
-    frontend: () => engine.startFrontend(),
-  };
-  for (const [name, restart] of Object.entries(restarts)) {
+  for (const name of ['c0', 'meta', 'frontend']) {
     await bothGoOn();
-    await engine.kill(name);
-    await restart();
+    await engine.restart(name);
   }
   await bothGoOn();
   isRunning = false;

@@ -1,10 +1,10 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { KubeConfig } from '@kubernetes/client-node/dist/config.js';
 import { expect, onTestFinished, test } from 'vitest';
 import { Api } from '../../../operator/kubernetes/api.js';
 import { Informer } from '../../../operator/kubernetes/informer.js';
 import { eventually } from '../../support/eventually.js';
+import { listenOnFreePort } from '../../support/free-port.js';
 
 const pod = (name, version) => ({ metadata: { name, namespace: 'n', uid: name, resourceVersion: String(version) } });
 const line = (type, object) => `${JSON.stringify({ type, object })}\n`;
@@ -30,14 +30,13 @@ test('an informer resumes a watch that drops or hangs, and lists again when it h
       response.end(JSON.stringify({ items, metadata: items.at(-1).metadata }));
     }
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
   const stop = new AbortController();
   onTestFinished(() => {
     stop.abort();
     server.close().closeAllConnections();
   });
   const config = new KubeConfig();
-  const cluster = { name: 'c', server: `http://127.0.0.1:${server.address().port}`, skipTLSVerify: true };
+  const cluster = { name: 'c', server: `http://127.0.0.1:${await listenOnFreePort(server)}`, skipTLSVerify: true };
   config.loadFromClusterAndUser(cluster, { name: 'u' });
 
   const informer = new Informer(new Api(config), 'Pod', { namespaces: [], watchSeconds: 3, signal: stop.signal });

@@ -1,17 +1,16 @@
-import { once } from 'node:events';
-import type { AddressInfo } from 'node:net';
+import { createServer } from 'node:http';
 import express from 'express';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { openObjectStore } from '../../../engine/state/object-store.js';
 import { serveStore } from '../../../engine/state/store-server.js';
 import { MemoryStore } from '../../../engine/state/stores/memory.js';
 import { SqlError } from '../../../engine/types/sql-error.js';
+import { listenOnFreePort } from '../../support/free-port.js';
 
 async function serve(objects: MemoryStore) {
-  const server = express().use(serveStore(objects)).listen(0, '127.0.0.1');
-  await once(server, 'listening');
+  const server = createServer(express().use(serveStore(objects)));
   onTestFinished(() => void server.close().closeAllConnections());
-  return openObjectStore(`http://127.0.0.1:${(server.address() as AddressInfo).port}`);
+  return openObjectStore(`http://127.0.0.1:${await listenOnFreePort(server)}`);
 }
 
 test('a request that meets silence goes again on another connection', { timeout: 25_000 }, async () => {

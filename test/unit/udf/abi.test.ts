@@ -12,6 +12,7 @@ import { OfflineCatalog } from '../../../engine/sql/offline.js';
 import { JSONB, NUMERIC } from '../../../engine/types/data-type.js';
 import { writeBatch } from '../../../engine/udf/wasm/arrow.js';
 import { defineFunction } from '../../../operator/sql/function.js';
+import { listenOnFreePort } from '../../support/free-port.js';
 import { TestFunction } from '../../support/functions.js';
 
 // Modules written by hand, for what the crate would never build.
@@ -137,8 +138,7 @@ describe('USING LINK', () => {
       url.startsWith('/f.wasm') ? response.end(echo()) : response.writeHead(404).end('private'),
     );
     onTestFinished(() => void server.close());
-    await new Promise((resolve) => server.listen(0, '127.0.0.1', () => resolve(0)));
-    const base = `http://127.0.0.1:${(server.address() as { port: number }).port}`;
+    const base = `http://127.0.0.1:${await listenOnFreePort(server)}`;
     await expect(TestFunction.create(declaration(`${base}/g`))).rejects.toThrow(
       /^cannot read the module: the server answered 404$/,
     );
