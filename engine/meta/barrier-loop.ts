@@ -195,7 +195,8 @@ export class BarrierLoop {
       batch.routed.length > 0 ||
       draft.steps[0]?.before !== ledger.state ||
       draft.steps.some(({ command }) => needsCheckpoint(command));
-    writes.isUnsettled = draft.state.catalog !== ledger.state.catalog;
+    const isPaused = draft.state.pauseReasons.length > 0;
+    writes.isUnsettled ||= isPaused || draft.state.catalog !== ledger.state.catalog;
     if (checkpoint) this.lastBarrierAt = began;
     const added = mutation?.reschedules.flatMap(({ addedActors }) => addedActors) ?? [];
     const slots = [...slotsInUse(ledger.state, domain), ...added];
@@ -217,7 +218,7 @@ export class BarrierLoop {
       truncateLogs: logs.truncateLogs,
     });
     batch.committed();
-    writes.isUnsettled = false;
+    writes.isUnsettled = isPaused;
     this.monitor.noteBarrier((performance.now() - began) / 1000);
     if (this.problem) this.logger.info({ epoch }, 'barriers are flowing');
     this.problem = undefined;

@@ -46,7 +46,7 @@ export interface WriteBatch {
 
 /** Takes the frontends' writes, and has each committed exactly once, in one epoch. */
 export class WriteQueue {
-  /** Set while the tables may be about to change: no write is then acknowledged before its commit. */
+  /** Set while a queued write may yet be refused, by a change of its table or a pause: none is then acknowledged early. */
   isUnsettled = true;
   private queue: QueuedWrite[] = [];
   private queuedBytes = 0;

@@ -47,6 +47,22 @@ describe('writes', () => {
     await client.query('INSERT INTO lazy VALUES (2)');
     expect((await client.query('DELETE FROM lazy')).rowCount).toBe(2);
   });
+
+  test('without implicit_flush, a pause loses no write that was acknowledged', async () => {
+    const client = await engine.connect();
+    await client.query('CREATE TABLE hasty (n int); SET implicit_flush = off');
+    let acknowledged = 0;
+    const insertUntilRefused = async () => {
+      for (; ; acknowledged++) await client.query('INSERT INTO hasty VALUES (1)');
+    };
+    const refused = failsWith(insertUntilRefused(), '55000');
+    await eventually(async () => expect(acknowledged).toBeGreaterThan(20));
+    await engine.api('PUT', 'paused', { paused: true });
+    await refused;
+    await engine.api('PUT', 'paused', { paused: false });
+    await client.query('FLUSH');
+    expect(await column(client, 'SELECT count(*) FROM hasty')).toEqual([String(acknowledged)]);
+  });
 });
 
 describe('a transaction', () => {
