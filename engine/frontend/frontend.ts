@@ -32,7 +32,7 @@ export class Frontend {
   ): Session {
     const session = new Session(this, this.nextSessionId++, user, client);
     session.use(database);
-    for (const [name, value] of settings) session.set(name, value, false);
+    for (const [name, value] of settings) session.set(name, value);
     session.settings = session.settings.asDefaults();
     this.sessions.set(session.id, session);
     return session;

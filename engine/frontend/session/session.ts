@@ -131,15 +131,15 @@ export class Session {
   }
 
   /** Resets the setting if `text` is undefined. */
-  set(name: string, text: string | undefined, isLocal: boolean): void {
-    const next = this.settings.with(name, text, isLocal);
-    if (
-      next.queryMemoryBytes > Math.max(this.settings.queryMemoryBytes, next.reset().queryMemoryBytes) &&
-      !this.user.superuser
-    ) {
+  set(name: string, text: string | undefined, { isLocal = false } = {}): void {
+    const { settings } = this;
+    let next = settings.with(name, text, isLocal);
+    if (/^default_transaction_/i.test(name)) next = next.withModesOf(settings);
+    const allowedBytes = Math.max(settings.queryMemoryBytes, next.reset().queryMemoryBytes);
+    if (next.queryMemoryBytes > allowedBytes && !this.user.superuser) {
       throw new SqlError('42501', `permission denied to raise parameter "${name}"`);
     }
-    if (/^transaction_isolation$/i.test(name)) this.transactions.checkUnused();
+    this.transactions.checkModes(next);
     this.settings = next;
   }
 
@@ -158,10 +158,12 @@ export class Session {
     try {
       return await work();
     } catch (error) {
+      this.sleepsUntil = 0;
       throw this.signal.aborted && !(error instanceof SqlError) ? this.signal.reason : error;
     } finally {
       clearTimeout(timer);
       this.isBusy = false;
+      if (!this.transactions.isOpen) this.settings = this.settings.withoutLocals();
       if (this.signal.aborted) this.controller = new AbortController();
       this.frontend.metrics.statementSeconds.observe((performance.now() - started) / 1000);
     }

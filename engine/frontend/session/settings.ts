@@ -144,6 +144,9 @@ export const SETTINGS = new Map<string, SettingDefinition>(
 const FOREIGN_KNOB =
   /^(rw_|batch_|streaming_|enable_|jit|lc_|query_mode$|visibility_mode$|sink_decouple$|row_security$|check_function_bodies$|xmloption$|escape_string_warning$|transaction_timeout$|default_table)/;
 
+/** These last for one transaction. Each has a twin with `default_` before its name, for later ones. */
+export const TRANSACTION_MODES = ['transaction_isolation', 'transaction_read_only'];
+
 function keyOf(name: string): string {
   const key = name.toLowerCase();
   return key === 'rw_implicit_flush' ? 'implicit_flush' : key;
@@ -195,7 +198,7 @@ export class Settings {
   find(name: string): string | undefined {
     const key = keyOf(name);
     const value = this.locals.get(key) ?? this.values.get(key);
-    if (value === undefined && /^transaction_(isolation|read_only)$/.test(key)) return this.find(`default_${key}`);
+    if (value === undefined && TRANSACTION_MODES.includes(key)) return this.find(`default_${key}`);
     return value ?? this.defaults.get(key);
   }
 
@@ -227,10 +230,16 @@ export class Settings {
       });
     }
     const locals = new Map(this.locals);
-    if (isLocal || key.startsWith('transaction_'))
+    if (isLocal || TRANSACTION_MODES.includes(key))
       return new Settings(this.defaults, this.values, locals.set(key, value));
     locals.delete(key);
     return new Settings(this.defaults, new Map(this.values).set(key, value), locals);
+  }
+
+  /** With the isolation level and access mode of `other`, for the open transaction alone. */
+  withModesOf(other: Settings): Settings {
+    const modes = TRANSACTION_MODES.map((key): [string, string] => [key, other.get(key)]);
+    return new Settings(this.defaults, this.values, new Map([...this.locals, ...modes]));
   }
 
   withoutLocals(): Settings {

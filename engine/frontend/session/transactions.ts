@@ -183,9 +183,16 @@ export class Transactions {
     }
   }
 
-  checkUnused(): void {
-    if (this.current?.hasRead)
+  /** Once a transaction has read, the one change that its modes allow is to become read-only. */
+  checkModes(next: Settings): void {
+    if (!this.current?.hasRead) return;
+    const { settings } = this.session;
+    if (next.get('transaction_isolation') !== settings.get('transaction_isolation')) {
       throw new SqlError('25001', 'SET TRANSACTION ISOLATION LEVEL must be called before any query');
+    }
+    if (settings.isOn('transaction_read_only') && !next.isOn('transaction_read_only')) {
+      throw new SqlError('25001', 'transaction read-write mode must be set before any query');
+    }
   }
 
   checkWritable(statement: string): void {

@@ -7,8 +7,8 @@ import { Prepared } from '../session/prepared.js';
 import type { Session } from '../session/session.js';
 
 export function prepareCommand(session: Session, { name, types, statement }: StatementOf<'prepare'>): Command {
-  if (!['select', 'insert', 'update', 'delete'].includes(statement.kind)) {
-    throw new SqlError('42601', 'PREPARE takes a SELECT, INSERT, UPDATE or DELETE');
+  if (!['select', 'insert', 'update', 'delete', 'merge'].includes(statement.kind)) {
+    throw new SqlError('42601', 'PREPARE takes a SELECT, INSERT, UPDATE, DELETE or MERGE');
   }
   return action('PREPARE', () => {
     const declaredTypes = types.map((type) => resolveType(type, session.bindContext()));

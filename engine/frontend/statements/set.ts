@@ -30,9 +30,9 @@ export function setCommand(
         throw unsupported('changing the role of a session');
     } else if (name === 'TRANSACTION') setModes(session, args);
     else if (name === 'SESSION CHARACTERISTICS') setModes(session, args, 'default_');
-    else if (kind === 'VAR_RESET_ALL') session.settings = session.settings.reset();
+    else if (kind === 'VAR_RESET_ALL') session.settings = session.settings.reset().withModesOf(session.settings);
     else if (kind === 'VAR_SET_MULTI') throw unsupported(`SET ${name}`);
-    else if (kind !== 'VAR_SET_CURRENT') session.set(name, text, isLocal);
+    else if (kind !== 'VAR_SET_CURRENT') session.set(name, text, { isLocal });
   });
 }
 

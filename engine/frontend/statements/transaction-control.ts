@@ -4,9 +4,9 @@ import type { Statement } from '../../sql/parser/index.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { action, type Command } from '../session/command.js';
 import type { Session } from '../session/session.js';
+import { TRANSACTION_MODES } from '../session/settings.js';
 
 const ENDINGS = ['TRANS_STMT_COMMIT', 'TRANS_STMT_ROLLBACK', 'TRANS_STMT_ROLLBACK_TO'];
-const MODES = ['transaction_isolation', 'transaction_read_only'];
 
 /** These are the statements that a failed transaction still takes. */
 export function endsTransaction(statement: Statement): boolean {
@@ -17,8 +17,8 @@ export function endsTransaction(statement: Statement): boolean {
 export function setModes(session: Session, modes: Node[] | undefined, prefix = ''): void {
   for (const { defname = '', arg } of nodesAs(modes, 'DefElem')) {
     const value = nodeAs(arg, 'A_Const');
-    if (MODES.includes(defname))
-      session.set(prefix + defname, value?.sval?.sval ?? String(value?.ival?.ival ?? 0), false);
+    if (TRANSACTION_MODES.includes(defname))
+      session.set(prefix + defname, value?.sval?.sval ?? String(value?.ival?.ival ?? 0));
   }
 }
 
@@ -58,7 +58,7 @@ async function finish(session: Session, isCommit: boolean, isChained: boolean): 
   if (!isCommit) transactions.rollback();
   if (isChained) {
     transactions.begin();
-    for (const mode of MODES) session.set(mode, settings.get(mode), true);
+    for (const mode of TRANSACTION_MODES) session.set(mode, settings.get(mode));
   }
   return isCommitted ? 'COMMIT' : 'ROLLBACK';
 }

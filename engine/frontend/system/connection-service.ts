@@ -9,8 +9,8 @@ export function connectionService(session: Session): ConnectionService {
     user: () => session.user.name,
     database: () => session.catalog.get(session.databaseId)?.name ?? '',
     schemas: () => visibleSchemas(session.bindContext()).map(({ name }) => name),
-    setting: (name) => session.settings.get(name.toLowerCase()),
-    setSetting: (name, value, isLocal) => session.set(name.toLowerCase(), value, isLocal),
+    setting: (name) => session.settings.get(name),
+    setSetting: (name, value, isLocal) => session.set(name, value, { isLocal }),
     sleep: (seconds) => {
       if (seconds > 0) session.sleepsUntil = Math.max(session.sleepsUntil, performance.now()) + seconds * 1000;
     },

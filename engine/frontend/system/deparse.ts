@@ -15,7 +15,7 @@ export function sqlOfExpr(expr: Expr, columns: Field[], catalog: Catalog): strin
   if (expr.kind === 'parameter') return `$${expr.index + 1}`;
   if (expr.kind === 'constant') {
     if (expr.text === null) return 'NULL';
-    return /^(int|numeric)/.test(expr.type.kind)
+    return /^(int\d|numeric)/.test(expr.type.kind)
       ? expr.text
       : `'${expr.text.replaceAll("'", "''")}'::${typeName(expr.type)}`;
   }

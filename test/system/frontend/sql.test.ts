@@ -2,6 +2,7 @@ import { connect } from 'node:net';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { TestEngine } from '../../support/engine.js';
 import { eventually } from '../../support/eventually.js';
+import { oracleRows } from '../../support/oracle.js';
 
 let engine: TestEngine;
 beforeAll(async () => {
@@ -87,7 +88,52 @@ describe('a transaction', () => {
   });
 });
 
+test.each([
+  ['BEGIN READ ONLY', 'RESET ALL', 'CREATE TABLE probe (n int)', 'ROLLBACK'],
+  ['BEGIN READ ONLY', 'SELECT 1', 'SET TRANSACTION READ WRITE', 'ROLLBACK'],
+  ['BEGIN', 'SELECT 1', 'SET TRANSACTION ISOLATION LEVEL READ COMMITTED', 'SET TRANSACTION READ ONLY', 'ROLLBACK'],
+  ['BEGIN', 'SELECT 1', 'SET TRANSACTION ISOLATION LEVEL REPEATABLE READ', 'ROLLBACK'],
+  ['BEGIN', 'SET SESSION CHARACTERISTICS AS TRANSACTION READ ONLY', 'CREATE TABLE probe (n int)', 'ROLLBACK'],
+  ['BEGIN READ ONLY', 'COMMIT AND CHAIN', 'SHOW transaction_read_only', 'ROLLBACK'],
+  ['SET transaction_read_only = on', 'SHOW transaction_read_only'],
+  ["SELECT set_config('TimeZone', 'Asia/Tokyo', true)", 'SHOW TimeZone'],
+  [
+    'BEGIN',
+    'CREATE TABLE probe (n int)',
+    'PREPARE upsert AS MERGE INTO probe USING (SELECT 1 AS n) s ON probe.n = s.n WHEN NOT MATCHED THEN INSERT VALUES (s.n)',
+    'EXECUTE upsert',
+    'SELECT n FROM probe',
+    'DEALLOCATE upsert',
+    'ROLLBACK',
+  ],
+  [
+    'BEGIN',
+    'CREATE TABLE probe ("order" int, at timestamp)',
+    'CREATE INDEX by_order ON probe ("order")',
+    `CREATE INDEX by_time ON probe ((at + interval '1 day'))`,
+    "SELECT pg_get_indexdef('by_order'::regclass)",
+    `SELECT strpos(pg_get_indexdef('by_time'::regclass), '''1 day''::interval') > 0`,
+    'ROLLBACK',
+  ],
+])('a script ends as in PostgreSQL: %s; %s; %s', async (...script) => {
+  const client = await engine.connect();
+  const codeOf = (error) => error.code;
+  const [ours, theirs] = [[], []];
+  for (const text of script) {
+    ours.push(await client.query({ text, rowMode: 'array' }).then(({ rows }) => rows, codeOf));
+    theirs.push(await oracleRows(text).catch(codeOf));
+  }
+  expect(ours).toEqual(theirs);
+});
+
 describe('a session', () => {
+  test('does not sleep for a statement that failed after its pg_sleep', async () => {
+    const client = await engine.connect();
+    await client.query("SET statement_timeout = '5s'");
+    await failsWith(client.query('SELECT pg_sleep(3600 + n), 1 / n FROM generate_series(0, 0) n'), '22012');
+    expect(await column(client, 'SELECT 1')).toEqual(['1']);
+  });
+
   test('stops a long query at statement_timeout or its memory limit, and goes on', async () => {
     const client = await engine.connect();
     await client.query("SET query_memory_limit = '1MB'");
