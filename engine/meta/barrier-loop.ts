@@ -77,6 +77,11 @@ export class BarrierLoop {
     });
   }
 
+  /** Resolves once all writes that are queued now are committed. */
+  flush(): Promise<void> {
+    return this.request(() => [{ kind: 'Flush' }], { worksOffline: false });
+  }
+
   /** Begins a recovery, unless the generation named is over already. */
   fail(failure: Failure, generation = this.generation?.id): boolean {
     const isNews = generation === this.generation?.id && !this.generation?.failure;

@@ -35,7 +35,6 @@ export function createApp(meta: Meta, token: string, store: Router | undefined):
 
 function apiRoutes({ ledger, loop, monitor, status }: Meta): Router {
   const routes = express.Router();
-  const checkpoint = (): Promise<void> => loop.request(() => [{ kind: 'Flush' }], { worksOffline: false });
   routes.get('/cluster', (_request, response) => void response.json(status.cluster()));
   routes.get('/jobs', async (_request, response) => {
     const jobs = await status.jobs();
@@ -63,7 +62,7 @@ function apiRoutes({ ledger, loop, monitor, status }: Meta): Router {
     response.json(status.cluster());
   });
   routes.post('/checkpoint', async (_request, response) => {
-    await checkpoint();
+    await loop.flush();
     response.json({ epoch: ledger.epoch });
   });
   routes.post('/decisions', ({ body }, response) => {

@@ -13,7 +13,7 @@ export function serveFrontend(socket: Socket, { ledger, loop, jobs, status, moni
     waitForJobs: ({ jobIds }) => jobs.waitFor(jobIds),
     cancelJobs: ({ ids }) => jobs.cancel(ids),
     write: (header, blobs) => loop.writes.submit(header, blobs),
-    flush: () => loop.request(() => [{ kind: 'Flush' }], { worksOffline: false }),
+    flush: () => loop.flush(),
     setParallelism: ({ target, parallelism }) => jobs.setParallelism(target, parallelism),
     refreshTable: ({ relationId }) => loop.refreshes.refresh(relationId, loop),
     status: () => status.cluster(),

@@ -1,10 +1,10 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { messageOf } from '../types/sql-error.js';
 import type { Logger } from './logger.js';
+import { isSameSecret } from './same-secret.js';
 import { readKeyPair, watchKeyPair } from './tls.js';
 
 export interface HttpOptions {
@@ -67,8 +67,6 @@ function withHealthRoutes({ whyNotReady, metrics, app }: HttpOptions): RequestLi
   };
 }
 
-/** Compares in constant time. */
 export function hasBearerToken(request: IncomingMessage, token: string): boolean {
-  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
-  return timingSafeEqual(digest(request.headers.authorization ?? ''), digest(`Bearer ${token}`));
+  return isSameSecret(request.headers.authorization ?? '', `Bearer ${token}`);
 }

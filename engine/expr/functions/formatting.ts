@@ -21,7 +21,7 @@ const KEYWORDS = new Set(
   true union unique user using values varchar variadic verbose when where window with`.split(/\s+/),
 );
 
-function quoteIdentifier(name: string): string {
+export function quoteIdentifier(name: string): string {
   return /^[a-z_][a-z0-9_]*$/.test(name) && !KEYWORDS.has(name) ? name : `"${name.replaceAll('"', '""')}"`;
 }
 

@@ -3,7 +3,7 @@ import { define, defineFor, type FunctionDefinition, rememberLast } from '../def
 import { lengthOf, lower } from './text.js';
 
 /** The pieces between the percent signs, with null for an underscore. Taking each piece at its first place is enough. */
-function likeMatcher(pattern: string): (text: string) => boolean {
+export function likeMatcher(pattern: string): (text: string) => boolean {
   const pieces: (string | null)[][] = [[]];
   for (const [token] of pattern.matchAll(/\\?./gsu)) {
     if (token === '\\') throw new SqlError('22025', 'LIKE pattern must not end with escape character');

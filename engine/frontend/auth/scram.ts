@@ -1,5 +1,6 @@
-import { createHash, createHmac, pbkdf2, randomBytes, timingSafeEqual } from 'node:crypto';
+import { createHash, createHmac, pbkdf2, randomBytes } from 'node:crypto';
 import { promisify } from 'node:util';
+import { isSameSecret } from '../../rpc/same-secret.js';
 import { protocolViolation } from '../wire/reader.js';
 
 export const SCRAM_MECHANISM = 'SCRAM-SHA-256';
@@ -13,12 +14,7 @@ export interface Verifier {
 }
 
 const hmac = (key: Buffer, text: string): Buffer => createHmac('sha256', key).update(text).digest();
-const sha256 = (data: Buffer | string): Buffer => createHash('sha256').update(data).digest();
-
-/** Takes the same time wherever the two differ. */
-export function isSameSecret(a: Buffer | string, b: Buffer | string): boolean {
-  return timingSafeEqual(sha256(a), sha256(b));
-}
+const sha256 = (data: Buffer): Buffer => createHash('sha256').update(data).digest();
 
 export async function deriveVerifier(
   password: string,

@@ -4,7 +4,7 @@ import { isLoopback } from '../../client/http.js';
 import type { UserObject } from '../../plan/catalog.js';
 import { SqlError } from '../../types/sql-error.js';
 import { type Logins, wrongPassword } from '../auth/logins.js';
-import { isSameSecret } from '../auth/scram.js';
+import { isSameSecret } from '../../rpc/same-secret.js';
 import { LIMITS } from '../limits.js';
 
 export interface GateOptions {

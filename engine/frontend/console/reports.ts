@@ -2,6 +2,7 @@
 import type { JobDetail, JobSummary, Overview, Preview } from '../../client/console-api.js';
 import { combinedLoad, type Load, skewOf } from '../../client/load.js';
 import type { FragmentStatus, JobStatus, RowError } from '../../client/meta-api.js';
+import { quoteQualified } from '../../client/quote.js';
 import type { Catalog, UserObject } from '../../plan/catalog.js';
 import { hasPrivilege } from '../../sql/binder/index.js';
 import { SqlError } from '../../types/sql-error.js';
@@ -127,8 +128,7 @@ export function detailOf(viewer: Viewer, jobId: string): JobDetail {
 
 export async function previewOf(frontend: Frontend, viewer: Viewer, jobId: string): Promise<Preview> {
   const { database, schema, name } = jobOf(viewer, jobId);
-  const relation = [schema, name].map((part) => `"${part.replaceAll('"', '""')}"`).join('.');
-  const sql = `SELECT * FROM ${relation} LIMIT ${LIMITS.previewRows + 1}`;
+  const sql = `SELECT * FROM ${quoteQualified(schema, name)} LIMIT ${LIMITS.previewRows + 1}`;
   const { columns, rows } = await queryAs(frontend, viewer.user, database, sql);
   return {
     columns,

@@ -1,8 +1,5 @@
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { getHeapStatistics } from 'node:v8';
-import type { Column } from '../../chunk/column.js';
-import type { StreamChunk } from '../../chunk/stream-chunk.js';
-import type { Datum } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
 import type { Session } from '../session/session.js';
 
@@ -13,28 +10,6 @@ const LONGEST_NAP_MILLIS = 1000;
 const HEAP_SHARE = 0.85;
 /** A query that holds less is not the one to stop when the heap runs short. */
 const SMALL_QUERY_BYTES = 2 ** 20;
-
-function datumBytes(datum: Datum): number {
-  if (Array.isArray(datum)) return datum.reduce<number>((sum, element) => sum + datumBytes(element), 16);
-  return typeof datum === 'string' || datum instanceof Uint8Array
-    ? 16 + datum.length
-    : datum && typeof datum === 'object'
-      ? 128
-      : 8;
-}
-
-function columnBytes(column: Column): number {
-  if (column.layout === 'object') return datumBytes(column.values);
-  if (column.layout !== 'text') return column.length * 8;
-  if (!column.hasSlices) return datumBytes(column.strings());
-  const { starts, ends } = column.slices();
-  return starts.reduce((sum, start, row) => sum + 8 + ends[row] - start, 0);
-}
-
-/** An estimate. */
-export function chunkBytes(chunk: StreamChunk): number {
-  return chunk.columns.reduce((sum, column) => sum + columnBytes(column), chunk.length);
-}
 
 /** Keeps one statement from starving other sessions, or outgrowing its memory, or outliving a cancel request. */
 export class Governor {

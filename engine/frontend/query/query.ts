@@ -13,7 +13,8 @@ import type { Session } from '../session/session.js';
 import type { Snapshot } from '../session/snapshot.js';
 import { findSystemRelation, inventoryOf } from '../system/schemas.js';
 import type { SystemRelation } from '../system/system-relation.js';
-import { chunkBytes, Governor } from './governor.js';
+import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
+import { Governor } from './governor.js';
 import { type Chunks, scanTable } from './scan.js';
 import { sorted } from './sort.js';
 

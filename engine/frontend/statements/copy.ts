@@ -5,10 +5,12 @@ import type { RelationObject } from '../../plan/catalog.js';
 import type { BoundCopyFrom, BoundCopyTo } from '../../sql/binder/bound.js';
 import type { Datum, Row } from '../../types/datum.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
+import { UTF8 } from '../../types/text-encoding.js';
 import { type CopyFormat, copyFormatOf, lineWriter, namesColumn } from '../copy/format.js';
 import { type CopyField, RecordReader } from '../copy/record-reader.js';
 import { type ClientError, Conflict, placed, StaleBinding } from '../errors.js';
-import { chunkBytes, Governor } from '../query/governor.js';
+import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
+import { Governor } from '../query/governor.js';
 import { type Command, typesOf } from '../session/command.js';
 import type { Session } from '../session/session.js';
 import { rowFormatter, textReader } from '../session/values.js';
@@ -25,7 +27,7 @@ interface Batch {
 
 export function copyToCommand(session: Session, bound: BoundCopyTo): Command {
   const format = copyFormatOf(bound.options);
-  if (format.encoding !== 'utf-8') throw unsupported('COPY TO in an encoding other than UTF8');
+  if (format.encoding !== UTF8) throw unsupported('COPY TO in an encoding other than UTF8');
   const select = selectCommand(session, bound.query);
   const names = bound.query.output.map(({ name }) => name);
   return {

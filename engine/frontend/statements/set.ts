@@ -1,10 +1,10 @@
+import { quoteIdentifier } from '../../expr/functions/formatting.js';
 import type { Node, VariableSetStmt } from 'libpg-query';
 import { nodeAs } from '../../sql/parser/ast.js';
 import { unsupported } from '../../types/sql-error.js';
 import { action, type Command, listing, textFields } from '../session/command.js';
 import type { Session } from '../session/session.js';
 import { SETTINGS, settingName } from '../session/settings.js';
-import { sqlOfName } from '../system/deparse.js';
 import { setModes } from './transaction-control.js';
 
 function textOf(node: Node): string {
@@ -21,7 +21,7 @@ export function setCommand(
   { kind, name = '', args = [], is_local: isLocal = false }: VariableSetStmt,
 ): Command {
   return action(kind?.startsWith('VAR_RESET') ? 'RESET' : 'SET', () => {
-    const values = args.map(textOf).map((text) => (name === 'search_path' ? sqlOfName(text) : text));
+    const values = args.map(textOf).map((text) => (name === 'search_path' ? quoteIdentifier(text) : text));
     const text = kind === 'VAR_SET_VALUE' ? values.join(', ') : undefined;
     if ((isLocal || name === 'TRANSACTION') && !session.transactions.isOpen) {
       session.notify(`SET ${isLocal ? 'LOCAL' : name} can only be used in transaction blocks`, 'WARNING', '25P01');

@@ -1,3 +1,4 @@
+import { likeMatcher } from '../../expr/functions/patterns.js';
 import { type CatalogObject, isRelation, type RelationObject } from '../../plan/catalog.js';
 import { findObject, findRelation, visibleSchemas } from '../../sql/binder/index.js';
 import type { ObjectName, ShowSubject } from '../../sql/parser/index.js';
@@ -5,6 +6,7 @@ import type { Row } from '../../types/datum.js';
 import { typeName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { type Command, listing, type StatementOf, textFields } from '../session/command.js';
+import { QueryCursor } from '../session/cursor.js';
 import type { Session } from '../session/session.js';
 import { SETTINGS } from '../session/settings.js';
 import { SubscriptionCursor } from '../session/subscription-cursor.js';
@@ -48,11 +50,11 @@ const COLUMN_HEADINGS = ['Name', 'Type', 'Is Hidden', 'Description'];
 const columnsOf = ({ columns }: RelationObject): Texts[] =>
   columns.map(({ name, type, hidden, comment }) => [name, typeName(type), hidden === true, comment]);
 
-const cursors = (ofSubscriptions: boolean): Lister => [
+const cursors = (kind: typeof QueryCursor | typeof SubscriptionCursor): Lister => [
   ['Name'],
   (session) =>
     [...session.cursors]
-      .filter(([name, cursor]) => name !== '' && cursor instanceof SubscriptionCursor === ofSubscriptions)
+      .filter(([name, cursor]) => name !== '' && cursor instanceof kind)
       .map(([name]) => [name]),
 ];
 
@@ -120,29 +122,13 @@ const LISTERS: Record<Exclude<ShowSubject, 'internal tables'>, Lister> = {
           isBusy ? activity.text : undefined,
         ]),
   ],
-  cursors: cursors(false),
-  'subscription cursors': cursors(true),
+  cursors: cursors(QueryCursor),
+  'subscription cursors': cursors(SubscriptionCursor),
   parameters: [
     ['Name', 'Value', 'Description'],
     ({ settings }) => [...SETTINGS.values()].map(({ name, description }) => [name, settings.get(name), description]),
   ],
 };
-
-/** LIKE, in time that is linear in the name for each character of the pattern. */
-function isLike(name: string, { pattern, ignoreCase }: { pattern: string; ignoreCase: boolean }): boolean {
-  const [text, shape] = [name, pattern].map((each) => (ignoreCase ? each.toLowerCase() : each));
-  const characters = [...text];
-  let reached = [true, ...characters.map(() => false)];
-  for (const part of shape.match(/\\.|./gsu) ?? []) {
-    const [before, first] = [reached, reached.indexOf(true)];
-    reached = before.map((_, length) =>
-      part === '%'
-        ? first >= 0 && length >= first
-        : before[length - 1] && (part === '_' || part.replace(/^\\/, '') === characters[length - 1]),
-    );
-  }
-  return reached[characters.length];
-}
 
 function table(tag: string, headings: string[], rows: () => Texts[] | Promise<Texts[]>): Command {
   return listing(tag, textFields(...headings), async () =>
@@ -156,7 +142,10 @@ export function showCommand(session: Session, { subject, from, like }: Statement
   const [headings, list] = LISTERS[subject];
   return table('SHOW', headings, async () => {
     const rows = await session.interruptible(Promise.resolve(list(session, from)));
-    return like ? rows.filter(([name]) => isLike(String(name), like)) : rows;
+    if (!like) return rows;
+    const fold = (text: string): string => (like.ignoreCase ? text.toLowerCase() : text);
+    const matches = likeMatcher(fold(like.pattern));
+    return rows.filter(([name]) => matches(fold(String(name))));
   });
 }
 
@@ -192,13 +181,11 @@ export function describeCommand(session: Session, { name, fragments }: Statement
       ['primary key', namesAt(relation.primaryKey.length > 0 ? relation.primaryKey : relation.streamKey)],
       ['distribution key', namesAt(relation.table?.distribution)],
       ...indexesOf(session, relation),
-      ['table description', relation.name, undefined, relation.comment],
     ];
     return [
       ...columnsOf(relation),
-      ...facts
-        .filter(([, value]) => value !== '')
-        .map(([label, value, , comment]) => [label, value, undefined, comment]),
+      ...facts.filter(([, value]) => value !== '').map(([label, value]) => [label, value, undefined, undefined]),
+      ['table description', relation.name, undefined, relation.comment],
     ];
   });
 }

@@ -1,10 +1,11 @@
+import { quoteIdentifier } from '../../expr/functions/formatting.js';
 import type { CatalogService } from '../../expr/services.js';
 import { SYSTEM_SCHEMAS, visibleSchemas } from '../../sql/binder/lookup.js';
 import { hasPrivilege, type Privilege } from '../../sql/binder/privileges.js';
 import { BUILTIN_TYPES, typeName, typeOid } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
 import type { Session } from '../session/session.js';
-import { queryOfView, sqlOfName } from './deparse.js';
+import { queryOfView } from './deparse.js';
 import { type Inventory, indexDefinition } from './inventory.js';
 import { inventoryOf } from './schemas.js';
 
@@ -65,7 +66,7 @@ export function catalogService(session: Session): CatalogService {
     nameOf: (type, oid) => {
       const found = objectsOf(type).find((object) => object.oid === oid);
       return (
-        found && (isOnPath(found.schema) ? [found.name] : [found.schema as string, found.name]).map(sqlOfName).join('.')
+        found && (isOnPath(found.schema) ? [found.name] : [found.schema as string, found.name]).map(quoteIdentifier).join('.')
       );
     },
     isVisible: (oid) => {

@@ -1,3 +1,4 @@
+import { quoteIdentifier } from '../../expr/functions/formatting.js';
 import type { Catalog, CatalogObject, RelationObject } from '../../plan/catalog.js';
 import type { Expr } from '../../plan/expr.js';
 import { Source } from '../../sql/parser/source.js';
@@ -5,13 +6,9 @@ import { Cursor, scan } from '../../sql/parser/tokens.js';
 import type { Field } from '../../types/data-type.js';
 import { typeName } from '../../types/names.js';
 
-export function sqlOfName(name: string): string {
-  return /^[a-z_][a-z0-9_]*$/.test(name) ? name : `"${name.replaceAll('"', '""')}"`;
-}
-
 /** For people to read: an index's expression, which the catalog keeps only in its bound form. */
 export function sqlOfExpr(expr: Expr, columns: Field[], catalog: Catalog): string {
-  if (expr.kind === 'column') return sqlOfName(columns[expr.index].name);
+  if (expr.kind === 'column') return quoteIdentifier(columns[expr.index].name);
   if (expr.kind === 'parameter') return `$${expr.index + 1}`;
   if (expr.kind === 'constant') {
     if (expr.text === null) return 'NULL';
@@ -20,7 +17,7 @@ export function sqlOfExpr(expr: Expr, columns: Field[], catalog: Catalog): strin
       : `'${expr.text.replaceAll("'", "''")}'::${typeName(expr.type)}`;
   }
   const args = expr.args.map((arg) => sqlOfExpr(arg, columns, catalog));
-  const name = expr.kind === 'udf' ? sqlOfName(catalog.get(expr.functionId)?.name ?? '') : expr.name;
+  const name = expr.kind === 'udf' ? quoteIdentifier(catalog.get(expr.functionId)?.name ?? '') : expr.name;
   if (name === 'cast') return `(${args[0]})::${typeName(expr.type)}`;
   return /^["\w]/.test(name)
     ? `${name}(${args.join(', ')})`
@@ -35,10 +32,6 @@ export function queryOfView({ definition }: RelationObject): string {
     depth += Number(cursor.sees('(')) - Number(cursor.sees(')'));
   }
   return cursor.atEnd ? definition : cursor.remainingText();
-}
-
-export function kindInWords(kind: RelationObject['kind']): string {
-  return kind === 'materializedView' ? 'materialized view' : kind;
 }
 
 const PRIVILEGE_LETTERS = Object.entries({

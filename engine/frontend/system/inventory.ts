@@ -1,3 +1,4 @@
+import { quoteIdentifier } from '../../expr/functions/formatting.js';
 import {
   type Catalog,
   type CatalogObject,
@@ -7,7 +8,7 @@ import {
   ROOT_USER_ID,
 } from '../../plan/catalog.js';
 import type { DataType } from '../../types/data-type.js';
-import { sqlOfExpr, sqlOfName } from './deparse.js';
+import { sqlOfExpr } from './deparse.js';
 import type { SystemRelation } from './system-relation.js';
 
 export const PG_CATALOG_OID = 11;
@@ -189,7 +190,7 @@ export class Inventory {
       .map(({ name, type }) => ({ name, type }));
     const columns = fields.map((field, i) => ({
       number: numbers[i],
-      sql: sqlOfName(field.name),
+      sql: quoteIdentifier(field.name),
       descending: false,
       nullsFirst: false,
     }));
@@ -202,8 +203,8 @@ export class Inventory {
   }
 }
 
-export function qualifiedName({ schema, name }: ClassEntry): string {
-  return `${sqlOfName(schema.name)}.${sqlOfName(name)}`;
+function qualifiedName({ schema, name }: ClassEntry): string {
+  return `${quoteIdentifier(schema.name)}.${quoteIdentifier(name)}`;
 }
 
 export function indexDefinition(name: string, { table, isPrimary, columns, keyCount }: IndexEntry): string {
@@ -213,5 +214,5 @@ export function indexDefinition(name: string, { table, isPrimary, columns, keyCo
   });
   const include = list.length > keyCount ? ` INCLUDE (${list.slice(keyCount).join(', ')})` : '';
   const keys = list.slice(0, keyCount).join(', ');
-  return `CREATE ${isPrimary ? 'UNIQUE ' : ''}INDEX ${sqlOfName(name)} ON ${qualifiedName(table)} USING btree (${keys})${include}`;
+  return `CREATE ${isPrimary ? 'UNIQUE ' : ''}INDEX ${quoteIdentifier(name)} ON ${qualifiedName(table)} USING btree (${keys})${include}`;
 }

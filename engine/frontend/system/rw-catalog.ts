@@ -1,12 +1,12 @@
 import { VNODE_COUNT } from '../../chunk/vnode-bitmap.js';
 import type { ActorStatus, FragmentStatus, JobStatus } from '../../client/meta-api.js';
 import type { Catalog, CatalogObject, RelationObject } from '../../plan/catalog.js';
-import { hasPrivilege } from '../../sql/binder/index.js';
+import { hasPrivilege, kindName } from '../../sql/binder/index.js';
 import { isCredential } from '../../sql/ddl/options.js';
 import { explainFragments } from '../../sql/planner/index.js';
 import { typeName } from '../../types/names.js';
 import type { Session } from '../session/session.js';
-import { aclOf, kindInWords } from './deparse.js';
+import { aclOf } from './deparse.js';
 import type { Inventory } from './inventory.js';
 import { descriptions } from './pg-objects.js';
 import { type NamedRow, type SystemRelation, systemRelation } from './system-relation.js';
@@ -28,7 +28,7 @@ function relationRow(inventory: Inventory, relation: RelationObject): NamedRow {
   const connector = new Map(relation.connector?.options).get('connector');
   return {
     ...objectRow(inventory, relation),
-    relation_type: kindInWords(relation.kind),
+    relation_type: kindName(relation.kind),
     definition: relation.definition,
     append_only: relation.appendOnly,
     status: relation.creating ? 'CREATING' : 'CREATED',
@@ -70,7 +70,7 @@ function jobRow(job: JobStatus): NamedRow {
   return {
     id: job.id,
     name: job.name,
-    relation_type: kindInWords(job.kind),
+    relation_type: kindName(job.kind),
     status: job.state === 'creating' ? 'CREATING' : 'CREATED',
     parallelism: job.parallelism === 0 ? 'ADAPTIVE' : `FIXED(${job.parallelism})`,
     connector_error: job.connectorError,

@@ -4,7 +4,7 @@ import type { Catalog, RelationObject } from '../../plan/catalog.js';
 import type { TableSchema } from '../../plan/table-schema.js';
 import type { SelectPlan } from '../../sql/planner/index.js';
 import { StaleBinding } from '../errors.js';
-import { chunkBytes } from '../query/governor.js';
+import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 import { type Query, SUPPLIED_ROWS, scannedIds } from '../query/query.js';
 import type { Emit } from '../session/command.js';
 import type { Session } from '../session/session.js';

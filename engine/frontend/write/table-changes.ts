@@ -10,7 +10,7 @@ import type { TableWrite } from '../../rpc/cluster.js';
 import type { Row } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
 import { LIMITS } from '../limits.js';
-import { chunkBytes } from '../query/governor.js';
+import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 
 /** What a key costs in the sets that find duplicates. */
 const KEY_BYTES = 48;
