@@ -1,6 +1,6 @@
 import { text } from 'node:stream/consumers';
 import { send } from './http.js';
-import type { Backup, ClusterStatus, Decision, History, JobStatus, Placement } from './meta-api.js';
+import type { Backup, ClusterStatus, Decision, JobStatus, Placement } from './meta-api.js';
 
 export interface MetaEndpoint {
   url: string;
@@ -36,10 +36,6 @@ export class MetaClient {
 
   jobs(): Promise<JobStatus[]> {
     return this.call('GET', 'jobs');
-  }
-
-  history(): Promise<History> {
-    return this.call('GET', 'history');
   }
 
   recordDecision(decision: Decision): Promise<void> {

@@ -12,7 +12,7 @@ import { Ledger } from './ledger.js';
 import { assembleMeta } from './meta.js';
 import { createMetrics } from './metrics.js';
 import { SecretSeal } from './secrets.js';
-import { serveFrontend, serveSlot } from './sessions.js';
+import { serveFrontend, serveSlot } from './rpc-api.js';
 
 const SHUTDOWN_PATIENCE_MS = 10_000;
 
@@ -37,15 +37,11 @@ export async function startMeta(options: MetaOptions): Promise<{ ports: { http: 
   const { token, restore, logger, onFenced } = options;
   const store = await openObjectStore(options.store);
   if (restore) await restoreBackup(await openObjectStore(restore.from), restore.backup, store);
-  const location = options.serveStore
-    ? undefined
-    : options.store.includes('://')
-      ? options.store
-      : resolve(options.store);
+  const absoluteLocation = options.store.includes('://') ? options.store : resolve(options.store);
   const merges = new MergeThread(options.store);
   const ledger = await Ledger.open({
     store,
-    location,
+    location: options.serveStore ? undefined : absoluteLocation,
     mergeLarge: (order, signal) => merges.merge(order, signal),
     seal: new SecretSeal(options.secretKey),
     logger,

@@ -12,6 +12,7 @@ const MAX_CREATION_FAILURES = 3;
 /** A drop that no barrier has carried in this time may be waiting for the very job it drops. It then goes by a recovery. */
 const STUCK_DROP_MS = 30_000;
 
+/** The SQLSTATEs of a lost connection, a full disk and an I/O error. */
 const OUTAGES = new Set<string | undefined>(['08006', '53100', '58030']);
 
 /** What users do to jobs. */

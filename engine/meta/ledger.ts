@@ -17,8 +17,9 @@ import { type Topology, topologyOf } from './topology.js';
 
 /** An idle cluster writes a manifest this often, so that a store that has failed shows in its status. */
 const IDLE_COMMIT_INTERVAL_MS = 10_000;
+/** Ids are reserved in the store this many at a time. */
 const ID_BLOCK = 256;
-const LAST_RETRY_MS = 2000;
+const MAX_RETRY_DELAY_MS = 2000;
 
 export interface Commit extends Partial<DocumentChange> {
   /** For a checkpoint of the graph. */
@@ -104,13 +105,12 @@ export class Ledger {
     return this.lastEpochIssued;
   }
 
-  async allocateIds(count: number): Promise<number> {
-    const first = this.nextId;
-    this.nextId += count;
+  async allocateId(): Promise<number> {
+    const id = this.nextId++;
     if (this.nextId > (this.document<number>('idCeiling') ?? 0)) {
       await this.commit({ put: [['idCeiling', this.nextId + ID_BLOCK]] });
     }
-    return first;
+    return id;
   }
 
   /** Tries until the store takes it. An epoch in which nothing changed is published without a write. */
@@ -138,7 +138,7 @@ export class Ledger {
   }
 
   private async write(change: Parameters<ManifestStore['commit']>[0]): Promise<void> {
-    for (let delay = 50; ; delay = Math.min(delay * 2, LAST_RETRY_MS)) {
+    for (let delay = 50; ; delay = Math.min(delay * 2, MAX_RETRY_DELAY_MS)) {
       try {
         await this.manifest.commit(change);
         this.storeError = undefined;

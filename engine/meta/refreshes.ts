@@ -8,6 +8,9 @@ import type { Ledger } from './ledger.js';
 import type { SplitDiscovery } from './split-discovery.js';
 import { type Job, type MetaState, relationOf } from './state.js';
 
+/** A listing that fails commits nothing, so a refresh also looks for errors this often. */
+const POLL_MS = 250;
+
 function isRefreshable({ plan }: Job): boolean {
   return nodesOf(plan).some((node) => node.kind === 'source' && node.reload);
 }
@@ -38,13 +41,14 @@ export class Refreshes {
       return [{ kind: 'Refresh', jobId, at: Date.now() }];
     };
     await loop.request(plan, { worksOffline: false });
-    for (; ; await ledger.committed.wait(250)) {
+    for (;;) {
       const job = ledger.state.jobs.get(jobId);
       if (!job?.refresh) throw new SqlError('42P01', 'the table was dropped');
       if (job.refresh.finished >= count) break;
       const error = job.refresh.phase === 'listing' ? this.discovery.listingOf(job)?.error : this.loadOf(job)?.error;
       const hint = 'The table keeps its rows, and the refresh goes on once this is mended.';
       if (error) throw new SqlError('58030', `the refresh cannot finish: ${error}`, { hint });
+      await ledger.committed.wait(POLL_MS);
     }
     await ledger.frontends.visible;
   }
@@ -55,8 +59,9 @@ export class Refreshes {
       const phase = job.refresh?.phase;
       if (phase === 'loading') return this.loadOf(job)?.isLoaded ? [{ kind: 'LoadFinish', jobId }] : [];
       if (!phase) return this.isDue(state, job) ? [{ kind: 'Refresh', jobId, at: Date.now() }] : [];
-      const { fragment = 0, node = 0, splits } = (phase === 'listing' && this.discovery.listingOf(job)) || {};
-      return splits ? [{ kind: 'ListFinish', jobId, fragment, node, splits }] : [];
+      const listing = phase === 'listing' ? this.discovery.listingOf(job) : undefined;
+      if (!listing?.splits) return [];
+      return [{ kind: 'ListFinish', jobId, fragment: listing.fragment, node: listing.node, splits: listing.splits }];
     });
   }
 

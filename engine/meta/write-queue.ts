@@ -190,6 +190,7 @@ export class WriteQueue {
   private route({ header, chunks }: QueuedWrite): RoutedWrite[] {
     return this.tablesOf(header).map(({ jobId }, index) => {
       const { actors } = (dmlInletOf(jobById(this.ledger.state, jobId as number)) as Link).to;
+      // All writes to a table enter by one actor, which keeps them in order.
       const actor = actors.find(({ vnodes }) => actors.length === 1 || VnodeBitmap.parse(vnodes).has(0)) ?? actors[0];
       return { actor, chunk: chunks[index] };
     });

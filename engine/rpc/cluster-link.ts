@@ -61,12 +61,12 @@ export class ClusterLink implements Cluster {
     return { epoch, catalog, store, release: this.readers.hold(version.id) };
   }
 
-  epochAfter(epoch: number, signal?: AbortSignal): Promise<void> {
+  epochAfter(epoch: number, signal: AbortSignal): Promise<void> {
     return this.changed.until(() => this.committed.epoch > epoch, signal);
   }
 
-  allocateIds(count: number): Promise<number> {
-    return this.repeat((meta) => meta.call('allocateIds', { count }));
+  allocateId(): Promise<number> {
+    return this.repeat((meta) => meta.call('allocateId', null));
   }
 
   async change(change: CatalogChange, signal?: AbortSignal): Promise<string[]> {

@@ -13,7 +13,7 @@ export interface ReadView {
 
 export interface TableWrite {
   relationId: number;
-  /** The table's `revision` when the rows were made. If its columns have changed since, the answer is 40001. */
+  /** The table's `revision` when the rows were made. If the table has been altered since, the answer is 40001. */
   revision: number;
   /** An encoded chunk of whole rows. */
   chunk: Uint8Array;
@@ -37,9 +37,9 @@ export interface Cluster {
   /** Needs no round trip, and works from the last epoch while compute is down. */
   read(): ReadView;
   /** Resolves once an epoch after this one is committed. */
-  epochAfter(epoch: number, signal?: AbortSignal): Promise<void>;
-  /** The first of `count` fresh ids, for objects and jobs. */
-  allocateIds(count: number): Promise<number>;
+  epochAfter(epoch: number, signal: AbortSignal): Promise<void>;
+  /** A fresh id, for an object or a job. */
+  allocateId(): Promise<number>;
   /** Once it resolves, every frontend shows the change. Aborting cancels the jobs that it is still creating. Gives warnings. */
   change(change: CatalogChange, signal?: AbortSignal): Promise<string[]>;
   write(write: Write): Promise<void>;

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 
 /** Above the largest write that a frontend accepts. */
-export const MAX_FRAME_BYTES = 1 << 30;
+const MAX_FRAME_BYTES = 1 << 30;
 
 const HEADER_BYTES = 8;
 const PADDING = Buffer.alloc(8);
@@ -48,8 +48,11 @@ export class FrameReader {
       this.filled += copied;
       if (this.filled < target.length) return;
       this.filled = 0;
-      this.frame = this.frame ? undefined : this.allocate();
-      if (!this.frame) this.deliver(target);
+      if (target === this.header) this.frame = this.allocate();
+      else {
+        this.frame = undefined;
+        this.deliver(target);
+      }
     }
   }
 

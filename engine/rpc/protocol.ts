@@ -5,7 +5,7 @@ import type { CatalogChange } from '../sql/ddl/catalog-change.js';
 import type { Upload, Version, VersionDelta } from '../state/version.js';
 import type { Barrier, Mutation } from './barrier.js';
 
-export type VersionJson = ReturnType<Version['toJSON']>;
+type VersionJson = ReturnType<Version['toJSON']>;
 
 /** The committed state, for a process that has just connected. */
 export interface Welcome {
@@ -39,7 +39,6 @@ export interface ScanProgress {
   vnodes: number;
 }
 
-/** A slot's answer, once all its actors have passed a barrier and their changes are in the store. */
 /** How far one actor is with reading the files of a table's refresh. */
 export interface LoadProgress {
   jobId: number;
@@ -48,6 +47,7 @@ export interface LoadProgress {
   error?: string;
 }
 
+/** A slot's answer, once all its actors have passed a barrier and their changes are in the store. */
 export interface Collected {
   upload?: Upload;
   /** Rows that entered the cluster since its last answer. */
@@ -118,7 +118,7 @@ export interface WriteHeader {
 }
 
 export interface MetaApiForFrontends {
-  allocateIds(params: { count: number }): number;
+  allocateId(params: null): number;
   /** Resolves once it is committed. Its jobs may still be catching up. Gives warnings. */
   change(change: CatalogChange): string[];
   /** Resolves once these jobs run, or all that are being created; rejects if one of the given ones was cancelled. */

@@ -33,7 +33,7 @@ export async function withSession<T>(
   }
 }
 
-/** Runs one read-only statement with a user's rights, and gives its rows as text. `frontend.logins.authenticate` gives the user. */
+/** Runs one read-only statement with a user's rights, and gives its rows as text. */
 export function queryAs(
   frontend: Frontend,
   user: UserObject,

@@ -194,18 +194,15 @@ export class Session {
   }
 
   /** Waits for something that cannot be called off, but stops waiting when the statement is cancelled. */
-  interruptible<T>(work: Promise<T>, isChange = false): Promise<T> {
-    const { signal } = this;
-    return new Promise((resolve, reject) => {
-      const unknown = (): SqlError =>
-        new SqlError('40003', signal.reason.message, { detail: 'The change was sent, and may still take effect.' });
-      const abort = (): void => {
-        if (isChange) setTimeout(() => reject(unknown()), CANCEL_GRACE_MILLIS).unref();
-        else reject(signal.reason);
-      };
-      if (signal.aborted) abort();
-      signal.addEventListener('abort', abort);
-      work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  interruptible<T>(work: Promise<T>): Promise<T> {
+    return this.untilCancelled(work, (reason, reject) => reject(reason));
+  }
+
+  /** Waits for a change that meta has been handed. A cancelled statement waits a little longer, to learn its outcome. */
+  awaitChange<T>(change: Promise<T>): Promise<T> {
+    return this.untilCancelled(change, ({ message }, reject) => {
+      const unknown = new SqlError('40003', message, { detail: 'The change was sent, and may still take effect.' });
+      setTimeout(() => reject(unknown), CANCEL_GRACE_MILLIS).unref();
     });
   }
 
@@ -283,6 +280,19 @@ export class Session {
     this.cluster
       .change({ basedOn: catalog.version, drop })
       .catch((error) => this.frontend.logger.warn({ err: error }, 'cannot drop a temporary subscription'));
+  }
+
+  private untilCancelled<T>(
+    work: Promise<T>,
+    onCancel: (reason: SqlError, reject: (error: SqlError) => void) => void,
+  ): Promise<T> {
+    const { signal } = this;
+    return new Promise((resolve, reject) => {
+      const abort = (): void => onCancel(signal.reason, reject);
+      if (signal.aborted) abort();
+      signal.addEventListener('abort', abort);
+      work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+    });
   }
 }
 

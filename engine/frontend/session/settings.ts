@@ -64,7 +64,6 @@ const isolation = oneOf('read uncommitted', 'read committed', 'repeatable read',
 const rateLimit = integer(-1, 2 ** 31 - 1);
 const duration = quantity(MILLIS);
 export const MESSAGE_LEVELS = ['debug5', 'debug4', 'debug3', 'debug2', 'debug1', 'log', 'notice', 'warning', 'error'];
-export const SERVER_VERSION = '15.0';
 
 type Entry = [name: string, initial: string, parse: SettingDefinition['parse'], description: string];
 
@@ -88,7 +87,7 @@ const REPORTED: Entry[] = [
   ['IntervalStyle', 'postgres', oneOf('postgres'), 'Always postgres.'],
   ['is_superuser', 'off', undefined, 'Whether the user is a superuser.'],
   ['server_encoding', 'UTF8', undefined, 'Always UTF8.'],
-  ['server_version', SERVER_VERSION, undefined, 'The PostgreSQL version whose catalogs clients may expect.'],
+  ['server_version', '15.0', undefined, 'The PostgreSQL version whose catalogs clients may expect.'],
   ['session_authorization', '', undefined, 'The user who logged in.'],
   ['standard_conforming_strings', 'on', (text) => oneOf('on')(boolean(text) ?? ''), 'Always on.'],
   ['TimeZone', 'UTC', timeZone, 'The zone in which timestamps are read and shown.'],

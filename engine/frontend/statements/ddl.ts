@@ -23,7 +23,7 @@ export function ddlContext(session: Session): DdlContext {
     background: settings.isOn('background_ddl'),
     rateLimits: limits.length > 0 ? (Object.fromEntries(limits) as RateLimits) : undefined,
     filesRoot: session.frontend.filesRoot,
-    allocateId: () => session.interruptible(cluster.allocateIds(1)),
+    allocateId: () => session.interruptible(cluster.allocateId()),
     verifierOf: async (password) =>
       parseVerifier(password) ? password : formatVerifier(await deriveVerifier(password)),
   };
@@ -72,12 +72,10 @@ export function ddlCommand(session: Session, statement: Statement & DdlStatement
             return (await Prepared.run(session, fill)).replace('INSERT 0', 'SELECT');
           });
         }
-        if (change)
-          await (isImmediate
-            ? transactions.committer.change(change, snapshot.view.epoch)
-            : transactions.apply(change, snapshot));
+        if (change && isImmediate) await transactions.committer.change(change, snapshot.view.epoch);
+        else if (change) await transactions.apply(change, snapshot);
         if (rescale)
-          await session.interruptible(cluster.setParallelism({ jobId: rescale.jobId }, rescale.parallelism), true);
+          await session.awaitChange(cluster.setParallelism({ jobId: rescale.jobId }, rescale.parallelism));
         for (const notice of notices) session.notify(notice);
         return tag;
       } finally {

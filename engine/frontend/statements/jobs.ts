@@ -29,7 +29,7 @@ export function cancelJobsCommand(session: Session, ids: number[]): Command {
   return listing('CANCEL JOBS', textFields('Id'), async () => {
     await session.transactions.leave('CANCEL JOBS');
     for (const id of ids) checkOwner(session, session.catalog.get(id));
-    return (await session.interruptible(session.cluster.cancelJobs(ids), true)).map((id) => [String(id)]);
+    return (await session.awaitChange(session.cluster.cancelJobs(ids))).map((id) => [String(id)]);
   });
 }
 
@@ -38,7 +38,7 @@ export function refreshCommand(session: Session, name: ObjectName): Command {
     await session.transactions.leave('REFRESH TABLE');
     const table = findObject('table', name, session.bindContext());
     checkOwner(session, table);
-    await session.interruptible(session.cluster.refreshTable(table.id), true);
+    await session.awaitChange(session.cluster.refreshTable(table.id));
   });
 }
 
@@ -55,7 +55,7 @@ export function alterFragmentCommand(
       checkOwner(session, session.catalog.get(job.id));
     }
     for (const fragmentId of fragmentIds)
-      await session.interruptible(session.cluster.setParallelism({ fragmentId }, parallelism), true);
+      await session.awaitChange(session.cluster.setParallelism({ fragmentId }, parallelism));
   });
 }
 

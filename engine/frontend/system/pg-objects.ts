@@ -26,7 +26,7 @@ const CLASS_OIDS: Partial<Record<CatalogObject['kind'], number>> = {
 };
 
 /** The built-in functions that drivers look up by OID, to tell an array type from others. */
-export const TYPE_FUNCTIONS = new Map([
+const TYPE_FUNCTIONS = new Map([
   [750, 'array_in'],
   [2290, 'record_in'],
   [2400, 'array_recv'],

@@ -1,15 +1,11 @@
 import type { Socket } from 'node:net';
 import { type SecureContext, TLSSocket } from 'node:tls';
 import { SqlError } from '../../types/sql-error.js';
-import { type Message, MessageReader, protocolViolation } from './reader.js';
+import { type Framing, type Message, MessageReader, protocolViolation } from './reader.js';
 import { MessageWriter } from './writer.js';
 
 /** The socket is paused once this much waits to be handled. */
 const READ_AHEAD_BYTES = 1024 * 1024;
-
-export function connectionLost(): SqlError {
-  return new SqlError('08006', 'connection to client lost');
-}
 
 /** A client's socket as messages in and out, with backpressure both ways. */
 export class Channel {
@@ -33,17 +29,16 @@ export class Channel {
   }
 
   /** A message that has already arrived. */
-  poll(maxBytes: number, isStartup = false): Message | undefined {
-    return this.reader.next(maxBytes, isStartup);
+  poll(maxBytes: number): Message | undefined {
+    return this.reader.next(maxBytes, 'typed');
   }
 
-  async read(maxBytes: number, isStartup = false, signal?: AbortSignal): Promise<Message> {
-    for (;;) {
-      const message = this.poll(maxBytes, isStartup);
-      if (message) return message;
-      if (this.socket.isPaused()) this.socket.resume();
-      await this.nextEvent(signal);
-    }
+  read(maxBytes: number, signal?: AbortSignal): Promise<Message> {
+    return this.receive(maxBytes, 'typed', signal);
+  }
+
+  readStartup(maxBytes: number): Promise<Message> {
+    return this.receive(maxBytes, 'startup', undefined);
   }
 
   /** The type of the next message, which stays unread. */
@@ -91,6 +86,15 @@ export class Channel {
     this.closed();
   }
 
+  private async receive(maxBytes: number, framing: Framing, signal: AbortSignal | undefined): Promise<Message> {
+    for (;;) {
+      const message = this.reader.next(maxBytes, framing);
+      if (message) return message;
+      if (this.socket.isPaused()) this.socket.resume();
+      await this.nextEvent(signal);
+    }
+  }
+
   private listen(): void {
     this.socket
       .on('data', (data: Buffer) => {
@@ -117,7 +121,7 @@ export class Channel {
   }
 
   private nextEvent(signal: AbortSignal | undefined): Promise<void> {
-    if (this.isClosed) throw connectionLost();
+    if (this.isClosed) throw new SqlError('08006', 'connection to client lost');
     signal?.throwIfAborted();
     return new Promise((resolve) => {
       if (!signal) {

@@ -23,6 +23,11 @@ import { decodeUtf8, type Message, protocolViolation } from './reader.js';
 /** Rows are sent once this much has gathered. */
 const SEND_BYTES = 64 * 1024;
 
+/** Query, Parse, Bind, Describe, Execute, Close, Flush, Sync, FunctionCall, CopyData, CopyDone and CopyFail. */
+const MESSAGE_TYPES = 'QPBDECHSFdcf';
+/** Query, Sync and FunctionCall, whose answers end in ReadyForQuery. */
+const ENDING_IN_READY = 'QSF';
+
 interface Portal {
   prepared: Prepared;
   formats: number[];
@@ -57,7 +62,7 @@ export class Connection implements Client {
         const message = channel.poll(LIMITS.messageBytes) ?? (await channel.read(LIMITS.messageBytes));
         clearTimeout(this.idleTimer);
         if (message.type === 'X') return;
-        if (!'QPBDECHSFdcf'.includes(message.type)) {
+        if (!MESSAGE_TYPES.includes(message.type)) {
           throw protocolViolation(`invalid frontend message type ${message.type.charCodeAt(0)}`);
         }
         if (this.isSkipping && message.type !== 'S') continue;
@@ -66,7 +71,7 @@ export class Connection implements Client {
           if (pending) await pending;
         } catch (error) {
           writeError(channel.out, 'ERROR', session.fail(error));
-          this.isSkipping = !'QSF'.includes(message.type);
+          this.isSkipping = !ENDING_IN_READY.includes(message.type);
           if (this.isSkipping) channel.flush();
           else this.ready();
         }
@@ -92,7 +97,7 @@ export class Connection implements Client {
     channel.flush();
     for (;;) {
       const message =
-        channel.poll(LIMITS.messageBytes) ?? (await channel.read(LIMITS.messageBytes, false, this.session.signal));
+        channel.poll(LIMITS.messageBytes) ?? (await channel.read(LIMITS.messageBytes, this.session.signal));
       if (message.type === 'c') return;
       if (message.type === 'd') yield message.rest();
       else if (message.type === 'f')
@@ -218,12 +223,13 @@ export class Connection implements Client {
     if (!portal || (cursor as QueryCursor).isStarted) session.transactions.checkNotFailed();
     const count = await session.busy(portal?.prepared.text ?? '', () => cursor.fetch(limit, emit));
     const tag = cursor instanceof QueryCursor ? cursor.tag : 'SELECT 0';
-    if (count === limit || tag === undefined) channel.out.begin('s').end();
-    else
-      channel.out
-        .begin('C')
-        .string(tag.startsWith('SELECT') ? `SELECT ${count}` : tag)
-        .end();
+    if (count === limit || tag === undefined) {
+      channel.out.begin('s').end();
+      return;
+    }
+    // After a suspension, the tag counts only the rows of this Execute.
+    const ownTag = tag.startsWith('SELECT') ? `SELECT ${count}` : tag;
+    channel.out.begin('C').string(ownTag).end();
   }
 
   private close(message: Message): void {

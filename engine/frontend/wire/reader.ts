@@ -66,6 +66,9 @@ export class Message {
   }
 }
 
+/** A start-up message lacks the letter that begins all others. */
+export type Framing = 'startup' | 'typed';
+
 /** Cuts the bytes of a socket into messages. */
 export class MessageReader {
   private buffer: Buffer = Buffer.alloc(0);
@@ -87,7 +90,8 @@ export class MessageReader {
   }
 
   /** The next message, if all of it has arrived. One that is too long is refused by its header alone. */
-  next(maxBytes: number, isStartup: boolean): Message | undefined {
+  next(maxBytes: number, framing: Framing): Message | undefined {
+    const isStartup = framing === 'startup';
     const header = isStartup ? 4 : 5;
     if (!this.gather(header)) return undefined;
     const length = this.buffer.readInt32BE(this.offset + header - 4);

@@ -17,7 +17,7 @@ export type Greeting =
 /** Reads what a client says first, switching to TLS on the way if it asks. */
 export async function readGreeting(channel: Channel, tls: SecureContext | undefined): Promise<Greeting> {
   for (let requests = 0; requests < 3; requests++) {
-    const message = await channel.read(LIMITS.loginMessageBytes, true);
+    const message = await channel.readStartup(LIMITS.loginMessageBytes);
     const code = message.int32();
     if (code === CANCEL_REQUEST) return { kind: 'cancel', sessionId: message.int32(), secretKey: message.int32() };
     if (code !== SSL_REQUEST && code !== GSS_REQUEST) return readLogin(channel, code, message);

@@ -19,7 +19,7 @@ export class Committer {
     signal.throwIfAborted();
     const waitForCommit = settings.isOn('implicit_flush');
     await this.session
-      .interruptible(cluster.write({ readEpoch, tables: writes, waitForCommit }), true)
+      .awaitChange(cluster.write({ readEpoch, tables: writes, waitForCommit }))
       .catch((error) => {
         throw hasCode(error, '40001') ? new Conflict(readEpoch) : error;
       });
@@ -31,7 +31,7 @@ export class Committer {
   async change(change: CatalogChange, readEpoch: number): Promise<void> {
     const { cluster, signal } = this.session;
     await this.flushOwnWrites();
-    const warnings = await this.session.interruptible(cluster.change(change, signal), true).catch((error) => {
+    const warnings = await this.session.awaitChange(cluster.change(change, signal)).catch((error) => {
       throw hasCode(error, '40001') ? new Conflict(readEpoch) : error;
     });
     for (const warning of warnings) this.session.notify(warning, 'WARNING', '01000');

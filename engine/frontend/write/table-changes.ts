@@ -46,6 +46,11 @@ function hashKey(key: string): number {
   return (finishHash(high) >>> 11) * 2 ** 32 + (finishHash(low) >>> 0);
 }
 
+interface Piece {
+  chunk: StreamChunk;
+  isBlind: boolean;
+}
+
 /** Changes to one table, in order, that have not been sent. */
 export class TableChanges {
   readonly schema: TableSchema;
@@ -53,7 +58,7 @@ export class TableChanges {
   hasDeletes = false;
   /** The engine will weigh its inserts against the stored rows, so their effect is not known here. */
   isOpaque = false;
-  private readonly pieces: { chunk: StreamChunk; isBlind: boolean }[] = [];
+  private readonly pieces: Piece[] = [];
   private readonly latest = new Map<string, Row | null>();
   /** How many pieces `latest` covers. */
   private overlaid = 0;
@@ -67,20 +72,18 @@ export class TableChanges {
     return this.pieces.length === 0;
   }
 
-  /** @param isBlind Made without reading the rows of its keys, so that no concurrent write conflicts with it. */
-  add(chunk: StreamChunk, isBlind: boolean): void {
-    if (chunk.length === 0) return;
-    const { onConflict } = this.table;
-    this.pieces.push({ chunk, isBlind });
-    this.bytes += chunkBytes(chunk) + (isBlind ? 0 : chunk.length * KEY_BYTES);
-    this.hasDeletes ||= chunk.ops.some(isRetraction);
-    if (isBlind && onConflict)
-      this.isOpaque ||= onConflict.action !== 'overwrite' || onConflict.versionColumns.length > 0;
-    checkWriteSize(this.bytes);
+  /** Changes that rest on the stored rows of their keys, so that a concurrent write to one is a conflict. */
+  add(chunk: StreamChunk): void {
+    this.push({ chunk, isBlind: false });
+  }
+
+  /** Inserts that were made without reading the rows of their keys, so that no concurrent write conflicts with them. */
+  addBlind(chunk: StreamChunk): void {
+    this.push({ chunk, isBlind: true });
   }
 
   append(later: TableChanges): void {
-    for (const { chunk, isBlind } of later.pieces) this.add(chunk, isBlind);
+    for (const piece of later.pieces) this.push(piece);
   }
 
   /** The keys of the rows that were read and then changed. */
@@ -123,8 +126,20 @@ export class TableChanges {
     return writes;
   }
 
+  private push(piece: Piece): void {
+    const { chunk, isBlind } = piece;
+    if (chunk.length === 0) return;
+    const { onConflict } = this.table;
+    this.pieces.push(piece);
+    this.bytes += chunkBytes(chunk) + (isBlind ? 0 : chunk.length * KEY_BYTES);
+    this.hasDeletes ||= chunk.ops.some(isRetraction);
+    if (isBlind && onConflict)
+      this.isOpaque ||= onConflict.action !== 'overwrite' || onConflict.versionColumns.length > 0;
+    checkWriteSize(this.bytes);
+  }
+
   /** A row inserted and then changed before the engine numbered it is sent once, as it ended up. */
-  private withoutTemporaryIds(): { chunk: StreamChunk; isBlind: boolean }[] {
+  private withoutTemporaryIds(): Piece[] {
     const { rowIdColumn } = this.table;
     if (rowIdColumn === undefined || this.overlaid === 0) return this.pieces;
     const stored = this.pieces

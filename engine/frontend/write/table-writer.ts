@@ -61,7 +61,7 @@ export class TableWriter {
     });
     this.check(rows, locate);
     if (this.table.primaryKey.length === 0 || (this.table.onConflict && !onConflict)) {
-      this.changes.add(rows, true);
+      this.changes.addBlind(rows);
       return outcome(rows);
     }
     const keys = keysOf(this.schema, rows);
@@ -78,7 +78,7 @@ export class TableWriter {
       this.written.add(key);
     }
     const inserted = rows.withVisibility(isNew).compact();
-    this.changes.add(inserted, false);
+    this.changes.add(inserted);
     if (typeof onConflict !== 'function' || clashes.size === 0) return outcome(inserted);
 
     const pairs = [...clashes].map(([row, old]) => [...old, ...rows.row(row), row]);
@@ -111,7 +111,7 @@ export class TableWriter {
       for (const { before, after, to } of keyed) {
         const order = Int32Array.from({ length: before.length * 2 }, (_, i) => (i >> 1) + (i & 1) * before.length);
         const ops = Uint8Array.from(order, (_, i) => (i & 1 ? UPDATE_INSERT : UPDATE_DELETE));
-        this.changes.add(new StreamChunk(ops, concatChunks([before, after]).take(order).columns), false);
+        this.changes.add(new StreamChunk(ops, concatChunks([before, after]).take(order).columns));
         for (const key of to) this.written.add(key);
       }
       return;
@@ -124,12 +124,12 @@ export class TableWriter {
         if (this.written.has(key) || (present(row) && !freed.has(key))) throw this.duplicate(after.row(row));
         this.written.add(key);
       }
-      this.changes.add(after, false);
+      this.changes.add(after);
     }
   }
 
   delete(rows: StreamChunk): void {
-    this.changes.add(new StreamChunk(new Uint8Array(rows.length).fill(DELETE), rows.columns), false);
+    this.changes.add(new StreamChunk(new Uint8Array(rows.length).fill(DELETE), rows.columns));
   }
 
   /** For each of the rows, the one that had its key before the statement. */

@@ -8,7 +8,7 @@ import type { Worker } from './workers.js';
 
 export function serveFrontend(socket: Socket, { ledger, loop, jobs, status, monitor, remote }: Meta): void {
   const handlers: Handlers<MetaApiForFrontends> = {
-    allocateIds: ({ count }) => ledger.allocateIds(count),
+    allocateId: () => ledger.allocateId(),
     change: (change) => remote.around(change, () => jobs.change(change)),
     waitForJobs: ({ jobIds }) => jobs.waitFor(jobIds),
     cancelJobs: ({ ids }) => jobs.cancel(ids),
