@@ -9,7 +9,7 @@ import { SqlError } from '../../types/sql-error.js';
 import type { Frontend } from '../frontend.js';
 import { queryAs } from '../http/headless.js';
 import { LIMITS } from '../limits.js';
-import { plansOf } from '../system/rw-catalog.js';
+import { plansOf } from '../system/rw-runtime.js';
 import type { Sample } from './sampler.js';
 
 const SHOWN = { samples: 330, events: 30, rowErrors: 30 };

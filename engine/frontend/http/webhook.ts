@@ -3,7 +3,6 @@ import { StreamChunk } from '../../chunk/stream-chunk.js';
 import { datumOfJson, membersOf } from '../../connectors/formats/json-datum.js';
 import { CONVENTIONS, TypedText } from '../../connectors/formats/typed-text.js';
 import { readOptions } from '../../connectors/options.js';
-import { evaluateConstant } from '../../expr/compile.js';
 import type { Catalog, RelationObject, UserObject } from '../../plan/catalog.js';
 import { hasBearerToken } from '../../rpc/http.js';
 import { rowBuilder } from '../../sql/binder/index.js';
@@ -15,7 +14,7 @@ import type { Frontend } from '../frontend.js';
 import { LIMITS } from '../limits.js';
 import { typesOf } from '../session/command.js';
 import type { Session } from '../session/session.js';
-import { insertBatches } from '../statements/copy.js';
+import { defaultsOf, insertBatches } from '../write/bulk-insert.js';
 import { decodeUtf8 } from '../wire/reader.js';
 import { project } from '../write/table-writer.js';
 import { withSession } from './headless.js';
@@ -71,9 +70,7 @@ export function webhookRoutes(frontend: Frontend): Router {
 async function insert(session: Session, table: RelationObject, body: Buffer): Promise<number> {
   const { fields, row } = rowBuilder(table);
   const context = session.exprContext();
-  const defaults = fields.map(
-    ({ name }) => table.columns.find((column) => column.name === name && !column.hidden)?.default,
-  );
+  const defaults = defaultsOf(table, fields, context);
   const takesWhole = fields.length === 1 && fields[0].type.kind === 'jsonb';
   const encoding = markedEncoding(body);
   const values = documentsOf(
@@ -88,10 +85,9 @@ async function insert(session: Session, table: RelationObject, body: Buffer): Pr
   const rows = records.map((record, index): Row => {
     try {
       if (takesWhole) return [new Jsonb(record)];
-      return membersOf(record, fields).map((value, column) => {
-        if (value !== undefined) return datumOfJson(value, fields[column].type, parse);
-        return defaults[column] ? evaluateConstant(defaults[column], context) : null;
-      });
+      return membersOf(record, fields).map((value, column) =>
+        value === undefined ? defaults[column]() : datumOfJson(value, fields[column].type, parse),
+      );
     } catch (error) {
       throw inRecord(error, index);
     }

@@ -24,7 +24,8 @@ import { findSystemRelation } from '../system/schemas.js';
 import type { Emit } from './command.js';
 import type { Cursor } from './cursor.js';
 import type { Parsed, Prepared } from './prepared.js';
-import { MESSAGE_LEVELS, namesOfList, Settings } from './settings.js';
+import { MESSAGE_LEVELS } from './setting-definitions.js';
+import { namesOfList, Settings } from './settings.js';
 import { Transactions } from './transactions.js';
 
 export interface Notice {

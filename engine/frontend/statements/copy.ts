@@ -1,14 +1,12 @@
 import { CHUNK_ROWS, StreamChunk } from '../../chunk/stream-chunk.js';
-import { evaluateConstant } from '../../expr/compile.js';
 import type { ExprContext } from '../../expr/context.js';
-import type { RelationObject } from '../../plan/catalog.js';
 import type { BoundCopyFrom, BoundCopyTo } from '../../sql/binder/bound.js';
 import type { Datum, Row } from '../../types/datum.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { UTF8 } from '../../types/text-encoding.js';
 import { type CopyFormat, copyFormatOf, lineWriter, namesColumn } from '../copy/format.js';
 import { type CopyField, RecordReader } from '../copy/record-reader.js';
-import { type ClientError, Conflict, placed, StaleBinding } from '../errors.js';
+import { type ClientError, placed } from '../errors.js';
 import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 import { Governor } from '../query/governor.js';
 import { type Command, typesOf } from '../session/command.js';
@@ -16,14 +14,8 @@ import type { Session } from '../session/session.js';
 import { rowFormatter, textReader } from '../session/values.js';
 import { checkWriteSize } from '../write/table-changes.js';
 import { project } from '../write/table-writer.js';
-import { checksKeys, runWrite } from './dml.js';
+import { type Batch, defaultsOf, insertBatches } from '../write/bulk-insert.js';
 import { selectCommand } from './select.js';
-
-/** Whole rows of the table, with the line of each. */
-interface Batch {
-  rows: StreamChunk;
-  lines: number[];
-}
 
 export function copyToCommand(session: Session, bound: BoundCopyTo): Command {
   const format = copyFormatOf(bound.options);
@@ -69,44 +61,6 @@ export function copyFromCommand(session: Session, bound: BoundCopyFrom): Command
   };
 }
 
-/** The client sends its rows once, so after a conflict only this part runs again. */
-export async function insertBatches(
-  session: Session,
-  table: RelationObject,
-  batches: Batch[],
-  context: ExprContext,
-): Promise<void> {
-  for (;;) {
-    const { catalog } = session;
-    const current = catalog.relation(table.id);
-    if (
-      !current ||
-      JSON.stringify([current.columns, current.checks]) !== JSON.stringify([table.columns, table.checks])
-    ) {
-      throw new SqlError('40001', `table "${table.name}" was altered or dropped while its rows were being sent`);
-    }
-    try {
-      return await runWrite(session, {
-        verb: 'COPY FROM',
-        catalog,
-        table: current,
-        context,
-        readsKeys: checksKeys(table),
-        async write(writer): Promise<void> {
-          const governor = new Governor(session);
-          for (const { rows, lines } of batches) {
-            await writer.insert(rows, undefined, (row) => `COPY ${table.name}, line ${lines[row]}`);
-            await governor.pause();
-          }
-        },
-      });
-    } catch (error) {
-      if (error instanceof Conflict) await session.backOff(error);
-      else if (!(error instanceof StaleBinding)) throw error;
-    }
-  }
-}
-
 async function receive(
   session: Session,
   bound: BoundCopyFrom,
@@ -116,7 +70,7 @@ async function receive(
   const { table, fields } = bound;
   const names = fields.map(({ name }) => name);
   const readers = fields.map(({ type }) => textReader(session, type));
-  const defaults = names.map((name) => table.columns.find((column) => column.name === name && !column.hidden)?.default);
+  const defaults = defaultsOf(table, fields, context);
   const batches: Batch[] = [];
   let [rows, lines]: [Row[], number[]] = [[], []];
   let [bytes, skipped] = [0, 0];
@@ -135,8 +89,7 @@ async function receive(
     checkWriteSize(bytes);
   };
   const read = (text: CopyField, column: number): Datum => {
-    const fallback = defaults[column];
-    if (text === undefined) return fallback ? evaluateConstant(fallback, context) : null;
+    if (text === undefined) return defaults[column]();
     try {
       return text === null ? null : readers[column](text);
     } catch (error) {

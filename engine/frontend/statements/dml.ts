@@ -1,7 +1,6 @@
 import type { RangeVar } from 'libpg-query';
 import { CHUNK_ROWS, rowRange, StreamChunk } from '../../chunk/stream-chunk.js';
-import type { ExprContext } from '../../expr/context.js';
-import type { Catalog, RelationObject } from '../../plan/catalog.js';
+import type { RelationObject } from '../../plan/catalog.js';
 import type { BoundChange, BoundInsert, BoundPart, QueryOverRows } from '../../sql/binder/bound.js';
 import { returnedFields } from '../../sql/binder/index.js';
 import { SqlError } from '../../types/sql-error.js';
@@ -11,17 +10,7 @@ import { Prepared } from '../session/prepared.js';
 import type { Session } from '../session/session.js';
 import { StatementWrites } from '../write/statement-writes.js';
 import { keysOf } from '../write/table-changes.js';
-import { type ConflictAction, project, type TableWriter } from '../write/table-writer.js';
-
-export interface WriteJob {
-  verb: string;
-  catalog: Catalog;
-  table: RelationObject;
-  context: ExprContext;
-  /** It must know which keys the table holds. */
-  readsKeys: boolean;
-  write(writer: TableWriter): Promise<void>;
-}
+import { type ConflictAction, checksKeys, project, type TableWriter } from '../write/table-writer.js';
 
 /** A write or a query within a statement. */
 interface Part {
@@ -31,16 +20,6 @@ interface Part {
 }
 
 const countOf = (chunks: StreamChunk[]): number => chunks.reduce((sum, chunk) => sum + chunk.length, 0);
-
-/** A write of rows that come from no query. */
-export function runWrite(session: Session, job: WriteJob): Promise<void> {
-  const statement = { ...job, queries: [], keyed: job.readsKeys ? [job.table] : [] };
-  return StatementWrites.run(session, statement, (writes) => job.write(writes.writer(job.table)));
-}
-
-export function checksKeys(table: RelationObject): boolean {
-  return table.primaryKey.length > 0 && !table.onConflict;
-}
 
 function overRows(
   session: Session,

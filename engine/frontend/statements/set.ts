@@ -4,7 +4,8 @@ import { nodeAs } from '../../sql/parser/ast.js';
 import { unsupported } from '../../types/sql-error.js';
 import { action, type Command, listing, textFields } from '../session/command.js';
 import type { Session } from '../session/session.js';
-import { SETTINGS, settingName } from '../session/settings.js';
+import { SETTINGS } from '../session/setting-definitions.js';
+import { settingName } from '../session/settings.js';
 import { setModes } from './transaction-control.js';
 
 function textOf(node: Node): string {

@@ -8,10 +8,10 @@ import { SqlError, unsupported } from '../../types/sql-error.js';
 import { type Command, listing, type StatementOf, textFields } from '../session/command.js';
 import { QueryCursor } from '../session/cursor.js';
 import type { Session } from '../session/session.js';
-import { SETTINGS } from '../session/settings.js';
+import { SETTINGS } from '../session/setting-definitions.js';
 import { SubscriptionCursor } from '../session/subscription-cursor.js';
 import { type Inventory, indexDefinition } from '../system/inventory.js';
-import { jobsOf, progressOf } from '../system/rw-catalog.js';
+import { jobsOf, progressOf } from '../system/rw-runtime.js';
 import { inventoryOf } from '../system/schemas.js';
 
 type Texts = (string | number | boolean | undefined)[];

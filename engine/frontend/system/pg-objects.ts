@@ -2,7 +2,7 @@ import { type CatalogObject, isRelation, ROOT_USER_ID } from '../../plan/catalog
 import { arrayOf, type DataType } from '../../types/data-type.js';
 import { BUILTIN_TYPES, shortTypeName, typeLength, typeOid } from '../../types/names.js';
 import type { Session } from '../session/session.js';
-import { SETTINGS } from '../session/settings.js';
+import { SETTINGS } from '../session/setting-definitions.js';
 import { aclOf } from './deparse.js';
 import { type Inventory, PG_CATALOG_OID } from './inventory.js';
 import {

@@ -7,7 +7,8 @@ import type { Emit } from '../session/command.js';
 import { type Cursor, QueryCursor } from '../session/cursor.js';
 import { Prepared } from '../session/prepared.js';
 import type { Client, Notice, Session } from '../session/session.js';
-import { SETTINGS, type Settings } from '../session/settings.js';
+import { SETTINGS } from '../session/setting-definitions.js';
+import type { Settings } from '../session/settings.js';
 import { readParameter, type ValueWriter, valueWriter } from '../session/values.js';
 import type { Channel } from './channel.js';
 import {

@@ -30,6 +30,11 @@ export function project(exprs: Expr[], types: DataType[], rows: StreamChunk, con
   return new StreamChunk(new Uint8Array(rows.length), compileProjection(exprs, types, context)(rows));
 }
 
+/** Whether a plain INSERT must look its keys up, to refuse a duplicate. */
+export function checksKeys(table: RelationObject): boolean {
+  return table.primaryKey.length > 0 && !table.onConflict;
+}
+
 /** Turns one statement's rows into changes to a table, holding them to its constraints. */
 export class TableWriter {
   readonly changes: TableChanges;
