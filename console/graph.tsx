@@ -48,7 +48,7 @@ export function Legend(): VNode {
 interface Props {
   detail: JobDetail;
   database: string;
-  chosen?: number;
+  chosen: number;
   choose(fragmentId: number): void;
 }
 

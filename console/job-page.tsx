@@ -87,7 +87,8 @@ export function JobPage({ job, overview }: { job: JobSummary; overview: Overview
       )}
       <Facts job={job} />
       <Card title="Fragments" aside={<Legend />}>
-        {detail && <Graph detail={detail} database={overview.database} chosen={chosen?.id} choose={choose} />}
+        {detail && chosen && <Graph detail={detail} database={overview.database} chosen={chosen.id} choose={choose} />}
+        {detail && !chosen && <Empty title="Not started yet">It waits for its inputs, or for a compute pod.</Empty>}
         {!detail && (error ? <Empty title="Cannot load the graph">{sentence(error.message)}</Empty> : <Loading />)}
       </Card>
       {chosen && <Actors fragment={chosen} />}

@@ -9,6 +9,7 @@ import { Badge, Bar, Card, Empty, JobBadge, LOAD_COLUMNS, Table, type Tone } fro
 import { linkTo } from './route.js';
 
 const FIRST_RELATIONS = 12;
+const LOAD_STEPS = 4;
 
 function podState({ connected, schedulable, actors }: WorkerStatus): [Tone, string] {
   if (!connected) return actors > 0 ? ['bad', 'Lost'] : ['quiet', 'Away'];
@@ -47,11 +48,14 @@ function Pods({ workers }: { workers: WorkerStatus[] }): VNode {
   );
 }
 
+/** Failing jobs come first, then those being built, then the rest by load, in coarse steps so that rows keep their places. */
+function urgency({ connectorError, backfill, load }: JobSummary): number {
+  if (connectorError) return LOAD_STEPS + 2;
+  return backfill ? LOAD_STEPS + 1 : Math.floor((load?.busy ?? 0) * LOAD_STEPS);
+}
+
 function Relations({ jobs, database }: Overview): VNode {
   const [showsAll, setShowsAll] = useState(false);
-  // Coarse steps of load, so that rows of about the same load keep their places.
-  const urgency = ({ connectorError, backfill, load }: JobSummary): number =>
-    connectorError ? 6 : backfill ? 5 : Math.floor((load?.busy ?? 0) * 4);
   const sorted = jobs.toSorted((a, b) => urgency(b) - urgency(a) || nameOf(a).localeCompare(nameOf(b)));
   const toggle = jobs.length > FIRST_RELATIONS && (
     <button type="button" onClick={() => setShowsAll(!showsAll)}>
