@@ -11,8 +11,8 @@ import { createApp } from './http-api.js';
 import { Ledger } from './ledger.js';
 import { assembleMeta } from './meta.js';
 import { createMetrics } from './metrics.js';
-import { SecretSeal } from './secrets.js';
 import { serveFrontend, serveSlot } from './rpc-api.js';
+import { SecretSeal } from './secrets.js';
 
 const SHUTDOWN_PATIENCE_MS = 10_000;
 

@@ -2,9 +2,9 @@ import { createHmac } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { isLoopback } from '../../client/http.js';
 import type { UserObject } from '../../plan/catalog.js';
+import { isSameSecret } from '../../rpc/same-secret.js';
 import { SqlError } from '../../types/sql-error.js';
 import { type Logins, wrongPassword } from '../auth/logins.js';
-import { isSameSecret } from '../../rpc/same-secret.js';
 import { LIMITS } from '../limits.js';
 
 export interface GateOptions {

@@ -14,8 +14,8 @@ import type { Frontend } from '../frontend.js';
 import { LIMITS } from '../limits.js';
 import { typesOf } from '../session/command.js';
 import type { Session } from '../session/session.js';
-import { defaultsOf, insertBatches } from '../write/bulk-insert.js';
 import { decodeUtf8 } from '../wire/reader.js';
+import { defaultsOf, insertBatches } from '../write/bulk-insert.js';
 import { project } from '../write/table-writer.js';
 import { withSession } from './headless.js';
 

@@ -1,20 +1,20 @@
 import { CHUNK_ROWS, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { ExprContext } from '../../expr/context.js';
 import type { BoundCopyFrom, BoundCopyTo } from '../../sql/binder/bound.js';
+import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 import type { Datum, Row } from '../../types/datum.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { UTF8 } from '../../types/text-encoding.js';
 import { type CopyFormat, copyFormatOf, lineWriter, namesColumn } from '../copy/format.js';
 import { type CopyField, RecordReader } from '../copy/record-reader.js';
 import { type ClientError, placed } from '../errors.js';
-import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 import { Governor } from '../query/governor.js';
 import { type Command, typesOf } from '../session/command.js';
 import type { Session } from '../session/session.js';
 import { rowFormatter, textReader } from '../session/values.js';
+import { type Batch, defaultsOf, insertBatches } from '../write/bulk-insert.js';
 import { checkWriteSize } from '../write/table-changes.js';
 import { project } from '../write/table-writer.js';
-import { type Batch, defaultsOf, insertBatches } from '../write/bulk-insert.js';
 import { selectCommand } from './select.js';
 
 export function copyToCommand(session: Session, bound: BoundCopyTo): Command {

@@ -74,8 +74,7 @@ export function ddlCommand(session: Session, statement: Statement & DdlStatement
         }
         if (change && isImmediate) await transactions.committer.change(change, snapshot.view.epoch);
         else if (change) await transactions.apply(change, snapshot);
-        if (rescale)
-          await session.awaitChange(cluster.setParallelism({ jobId: rescale.jobId }, rescale.parallelism));
+        if (rescale) await session.awaitChange(cluster.setParallelism({ jobId: rescale.jobId }, rescale.parallelism));
         for (const notice of notices) session.notify(notice);
         return tag;
       } finally {

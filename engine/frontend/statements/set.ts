@@ -1,5 +1,5 @@
-import { quoteIdentifier } from '../../expr/functions/formatting.js';
 import type { Node, VariableSetStmt } from 'libpg-query';
+import { quoteIdentifier } from '../../expr/functions/formatting.js';
 import { nodeAs } from '../../sql/parser/ast.js';
 import { unsupported } from '../../types/sql-error.js';
 import { action, type Command, listing, textFields } from '../session/command.js';

@@ -53,9 +53,7 @@ const columnsOf = ({ columns }: RelationObject): Texts[] =>
 const cursors = (kind: typeof QueryCursor | typeof SubscriptionCursor): Lister => [
   ['Name'],
   (session) =>
-    [...session.cursors]
-      .filter(([name, cursor]) => name !== '' && cursor instanceof kind)
-      .map(([name]) => [name]),
+    [...session.cursors].filter(([name, cursor]) => name !== '' && cursor instanceof kind).map(([name]) => [name]),
 ];
 
 const LISTERS: Record<Exclude<ShowSubject, 'internal tables'>, Lister> = {

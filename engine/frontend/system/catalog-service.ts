@@ -66,7 +66,8 @@ export function catalogService(session: Session): CatalogService {
     nameOf: (type, oid) => {
       const found = objectsOf(type).find((object) => object.oid === oid);
       return (
-        found && (isOnPath(found.schema) ? [found.name] : [found.schema as string, found.name]).map(quoteIdentifier).join('.')
+        found &&
+        (isOnPath(found.schema) ? [found.name] : [found.schema as string, found.name]).map(quoteIdentifier).join('.')
       );
     },
     isVisible: (oid) => {

@@ -137,4 +137,3 @@ export const RW_OBJECTS: SystemRelation[] = [
     ),
   ),
 ];
-

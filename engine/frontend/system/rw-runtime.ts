@@ -177,4 +177,3 @@ export const RW_RUNTIME: SystemRelation[] = [
     },
   ),
 ];
-

@@ -18,11 +18,9 @@ export class Committer {
     if (writes.length === 0) return;
     signal.throwIfAborted();
     const waitForCommit = settings.isOn('implicit_flush');
-    await this.session
-      .awaitChange(cluster.write({ readEpoch, tables: writes, waitForCommit }))
-      .catch((error) => {
-        throw hasCode(error, '40001') ? new Conflict(readEpoch) : error;
-      });
+    await this.session.awaitChange(cluster.write({ readEpoch, tables: writes, waitForCommit })).catch((error) => {
+      throw hasCode(error, '40001') ? new Conflict(readEpoch) : error;
+    });
     if (waitForCommit) return;
     for (const { table, hasDeletes } of tables)
       this.unflushed.set(table.id, hasDeletes || this.unflushed.get(table.id) === true);

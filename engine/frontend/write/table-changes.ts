@@ -7,10 +7,10 @@ import { isRetraction, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { RelationObject } from '../../plan/catalog.js';
 import type { TableSchema } from '../../plan/table-schema.js';
 import type { TableWrite } from '../../rpc/cluster.js';
+import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 import type { Row } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
 import { LIMITS } from '../limits.js';
-import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 
 /** What a key costs in the sets that find duplicates. */
 const KEY_BYTES = 48;
