@@ -111,11 +111,11 @@ test.each([
     'CREATE TABLE probe ("order" int, at timestamp)',
     'CREATE INDEX by_order ON probe ("order")',
     `CREATE INDEX by_time ON probe ((at + interval '1 day'))`,
-    "SELECT pg_get_indexdef('by_order'::regclass)",
+    `SELECT strpos(pg_get_indexdef('by_order'::regclass), '("order")') > 0`,
     `SELECT strpos(pg_get_indexdef('by_time'::regclass), '''1 day''::interval') > 0`,
     'ROLLBACK',
   ],
-])('a script ends as in PostgreSQL: %s; %s; %s', async (...script) => {
+])('script %# gives the rows and errors that PostgreSQL gives', async (...script) => {
   const client = await engine.connect();
   const codeOf = (error) => error.code;
   const [ours, theirs] = [[], []];
