@@ -1,5 +1,6 @@
 import { beforeEach, expect, test } from 'vitest';
 import type { OneProcessEngine } from '../support/one-process-engine.js';
+import { oracleRows } from '../support/oracle.js';
 import { scratchEngine } from '../support/scratch-engine.js';
 
 let engine: OneProcessEngine;
@@ -22,6 +23,14 @@ test('a distinct count over a join does not grow when one row is updated', async
   await engine.sql('INSERT INTO a VALUES (1, 10), (2, 20); INSERT INTO b VALUES (1), (1), (2)');
   await engine.sql('UPDATE a SET v = 11 WHERE id = 1');
   expect(await rows('SELECT * FROM kinds')).toEqual(['2']);
+});
+
+test('NOT IN in a view heeds a NULL that comes after DROP NOT NULL', async () => {
+  const setup = 'CREATE TABLE a (v int NOT NULL); CREATE TABLE b (v int NOT NULL); INSERT INTO a VALUES (1)';
+  await engine.sql(`${setup}; CREATE MATERIALIZED VIEW lone AS SELECT v FROM a WHERE v NOT IN (SELECT v FROM b)`);
+  await engine.sql('ALTER TABLE b ALTER v DROP NOT NULL');
+  await engine.sql('INSERT INTO b VALUES (NULL)');
+  expect(await engine.sql('SELECT * FROM lone')).toEqual(await oracleRows('SELECT 1 WHERE 1 NOT IN (SELECT NULL::int)'));
 });
 
 test('sums past 2^53 are exact', async () => {

@@ -175,7 +175,7 @@ class Select {
     return bindGroupBy(syntax.groupClause ?? [], syntax.groupDistinct ?? false, (node) => {
       // Here, unlike in ORDER BY, a name means an input column first.
       const name = bareName(node);
-      const isInput = name !== undefined && localColumn(scope, name, at(node).position) !== undefined;
+      const isInput = name !== undefined && localColumn(scope, name, nodeAs(node, 'ColumnRef')?.location) !== undefined;
       const output = isInput ? undefined : findOutput(node, this.outputs, 'GROUP BY');
       if (!output) return settle(bindIn({ name: 'GROUP BY', sets: true }, node, scope));
       output.expr = settle(output.expr);

@@ -12,7 +12,7 @@ import type { Draft } from './draft.js';
 import { describe, findTarget } from './drop.js';
 import { requireOrdinarySchemaName } from './objects.js';
 import { Options } from './options.js';
-import { findUser, newOwner, requireControlOf, setUser } from './users.js';
+import { requireOrdinaryUserName, findUser, newOwner, requireControlOf, setUser } from './users.js';
 
 function notFor(object: CatalogObject): SqlError {
   return new SqlError('42809', `this ALTER does not apply to ${describe(object)}`);
@@ -35,6 +35,7 @@ function move(object: CatalogObject, name: string, parentId: number, draft: Draf
     if (user) throw new SqlError('2BP01', `cannot rename or move ${describe(object)} while ${describe(user)} uses it`);
   }
   if (object.kind === 'schema') requireOrdinarySchemaName(name);
+  if (object.kind === 'user') requireOrdinaryUserName(name);
   if (object.id === ROOT_USER_ID || object.id === draft.context.databaseId)
     throw unsupported(`renaming ${describe(object)}`);
   const changed = moved(object, name, parentId);

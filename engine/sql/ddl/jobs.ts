@@ -1,3 +1,4 @@
+import { unusedName } from './names.js';
 import { checkDirectory } from '../../connectors/files/root.js';
 import { checkConnector } from '../../connectors/index.js';
 import { choice, flag, type OptionsOf, readOptions } from '../../connectors/options.js';
@@ -16,7 +17,6 @@ import { generatedColumn, positionsOf, requireWritable, rowBuilder, suppliedPosi
 import type { BoundQuery } from '../logical.js';
 import { at, atToken, required } from '../parser/ast.js';
 import type { CreateIndex, CreateSink, DdlStatement, ObjectName } from '../parser/index.js';
-import { truncateName } from '../parser/tokens.js';
 import { type JobOptions, type PlannedJob, planIndex, planSink, planSubscription } from '../planner/index.js';
 import { type Draft, fieldsOf } from './draft.js';
 import { Options, redacted } from './options.js';
@@ -38,12 +38,6 @@ function storedRelation(name: ObjectName, draft: Draft): RelationObject {
   return relation;
 }
 
-function unused(base: string, isTaken: (name: string) => boolean): string {
-  let name = base;
-  for (let n = 1; isTaken(name); n++) name = `${base}${n}`;
-  return name;
-}
-
 export async function createIndex(syntax: CreateIndex, text: string, draft: Draft): Promise<void> {
   const on = storedRelation(syntax.on, draft);
   requireOwnership(draft.context, on);
@@ -58,7 +52,7 @@ export async function createIndex(syntax: CreateIndex, text: string, draft: Draf
       throw new SqlError('42P17', 'functions in index expression must be marked IMMUTABLE', at(node));
     const isTaken = (name: string): boolean =>
       names.has(name) || (expr.kind !== 'column' && on.columns.some((column) => column.name === name));
-    const name = unused(columnNameOf(node).replace(UNNAMED, 'expr'), isTaken);
+    const name = unusedName(columnNameOf(node).replace(UNNAMED, 'expr'), '', isTaken);
     names.add(name);
     return { ...sortKey(key, expr), name };
   });
@@ -73,9 +67,7 @@ export async function createIndex(syntax: CreateIndex, text: string, draft: Draf
     .map((i) => ({ name: on.columns[i].name, expr: columnRef(i, on.columns[i].type) }))
     .filter(({ name }) => !names.has(name));
   const isTaken = (name: string): boolean => draft.catalog.named('relation', on.parentId, name).length > 0;
-  const name = syntax.name ?? {
-    name: unused(`${truncateName([on.name, ...names].join('_')).slice(0, 55)}_idx`, isTaken),
-  };
+  const name = syntax.name ?? { name: unusedName([on.name, ...names].join('_'), '_idx', isTaken) };
   const base = await draft.claim('relation', { name, ifNotExists: syntax.ifNotExists }, on.parentId);
   if (!base) return;
   const job = planIndex(

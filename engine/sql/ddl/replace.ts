@@ -1,3 +1,4 @@
+import { ascending } from '../../plan/table-schema.js';
 import { isRelation, type RelationObject } from '../../plan/catalog.js';
 import { rewriteExpr } from '../../plan/expr.js';
 import { type ScanNode, scansOf } from '../../plan/node.js';
@@ -63,9 +64,11 @@ function rebuildIndex(index: RelationObject, old: RelationObject, draft: Draft, 
     });
     return [{ name, expr }];
   });
-  const keys = own
-    .slice(0, keyCount)
-    .map((column, i) => ({ ...column, descending: key[i]?.descending, nullsFirst: key[i]?.nullsFirst }));
+  const keys = own.slice(0, keyCount).map((column, i) => {
+    // A key that repeats an earlier one has no place in the table's key.
+    const { descending, nullsFirst } = key.find((order) => order.column === i) ?? ascending(i);
+    return { ...column, descending, nullsFirst };
+  });
   return planIndex(
     next,
     { keys, include: own.slice(keyCount), distributedBy: distribution.length },

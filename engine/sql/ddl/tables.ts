@@ -1,8 +1,9 @@
+import { unusedName } from './names.js';
 import { checkDirectory } from '../../connectors/files/root.js';
 import { checkConnector, declarationOf } from '../../connectors/index.js';
 import { volatilityOf } from '../../expr/resolve.js';
 import type { ColumnDefinition, RelationObject } from '../../plan/catalog.js';
-import type { Expr } from '../../plan/expr.js';
+import { someExpr, type Expr } from '../../plan/expr.js';
 import { type DataType, SERIAL } from '../../types/data-type.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { argumentOf, assignTo, located, settle } from '../binder/coercion.js';
@@ -23,6 +24,9 @@ import { type Draft, fieldsOf } from './draft.js';
 import { addIncludes } from './includes.js';
 import { Options, redacted } from './options.js';
 
+/** Unlike the other expressions of a table, a default reads no column and may use the connection. */
+const DEFAULT_CONSTRUCT = 'a DEFAULT expression';
+
 /** An expression over a relation's columns, by position. What it names joins the relation's dependencies. */
 export function bindOver(
   relation: RelationObject,
@@ -32,7 +36,7 @@ export function bindOver(
   type?: DataType,
 ): Expr {
   const root = rootScope(draft.context);
-  const isDefault = construct === 'a DEFAULT expression';
+  const isDefault = construct === DEFAULT_CONSTRUCT;
   root.binder.storedAs = isDefault ? undefined : construct;
   root.level.clause = { name: construct, standalone: true };
   const columns = relation.columns.map(({ name, type }) => root.binder.column(name, type));
@@ -50,7 +54,7 @@ export function withDefault(
   written: WrittenExpr,
   draft: Draft,
 ): ColumnDefinition {
-  const expr = bindOver(table, written.node, 'a DEFAULT expression', draft, column.type);
+  const expr = bindOver(table, written.node, DEFAULT_CONSTRUCT, draft, column.type);
   return {
     ...column,
     default: located(written.node, () => assignTo(column, expr, 'default expression')),
@@ -66,7 +70,9 @@ function withGeneration(
   draft: Draft,
 ): ColumnDefinition {
   const expr = bindOver(table, written.node, 'a generated column', draft, type && column.type);
-  if (volatilityOf(expr) === 'volatile' && !table.appendOnly && !JSON.stringify(expr).includes('"kind":"udf"')) {
+  // Every sandboxed function counts as volatile, whatever it declares.
+  const callsSandbox = someExpr(expr, ({ kind }) => kind === 'udf');
+  if (volatilityOf(expr) === 'volatile' && !table.appendOnly && !callsSandbox) {
     throw new SqlError('42P17', 'generation expression is not immutable', at(written.node));
   }
   const generated = type ? located(written.node, () => assignTo(column, expr)) : settle(expr);
@@ -108,17 +114,18 @@ export function addElements(table: RelationObject, { columns, checks }: TableEle
         `generated column "${name}" cannot use generated column "${table.columns[other.index].name}"`,
       );
   }
-  for (const {
-    name,
-    expr: { node, text },
-  } of checks) {
-    const expr = located(node, () => argumentOf('CHECK', bindOver(table, node, 'a check constraint', draft)));
-    const read = [...new Set(columnRefsIn(expr).map(({ index }) => table.columns[index].name))];
-    const base = [table.name, ...(read.length === 1 ? read : []), 'check'].join('_');
-    let unused = base;
-    for (let n = 1; table.checks?.some((check) => check.name === unused); n++) unused = `${base}${n}`;
-    table.checks = [...(table.checks ?? []), { name: name ?? unused, expr, text }];
-  }
+  for (const check of checks) addCheck(table, check, draft);
+}
+
+function addCheck(table: RelationObject, { name, expr: written }: TableElements['checks'][number], draft: Draft): void {
+  const { node, text } = written;
+  const { checks = [] } = table;
+  const isTaken = (candidate: string): boolean => checks.some((check) => check.name === candidate);
+  if (name !== undefined && isTaken(name)) throw new SqlError('42710', `check constraint "${name}" already exists`);
+  const expr = located(node, () => argumentOf('CHECK', bindOver(table, node, 'a check constraint', draft)));
+  const read = [...new Set(columnRefsIn(expr).map(({ index }) => table.columns[index].name))];
+  const stem = read.length === 1 ? `${table.name}_${read[0]}` : table.name;
+  table.checks = [...checks, { name: name ?? unusedName(stem, '_check', isTaken), expr, text }];
 }
 
 function addKeys(table: RelationObject, syntax: CreateTable, draft: Draft): void {
@@ -127,10 +134,8 @@ function addKeys(table: RelationObject, syntax: CreateTable, draft: Draft): void
   if (table.primaryKey.length === 0)
     table.rowIdColumn = table.columns.push({ name: '_row_id', type: SERIAL, hidden: true }) - 1;
   table.streamKey = table.rowIdColumn === undefined ? table.primaryKey : [table.rowIdColumn];
-  for (const {
-    column: name,
-    expr: { node, text },
-  } of syntax.watermarks) {
+  for (const { column: name, expr: written } of syntax.watermarks) {
+    const { node, text } = written;
     if (table.watermarks.length > 0) throw unsupported('a second watermark', atToken(name));
     const column = positionOf(table, name);
     const expr = bindOver(table, node, 'a watermark', draft);
@@ -156,9 +161,15 @@ function addKeys(table: RelationObject, syntax: CreateTable, draft: Draft): void
 /** CREATE TABLE AS: the query gives the columns, and an INSERT the rows. */
 function addQueryColumns(
   table: RelationObject,
-  { columns, query }: Required<Pick<CreateTable, 'columns' | 'query'>>,
+  { columns, checks }: TableElements,
+  query: NonNullable<CreateTable['query']>,
   draft: Draft,
 ): void {
+  if (checks.length > 0 || columns.some((column) => column.notNull || column.default || column.generated)) {
+    throw unsupported('NOT NULL, CHECK, a default or a generated column in CREATE TABLE … AS', {
+      hint: 'Create the table, and then fill it with INSERT … SELECT.',
+    });
+  }
   const scope = rootScope(draft.context);
   const { output } = complete(scope.binder, bindQuery(query.node, scope));
   if (columns.length > output.length) throw new SqlError('42601', 'too many column names were specified');
@@ -209,7 +220,6 @@ export async function createTable(syntax: CreateTable, text: string, draft: Draf
     watermarks: [],
     retentionSeconds,
     rateLimits: options.rateLimits(['source', 'dml'], draft.context.rateLimits),
-
     connector: options.connector(syntax.format),
     dependencies: [...new Set(options.dependencies)],
   };
@@ -221,7 +231,7 @@ export async function createTable(syntax: CreateTable, text: string, draft: Draf
       hint: 'Use CREATE TABLE with the same connector.',
     });
   }
-  if (syntax.query) addQueryColumns(table, { columns: syntax.columns, query: syntax.query }, draft);
+  if (syntax.query) addQueryColumns(table, syntax, syntax.query, draft);
   else addElements(table, syntax, draft);
   addIncludes(table, syntax.includes);
   addKeys(table, syntax, draft);

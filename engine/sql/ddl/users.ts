@@ -53,9 +53,14 @@ export async function setUser(user: UserObject, { password, ...rights }: UserOpt
   draft.put(changed);
 }
 
+/** In a grant, `public` means every user. */
+export function requireOrdinaryUserName(name: string): void {
+  if (name === 'public') throw new SqlError('42939', 'user name "public" is reserved');
+}
+
 export async function createUser(syntax: DdlStatement & { kind: 'createUser' }, draft: Draft): Promise<void> {
   requireRight(draft, 'canCreateUser', 'create user');
-  if (syntax.name.name === 'public') throw new SqlError('42939', 'user name "public" is reserved');
+  requireOrdinaryUserName(syntax.name.name);
   const base = await draft.claim('user', syntax, 0);
   const rights = { superuser: false, canCreateDatabase: false, canCreateUser: false, canLogin: false };
   if (base) await setUser({ ...base, ...rights, kind: 'user', ownerId: ROOT_USER_ID }, syntax.options, draft);

@@ -75,7 +75,8 @@ export function isNeverNull(plan: Logical, expr: Expr): boolean {
   const id = expr.index;
   switch (plan.kind) {
     case 'scan':
-      return plan.columns.some((column, i) => column.id === id && plan.relation.columns[i].notNull === true);
+      // Only a key: any other column can lose its NOT NULL while a view's plan still counts on it.
+      return plan.relation.kind === 'table' && plan.relation.primaryKey.some((i) => plan.columns[i].id === id);
     case 'filter':
       return rejectsNull(plan.predicate, new Set([id])) || isNeverNull(plan.input, expr);
     case 'project':

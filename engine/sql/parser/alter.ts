@@ -14,6 +14,8 @@ import type { Cursor } from './tokens.js';
 
 // The statements that act on objects that exist. Each gives undefined for a kind of object that Weir does not have.
 
+const KINDS_IN_SCHEMA = new Map([...OBJECT_KINDS].map(([word, kind]) => [`${word}s in schema`, kind]));
+
 function readCascade(cursor: Cursor): boolean {
   return cursor.acceptOne('cascade', 'restrict') === 'cascade';
 }
@@ -139,12 +141,9 @@ export function readGrant(cursor: Cursor, kind: Grant['kind']): Grant {
   if (cursor.sees('to') || cursor.sees('from')) cursor.refuse('membership of a role');
   cursor.expect('on');
   const allInSchema = cursor.accept('all');
-  const plurals = [...OBJECT_KINDS.keys()].map((word) => `${word}s in schema`);
   const objectKind =
-    (allInSchema
-      ? [...OBJECT_KINDS.values()][plurals.indexOf(cursor.expectOne(...plurals))]
-      : acceptObjectKind(cursor)) ?? 'table';
-  const targets = cursor.list(() => readReference(cursor, objectKind));
+    (allInSchema ? KINDS_IN_SCHEMA.get(cursor.expectOne(...KINDS_IN_SCHEMA.keys())) : acceptObjectKind(cursor)) ?? 'table';
+  const targets = cursor.list(() => readReference(cursor, allInSchema ? 'schema' : objectKind));
   cursor.expect(kind === 'grant' ? 'to' : 'from');
   const users = cursor.list(() => readUser(cursor));
   if (cursor.sees('with grant option')) cursor.refuse('WITH GRANT OPTION');

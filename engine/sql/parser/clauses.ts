@@ -53,8 +53,13 @@ export function readArgument(cursor: Cursor): { name: string; type: TypeSyntax }
   return argument;
 }
 
+/** A database, a schema and a user lie in no schema, so their names have one part. */
+export function readName(cursor: Cursor, kind: ObjectKind): ObjectName {
+  return kind === 'database' || kind === 'schema' || kind === 'user' ? cursor.identifier() : cursor.objectName();
+}
+
 export function readReference(cursor: Cursor, kind: ObjectKind): ObjectReference {
-  const name = cursor.objectName();
+  const name = readName(cursor, kind);
   if (kind !== 'function' || !cursor.sees('(')) return { name };
   return { name, args: cursor.parenthesized(() => readArgument(cursor).type) };
 }

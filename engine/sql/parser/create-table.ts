@@ -34,7 +34,7 @@ function acceptConstraint(cursor: Cursor, elements: TableElements, column?: Iden
     return true;
   }
   if (cursor.accept('check')) {
-    elements.checks.push({ name, column: column?.name, expr: readParenthesizedExpr(cursor) });
+    elements.checks.push({ name, expr: readParenthesizedExpr(cursor) });
     return true;
   }
   if (cursor.sees('unique')) cursor.refuse('a UNIQUE constraint', 'Make the columns the primary key.');

@@ -1,16 +1,16 @@
 import type { SelectStmt } from 'libpg-query';
 import type { TypeSyntax } from './ast.js';
-import { readArgument, readFormat, readNames, readUserOptions, readWithOptions } from './clauses.js';
+import { readName, readArgument, readFormat, readNames, readUserOptions, readWithOptions } from './clauses.js';
 import { readCreateTable } from './create-table.js';
 import { readExpr, readQuery, readSortKey, readType } from './fragments.js';
-import type { CreateFunction, CreateIndex, CreateSink, CreateView, DdlStatement, ObjectName } from './statements.js';
+import type { CreateFunction, CreateIndex, CreateSink, CreateView, DdlStatement, ObjectKind, ObjectName } from './statements.js';
 import type { Cursor } from './tokens.js';
 
 const EMIT = ['emit on window close', 'emit immediately'];
 
-function readCreation(cursor: Cursor): { ifNotExists: boolean; name: ObjectName } {
+function readCreation(cursor: Cursor, kind: ObjectKind): { ifNotExists: boolean; name: ObjectName } {
   const ifNotExists = cursor.accept('if not exists');
-  return { ifNotExists, name: cursor.objectName() };
+  return { ifNotExists, name: readName(cursor, kind) };
 }
 
 function readField(cursor: Cursor): { name: string; type: TypeSyntax; text: string } {
@@ -19,7 +19,7 @@ function readField(cursor: Cursor): { name: string; type: TypeSyntax; text: stri
   return { name, type: readType(cursor), text: cursor.source.text.slice(start, cursor.end) };
 }
 
-export function selectAllFrom({ database, schema, name, location }: ObjectName): SelectStmt {
+function selectAllFrom({ database, schema, name, location }: ObjectName): SelectStmt {
   return {
     targetList: [{ ResTarget: { val: { ColumnRef: { fields: [{ A_Star: {} }] } } } }],
     fromClause: [{ RangeVar: { catalogname: database, schemaname: schema, relname: name, location } }],
@@ -33,10 +33,10 @@ function readWrittenQuery(cursor: Cursor, stops: string[]): { query: SelectStmt;
 }
 
 function readView(cursor: Cursor, kind: CreateView['kind'], orReplace: boolean): CreateView {
-  const creation = readCreation(cursor);
+  const creation = readCreation(cursor, 'view');
   const columnNames = cursor.sees('(') ? readNames(cursor) : [];
   const options = readWithOptions(cursor);
-  let emit = cursor.acceptOne(...EMIT);
+  let emit = kind === 'createMaterializedView' ? cursor.acceptOne(...EMIT) : undefined;
   cursor.expect('as');
   const query = readWrittenQuery(cursor, [...EMIT, 'with data', 'with no data']);
   if (kind === 'createMaterializedView') {
@@ -63,7 +63,7 @@ function readIndex(cursor: Cursor): CreateIndex {
 }
 
 function readSink(cursor: Cursor): CreateSink {
-  const creation = readCreation(cursor);
+  const creation = readCreation(cursor, 'sink');
   const into = cursor.accept('into')
     ? { table: cursor.objectName(), columns: cursor.sees('(') ? readNames(cursor) : [] }
     : undefined;
@@ -103,7 +103,7 @@ function readFunctionOption(cursor: Cursor, created: CreateFunction): void {
 }
 
 function readFunction(cursor: Cursor, aggregate: boolean, orReplace: boolean): CreateFunction {
-  const creation = readCreation(cursor);
+  const creation = readCreation(cursor, 'function');
   const args = cursor.sees('(') ? cursor.parenthesized(() => readArgument(cursor)) : [];
   if (aggregate && cursor.sees('(')) cursor.refuse('an aggregate made of SQL functions');
   cursor.expect('returns');
@@ -125,7 +125,7 @@ function readFunction(cursor: Cursor, aggregate: boolean, orReplace: boolean): C
 }
 
 function readDatabase(cursor: Cursor): DdlStatement {
-  const creation = readCreation(cursor);
+  const creation = readCreation(cursor, 'database');
   cursor.accept('with');
   let owner: ObjectName | undefined;
   while (!cursor.atEnd) {
@@ -139,7 +139,7 @@ function readDatabase(cursor: Cursor): DdlStatement {
 
 function readSchema(cursor: Cursor): DdlStatement {
   const ifNotExists = cursor.accept('if not exists');
-  const name = cursor.sees('authorization') ? undefined : cursor.objectName();
+  const name = cursor.sees('authorization') ? undefined : cursor.identifier();
   const owner = cursor.accept('authorization') ? cursor.identifier() : undefined;
   return { kind: 'createSchema', ifNotExists, name: name ?? owner ?? cursor.fail(), owner };
 }
@@ -165,7 +165,7 @@ export function readCreate(cursor: Cursor): DdlStatement | undefined {
   if (cursor.sees('connection')) cursor.refuse('CREATE CONNECTION', 'Give the options to each source or sink.');
   const word = cursor.acceptOne('subscription', 'secret', 'type', 'user', 'role');
   if (!word) return undefined;
-  const creation = readCreation(cursor);
+  const creation = readCreation(cursor, word === 'role' ? 'user' : word);
   if (word === 'subscription') {
     cursor.expect('from');
     const from = cursor.objectName();

@@ -23,7 +23,8 @@ import { Cursor } from './tokens.js';
 const MAX_STRUCT_DEPTH = 32;
 const TYPE_CONTINUATIONS = ['precision', 'varying', 'with time zone', 'without time zone', 'character', 'char'];
 const INTERVAL_WORDS = ['year', 'month', 'day', 'hour', 'minute', 'second', 'to'];
-const QUERY_STARTS = ['select', 'values', 'table', 'with', '('];
+export const QUERY_STARTS = ['select', 'values', 'table', 'with', '('];
+const LATER_CLAUSES = ['group by', 'having', 'window', 'union', 'intersect', 'except', 'order by', 'limit', 'offset', 'fetch', 'for update', 'for no key update', 'for share', 'for key share', 'for read only'];
 
 interface Edit {
   start: number;
@@ -183,17 +184,26 @@ export function readQuery(cursor: Cursor, stop: () => boolean): SelectStmt {
   return query;
 }
 
+/** Parses a part as the one clause of a SELECT. It must not go on into another clause, as `1 LIMIT 1` would. */
+function parseClause(part: Cursor, prefix: string): SelectStmt {
+  const ahead = new Cursor(part.source, part.tokens, part.index, part.limit);
+  const isLabel = (): boolean => ahead.tokens[ahead.index - 1].text === '.';
+  ahead.takeUntil(() => LATER_CLAUSES.some((phrase) => ahead.sees(phrase)) && !isLabel());
+  if (!ahead.atEnd) ahead.fail();
+  return required(nodeAs(parseRest(part, prefix), 'SelectStmt'));
+}
+
 /** Reads up to a comma, a closing bracket, or one of the phrases. */
 export function readExpr(cursor: Cursor, stops: string[] = []): WrittenExpr {
   const isOperand = (): boolean => ['is', 'not'].includes(cursor.tokens[cursor.index - 1].text);
   const part = cursor.takeUntil(() => cursor.sees(',') || (stops.some((stop) => cursor.sees(stop)) && !isOperand()));
   const text = part.remainingText();
-  return { node: required(nodeAs(parseRest(part, 'SELECT WHERE '), 'SelectStmt')?.whereClause), text };
+  return { node: required(parseClause(part, 'SELECT WHERE ').whereClause), text };
 }
 
 export function readSortKey(cursor: Cursor): SortBy {
   const part = cursor.takeUntil(() => cursor.sees(','));
-  return nodesAs(nodeAs(parseRest(part, 'SELECT ORDER BY '), 'SelectStmt')?.sortClause, 'SortBy')[0];
+  return nodesAs(parseClause(part, 'SELECT ORDER BY ').sortClause, 'SortBy')[0];
 }
 
 function readStructFields(cursor: Cursor, depth: number): NonNullable<TypeSyntax['fields']> {

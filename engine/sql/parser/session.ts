@@ -1,5 +1,5 @@
 import { acceptObjectKind, readWithOptions } from './clauses.js';
-import { readQuery } from './fragments.js';
+import { QUERY_STARTS, readQuery } from './fragments.js';
 import { type SessionStatement, SHOW_SUBJECTS, type SubscriptionStart } from './statements.js';
 import type { Cursor } from './tokens.js';
 
@@ -54,7 +54,7 @@ export function readFetch(cursor: Cursor, move: boolean): SessionStatement {
 /** Names and values in lower case; an option without a value is 'true'. */
 export function readExplainOptions(cursor: Cursor): Map<string, string> {
   const options = new Map<string, string>();
-  if (cursor.sees('(') && !['select', 'values', 'with', 'table', '('].some((word) => cursor.sees(word, 1))) {
+  if (cursor.sees('(') && !QUERY_STARTS.some((word) => cursor.sees(word, 1))) {
     cursor.parenthesized(() => {
       const name = cursor.label();
       options.set(name, cursor.sees(',') || cursor.sees(')') ? 'true' : cursor.next().text);

@@ -117,7 +117,7 @@ export interface ColumnDeclaration extends Identifier {
 export interface TableElements {
   columns: ColumnDeclaration[];
   primaryKey?: Identifier[];
-  checks: { name?: string; column?: string; expr: WrittenExpr }[];
+  checks: { name?: string; expr: WrittenExpr }[];
   watermarks: { column: Identifier; expr: WrittenExpr }[];
 }
 

@@ -25,16 +25,16 @@ const KINDS = new Map<number, Token['kind']>([
   [262, 'string'],
   [266, 'number'],
 ]);
-const MAX_NAME_BYTES = 63;
+export const MAX_NAME_BYTES = 63;
 
 /** PostgreSQL folds only ASCII letters. */
 function fold(word: string): string {
   return word.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }
 
-export function truncateName(name: string): string {
-  if (Buffer.byteLength(name) <= MAX_NAME_BYTES) return name;
-  const { read } = new TextEncoder().encodeInto(name, new Uint8Array(MAX_NAME_BYTES));
+export function truncateName(name: string, maxBytes = MAX_NAME_BYTES): string {
+  if (Buffer.byteLength(name) <= maxBytes) return name;
+  const { read } = new TextEncoder().encodeInto(name, new Uint8Array(maxBytes));
   return name.slice(0, read);
 }
 

@@ -52,6 +52,7 @@ const recursive = (body: string) => `with recursive r(n) as (${body}) select * f
 test.each([
   `select 'é😀', nope from t`,
   'select a from t, u',
+  'select 1 from t, u group by a',
   'select t.a from t x',
   'select * from nope',
   'select a, count(*) from t',

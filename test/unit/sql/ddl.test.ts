@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { checkStatements, OfflineCatalog } from '../../../engine/sql/offline.js';
+import { oracle } from '../../support/oracle.js';
 
 const TOTALS = 'create or replace materialized view totals as select';
 
@@ -66,9 +67,51 @@ test.each([
   ['create sink back into orders as select 1, customer from big', '42P17'],
   ['create materialized view who as select pg_backend_pid()', '0A000'],
   ['create table orders (a int)', '42P07'],
+  ['create table copy (a int not null) as select 1', '0A000'],
 ])('%s is refused with %s', async (sql, code) => {
   const { catalog } = await shop();
   await expect(catalog.run(sql)).rejects.toMatchObject({ code });
+});
+
+/** Runs statements in PostgreSQL, and undoes them. */
+async function tryInPostgres(sql: string) {
+  const postgres = await oracle();
+  try {
+    return await postgres.exec(`begin; ${sql}`);
+  } finally {
+    await postgres.exec('rollback');
+  }
+}
+
+test.each([
+  'create table t (a int default 1 union select 2)',
+  'create table t (a int check (a > 0 limit 1))',
+  'create table t (a int); create index on t (a offset 1)',
+  'create table t (a int, constraint c check (a > 0), constraint c check (a < 9))',
+  'drop schema other.public cascade',
+  'create schema other.sales',
+  'create user other.ada',
+  'create user ada; alter user ada rename to public',
+])("%s fails with PostgreSQL's SQLSTATE", async (sql) => {
+  const { code } = await tryInPostgres(sql).catch((error) => error);
+  expect(code).toMatch(/^\w{5}$/);
+  await expect(new OfflineCatalog().run(sql)).rejects.toMatchObject({ code });
+});
+
+test('the names made up for an index and a check are short enough to be written', async () => {
+  const table = 'é'.repeat(31);
+  const { catalog } = await shop(`create table ${table} (a int check (a > 0)); create index on ${table} (a)`);
+  const [{ checks }, index] = catalog.context().catalog.list('relation').slice(-2);
+  const dropping = `drop index "${index.name}"; alter table ${table} drop constraint "${checks[0].name}"`;
+  expect((await catalog.run(dropping)).change.put[0].checks).toEqual([]);
+});
+
+test('a rebuilt index keeps the direction of each key, also past one that repeats', async () => {
+  const { catalog, named } = await shop('create index ranked on totals (customer, customer, total desc)');
+  const before = named('ranked');
+  await catalog.run(`${TOTALS} customer, sum(amount) as total from orders group by customer, note`);
+  expect(named('ranked').jobId).not.toBe(before.jobId);
+  expect(named('ranked').table.key.slice(0, 2)).toEqual(before.table.key);
 });
 
 test('a plain view keeps its meaning when its table is renamed, and gains, loses or renames a column', async () => {
