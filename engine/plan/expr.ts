@@ -1,4 +1,4 @@
-import type { DataType } from '../types/data-type.js';
+import { BOOLEAN, type DataType } from '../types/data-type.js';
 
 /** Plain JSON, stored with its view. Every expression with children keeps them in `args`. */
 export type Expr = ColumnRef | Constant | Parameter | Call | UdfCall;
@@ -104,6 +104,9 @@ export function constant(text: string | null, type: DataType): Constant {
   return { kind: 'constant', text, type };
 }
 
+export const TRUE = constant('t', BOOLEAN);
+export const FALSE = constant('f', BOOLEAN);
+
 export function call(name: string, args: Expr[], type: DataType): Call {
   return { kind: 'call', name, args, type };
 }
@@ -111,6 +114,11 @@ export function call(name: string, args: Expr[], type: DataType): Call {
 /** Rebuilds an expression from the leaves up. */
 export function rewriteExpr(expr: Expr, rewrite: (expr: Expr) => Expr): Expr {
   return rewrite('args' in expr ? { ...expr, args: expr.args.map((arg) => rewriteExpr(arg, rewrite)) } : expr);
+}
+
+/** The same expression over other column numbers: ids for positions, or the other way round. */
+export function renumbered(expr: Expr, numberOf: (index: number) => number): Expr {
+  return rewriteExpr(expr, (part) => (part.kind === 'column' ? columnRef(numberOf(part.index), part.type) : part));
 }
 
 export function someExpr(expr: Expr, test: (expr: Expr) => boolean): boolean {

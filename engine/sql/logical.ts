@@ -1,5 +1,12 @@
 import type { RelationObject } from '../plan/catalog.js';
-import type { AggregateCall, Expr, SortKey, WindowCall } from '../plan/expr.js';
+import {
+  type AggregateCall,
+  type ColumnRef,
+  columnRef,
+  type Expr,
+  type SortKey,
+  type WindowCall,
+} from '../plan/expr.js';
 import type { DataType } from '../types/data-type.js';
 
 /**
@@ -30,6 +37,10 @@ export interface LogicalColumn {
   type: DataType;
 }
 
+export function refTo(column: LogicalColumn): ColumnRef {
+  return columnRef(column.id, column.type);
+}
+
 /** A table, source, materialized view or index. `columns[i]` is the relation's column i, hidden ones too. */
 export interface Scan {
   kind: 'scan';
@@ -45,11 +56,15 @@ export interface SystemScan {
   columns: LogicalColumn[];
 }
 
-/** A SELECT without FROM reads one row of no columns. */
 export interface Values {
   kind: 'values';
   rows: Expr[][];
   columns: LogicalColumn[];
+}
+
+/** What a SELECT without FROM reads: one row of no columns. */
+export function oneRow(): Values {
+  return { kind: 'values', rows: [[]], columns: [] };
 }
 
 export interface Filter {

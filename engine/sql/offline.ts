@@ -21,8 +21,8 @@ export class OfflineCatalog {
       background: false,
       systemRelation: () => undefined,
       allocateId: async () => this.nextId++,
-      // Nobody logs in here.
       isOffline: true,
+      // Nobody logs in here.
       verifierOf: async () => '',
       ...overrides,
     };

@@ -30,7 +30,9 @@ test('NOT IN in a view heeds a NULL that comes after DROP NOT NULL', async () =>
   await engine.sql(`${setup}; CREATE MATERIALIZED VIEW lone AS SELECT v FROM a WHERE v NOT IN (SELECT v FROM b)`);
   await engine.sql('ALTER TABLE b ALTER v DROP NOT NULL');
   await engine.sql('INSERT INTO b VALUES (NULL)');
-  expect(await engine.sql('SELECT * FROM lone')).toEqual(await oracleRows('SELECT 1 WHERE 1 NOT IN (SELECT NULL::int)'));
+  expect(await engine.sql('SELECT * FROM lone')).toEqual(
+    await oracleRows('SELECT 1 WHERE 1 NOT IN (SELECT NULL::int)'),
+  );
 });
 
 test('sums past 2^53 are exact', async () => {

@@ -5,6 +5,7 @@ import { call, constant, type Expr } from '../../plan/expr.js';
 import { BOOLEAN, INT4, INT8 } from '../../types/data-type.js';
 import { typeFromName, typeName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
+import { type LogicalColumn, oneRow, refTo } from '../logical.js';
 import { type CallSyntax, nodeAs, required, stringsOf } from '../parser/ast.js';
 import type { ObjectName } from '../parser/index.js';
 import { nameOfParts } from '../parser/references.js';
@@ -14,8 +15,8 @@ import { copyOf } from './columns.js';
 import { bindAll, bindExpr, refuseConnection, repeatable } from './expressions.js';
 import { HYPOTHETICAL } from './hypothetical.js';
 import { findFunctions, SYSTEM_SCHEMAS, spell } from './lookup.js';
-import { oneRow, supply } from './plans.js';
-import { Level, refTo, type Scope } from './scope.js';
+import { supply } from './plans.js';
+import { Level, type Scope } from './scope.js';
 import { arrayOver } from './subqueries.js';
 import { callUserFunction, chooseUserFunction } from './user-functions.js';
 import { bindWindowCall } from './windows.js';
@@ -41,7 +42,7 @@ export function noSuchFunction(name: ObjectName, args: Expr[]): SqlError {
 export function deferSet(expr: Expr, { binder, level }: Scope): Expr {
   if (!level.clause.sets)
     throw new SqlError('0A000', `set-returning functions are not allowed in ${level.clause.name}`);
-  const define = (): ReturnType<typeof binder.column> => {
+  const define = (): LogicalColumn => {
     const column = binder.column('set', expr.type);
     level.defer({ kind: 'set', column, expr });
     return column;
@@ -145,9 +146,8 @@ export function bindCall(syntax: CallSyntax, scope: Scope): Expr {
   const declared = findFunctions(name, scope.environment.context);
   const isBuiltInAggregate =
     mayBeBuiltIn(name) && (isAggregate(name.name) || (syntax.agg_within_group && HYPOTHETICAL.has(name.name)));
-  if (declared.some(({ form }) => form === 'aggregate') || (isBuiltInAggregate && declared.length === 0))
-    return bindAggregate(syntax, scope);
-  if (isBuiltInAggregate && !declared.some(({ args }) => args.length === syntax.args?.length))
+  const isShadowed = declared.some(({ args }) => args.length === syntax.args?.length);
+  if (declared.some(({ form }) => form === 'aggregate') || (isBuiltInAggregate && !isShadowed))
     return bindAggregate(syntax, scope);
   if (mayBeBuiltIn(name) && isWindowFunction(name.name) && declared.length === 0) {
     throw new SqlError('42809', `window function ${name.name} requires an OVER clause`);

@@ -2,7 +2,7 @@ import type { DeleteStmt, UpdateStmt } from 'libpg-query';
 import type { RelationObject } from '../../plan/catalog.js';
 import { constant } from '../../plan/expr.js';
 import { INT8 } from '../../types/data-type.js';
-import type { LogicalColumn } from '../logical.js';
+import { type LogicalColumn, refTo } from '../logical.js';
 import type { BoundChange } from './bound.js';
 import { withCtes } from './ctes.js';
 import { bindPredicate } from './expressions.js';
@@ -11,8 +11,8 @@ import { complete, filtered, finish, supply } from './plans.js';
 import { requirePrivilege } from './privileges.js';
 import { queryOver } from './queries.js';
 import { itemOf } from './relations.js';
-import { bindReturning, rowColumns } from './returning.js';
-import { Level, nested, type Query, type RangeItem, refTo, type Scope } from './scope.js';
+import { bindReturning } from './returning.js';
+import { Level, nested, type Query, type RangeItem, type Scope } from './scope.js';
 import { bindAssignments, findTarget } from './targets.js';
 
 /** @param columns What the writer needs of each row. */
@@ -34,7 +34,7 @@ export function bindChange(kind: 'update' | 'delete', syntax: UpdateStmt & Delet
   const { binder, environment } = root;
   const table = findTarget(syntax.relation, kind === 'update' ? 'UPDATE' : 'DELETE', root);
   const outer = nested(withCtes(syntax.withClause, root), { level: new Level() });
-  const old = rowColumns(table, root);
+  const old = binder.columns(table.columns);
   const target = (columns: LogicalColumn[]): RangeItem => aliased(itemOf(table, columns, root), syntax.relation?.alias);
   const joined = syntax.fromClause ?? syntax.usingClause;
   const from = bindFromList(joined, outer, {

@@ -20,6 +20,7 @@ export function located<T>(syntax: unknown, action: () => T): T {
   }
 }
 
+/** A literal or a parameter whose type is still unknown becomes text. */
 export function settle(expr: Expr): Expr {
   return expr.type.kind === 'unknown' ? coerce(expr, TEXT, 'implicit') : expr;
 }

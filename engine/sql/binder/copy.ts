@@ -55,7 +55,7 @@ export function bindCopy(syntax: CopyStmt, root: Scope): BoundCopyFrom | BoundCo
     );
   const generated = positions?.map((i) => table.columns[i]).find((column) => column.generated);
   if (generated) throw new SqlError('42P10', `column "${generated.name}" is a generated column`);
-  const columns = table.columns.map(({ name, type }) => root.binder.column(name, type));
+  const columns = root.binder.columns(table.columns);
   const scope = nested(root, { items: [itemOf(table, columns, root)] });
   const where = bindPredicate({ name: 'COPY FROM WHERE conditions', standalone: true }, syntax.whereClause, scope);
   return { kind: 'copyFrom', ...rowBuilder(table, positions), options, where: where && byPosition(where, columns) };

@@ -3,7 +3,7 @@ import { coerce, commonType } from '../../expr/resolve.js';
 import type { SortKey } from '../../plan/expr.js';
 import { sameType, typeName } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
-import type { Logical, LogicalColumn } from '../logical.js';
+import { type Logical, type LogicalColumn, refTo } from '../logical.js';
 import { at, atToken, nodeAs, nodesAs, required, stringsOf } from '../parser/ast.js';
 import { relationsIn } from '../parser/references.js';
 import { requireShortList } from '../parser/split.js';
@@ -11,7 +11,7 @@ import { located, settle } from './coercion.js';
 import type { From } from './from.js';
 import { finish } from './plans.js';
 import { bindQuery, queryOver, requireSameWidth, toBranch } from './queries.js';
-import { type Cte, nested, type Query, refTo, type Scope, type SharedQuery } from './scope.js';
+import { type Cte, nested, type Query, type Scope, type SharedQuery } from './scope.js';
 import { Traversal } from './traversal.js';
 import { bindWritingCte, sameForAllWrites } from './writes.js';
 
@@ -34,7 +34,7 @@ export function useShared(
   shared: SharedQuery,
   { binder }: Scope,
 ): { plan: Logical; columns: LogicalColumn[]; order: SortKey[] } {
-  const columns = shared.columns.map(({ name, type }) => binder.column(name, type));
+  const columns = binder.columns(shared.columns);
   const order = shared.order.map((key, i) => ({ ...key, expr: refTo(columns[shared.visible + i]) }));
   return { plan: { kind: 'shared', body: shared.body, columns }, columns: columns.slice(0, shared.visible), order };
 }
@@ -187,7 +187,7 @@ function backReference(cte: Cte, scope: Scope): { plan: Logical; columns: Logica
   if (state.isReferenced) throw misplaced('more than once');
   state.isReferenced = true;
   scope.level.readsRecursion = true;
-  const columns = state.columns.map((column) => scope.binder.column(column.name, column.type));
+  const columns = scope.binder.columns(state.columns);
   return { plan: { kind: 'backReference', recursionId: state.recursionId, columns }, columns };
 }
 

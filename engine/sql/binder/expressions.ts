@@ -11,7 +11,7 @@ import type {
   TypeCast,
 } from 'libpg-query';
 import { coerce, needsConnection, resolveFunction, volatilityOf } from '../../expr/resolve.js';
-import { call, constant, type Expr, someExpr } from '../../plan/expr.js';
+import { call, constant, type Expr, FALSE, someExpr, TRUE } from '../../plan/expr.js';
 import {
   arrayOf,
   BOOLEAN,
@@ -36,7 +36,7 @@ import { bindGrouping } from './grouping.js';
 import { intervalLiteral } from './interval-literals.js';
 import { bindMergeAction } from './merge.js';
 import { bindOperator, compare } from './operators.js';
-import { allOf, FALSE, not, TRUE } from './plans.js';
+import { allOf, not } from './plans.js';
 import type { Clause, NamedExpr, Scope } from './scope.js';
 import { bindSubLink } from './subqueries.js';
 import { resolveType } from './type-names.js';
@@ -63,7 +63,7 @@ const VALUE_FUNCTIONS = new Map([
   ['current_catalog', 'current_database'],
 ]);
 
-export function bindLiteral({ ival, fval, sval, boolval, isnull, location }: A_Const): Expr {
+function bindLiteral({ ival, fval, sval, boolval, isnull, location }: A_Const): Expr {
   if (ival) return integer(ival.ival ?? 0);
   if (sval) return constant(sval.sval ?? '', UNKNOWN);
   if (boolval) return boolval.boolval ? TRUE : FALSE;

@@ -1,18 +1,18 @@
 import type { Alias, JoinExpr, Node, RangeSubselect } from 'libpg-query';
-import { call, type Expr, type SortKey } from '../../plan/expr.js';
+import { call, type Expr, type SortKey, TRUE } from '../../plan/expr.js';
 import { BOOLEAN } from '../../types/data-type.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
-import type { Join, Logical } from '../logical.js';
+import { type Join, type Logical, oneRow, refTo } from '../logical.js';
 import { at, nodeAs, required, stringsOf } from '../parser/ast.js';
 import { requireShortList } from '../parser/split.js';
 import { located, settle, unify } from './coercion.js';
 import { copyOf } from './columns.js';
 import { bindPredicate } from './expressions.js';
 import { compare } from './operators.js';
-import { allOf, columnRefsIn, crossJoin, deferredIn, filtered, oneRow, supply, TRUE } from './plans.js';
+import { allOf, columnRefsIn, crossJoin, deferredIn, filtered, supply } from './plans.js';
 import { bindQuery } from './queries.js';
 import { bindTable } from './relations.js';
-import { type NamedExpr, nested, type RangeItem, refTo, type Scope } from './scope.js';
+import { type NamedExpr, nested, type RangeItem, type Scope } from './scope.js';
 import { bindTableFunction } from './table-functions.js';
 
 export interface From {

@@ -2,13 +2,13 @@ import type { GroupingFunc, Node } from 'libpg-query';
 import { call, constant, type Expr } from '../../plan/expr.js';
 import { BOOLEAN, INT4 } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
-import type { Aggregate, Logical } from '../logical.js';
+import { type Aggregate, type Logical, refTo } from '../logical.js';
 import { atToken, nodeAs } from '../parser/ast.js';
 import { integer } from './coercion.js';
 import { copyOf } from './columns.js';
 import { bindAll } from './expressions.js';
 import { deferredIn, supply } from './plans.js';
-import { refTo, type Scope } from './scope.js';
+import type { Scope } from './scope.js';
 
 const MAX_GROUPING_SETS = 4096;
 const MAX_GROUPING_ARGUMENTS = 31;

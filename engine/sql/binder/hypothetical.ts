@@ -1,13 +1,13 @@
 import { resolveAggregate } from '../../expr/aggregates/index.js';
 import { coerce, resolveFunction } from '../../expr/resolve.js';
-import { type AggregateCall, call, constant, type Expr, type SortKey } from '../../plan/expr.js';
+import { type AggregateCall, call, constant, type Expr, FALSE, type SortKey, TRUE } from '../../plan/expr.js';
 import { BOOLEAN, FLOAT8, INT8 } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
 import type { CallParts } from './aggregates.js';
 import { rowOf, unify } from './coercion.js';
 import { copyOf } from './columns.js';
 import { compare } from './operators.js';
-import { allOf, anyOf, FALSE, not, TRUE } from './plans.js';
+import { allOf, anyOf, not } from './plans.js';
 
 export const HYPOTHETICAL = new Set(['rank', 'dense_rank', 'percent_rank', 'cume_dist']);
 

@@ -4,19 +4,19 @@ import { type DataType, INT4 } from '../../types/data-type.js';
 import type { Datum, Row } from '../../types/datum.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { parseDatum } from '../../types/text.js';
-import type { BoundQuery } from '../logical.js';
+import { type BoundQuery, oneRow, refTo } from '../logical.js';
 import { at, atToken, itemsOf, nodeAs, nodesAs, required } from '../parser/ast.js';
 import type { BoundInsert, QueryOverRows } from './bound.js';
 import { assignTo, located } from './coercion.js';
 import { withCtes } from './ctes.js';
 import { bindPredicate } from './expressions.js';
 import { aliased } from './from.js';
-import { complete, filtered, oneRow, supply } from './plans.js';
+import { complete, filtered, supply } from './plans.js';
 import { requirePrivilege } from './privileges.js';
 import { bindQuery, queryOver, unevenValues, valuesPlan } from './queries.js';
 import { itemOf } from './relations.js';
-import { bindReturning, rowColumns } from './returning.js';
-import { Level, nested, refTo, type Scope } from './scope.js';
+import { bindReturning } from './returning.js';
+import { Level, nested, type Scope } from './scope.js';
 import {
   bindAssignments,
   bindStored,
@@ -110,7 +110,7 @@ function bindSource(
   const uneven = lists.findIndex((list) => list.length !== lists[0].length);
   if (uneven >= 0) throw unevenValues(valuesLists[uneven]);
   const positions = targetPositions(syntax, table, lists[0].length);
-  const columns = positions.map((i) => binder.column(table.columns[i].name, table.columns[i].type));
+  const columns = binder.columns(positions.map((i) => table.columns[i]));
   const isPlain = positions.every((i) => !table.columns[i].generated);
   const literals =
     isPlain &&
@@ -165,8 +165,8 @@ function bindConflictUpdate(
   requireWritable(table, 'UPDATE');
   for (const privilege of ['UPDATE', 'SELECT'] as const) requirePrivilege(environment.context, table, privilege);
   const [present, proposed, number] = [
-    rowColumns(table, outer),
-    rowColumns(table, outer),
+    binder.columns(table.columns),
+    binder.columns(table.columns),
     binder.column('number', INT4),
   ];
   const scope = nested(outer, {
@@ -197,7 +197,7 @@ export function bindInsert(syntax: InsertStmt, root: Scope): BoundInsert {
       conflict.action === 'ONCONFLICT_NOTHING' ? 'nothing' : bindConflictUpdate(conflict, table, alias, outer);
   }
   if (returningClause) {
-    const [old, written] = [rowColumns(table, root), rowColumns(table, root)];
+    const [old, written] = [root.binder.columns(table.columns), root.binder.columns(table.columns)];
     const plan = suppliedRows('inserted', [...old, ...written], root);
     const rows = { table, plan, items: [aliased(itemOf(table, written, root), alias)], old, new: written };
     const query = bindReturning(returningClause, rows, nested(outer, { level: new Level() }));

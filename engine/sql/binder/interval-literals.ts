@@ -22,7 +22,8 @@ export function intervalLiteral(written: string, syntax: TypeSyntax): Expr {
   const { unit, micros: step } = FIELDS.find(({ bit }) => mask & bit) ?? FIELDS[0];
   let text = written.trim();
   if (/^([+-]?\d+\s+)?[+-]?[\d.]+$/.test(text)) text = `${text.replace(/\s+/, ' day ')} ${unit}`;
-  else if (mask === MINUTE_TO_SECOND) text = text.replace(/^([+-]?)(\d+:[\d.]+)$/, '$10:$2');
+  else if (mask === MINUTE_TO_SECOND)
+    text = text.replace(/^([+-]?)(\d+:[\d.]+)$/, (_, sign, time) => `${sign}0:${time}`);
   const { months, days, micros } = parseDatum(text, INTERVAL) as Interval;
   let kept = step ? (BigInt(micros) / step) * step : 0n;
   if (precision !== undefined && precision < 6) {

@@ -1,9 +1,9 @@
 import type { MergeStmt, MergeWhenClause } from 'libpg-query';
 import type { RelationObject } from '../../plan/catalog.js';
-import { call, constant, type Expr } from '../../plan/expr.js';
+import { call, constant, type Expr, TRUE } from '../../plan/expr.js';
 import { BOOLEAN, INT4, TEXT } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
-import type { LogicalColumn } from '../logical.js';
+import { type LogicalColumn, refTo } from '../logical.js';
 import { nodesAs, required } from '../parser/ast.js';
 import type { BoundChange } from './bound.js';
 import { changeOf } from './changes.js';
@@ -12,10 +12,10 @@ import { withCtes } from './ctes.js';
 import { bindPredicate } from './expressions.js';
 import { aliased, bindFromList, type From, joinOn, requireDistinctAliases } from './from.js';
 import { targetPositions } from './insert.js';
-import { allOf, filtered, finish, supply, TRUE } from './plans.js';
+import { allOf, filtered, finish, supply } from './plans.js';
 import { itemOf } from './relations.js';
-import { bindReturning, rowColumns } from './returning.js';
-import { Level, nested, type RangeItem, refTo, type Scope } from './scope.js';
+import { bindReturning } from './returning.js';
+import { Level, nested, type RangeItem, type Scope } from './scope.js';
 import { bindAssignments, bindStored, defaultOf, findTarget, withGenerated } from './targets.js';
 
 const BY_SOURCE = 'MERGE_WHEN_NOT_MATCHED_BY_SOURCE';
@@ -65,7 +65,7 @@ export function bindMerge(syntax: MergeStmt, root: Scope): BoundChange {
   const table = findTarget(syntax.relation, 'SELECT', root);
   for (const verb of clauses.map(verbOf)) if (verb !== 'NOTHING') findTarget(syntax.relation, verb, root);
   const outer = nested(withCtes(syntax.withClause, root), { level: new Level() });
-  const old = rowColumns(table, root);
+  const old = binder.columns(table.columns);
   const item = (columns: LogicalColumn[]): RangeItem => aliased(itemOf(table, columns, root), syntax.relation?.alias);
   const source = marked(bindFromList([required(syntax.sourceRelation)], outer), root);
   const target = marked({ plan: { kind: 'scan', relation: table, columns: old }, items: [item(old)] }, root);

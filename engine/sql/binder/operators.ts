@@ -80,7 +80,7 @@ function bindDistinct(left: Node, right: Node, negated: boolean, scope: Scope): 
   return (negated ? allOf : anyOf)(lefts.map((value, i) => isDistinct(value, rights[i], negated)));
 }
 
-function bindIn(left: Node, list: Node[], scope: Scope): Expr {
+function bindInList(left: Node, list: Node[], scope: Scope): Expr {
   const subject = new Subject(left, scope);
   if (subject.fields || list.length === 1 || list.some((item) => 'RowExpr' in item)) {
     return anyOf(list.map((item) => subject.compare('=', item)));
@@ -146,7 +146,7 @@ export function bindOperator({ kind, name, lexpr: left, rexpr }: A_Expr, scope: 
     case 'AEXPR_NULLIF':
       return resolveFunction('nullif', bindAll([left, right], scope));
     case 'AEXPR_IN': {
-      const test = bindIn(left, itemsOf(right), scope);
+      const test = bindInList(left, itemsOf(right), scope);
       return operator === '=' ? test : not(test);
     }
     case 'AEXPR_BETWEEN':

@@ -1,11 +1,8 @@
-import { type ColumnRef, call, constant, type Expr } from '../../plan/expr.js';
+import { type ColumnRef, call, type Expr, FALSE, TRUE } from '../../plan/expr.js';
 import { BOOLEAN, INT8 } from '../../types/data-type.js';
 import type { BoundQuery, Join, Logical, LogicalColumn, Project, Window } from '../logical.js';
 import { settle } from './coercion.js';
-import { type Binder, type Deferred, type Query, refTo, type Scope } from './scope.js';
-
-export const TRUE = constant('t', BOOLEAN);
-export const FALSE = constant('f', BOOLEAN);
+import type { Binder, Deferred, Query, Scope } from './scope.js';
 
 export function allOf(conditions: Expr[]): Expr {
   return conditions.length > 1 ? call('and', conditions, BOOLEAN) : (conditions[0] ?? TRUE);
@@ -17,10 +14,6 @@ export function anyOf(conditions: Expr[]): Expr {
 
 export function not(condition: Expr): Expr {
   return call('not', [condition], BOOLEAN);
-}
-
-export function oneRow(): Logical {
-  return { kind: 'values', rows: [[]], columns: [] };
 }
 
 export function crossJoin(left: Logical, right: Logical, lateral: boolean): Join {
@@ -100,22 +93,18 @@ export class Projection {
 
   constructor(private readonly binder: Binder) {}
 
-  /** With `alone`, the value is computed anew even if an equal expression has a column. */
-  add(given: Expr, name = '?column?', alone = false): LogicalColumn {
+  /** Unless `isShared`, the value is computed anew even if an equal expression has a column. */
+  add(given: Expr, name: string, { isShared }: { isShared: boolean }): LogicalColumn {
     const expr = settle(given);
     if (expr.kind === 'column') return { id: expr.index, name, type: expr.type };
     const key = JSON.stringify(expr);
-    let column = alone ? undefined : this.known.get(key);
+    let column = isShared ? this.known.get(key) : undefined;
     if (!column) {
       column = this.binder.column(name, expr.type);
       this.known.set(key, column);
       this.computed.push({ column, expr });
     }
     return { ...column, name };
-  }
-
-  ref(expr: Expr): ColumnRef {
-    return refTo(this.add(expr));
   }
 
   over(input: Logical): Logical {
@@ -129,7 +118,7 @@ export function finish(
   query: Pick<Query, 'plan' | 'outputs'>,
 ): { plan: Logical; columns: LogicalColumn[] } {
   const projection = new Projection(binder);
-  const columns = query.outputs.map(({ name, expr }) => projection.add(expr, name, true));
+  const columns = query.outputs.map(({ name, expr }) => projection.add(expr, name, { isShared: false }));
   return { plan: projection.over(query.plan), columns };
 }
 

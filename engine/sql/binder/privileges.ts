@@ -9,7 +9,7 @@ export function kindName(kind: ObjectKind): string {
   return kind === 'materializedView' ? 'materialized view' : kind;
 }
 
-export function isSuperuser(catalog: Catalog, userId: number): boolean {
+function isSuperuser(catalog: Catalog, userId: number): boolean {
   const user = catalog.get(userId);
   return user?.kind === 'user' && user.superuser;
 }

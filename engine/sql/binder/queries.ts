@@ -4,7 +4,7 @@ import { coerce, commonType } from '../../expr/resolve.js';
 import { call, constant, type Expr, type SortKey } from '../../plan/expr.js';
 import { type DataType, INT8, TEXT } from '../../types/data-type.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
-import type { Branch, Logical, LogicalColumn } from '../logical.js';
+import { type Branch, type Logical, type LogicalColumn, oneRow, refTo } from '../logical.js';
 import { at, itemsOf, nodeAs, nodesAs, required, type SelectSyntax } from '../parser/ast.js';
 import { sortKey } from './aggregates.js';
 import { argumentOf, located } from './coercion.js';
@@ -12,8 +12,8 @@ import { copyOf } from './columns.js';
 import { withCtes } from './ctes.js';
 import { bindFields, bindIn } from './expressions.js';
 import { compare } from './operators.js';
-import { allOf, columnRefsIn, deferredIn, filtered, finish, oneRow, supply } from './plans.js';
-import { Level, nested, type Query, refTo, type Scope } from './scope.js';
+import { allOf, columnRefsIn, filtered, finish, supply } from './plans.js';
+import { Level, nested, type Query, type Scope } from './scope.js';
 import { bindSelect, findOutput } from './select.js';
 
 export function queryOver(plan: Logical, columns: LogicalColumn[], order: SortKey[] = []): Query {
@@ -31,11 +31,10 @@ export function toBranch(query: Query, types: DataType[], scope: Scope): Branch 
 
 /** Rows whose values already have the types of `columns`. One that holds a subquery is a SELECT of its own. */
 export function valuesPlan(rows: Expr[][], columns: LogicalColumn[], scope: Scope): Logical {
-  const isPlain = (row: Expr[]): boolean => deferredIn(scope, row).size === 0;
   if (scope.level.deferred.size === 0) return { kind: 'values', rows, columns };
   const branches = rows.map((row): Branch => {
     const computed = row.map((expr, i) => ({ column: scope.binder.column(columns[i].name, expr.type), expr }));
-    const input = isPlain(row) ? oneRow() : supply(scope, oneRow(), row);
+    const input = supply(scope, oneRow(), row);
     return { plan: { kind: 'project', input, computed }, output: computed.map(({ column }) => column.id) };
   });
   if (rows.length > 1) return { kind: 'setOperation', operation: 'union', all: true, branches, columns };
@@ -93,7 +92,7 @@ export function requireSameWidth(construct: string, first: Query, other: Query):
   throw new SqlError('42601', `each ${construct} query must have the same number of columns`, at(other.outputs[0]));
 }
 
-export function combine(construct: string, all: boolean, sides: Query[], scope: Scope): Query {
+function combine(construct: string, all: boolean, sides: Query[], scope: Scope): Query {
   const [first] = sides;
   for (const side of sides) requireSameWidth(construct, first, side);
   const columns = first.outputs.map(({ name }, i) => {

@@ -1,6 +1,6 @@
 import type { QueryOrigin, RelationObject } from '../../plan/catalog.js';
 import { SqlError } from '../../types/sql-error.js';
-import type { LogicalColumn } from '../logical.js';
+import { type LogicalColumn, refTo } from '../logical.js';
 import { required, type TableSyntax } from '../parser/ast.js';
 import { type CreateSink, type CreateView, type ObjectName, parseStatements, type Statement } from '../parser/index.js';
 import { nameOfTable } from '../parser/references.js';
@@ -10,7 +10,7 @@ import { aliased, type From } from './from.js';
 import { findSystemRelation, missing, partsOf, requireRelation } from './lookup.js';
 import { kindName, requirePrivilege } from './privileges.js';
 import { bindQuery } from './queries.js';
-import { type Environment, type RangeItem, refTo, rootScope, type Scope, type SharedQuery } from './scope.js';
+import { type Environment, type RangeItem, rootScope, type Scope, type SharedQuery } from './scope.js';
 import { expanding } from './user-functions.js';
 
 type Pin = QueryOrigin['relations'][number];
@@ -93,7 +93,7 @@ function bindRelation(name: ObjectName, scope: Scope): From {
     const { plan, columns, order } = useShared(bindView(relation, scope), scope);
     return { plan, items: [itemOf(relation, columns, scope, pin)], order };
   }
-  const columns = relation.columns.map(({ name, type }) => binder.column(name, type));
+  const columns = binder.columns(relation.columns);
   return { plan: { kind: 'scan', relation, columns }, items: [itemOf(relation, columns, scope, pin)] };
 }
 
@@ -102,7 +102,7 @@ export function bindNamed(name: ObjectName, scope: Scope): From {
   if (cte) return cte;
   const system = !findPin(scope.environment.pinned, name) && findSystemRelation(name, scope.environment.context);
   if (!system) return bindRelation(name, scope);
-  const columns = system.fields.map((field) => scope.binder.column(field.name, field.type));
+  const columns = scope.binder.columns(system.fields);
   const item = {
     alias: name.name,
     schema: system.name.split('.')[0],

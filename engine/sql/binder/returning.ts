@@ -21,10 +21,6 @@ export interface ChangedRows {
   new?: LogicalColumn[];
 }
 
-export function rowColumns(table: RelationObject, { binder }: Scope): LogicalColumn[] {
-  return table.columns.map(({ name, type }) => binder.column(name, type));
-}
-
 export function bindReturning(clause: ReturningClause | undefined, rows: ChangedRows, outer: Scope): Query {
   let { plan } = rows;
   if (!clause) return { plan, outputs: [], order: [] };
@@ -41,7 +37,7 @@ export function bindReturning(clause: ReturningClause | undefined, rows: Changed
       if (option) throw new SqlError('42712', `table name "${aliasname}" specified more than once`, atToken(option));
       continue;
     }
-    const columns = rows[version] ?? rowColumns(rows.table, outer);
+    const columns = rows[version] ?? outer.binder.columns(rows.table.columns);
     if (!rows[version]) {
       const computed = columns.map((column) => ({ column, expr: constant(null, column.type) }));
       plan = { kind: 'project', input: plan, computed };

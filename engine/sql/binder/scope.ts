@@ -1,16 +1,8 @@
 import type { CommonTableExpr, WindowDef } from 'libpg-query';
 import type { QueryOrigin, RelationObject } from '../../plan/catalog.js';
-import type { WindowCall } from '../../plan/expr.js';
-import {
-  type AggregateCall,
-  type ColumnRef,
-  columnRef,
-  type Expr,
-  type Parameter,
-  type SortKey,
-} from '../../plan/expr.js';
-import type { DataType } from '../../types/data-type.js';
-import type { Branch, Join, Logical, LogicalColumn } from '../logical.js';
+import type { AggregateCall, ColumnRef, Expr, Parameter, SortKey, WindowCall } from '../../plan/expr.js';
+import type { DataType, Field } from '../../types/data-type.js';
+import { type Branch, type Join, type Logical, type LogicalColumn, refTo } from '../logical.js';
 import type { BindContext, BoundPart } from './bound.js';
 
 /** The state of binding one statement. */
@@ -34,10 +26,10 @@ export class Binder {
   column(name: string, type: DataType): LogicalColumn {
     return { id: this.nextColumnId++, name, type };
   }
-}
 
-export function refTo(column: LogicalColumn): ColumnRef {
-  return columnRef(column.id, column.type);
+  columns(fields: readonly Field[]): LogicalColumn[] {
+    return fields.map(({ name, type }) => this.column(name, type));
+  }
 }
 
 /** A column that an expression needs, and that is added below the node that evaluates the expression. */

@@ -1,9 +1,9 @@
 import type { Node, SelectStmt } from 'libpg-query';
 import { volatilityOf } from '../../expr/resolve.js';
-import { constant, type Expr, type SortKey } from '../../plan/expr.js';
+import { constant, type SortKey } from '../../plan/expr.js';
 import { INT8 } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
-import type { Logical } from '../logical.js';
+import { type Aggregate, type Logical, refTo } from '../logical.js';
 import { at, nodeAs, nodesAs, required, stringsOf, tagOf } from '../parser/ast.js';
 import { sortKey } from './aggregates.js';
 import { settle } from './coercion.js';
@@ -13,7 +13,7 @@ import { bindExpr, bindIn, bindPredicate, expand, isExpansion } from './expressi
 import { bindFromList } from './from.js';
 import { aggregate, bindGroupBy, type Grouping } from './grouping.js';
 import { columnRefsIn, deferredIn, filtered, Projection, supply } from './plans.js';
-import { type Clause, Level, nested, type Query, refTo, type Scope } from './scope.js';
+import { type Clause, Level, nested, type Query, type Scope } from './scope.js';
 import { declareWindows } from './windows.js';
 
 type Output = Query['outputs'][number] & { node?: Node };
@@ -201,13 +201,13 @@ class Select {
     const projection = new Projection(this.scope.binder);
     for (const item of items) {
       if (item.expr.kind === 'column' || (item.expr.type.kind === 'unknown' && !isDistinct)) continue;
-      item.expr = refTo(projection.add(item.expr, item.name, volatilityOf(item.expr) === 'volatile'));
+      item.expr = refTo(projection.add(item.expr, item.name, { isShared: volatilityOf(item.expr) !== 'volatile' }));
     }
     this.plan = projection.over(input);
   }
 
   private removeDuplicates(): void {
-    const groupBy: { column: ReturnType<Scope['binder']['column']>; expr: Expr }[] = [];
+    const groupBy: Aggregate['groupBy'] = [];
     for (const output of this.outputs) {
       const { name, expr } = output;
       const known = groupBy.find((key) => isSame(key.expr, expr));

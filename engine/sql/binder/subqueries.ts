@@ -1,16 +1,16 @@
 import type { Node, SubLink } from 'libpg-query';
 import { resolveAggregate } from '../../expr/aggregates/index.js';
-import { call, type Expr } from '../../plan/expr.js';
+import { call, type Expr, TRUE } from '../../plan/expr.js';
 import { BOOLEAN } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
-import type { Logical, LogicalColumn } from '../logical.js';
+import { type Logical, type LogicalColumn, refTo } from '../logical.js';
 import { nodeAs, required, stringsOf } from '../parser/ast.js';
 import { rowOf, settle } from './coercion.js';
 import { bindExpr, bindFields } from './expressions.js';
 import { compareRows, fieldsOf } from './operators.js';
-import { finish, not, TRUE } from './plans.js';
+import { finish, not } from './plans.js';
 import { bindQuery } from './queries.js';
-import { nested, type Query, refTo, type Scope } from './scope.js';
+import { nested, type Query, type Scope } from './scope.js';
 
 const OPPOSITES = new Map([
   ['=', '<>'],
@@ -25,7 +25,7 @@ function requirePlan({ level: { clause } }: Scope): void {
   if (clause.standalone) throw new SqlError('0A000', `cannot use subquery in ${clause.name}`);
 }
 
-export function bindSubquery(node: Node | undefined, scope: Scope): Query {
+function bindSubquery(node: Node | undefined, scope: Scope): Query {
   requirePlan(scope);
   return bindQuery(required(nodeAs(node, 'SelectStmt')), nested(scope, { barrier: 'a subquery' }));
 }

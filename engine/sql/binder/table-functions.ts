@@ -4,7 +4,7 @@ import { constant, type Expr } from '../../plan/expr.js';
 import { type Field, INT8, INTERVAL, TIMESTAMP } from '../../types/data-type.js';
 import { typeName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
-import type { Logical } from '../logical.js';
+import { type Logical, oneRow, refTo } from '../logical.js';
 import { at, itemsOf, nodeAs, nodesAs, required } from '../parser/ast.js';
 import type { ObjectName } from '../parser/index.js';
 import { windowedRelation } from '../parser/references.js';
@@ -15,9 +15,9 @@ import { copyOf } from './columns.js';
 import { bindAll, bindExpr, bindIn } from './expressions.js';
 import { aliased, type From } from './from.js';
 import { findFunctions } from './lookup.js';
-import { columnRefsIn, oneRow, supply } from './plans.js';
+import { columnRefsIn, supply } from './plans.js';
 import { bindNamed } from './relations.js';
-import { Level, type NamedExpr, nested, refTo, type Scope } from './scope.js';
+import { Level, type NamedExpr, nested, type Scope } from './scope.js';
 import { resolveType } from './type-names.js';
 
 /** Functions whose one column has a name of its own, not that of the function or its alias. */

@@ -1,6 +1,6 @@
 import type { Node, RangeVar } from 'libpg-query';
 import type { RelationObject } from '../../plan/catalog.js';
-import { columnRef, constant, type Expr, rewriteExpr } from '../../plan/expr.js';
+import { columnRef, constant, type Expr, renumbered, rewriteExpr } from '../../plan/expr.js';
 import type { DataType } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
 import type { LogicalColumn } from '../logical.js';
@@ -78,14 +78,7 @@ export function rowBuilder(table: RelationObject, positions = suppliedPositions(
 
 /** Turns an expression over these columns into one over their positions. */
 export function byPosition(expr: Expr, columns: LogicalColumn[]): Expr {
-  return rewriteExpr(expr, (part) =>
-    part.kind === 'column'
-      ? columnRef(
-          columns.findIndex(({ id }) => id === part.index),
-          part.type,
-        )
-      : part,
-  );
+  return renumbered(expr, (index) => columns.findIndex(({ id }) => id === index));
 }
 
 export function bindStored(node: Node, table: RelationObject, position: number, scope: Scope): Expr {
@@ -99,15 +92,15 @@ export function bindStored(node: Node, table: RelationObject, position: number, 
 /** The row that a SET list makes of `old`. */
 export function bindAssignments(nodes: Node[] | undefined, table: RelationObject, old: Expr[], scope: Scope): Expr[] {
   const row = [...old];
-  const assigned = new Map<number, boolean>();
+  const assigned = new Map<number, 'whole' | 'part'>();
   let subqueryRow: Expr[] = [];
   for (const target of nodesAs(nodes, 'ResTarget')) {
     const name = required(target.name);
     const position = positionOf(table, { name, location: target.location });
     const isWhole = !target.indirection;
-    if (assigned.has(position) && (isWhole || assigned.get(position)))
+    if (assigned.has(position) && (isWhole || assigned.get(position) === 'whole'))
       throw new SqlError('42601', `multiple assignments to same column "${name}"`, atToken(target));
-    assigned.set(position, isWhole);
+    assigned.set(position, isWhole ? 'whole' : 'part');
     if (target.indirection) {
       const node = required(target.val);
       if (table.columns[position].generated) throw generatedColumn(name);

@@ -86,15 +86,17 @@ function parseBody({ body }: FunctionObject): SelectStmt {
 }
 
 function resultOf({ outputs }: Query, { returns }: FunctionObject): Expr {
-  const convert = (expr: Expr, type = returns): Expr => {
-    if (canCoerce(expr.type, type, 'assignment')) return coerce(expr, type, 'assignment');
-    throw new SqlError('42P13', `return type mismatch in function declared to return ${typeName(returns)}`, {
+  const mismatch = (expr: Expr): SqlError =>
+    new SqlError('42P13', `return type mismatch in function declared to return ${typeName(returns)}`, {
       detail: `Actual return type is ${typeName(expr.type)}.`,
     });
+  const convert = (expr: Expr, type = returns): Expr => {
+    if (!canCoerce(expr.type, type, 'assignment')) throw mismatch(expr);
+    return coerce(expr, type, 'assignment');
   };
   const isWhole = outputs.length === 1 && (returns.kind !== 'struct' || outputs[0].expr.type.kind === 'struct');
   if (isWhole) return convert(outputs[0].expr);
-  if (returns.kind !== 'struct' || returns.fields.length !== outputs.length) return convert(rowOf(outputs), BOOLEAN);
+  if (returns.kind !== 'struct' || returns.fields.length !== outputs.length) throw mismatch(rowOf(outputs));
   return call(
     'row',
     outputs.map(({ expr }, i) => convert(expr, returns.fields[i].type)),

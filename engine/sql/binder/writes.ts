@@ -34,7 +34,7 @@ function bindWrite(node: Node, scope: Scope): BoundWrite {
 }
 
 function runFirst({ ctename }: CommonTableExpr, body: BoundPart['body'], scope: Scope): Query {
-  const columns = (returnedFields(body) ?? []).map(({ name, type }) => scope.binder.column(name, type));
+  const columns = scope.binder.columns(returnedFields(body) ?? []);
   const rows = suppliedRows(required(ctename), columns, scope);
   scope.binder.parts?.push({ name: rows.name, body });
   return queryOver(rows, columns);

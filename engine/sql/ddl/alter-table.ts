@@ -108,7 +108,7 @@ function dropColumn(table: RelationObject, { column, ifExists, cascade }: Action
       },
     );
   }
-  dropWithDependents(broken, true, draft);
+  dropWithDependents(broken, cascade, draft);
 }
 
 function renameColumn(relation: RelationObject, { column, to }: Action<'renameColumn'>, draft: Draft): void {
@@ -128,43 +128,43 @@ function renameColumn(relation: RelationObject, { column, to }: Action<'renameCo
   }
 }
 
-export type ColumnAction = Action<
+function setDefault(old: RelationObject, action: Action<'setDefault'>, draft: Draft): void {
+  const position = positionOf(old, action.column);
+  const column = old.columns[position];
+  if (column.generated)
+    throw new SqlError('42601', `column "${column.name}" of relation "${old.name}" is a generated column`);
+  // Binding the default adds to the copy's dependencies.
+  const table = { ...old };
+  const changed = action.default
+    ? withDefault(table, column, action.default, draft)
+    : { ...column, default: undefined, defaultText: undefined };
+  draft.put({ ...table, columns: old.columns.with(position, changed) });
+}
+
+function dropNotNull(table: RelationObject, action: Action<'dropNotNull'>, draft: Draft): void {
+  const position = positionOf(table, action.column);
+  const column = table.columns[position];
+  if (table.primaryKey.includes(position)) throw new SqlError('42P16', `column "${column.name}" is in a primary key`);
+  draft.put({ ...table, columns: table.columns.with(position, { ...column, notNull: undefined }) });
+}
+
+function dropConstraint(table: RelationObject, { constraint, ifExists }: Action<'dropConstraint'>, draft: Draft): void {
+  const checks = table.checks?.filter(({ name }) => name !== constraint.name);
+  if (checks?.length === table.checks?.length && !ifExists) {
+    throw new SqlError('42704', `check constraint "${constraint.name}" of relation "${table.name}" does not exist`);
+  }
+  draft.put({ ...table, checks });
+}
+
+type ColumnAction = Action<
   'addColumn' | 'dropColumn' | 'renameColumn' | 'setDefault' | 'dropNotNull' | 'dropConstraint'
 >;
 
-export function alterColumns(old: RelationObject, action: ColumnAction, draft: Draft): void {
-  if (action.kind === 'addColumn') {
-    addColumn(old, action, draft);
-    return;
-  }
-  if (action.kind === 'dropColumn') {
-    dropColumn(old, action, draft);
-    return;
-  }
-  if (action.kind === 'renameColumn') {
-    renameColumn(old, action, draft);
-    return;
-  }
-  const table = { ...old };
-  if (action.kind === 'dropConstraint') {
-    const { name } = action.constraint;
-    table.checks = old.checks?.filter((check) => check.name !== name);
-    if (table.checks?.length === old.checks?.length && !action.ifExists) {
-      throw new SqlError('42704', `check constraint "${name}" of relation "${old.name}" does not exist`);
-    }
-    draft.put(table);
-    return;
-  }
-  const position = positionOf(old, action.column);
-  let column = old.columns[position];
-  if (action.kind === 'dropNotNull') {
-    if (old.primaryKey.includes(position)) throw new SqlError('42P16', `column "${column.name}" is in a primary key`);
-    column = { ...column, notNull: undefined };
-  } else if (column.generated)
-    throw new SqlError('42601', `column "${column.name}" of relation "${old.name}" is a generated column`);
-  else
-    column = action.default
-      ? withDefault(table, column, action.default, draft)
-      : { ...column, default: undefined, defaultText: undefined };
-  draft.put({ ...table, columns: old.columns.with(position, column) });
+export function alterColumns(table: RelationObject, action: ColumnAction, draft: Draft): void {
+  if (action.kind === 'addColumn') addColumn(table, action, draft);
+  else if (action.kind === 'dropColumn') dropColumn(table, action, draft);
+  else if (action.kind === 'renameColumn') renameColumn(table, action, draft);
+  else if (action.kind === 'setDefault') setDefault(table, action, draft);
+  else if (action.kind === 'dropNotNull') dropNotNull(table, action, draft);
+  else dropConstraint(table, action, draft);
 }

@@ -9,10 +9,10 @@ import type { Alter, AlterAction, Comment, OptionSyntax } from '../parser/index.
 import { renamedIn } from '../parser/rename.js';
 import { alterColumns } from './alter-table.js';
 import type { Draft } from './draft.js';
-import { describe, findTarget } from './drop.js';
+import { describe, findTarget } from './find.js';
 import { requireOrdinarySchemaName } from './objects.js';
 import { Options } from './options.js';
-import { requireOrdinaryUserName, findUser, newOwner, requireControlOf, setUser } from './users.js';
+import { findUser, newOwner, requireControlOf, requireOrdinaryUserName, setUser } from './users.js';
 
 function notFor(object: CatalogObject): SqlError {
   return new SqlError('42809', `this ALTER does not apply to ${describe(object)}`);

@@ -1,48 +1,10 @@
-import { type CatalogObject, isRelation, ROOT_USER_ID, type UserObject } from '../../plan/catalog.js';
-import { sameType } from '../../types/names.js';
+import { type CatalogObject, ROOT_USER_ID, type UserObject } from '../../plan/catalog.js';
 import { SqlError } from '../../types/sql-error.js';
-import { findFunctions, lookUp, missing, requireKind } from '../binder/lookup.js';
-import { kindName, requireOwnership } from '../binder/privileges.js';
-import { resolveType } from '../binder/type-names.js';
-import { atToken } from '../parser/ast.js';
-import type { Drop, ObjectKind, ObjectReference } from '../parser/index.js';
+import { requireOwnership } from '../binder/privileges.js';
+import type { Drop } from '../parser/index.js';
 import type { Draft } from './draft.js';
+import { describe, findTarget } from './find.js';
 import { requireControlOf } from './users.js';
-
-function findFunction({ name, args }: ObjectReference, { context }: Draft): CatalogObject | undefined {
-  const all = findFunctions(name, context);
-  if (args) {
-    const types = args.map((type) => resolveType(type, context));
-    return all.find(
-      (one) => one.args.length === types.length && one.args.every(({ type }, i) => sameType(type, types[i])),
-    );
-  }
-  if (all.length <= 1) return all[0];
-  throw new SqlError('42725', `function name "${name.name}" is not unique`, {
-    ...atToken(name),
-    hint: 'Give its argument types.',
-  });
-}
-
-/** With `anyRelation`, TABLE stands for every kind of relation. Undefined only with `ifExists`. */
-export function findTarget(
-  kind: ObjectKind,
-  target: ObjectReference,
-  draft: Draft,
-  { ifExists = false, anyRelation = false },
-): CatalogObject | undefined {
-  const object = kind === 'function' ? findFunction(target, draft) : lookUp(kind, target.name, draft.context);
-  if (!object) {
-    const error = missing(kind, target.name);
-    if (!ifExists) throw error;
-    draft.notices.push(`${error.message}, skipping`);
-  } else if (!(anyRelation && kind === 'table' && isRelation(object))) requireKind(object, kind);
-  return object;
-}
-
-export function describe(object: CatalogObject): string {
-  return `${kindName(object.kind)} ${object.name}`;
-}
 
 export function dropWithDependents(targets: CatalogObject[], cascade: boolean, draft: Draft): void {
   const doomed = new Map(targets.map((object) => [object.id, object]));

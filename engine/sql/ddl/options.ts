@@ -2,6 +2,7 @@ import { isSecretOption } from '../../connectors/index.js';
 import type { ConnectorSpec, OptionValue, RateLimits } from '../../plan/catalog.js';
 import { INTERVAL } from '../../types/data-type.js';
 import type { Interval } from '../../types/datum.js';
+import { intervalSpan } from '../../types/interval.js';
 import { SqlError } from '../../types/sql-error.js';
 import { parseDatum } from '../../types/text.js';
 import type { BindContext } from '../binder/bound.js';
@@ -58,12 +59,9 @@ export class Options {
   seconds(name: string): number | undefined {
     const option = this.take(name);
     if (!option) return undefined;
-    const { months, days, micros } = located(
-      option.location,
-      () => parseDatum(String(option.value), INTERVAL) as Interval,
-    );
-    const seconds = (months * 30 + days) * 86_400 + Number(micros) / 1e6;
-    if (!(seconds > 0 && Number.isFinite(seconds))) throw invalid(option, 'a positive interval');
+    const interval = located(option.location, () => parseDatum(String(option.value), INTERVAL) as Interval);
+    const seconds = Number(intervalSpan(interval)) / 1e6;
+    if (seconds <= 0) throw invalid(option, 'a positive interval');
     return Math.ceil(seconds);
   }
 
@@ -119,7 +117,7 @@ export class Options {
   }
 
   requireNoMore(): void {
-    for (const option of this.rest.values())
-      throw new SqlError('22023', `unknown option "${option.name}"`, atToken(option));
+    const [option] = this.rest.values();
+    if (option) throw new SqlError('22023', `unknown option "${option.name}"`, atToken(option));
   }
 }

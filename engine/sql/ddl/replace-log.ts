@@ -7,8 +7,8 @@ import { required } from '../parser/ast.js';
 import type { CreateSink } from '../parser/index.js';
 import { planSubscription } from '../planner/index.js';
 import { type Draft, fieldsOf } from './draft.js';
-import { checkSink, planSinkOf, takeMode } from './jobs.js';
 import { Options } from './options.js';
+import { checkSink, planSinkOf, takeMode } from './sinks.js';
 import { rebind } from './views.js';
 
 // A sink or a subscription cannot be built anew, since what it has given out stays given. When the key of a view that

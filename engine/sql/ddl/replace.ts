@@ -1,14 +1,14 @@
-import { ascending } from '../../plan/table-schema.js';
 import { isRelation, type RelationObject } from '../../plan/catalog.js';
 import { rewriteExpr } from '../../plan/expr.js';
 import { type ScanNode, scansOf } from '../../plan/node.js';
+import { ascending } from '../../plan/table-schema.js';
 import { sameType, typeName } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
 import { statementOf } from '../binder/relations.js';
 import { required } from '../parser/ast.js';
 import { type PlannedJob, planIndex, planView } from '../planner/index.js';
 import { type Draft, fieldsOf } from './draft.js';
-import { describe } from './drop.js';
+import { describe } from './find.js';
 import { replanLog } from './replace-log.js';
 import { rebind, type StoredQuery } from './views.js';
 

@@ -1,9 +1,8 @@
-import { unusedName } from './names.js';
 import { checkDirectory } from '../../connectors/files/root.js';
 import { checkConnector, declarationOf } from '../../connectors/index.js';
 import { volatilityOf } from '../../expr/resolve.js';
 import type { ColumnDefinition, RelationObject } from '../../plan/catalog.js';
-import { someExpr, type Expr } from '../../plan/expr.js';
+import { type Expr, someExpr } from '../../plan/expr.js';
 import { type DataType, SERIAL } from '../../types/data-type.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { argumentOf, assignTo, located, settle } from '../binder/coercion.js';
@@ -22,6 +21,7 @@ import type { ColumnDeclaration, CreateTable, TableElements, WrittenExpr } from 
 import { planTable } from '../planner/index.js';
 import { type Draft, fieldsOf } from './draft.js';
 import { addIncludes } from './includes.js';
+import { unusedName } from './names.js';
 import { Options, redacted } from './options.js';
 
 /** Unlike the other expressions of a table, a default reads no column and may use the connection. */
@@ -39,7 +39,7 @@ export function bindOver(
   const isDefault = construct === DEFAULT_CONSTRUCT;
   root.binder.storedAs = isDefault ? undefined : construct;
   root.level.clause = { name: construct, standalone: true };
-  const columns = relation.columns.map(({ name, type }) => root.binder.column(name, type));
+  const columns = root.binder.columns(relation.columns);
   const scope = nested(root, { items: [itemOf(relation, columns, root)] });
   const expr = type ? bindToward(node, type, 'assignment', scope) : bindExpr(node, scope);
   if (isDefault && columnRefsIn(expr).length > 0)

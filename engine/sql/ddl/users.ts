@@ -5,7 +5,7 @@ import { grantsOf, kindName, requireOwnership } from '../binder/privileges.js';
 import { atToken, required } from '../parser/ast.js';
 import type { DdlStatement, Grant, Identifier, ObjectKind, UserOptions } from '../parser/index.js';
 import type { Draft } from './draft.js';
-import { findTarget } from './drop.js';
+import { findTarget } from './find.js';
 
 const PRIVILEGES = new Map<ObjectKind, string[]>([
   ['database', ['CONNECT', 'CREATE']],

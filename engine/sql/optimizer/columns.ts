@@ -1,4 +1,4 @@
-import { columnRef, type Expr, rewriteExpr } from '../../plan/expr.js';
+import { type Expr, renumbered } from '../../plan/expr.js';
 import type { DataType } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
 import type { Branch, Logical, LogicalColumn } from '../logical.js';
@@ -37,8 +37,7 @@ export class Columns {
   copy(plan: Logical): Copy {
     const ids = new Map<number, number>();
     const idOf = (id: number): number => ids.get(id) ?? id;
-    const rename = (expr: Expr): Expr =>
-      rewriteExpr(expr, (part) => (part.kind === 'column' ? columnRef(idOf(part.index), part.type) : part));
+    const rename = (expr: Expr): Expr => renumbered(expr, idOf);
     const renameBranch = (branch: Branch): Branch => ({ ...branch, output: branch.output.map(idOf) });
     const copied = rewritePlan(plan, (original) => {
       if (++this.copiedNodes > MAX_COPIED_NODES) {

@@ -1,6 +1,16 @@
 import { call, constant, type Expr } from '../../plan/expr.js';
 import { sameType } from '../../types/names.js';
-import type { Aggregate, Branch, Join, Logical, LogicalColumn, RecursiveUnion, Values } from '../logical.js';
+import {
+  type Aggregate,
+  type Branch,
+  type Join,
+  type Logical,
+  type LogicalColumn,
+  oneRow,
+  type RecursiveUnion,
+  refTo,
+  type Values,
+} from '../logical.js';
 import type { Columns } from './columns.js';
 import {
   and,
@@ -12,7 +22,6 @@ import {
   isVolatile,
   readsAny,
   readsOnly,
-  ref,
   substitute,
   test,
 } from './expressions.js';
@@ -76,7 +85,7 @@ export class Domain {
       case 'window':
       case 'limit': {
         const { plan: node, scope } = this.pushBelow(plan);
-        return { plan: { ...node, partitionBy: [...scope.map(ref), ...node.partitionBy] }, scope };
+        return { plan: { ...node, partitionBy: [...scope.map(refTo), ...node.partitionBy] }, scope };
       }
       case 'aggregate':
         return plan.groupBy.length > 0 ? this.group(plan) : this.aggregateFor(this.values(), plan);
@@ -112,11 +121,16 @@ export class Domain {
       if (!ZERO_WHEN_EMPTY.has(item.call.name)) return item;
       const { type } = item.column;
       const column = this.columns.like(item.column);
-      counts.push({ column: item.column, expr: call('coalesce', [ref(column), constant('0', type)], type) });
+      counts.push({ column: item.column, expr: call('coalesce', [refTo(column), constant('0', type)], type) });
       return { ...item, column };
     });
     const groups = this.group({ ...plan, calls });
-    const joined = join('left', rows.plan, groups.plan, and(notDistinct(rows.scope.map(ref), groups.scope.map(ref))));
+    const joined = join(
+      'left',
+      rows.plan,
+      groups.plan,
+      and(notDistinct(rows.scope.map(refTo), groups.scope.map(refTo))),
+    );
     return { plan: project(joined, counts), scope: rows.scope };
   }
 
@@ -125,7 +139,7 @@ export class Domain {
   }
 
   private localize<T extends Logical>(plan: T, scope: LogicalColumn[]): T {
-    const local = new Map(this.outer.map((column, i) => [column.id, ref(scope[i])]));
+    const local = new Map(this.outer.map((column, i) => [column.id, refTo(scope[i])]));
     return mapExprs(plan, (expr) => substitute(expr, local));
   }
 
@@ -136,7 +150,7 @@ export class Domain {
 
   private group(plan: Aggregate): Scoped {
     const { plan: node, scope } = this.pushBelow(plan);
-    const keys = scope.map((column) => this.columns.define(column.name, ref(column)));
+    const keys = scope.map((column) => this.columns.define(column.name, refTo(column)));
     return { plan: { ...node, groupBy: [...keys, ...node.groupBy] }, scope: keys.map(({ column }) => column) };
   }
 
@@ -182,11 +196,11 @@ export class Domain {
       return { plan: this.localize({ ...plan, right: right.plan }, right.scope), scope: right.scope };
     }
     const left = this.push(plan.left);
-    const condition = and([...notDistinct(left.scope.map(ref), right.scope.map(ref)), plan.condition]);
+    const condition = and([...notDistinct(left.scope.map(refTo), right.scope.map(refTo)), plan.condition]);
     const joined = this.localize({ ...plan, left: left.plan, right: right.plan, condition }, left.scope);
     if (plan.joinType !== 'full') return { plan: joined, scope: left.scope };
     const either = left.scope.map((column, i) =>
-      this.columns.define(column.name, call('coalesce', [ref(column), ref(right.scope[i])], column.type)),
+      this.columns.define(column.name, call('coalesce', [refTo(column), refTo(right.scope[i])], column.type)),
     );
     return { plan: project(joined, either), scope: either.map(({ column }) => column) };
   }
@@ -196,7 +210,7 @@ export class Domain {
       const computed = row.map((expr, i) => this.columns.define(plan.columns[i].name, expr));
       const output = computed.map(({ column }) => column.id);
       if (row.some((expr) => readsAny(expr, this.dependencies))) {
-        return { plan: project({ kind: 'values', rows: [[]], columns: [] }, computed), output };
+        return { plan: project(oneRow(), computed), output };
       }
       return { plan: { kind: 'values', rows: [row], columns: computed.map(({ column }) => column) }, output };
     });
@@ -215,6 +229,6 @@ export class Domain {
 /** The distinct values of some columns of a plan. */
 export function distinctValues(plan: Logical, of: LogicalColumn[], columns: Columns): Scoped {
   const copy = columns.copy(plan);
-  const keys = of.map((column) => columns.define(column.name, copy.rename(ref(column))));
+  const keys = of.map((column) => columns.define(column.name, copy.rename(refTo(column))));
   return { plan: aggregate(copy.plan, keys), scope: keys.map(({ column }) => column) };
 }

@@ -2,13 +2,13 @@ import { isStrict, volatilityOf } from '../../expr/resolve.js';
 import {
   type AggregateCall,
   type Call,
-  type ColumnRef,
   call,
-  columnRef,
   constant,
   type Expr,
+  FALSE,
   rewriteExpr,
   type SortKey,
+  TRUE,
 } from '../../plan/expr.js';
 import { BOOLEAN, INT8 } from '../../types/data-type.js';
 import type { LogicalColumn } from '../logical.js';
@@ -19,13 +19,6 @@ export type Substitution = ReadonlyMap<number, Expr>;
 export interface Computed {
   column: LogicalColumn;
   expr: Expr;
-}
-
-export const TRUE = constant('t', BOOLEAN);
-export const FALSE = constant('f', BOOLEAN);
-
-export function ref(column: LogicalColumn): ColumnRef {
-  return columnRef(column.id, column.type);
 }
 
 export function int8(value: number): Expr {

@@ -1,20 +1,16 @@
-import { call, constant, type Expr } from '../../plan/expr.js';
+import { call, constant, type Expr, FALSE, TRUE } from '../../plan/expr.js';
 import { BOOLEAN, INT4, INT8 } from '../../types/data-type.js';
-import type { Aggregate, Branch, Logical, LogicalColumn, SetOperation, Shared } from '../logical.js';
-import type { Columns } from './columns.js';
 import {
-  type Computed,
-  countAll,
-  FALSE,
-  int8,
-  isVolatile,
-  mapCall,
-  partition,
-  ref,
-  TRUE,
-  test,
-  when,
-} from './expressions.js';
+  type Aggregate,
+  type Branch,
+  type Logical,
+  type LogicalColumn,
+  refTo,
+  type SetOperation,
+  type Shared,
+} from '../logical.js';
+import type { Columns } from './columns.js';
+import { type Computed, countAll, int8, isVolatile, mapCall, partition, test, when } from './expressions.js';
 import {
   aggregate,
   columnsOf,
@@ -57,7 +53,7 @@ export function normalize(root: Logical, columns: Columns): Logical {
     const output = columnsOf(plan, copy ? body.output.map(copy.idOf) : body.output);
     return project(
       plan,
-      node.columns.map((column, i) => ({ column, expr: ref(output[i]) })),
+      node.columns.map((column, i) => ({ column, expr: refTo(output[i]) })),
     );
   };
   const rewrite = (node: Logical): Logical => {
@@ -85,7 +81,7 @@ export function normalize(root: Logical, columns: Columns): Logical {
 /** A branch may give an outer column as it is. It gets a column of its own for that. */
 function owning({ plan, output }: Branch, shape: LogicalColumn[], columns: Columns): Branch {
   const copies = output.map((id, i) =>
-    outputIds(plan).has(id) ? undefined : columns.define(shape[i].name, ref({ ...shape[i], id })),
+    outputIds(plan).has(id) ? undefined : columns.define(shape[i].name, refTo({ ...shape[i], id })),
   );
   const computed = copies.filter((copy) => copy !== undefined);
   return { plan: project(plan, computed), output: output.map((id, i) => copies[i]?.column.id ?? id) };
@@ -108,7 +104,7 @@ function flatten(branch: Branch): Branch[] {
 function lowerSetOperation(node: SetOperation, columns: Columns): Logical {
   if (node.operation === 'union' && node.all) return { ...node, branches: node.branches.flatMap(flatten) };
   const inner = node.columns.map((column) => columns.like(column));
-  const groupBy: Computed[] = node.columns.map((column, i) => ({ column, expr: ref(inner[i]) }));
+  const groupBy: Computed[] = node.columns.map((column, i) => ({ column, expr: refTo(inner[i]) }));
   // Rows of no columns are all equal, but no rows still make no group.
   if (groupBy.length === 0) groupBy.push(columns.define('row', TRUE));
   if (node.operation === 'union') return aggregate(unionAll(node.branches.flatMap(flatten), inner), groupBy);
@@ -120,20 +116,20 @@ function lowerSetOperation(node: SetOperation, columns: Columns): Logical {
   });
   const [left, right] = [columns.fresh('left_count', INT8), columns.fresh('right_count', INT8)];
   const counted = aggregate(unionAll(branches, [...inner, isLeft]), groupBy, [
-    { column: left, call: countAll(ref(isLeft)) },
-    { column: right, call: countAll(test('not', ref(isLeft))) },
+    { column: left, call: countAll(refTo(isLeft)) },
+    { column: right, call: countAll(test('not', refTo(isLeft))) },
   ]);
   const intersects = node.operation === 'intersect';
   if (!node.all)
-    return filter(counted, [test('>', ref(left), int8(0)), test(intersects ? '>' : '=', ref(right), int8(0))]);
-  const copies = call(intersects ? 'least' : '-', [ref(left), ref(right)], INT8);
+    return filter(counted, [test('>', refTo(left), int8(0)), test(intersects ? '>' : '=', refTo(right), int8(0))]);
+  const copies = call(intersects ? 'least' : '-', [refTo(left), refTo(right)], INT8);
   return series(counted, int8(1), copies, columns).plan;
 }
 
 function series(input: Logical, from: Expr, to: Expr, columns: Columns): { plan: Logical; value: Expr } {
   const value = columns.define('n', call('generate_series', [from, to], from.type));
   const plan: Logical = { kind: 'projectSet', input, computed: [value], ordinal: columns.fresh('ordinal', INT8) };
-  return { plan, value: ref(value.column) };
+  return { plan, value: refTo(value.column) };
 }
 
 /** Each row is repeated for each set, with the keys outside the set blanked. An empty set has a row even with no input. */
@@ -155,7 +151,7 @@ function lowerGroupingSets(
       const holders = keyed.filter((set) => sets[set].includes(i));
       return columns.define(
         column.name,
-        holders.length === keyed.length ? ref(column) : when(isAmong(holders), ref(column)),
+        holders.length === keyed.length ? refTo(column) : when(isAmong(holders), refTo(column)),
       );
     });
     const set = columns.define('grouping_set', value);

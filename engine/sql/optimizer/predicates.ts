@@ -7,6 +7,7 @@ import {
   exprText,
   type Ids,
   isCall,
+  isLeaf,
   isNeverTrue,
   isVolatile,
   or,
@@ -75,7 +76,7 @@ export function impliedByEqualities(joinConditions: Expr[], known: Expr[], side:
 function testedColumn(condition: Expr): number | undefined {
   if (!isCall(condition, '=', '<>', '<', '<=', '>', '>=', 'in')) return undefined;
   const read = references(condition);
-  const isPlain = condition.args.every((arg) => !('args' in arg));
+  const isPlain = condition.args.every(isLeaf);
   return isPlain && read.length === 1 ? read[0] : undefined;
 }
 

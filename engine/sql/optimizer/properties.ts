@@ -6,7 +6,7 @@ import { outputIds } from './tree.js';
 const NO_IDS: Ids = new Set();
 
 /** The columns among `ids` that the condition equates with something that reads none of them. */
-export function pinnedBy(condition: Expr, ids: Ids): number[] {
+function pinnedBy(condition: Expr, ids: Ids): number[] {
   return conjuncts(condition).flatMap((part) => {
     const found = comparison(
       part,

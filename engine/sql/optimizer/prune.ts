@@ -1,5 +1,14 @@
 import type { Expr } from '../../plan/expr.js';
-import type { Aggregate, Branch, Join, Logical, LogicalColumn, Project } from '../logical.js';
+import {
+  type Aggregate,
+  type Branch,
+  type Join,
+  type Logical,
+  type LogicalColumn,
+  oneRow,
+  type Project,
+  refTo,
+} from '../logical.js';
 import {
   type Computed,
   definitions,
@@ -8,7 +17,6 @@ import {
   isLeaf,
   isVolatile,
   partition,
-  ref,
   references,
   substitute,
 } from './expressions.js';
@@ -83,7 +91,7 @@ function pruneJoin(plan: Join, required: Ids): Logical {
 
 /** A key that follows from the others, as window_end does from window_start, is computed once a group. */
 function pruneAggregate(plan: Aggregate): Logical {
-  if (plan.groupBy.length === 0 && plan.calls.length === 0) return { kind: 'values', rows: [[]], columns: [] };
+  if (plan.groupBy.length === 0 && plan.calls.length === 0) return oneRow();
   if (plan.input.kind === 'project' && plan.input.computed.every(({ expr }) => isLeaf(expr))) {
     const renamed = definitions(plan.input.computed);
     return pruneAggregate(mapExprs({ ...plan, input: plan.input.input }, (expr) => substitute(expr, renamed)));
@@ -106,7 +114,7 @@ function pruneAggregate(plan: Aggregate): Logical {
     const whole = definitionOf(expr, plan.input);
     const value = keys.size > 0 && !isVolatile(whole) ? fromKeys(whole) : undefined;
     if (value) derived.push({ column, expr: value });
-    else keys.set(exprText(whole), ref(column));
+    else keys.set(exprText(whole), refTo(column));
     return !value;
   });
   return project(pruneInputs({ ...plan, groupBy }, new Set()), derived);

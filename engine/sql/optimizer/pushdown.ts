@@ -1,11 +1,10 @@
-import type { Expr } from '../../plan/expr.js';
-import type { Join, Logical, Window } from '../logical.js';
+import { type Expr, FALSE, TRUE } from '../../plan/expr.js';
+import { type Join, type Logical, refTo, type Window } from '../logical.js';
 import {
   and,
   type Computed,
   comparison,
   definitions,
-  FALSE,
   type Ids,
   int8,
   isCall,
@@ -14,11 +13,9 @@ import {
   isVolatile,
   partition,
   readsOnly,
-  ref,
   rejectsNull,
   sizeOf,
   substitute,
-  TRUE,
   test,
 } from './expressions.js';
 import { impliedByDisjunctions, impliedByEqualities, splitConditions } from './predicates.js';
@@ -63,7 +60,7 @@ function pushInto(plan: Logical, conditions: Expr[]): Logical {
     case 'setOperation': {
       const branches = plan.branches.map((branch) => {
         const inner = columnsOf(branch.plan, branch.output);
-        const renamed = new Map(plan.columns.map((column, i) => [column.id, ref(inner[i])]));
+        const renamed = new Map(plan.columns.map((column, i) => [column.id, refTo(inner[i])]));
         const pushed = conditions.map((condition) => substitute(condition, renamed));
         return { ...branch, plan: pushPredicates(branch.plan, pushed) };
       });

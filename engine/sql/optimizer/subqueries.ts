@@ -1,6 +1,6 @@
-import { call, constant, type Expr } from '../../plan/expr.js';
+import { call, constant, type Expr, FALSE, TRUE } from '../../plan/expr.js';
 import { BOOLEAN, INT8 } from '../../types/data-type.js';
-import type { Join, Logical, LogicalColumn } from '../logical.js';
+import { type Join, type Logical, type LogicalColumn, refTo } from '../logical.js';
 import type { Columns } from './columns.js';
 import { Domain, distinctValues } from './domain.js';
 import {
@@ -9,7 +9,6 @@ import {
   comparison,
   countAll,
   definitions,
-  FALSE,
   type Ids,
   isCall,
   isTrue,
@@ -18,9 +17,7 @@ import {
   propagatesNull,
   readsAny,
   readsOnly,
-  ref,
   substitute,
-  TRUE,
   test,
   when,
 } from './expressions.js';
@@ -65,14 +62,14 @@ class Unnester {
     const originals = outputColumns(right);
     const values = originals.map((column) => ({
       column: this.columns.like(column),
-      call: { name: 'any_value', args: [copy.rename(ref(column))], distinct: false, order: [], type: column.type },
+      call: { name: 'any_value', args: [copy.rename(refTo(column))], distinct: false, order: [], type: column.type },
     }));
     const counted = aggregate(copy.plan, [], [{ column: count, call: countAll() }, ...values]);
     return project(
       this.lateral('inner', left, counted, TRUE),
       originals.map((column, i) => ({
         column,
-        expr: call('single_row', [ref(values[i].column), ref(count)], column.type),
+        expr: call('single_row', [refTo(values[i].column), refTo(count)], column.type),
       })),
     );
   }
@@ -96,11 +93,11 @@ class Unnester {
     if (sides && isCall(condition, '=')) {
       // Only whether each side is NULL matters, so the second join has at most two rows on its right.
       const value = this.columns.define('value', sides.left);
-      const isNull = this.columns.define('is_null', test('is null', ref(value.column)));
+      const isNull = this.columns.define('is_null', test('is null', refTo(value.column)));
       const kind = this.columns.define('is_null', test('is null', copy.rename(sides.right)));
       left = project(project(left, [value]), [isNull]);
-      condition = test('=', ref(value.column), sides.right);
-      undecided = filter(aggregate(copy.plan, [kind]), [or([ref(kind.column), ref(isNull.column)])]);
+      condition = test('=', refTo(value.column), sides.right);
+      undecided = filter(aggregate(copy.plan, [kind]), [or([refTo(kind.column), refTo(isNull.column)])]);
     }
     const matched = this.exists(left, filter(right, [condition]));
     const unknown = this.exists(matched.plan, undecided);
@@ -111,7 +108,7 @@ class Unnester {
   private exists(left: Logical, right: Logical): { plan: Logical; exists: Expr } {
     const found = this.columns.define('found', TRUE);
     const plan = this.lateral('left', left, aggregate(right, [found]), TRUE);
-    return { plan, exists: test('is not null', ref(found.column)) };
+    return { plan, exists: test('is not null', refTo(found.column)) };
   }
 
   /**
@@ -139,7 +136,7 @@ class Unnester {
       const [marker = this.columns.define('present', TRUE)] = present;
       const padded = right.computed.map(({ column, expr }) => ({
         column,
-        expr: propagatesNull(expr, outputIds(right.input)) ? expr : when(ref(marker.column), expr),
+        expr: propagatesNull(expr, outputIds(right.input)) ? expr : when(refTo(marker.column), expr),
       }));
       return project(this.lateral('left', left, right.input, inlined, [marker]), padded);
     }
@@ -152,7 +149,12 @@ class Unnester {
       return filter(domain.aggregateFor({ plan: stable, scope: outer }, right).plan, [condition]);
     }
     const { plan, scope } = domain.push(right);
-    return join(type, stable, project(plan, present), and([...notDistinct(outer.map(ref), scope.map(ref)), condition]));
+    return join(
+      type,
+      stable,
+      project(plan, present),
+      and([...notDistinct(outer.map(refTo), scope.map(refTo)), condition]),
+    );
   }
 }
 

@@ -1,6 +1,6 @@
-import type { Expr } from '../../plan/expr.js';
+import { type Expr, TRUE } from '../../plan/expr.js';
 import type { Aggregate, Branch, Join, Logical, LogicalColumn } from '../logical.js';
-import { and, type Computed, type Ids, isTrue, mapCall, mapSortKeys, references, TRUE } from './expressions.js';
+import { and, type Computed, type Ids, isTrue, mapCall, mapSortKeys, references } from './expressions.js';
 
 export function filter(input: Logical, conditions: Expr[]): Logical {
   const predicate = and(conditions);

@@ -142,7 +142,8 @@ export function readGrant(cursor: Cursor, kind: Grant['kind']): Grant {
   cursor.expect('on');
   const allInSchema = cursor.accept('all');
   const objectKind =
-    (allInSchema ? KINDS_IN_SCHEMA.get(cursor.expectOne(...KINDS_IN_SCHEMA.keys())) : acceptObjectKind(cursor)) ?? 'table';
+    (allInSchema ? KINDS_IN_SCHEMA.get(cursor.expectOne(...KINDS_IN_SCHEMA.keys())) : acceptObjectKind(cursor)) ??
+    'table';
   const targets = cursor.list(() => readReference(cursor, allInSchema ? 'schema' : objectKind));
   cursor.expect(kind === 'grant' ? 'to' : 'from');
   const users = cursor.list(() => readUser(cursor));

@@ -1,9 +1,17 @@
 import type { SelectStmt } from 'libpg-query';
 import type { TypeSyntax } from './ast.js';
-import { readName, readArgument, readFormat, readNames, readUserOptions, readWithOptions } from './clauses.js';
+import { readArgument, readFormat, readName, readNames, readUserOptions, readWithOptions } from './clauses.js';
 import { readCreateTable } from './create-table.js';
 import { readExpr, readQuery, readSortKey, readType } from './fragments.js';
-import type { CreateFunction, CreateIndex, CreateSink, CreateView, DdlStatement, ObjectKind, ObjectName } from './statements.js';
+import type {
+  CreateFunction,
+  CreateIndex,
+  CreateSink,
+  CreateView,
+  DdlStatement,
+  ObjectKind,
+  ObjectName,
+} from './statements.js';
 import type { Cursor } from './tokens.js';
 
 const EMIT = ['emit on window close', 'emit immediately'];

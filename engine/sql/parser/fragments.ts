@@ -24,7 +24,23 @@ const MAX_STRUCT_DEPTH = 32;
 const TYPE_CONTINUATIONS = ['precision', 'varying', 'with time zone', 'without time zone', 'character', 'char'];
 const INTERVAL_WORDS = ['year', 'month', 'day', 'hour', 'minute', 'second', 'to'];
 export const QUERY_STARTS = ['select', 'values', 'table', 'with', '('];
-const LATER_CLAUSES = ['group by', 'having', 'window', 'union', 'intersect', 'except', 'order by', 'limit', 'offset', 'fetch', 'for update', 'for no key update', 'for share', 'for key share', 'for read only'];
+const LATER_CLAUSES = [
+  'group by',
+  'having',
+  'window',
+  'union',
+  'intersect',
+  'except',
+  'order by',
+  'limit',
+  'offset',
+  'fetch',
+  'for update',
+  'for no key update',
+  'for share',
+  'for key share',
+  'for read only',
+];
 
 interface Edit {
   start: number;

@@ -1,5 +1,5 @@
 import type { Node, RangeVar, WithClause } from 'libpg-query';
-import { nodesAs, required, walk } from './ast.js';
+import { nodesAs, required, stringsOf, walk } from './ast.js';
 import type { ObjectName } from './statements.js';
 
 const WINDOW_TABLE_FUNCTIONS = new Set(['tumble', 'hop']);
@@ -25,8 +25,7 @@ export function windowedRelation(call: Node): ObjectName | undefined {
   const first = args?.[0];
   if (rest.length > 0 || !WINDOW_TABLE_FUNCTIONS.has(name.sval ?? '') || !first || !('ColumnRef' in first))
     return undefined;
-  const parts = (first.ColumnRef.fields ?? []).map((field) => ('String' in field ? required(field.String.sval) : '*'));
-  return nameOfParts(parts, first.ColumnRef.location);
+  return nameOfParts(stringsOf(first.ColumnRef.fields), first.ColumnRef.location);
 }
 
 /** Every place where a tree names a relation that is not one of its own CTEs. */

@@ -1,9 +1,9 @@
 import { SqlError } from '../../types/sql-error.js';
 import { countCharacters } from './source.js';
 
-export const MAX_STATEMENT_LENGTH = 16 * 1024 * 1024;
+const MAX_STATEMENT_LENGTH = 16 * 1024 * 1024;
 /** The height of a statement's tree: each operator, join or set operation in a chain counts 1, each bracket 5. */
-export const MAX_DEPTH = 1000;
+const MAX_DEPTH = 1000;
 const BRACKET_DEPTH = 5;
 
 export interface StatementText {

@@ -1,6 +1,7 @@
-import { scanSync } from 'libpg-query';
+import { type ResTarget, scanSync } from 'libpg-query';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { nodeAs, nodesAs, required } from './ast.js';
+import { nameOfParts } from './references.js';
 import { byteIndexer, Patchwork, type Source } from './source.js';
 import type { Identifier, ObjectName } from './statements.js';
 
@@ -15,6 +16,7 @@ export interface Token {
   end: number;
 }
 
+// The numbers by which PostgreSQL's scanner names tokens and kinds of keyword.
 const IDENTIFIER = 258;
 const RESERVED = 4;
 const COMMENTS = new Set(['C_COMMENT', 'SQL_COMMENT']);
@@ -153,7 +155,7 @@ export class Cursor {
     const { name, location } = this.identifier();
     const parts = [name];
     while (parts.length < 3 && this.accept('.')) parts.push(this.label());
-    return { name: parts[parts.length - 1], schema: parts.at(-2), database: parts.at(-3), location };
+    return nameOfParts(parts, location);
   }
 
   string(): string {
@@ -221,7 +223,7 @@ export class Cursor {
   }
 
   /** Lets PostgreSQL undo a token's quoting and escapes. */
-  private decode(prefix: string, token: Token): ReturnType<typeof nodesAs<'ResTarget'>>[number] {
+  private decode(prefix: string, token: Token): ResTarget {
     const node = new Patchwork(this.source).add(prefix, token.start).copy(token.start, token.end).parse();
     return nodesAs(nodeAs(node, 'SelectStmt')?.targetList, 'ResTarget')[0];
   }

@@ -2,7 +2,7 @@ import type { Catalog, RelationObject } from '../../plan/catalog.js';
 import { constant, type Expr, type SortKey } from '../../plan/expr.js';
 import type { ScanNode } from '../../plan/node.js';
 import type { ColumnOrder, TableSchema } from '../../plan/table-schema.js';
-import type { Scan } from '../logical.js';
+import { refTo, type Scan } from '../logical.js';
 import {
   comparison,
   disjuncts,
@@ -10,7 +10,6 @@ import {
   isCall,
   isVolatile,
   type Operator,
-  ref,
   references,
   sameExpr,
   substitute,
@@ -41,7 +40,7 @@ interface Path {
 
 /** Reads the relation, or the index that has the wanted columns and narrows the read most. */
 export function readOnce(scan: Scan, demand: Demand, catalog: Catalog): Stream {
-  const own: Path = { relation: scan.relation, exprs: scan.columns.map(ref) };
+  const own: Path = { relation: scan.relation, exprs: scan.columns.map(refTo) };
   const paths = demand.conditions.length > 0 || demand.first ? [own, ...indexesOf(own, catalog)] : [own];
   return {
     columns: columnMap(scan.columns),

@@ -2,8 +2,9 @@ import { call, type Expr } from '../../plan/expr.js';
 import { storesRows } from '../../stream/state-layout.js';
 import { INTERVAL } from '../../types/data-type.js';
 import type { Interval } from '../../types/datum.js';
+import { intervalSpan } from '../../types/interval.js';
 import { parseDatum } from '../../types/text.js';
-import type { Aggregate, Hop } from '../logical.js';
+import { type Aggregate, type Hop, refTo } from '../logical.js';
 import {
   type Computed,
   callExprs,
@@ -11,13 +12,12 @@ import {
   mapCall,
   partition,
   readsAny,
-  ref,
   references,
 } from '../optimizer/expressions.js';
 import { isGathered, type Lowering, windowColumnOf } from './lowering.js';
 import { gathered } from './operators.js';
 import { lowerHop } from './row-wise.js';
-import { columnMap, layoutOf, refTo, type Stream } from './stream.js';
+import { columnMap, layoutOf, refIn, type Stream } from './stream.js';
 import { type Phases, splitCalls } from './two-phase.js';
 
 type Calls = Aggregate['calls'];
@@ -33,7 +33,7 @@ export function lowerAggregate(lowering: Lowering, plan: Aggregate): Stream {
   if (!phases) return aggregated(lowering, stream, groupBy, calls);
   const keys = groupBy.map(({ column, expr }) => ({ column: lowering.columns.like(column), expr }));
   const partial = partiallyAggregated(stream, keys, phases.partial);
-  const finalKeys = groupBy.map(({ column }, i) => ({ column, expr: ref(keys[i].column) }));
+  const finalKeys = groupBy.map(({ column }, i) => ({ column, expr: refTo(keys[i].column) }));
   return finished(lowering, partial, finalKeys, phases);
 }
 
@@ -50,7 +50,7 @@ function prepared(
 ): { stream: Stream; groupBy: Computed[]; calls: Calls } {
   const perRow = calls.flatMap(({ call }) => callExprs({ ...call, directArgs: [] })).filter((expr) => !isLeaf(expr));
   const { stream, idOf } = lowering.compute(input, [...groupBy.map(({ expr }) => expr), ...perRow]);
-  const stored = (expr: Expr): Expr => ({ ...refTo(stream, idOf(expr)), type: expr.type });
+  const stored = (expr: Expr): Expr => ({ ...refIn(stream, idOf(expr)), type: expr.type });
   return {
     stream,
     groupBy: groupBy.map(({ column, expr }) => ({ column, expr: stored(expr) })),
@@ -136,8 +136,8 @@ function finished(lowering: Lowering, partial: Stream, groupBy: Computed[], phas
 
 function microsOf(expr: Expr): number | undefined {
   if (expr.kind !== 'constant' || expr.text === null || expr.type.kind !== 'interval') return undefined;
-  const { months, days, micros } = parseDatum(expr.text, INTERVAL) as Interval;
-  return months === 0 ? days * 86_400e6 + Number(micros) : undefined;
+  const interval = parseDatum(expr.text, INTERVAL) as Interval;
+  return interval.months === 0 ? Number(intervalSpan(interval)) : undefined;
 }
 
 /** Hopping windows are made of panes one slide long. Rows are summed up by pane, and only the sums are repeated. */
@@ -167,11 +167,11 @@ function aggregateByPanes(lowering: Lowering, plan: Aggregate, hop: Hop): Stream
     return aggregated(lowering, rows, [...groupBy, ...windows], input.calls);
   }
   let panes = partiallyAggregated(input.stream, input.groupBy, phases.partial);
-  const finalKeys = others.map(({ column }, i) => ({ column, expr: ref(keys[i].column) }));
+  const finalKeys = others.map(({ column }, i) => ({ column, expr: refTo(keys[i].column) }));
   if (keys.length > 0) panes = gathered(panes, inputIds(finalKeys)).stream;
   return finished(
     lowering,
-    lowerHop(lowering, { ...hop, time: ref(pane.column) }, panes),
+    lowerHop(lowering, { ...hop, time: refTo(pane.column) }, panes),
     [...finalKeys, ...windows],
     phases,
   );

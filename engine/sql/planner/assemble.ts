@@ -61,7 +61,7 @@ export function build(root: Stream, tableIds?: TableIds): Built[] {
     const needed = stream.storesRows ? stream.needs(wanted) : [];
     const inputs = stream.inputs.map((input) => {
       const port = ports.get(input) as Port;
-      return stream.storesRows ? place(selection(port, input, port.holding(needed), true), input) : port;
+      return stream.storesRows ? place(selection(port, input, port.holding(needed)), input) : port;
     });
     ports.set(stream, place(stream.build(inputs, wanted), stream));
   }

@@ -48,7 +48,7 @@ export function endlessnessOf({
   };
   const counter = columns.findIndex(({ type }, position) => {
     const next = defined({ kind: 'column', index: step.output[position], type });
-    if (!/^int/.test(type.kind) || !isCall(next, '+') || next.args.length !== 2) return false;
+    if (!['int2', 'int4', 'int8'].includes(type.kind) || !isCall(next, '+') || next.args.length !== 2) return false;
     const [previous, increment] = next.args.map(defined);
     const rises = increment.kind === 'constant' && Number(increment.text) > 0;
     return rises && previous.kind === 'column' && previous.index === fed[position];

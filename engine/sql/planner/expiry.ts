@@ -1,11 +1,11 @@
 import { isMonotonic } from '../../expr/resolve.js';
-import { call, constant, type Expr } from '../../plan/expr.js';
+import { call, constant, type Expr, renumbered } from '../../plan/expr.js';
 import type { JoinNode, JoinType } from '../../plan/node.js';
 import { INTERVAL } from '../../types/data-type.js';
 import type { Interval } from '../../types/datum.js';
 import { parseDatum } from '../../types/text.js';
 import { comparison, isCall, references } from '../optimizer/expressions.js';
-import { bindExpr, type Stream } from './stream.js';
+import type { Stream } from './stream.js';
 
 type Expiry = NonNullable<JoinNode['expiries']>[number];
 
@@ -28,7 +28,7 @@ export function expiriesOf(type: JoinType, sides: Stream[], conditions: Expr[]):
       const bound = found?.operator.startsWith('>') ? lowerBound(found.left, found.right) : undefined;
       if (!found || !bound) continue;
       const [[column], [otherColumn]] = [references(found.left), references(found.right)];
-      return [{ side, column, otherColumn, bound: bindExpr(bound, () => 0) }];
+      return [{ side, column, otherColumn, bound: renumbered(bound, () => 0) }];
     }
     return [];
   });

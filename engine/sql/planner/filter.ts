@@ -2,22 +2,13 @@ import { isMonotonic } from '../../expr/resolve.js';
 import { type Expr, rewriteExpr } from '../../plan/expr.js';
 import type { DynamicFilterNode } from '../../plan/node.js';
 import { TIMESTAMPTZ } from '../../types/data-type.js';
-import type { Filter } from '../logical.js';
-import {
-  and,
-  comparison,
-  conjuncts,
-  isCall,
-  isVolatile,
-  partition,
-  ref,
-  references,
-} from '../optimizer/expressions.js';
+import { type Filter, refTo } from '../logical.js';
+import { and, comparison, conjuncts, isCall, isVolatile, partition, references } from '../optimizer/expressions.js';
 import { inlet, lowerScan } from './inlets.js';
 import { joined } from './join.js';
 import { type Lowering, readsClock } from './lowering.js';
 import { arranged, exchanged, filtered, placedByKey } from './operators.js';
-import { isSingle, refTo, type Stream, traitsOf } from './stream.js';
+import { isSingle, refIn, type Stream, traitsOf } from './stream.js';
 
 export function lowerFilter(lowering: Lowering, { input, predicate }: Filter): Stream {
   const conditions = conjuncts(predicate);
@@ -36,7 +27,7 @@ export function restricted(lowering: Lowering, input: Stream, conditions: Expr[]
   if (volatile.length > 0) {
     const verdict = and(volatile);
     const remembered = lowering.compute(stream, [verdict]);
-    stream = filtered(remembered.stream, refTo(remembered.stream, remembered.idOf(verdict)));
+    stream = filtered(remembered.stream, refIn(remembered.stream, remembered.idOf(verdict)));
   }
   return timed.reduce((rows, condition) => followingClock(lowering, rows, condition), stream);
 }
@@ -49,7 +40,7 @@ function followingClock(lowering: Lowering, input: Stream, condition: Expr): Str
       inlet([time], () => ({ kind: 'now' }), { key: [], appendOnly: false }),
       [time.id],
     );
-  const reading = (expr: Expr): Expr => rewriteExpr(expr, (part) => (isCall(part, 'now') ? ref(time) : part));
+  const reading = (expr: Expr): Expr => rewriteExpr(expr, (part) => (isCall(part, 'now') ? refTo(time) : part));
   const found = comparison(
     condition,
     (side) => !readsClock(side),

@@ -7,9 +7,9 @@ import { call, columnRef, type Expr } from '../../plan/expr.js';
 import type { Reload } from '../../plan/node.js';
 import type { TableSchema } from '../../plan/table-schema.js';
 import { unsupported } from '../../types/sql-error.js';
-import type { LogicalColumn, Scan, SystemScan, Values } from '../logical.js';
+import { type LogicalColumn, refTo, type Scan, type SystemScan, type Values } from '../logical.js';
 import type { Columns } from '../optimizer/columns.js';
-import { ref, references, substitute } from '../optimizer/expressions.js';
+import { references, substitute } from '../optimizer/expressions.js';
 import { idsOf } from '../optimizer/tree.js';
 import { type Demand, readOnce } from './access-path.js';
 import type { Lowering } from './lowering.js';
@@ -72,13 +72,16 @@ export function lowerScan(lowering: Lowering, scan: Scan, demand: Demand = { con
     });
   }
   const own = scan.columns.map((column) => lowering.columns.like(column));
-  const read = sourceRows(relation, own, lowering.columns, true);
+  const read = sourceRows(relation, own, lowering.columns);
   const { stream, columns } = completeRows(read.stream, relation, read.columns, lowering.columns);
   const pairs = columns.map(({ id }, i): [number, number] => [id, scan.columns[i].id]);
   return renamed(stream, pairs, lowering.columns);
 }
 
-export function changesOf({ relation, columns }: Scan, changesOnly = false): Stream {
+export function changesOf(
+  { relation, columns }: Scan,
+  { changesOnly = false }: { changesOnly?: boolean } = {},
+): Stream {
   const table = relation.table as TableSchema;
   const ids = (positions: number[]): number[] => positions.map((position) => columns[position].id);
   // An overwritten row of a table is retracted whatever its time, unless that is part of its key.
@@ -120,12 +123,7 @@ export function isMirrored(relation: RelationObject): boolean {
 }
 
 /** What a connector gives, with defaults in place of the fields that it leaves out. A mirror leaves out none. */
-export function sourceRows(
-  relation: RelationObject,
-  own: LogicalColumn[],
-  columns: Columns,
-  appendOnly: boolean,
-): Rows {
+export function sourceRows(relation: RelationObject, own: LogicalColumn[], columns: Columns): Rows {
   const fields = relation.columns.map(({ name, type, hidden, generated }) =>
     hidden || generated ? null : { name, type },
   );
@@ -145,11 +143,11 @@ export function sourceRows(
       ...(mirrors && { storedColumns: read }),
       ...(isRefreshable(relation) && { reload: reloadOf(relation, read) }),
     }),
-    { distribution: mirrors ? SINGLE : null, appendOnly },
+    { distribution: mirrors ? SINGLE : null, appendOnly: relation.appendOnly },
   );
   if (mirrors) return { stream, columns: own };
   return redefine({ stream, columns: own }, columns, (position) => {
-    const value = supplied(relation.columns[position], ref(own[position]));
+    const value = supplied(relation.columns[position], refTo(own[position]));
     return value.kind === 'column' ? undefined : value;
   });
 }
@@ -176,7 +174,7 @@ function reloadOf({ columns, primaryKey, onConflict }: RelationObject, read: num
 
 /** Computes the generated columns, then drops late rows and adds the watermarks. */
 export function completeRows(input: Stream, relation: RelationObject, own: LogicalColumn[], columns: Columns): Rows {
-  const overRow = (expr: Expr, row: LogicalColumn[]): Expr => substitute(expr, new Map(row.map(ref).entries()));
+  const overRow = (expr: Expr, row: LogicalColumn[]): Expr => substitute(expr, new Map(row.map(refTo).entries()));
   const rows = redefine({ stream: input, columns: own }, columns, (position) => {
     const { generated } = relation.columns[position];
     return generated && overRow(generated, own);

@@ -5,18 +5,18 @@ import { columnRef, type Expr, type SortKey } from '../../plan/expr.js';
 import type { JobPlan, MaterializeNode } from '../../plan/node.js';
 import { ascending, type ColumnOrder, type TableSchema } from '../../plan/table-schema.js';
 import type { Field } from '../../types/data-type.js';
-import type { BoundQuery, Scan } from '../logical.js';
+import { type BoundQuery, refTo, type Scan } from '../logical.js';
 import { Columns } from '../optimizer/columns.js';
-import { ref, substitute } from '../optimizer/expressions.js';
+import { substitute } from '../optimizer/expressions.js';
 import { idsOf } from '../optimizer/tree.js';
 import { fragmentPlans, TableIds } from './assemble.js';
 import { changesOf, completeRows, inlet, isMirrored, sourceRows } from './inlets.js';
-import type { Lowering } from './lowering.js';
+import { isGathered, type Lowering } from './lowering.js';
 import { arranged, assuming, exchanged, extending, type Placed, placedByKey } from './operators.js';
 import { finalRows, orderOf } from './ordered.js';
 import { lowerQuery } from './query.js';
 import { united } from './row-wise.js';
-import { hashedWithin, type Stream, typeOf, unique } from './stream.js';
+import { type Stream, typeOf, unique } from './stream.js';
 import { Translator } from './translator.js';
 
 export interface JobOptions {
@@ -144,10 +144,10 @@ function nettingFor(
   output: number[],
 ): MaterializeNode['target'] {
   const { primaryKey, onConflict: { action = 'overwrite', versionColumns = [] } = {} } = table;
-  const isOrdered = key?.every((id) => primaryKey.some((position) => output[position] === id));
-  const merges = action === 'updateIfNotNull';
   if (appendOnly) return undefined;
   if (isForcedToAppend) return { key: [], sendsDeletes: 'none' };
+  const isOrdered = key?.every((id) => primaryKey.some((position) => output[position] === id));
+  const merges = action === 'updateIfNotNull';
   if (isOrdered && !merges) return undefined;
   // A generated key is computed only in the table, so its changes meet in one actor and all deletes go first.
   if (primaryKey.some((position) => table.columns[position].generated)) return { key: [], sendsDeletes: 'all' };
@@ -163,7 +163,7 @@ function planQuery(query: BoundQuery, options: JobOptions, sink?: SinkShape): Pl
   const { key, appendOnly } = stream;
   if (appendOnly && key !== null) {
     // A fresh row id is cheaper to store than several hidden columns, and needs no shuffle.
-    const isPlaced = hashedWithin(stream, new Set(key)) !== undefined;
+    const isPlaced = isGathered(stream, key);
     if (!key.every((id) => output.includes(id)) && (key.length > 1 || !isPlaced))
       stream = assuming(stream, { key: null });
   }
@@ -191,11 +191,11 @@ export function planSink(query: BoundQuery, options: JobOptions, sink: SinkShape
 export function planSubscription(
   relation: RelationObject,
   options: JobOptions,
-  shown = [...relation.columns.keys()],
+  shown: number[] = [...relation.columns.keys()],
 ): PlannedJob {
   const job = new Job(options);
   const scan = job.scanOf(relation);
-  const placed = placedByKey(changesOf(scan, true), job.lowering.columns);
+  const placed = placedByKey(changesOf(scan, { changesOnly: true }), job.lowering.columns);
   const columns = shown.map((position) => {
     const { name, type, hidden } = relation.columns[position];
     return { name, type, ...(hidden && { hidden }) };
@@ -211,7 +211,7 @@ export function planIndex(
 ): PlannedJob & { relation: Pick<RelationObject, 'index'> } {
   const job = new Job(options);
   const scan = job.scanOf(relation);
-  const row = new Map(scan.columns.map(ref).entries());
+  const row = new Map(scan.columns.map(refTo).entries());
   const own = [...keys, ...include];
   const exprs = own.map(({ expr }) => substitute(expr, row));
   const computed = job.lowering.compute(changesOf(scan), exprs);
@@ -247,7 +247,7 @@ export function planTable(table: RelationObject, options: JobOptions): PlannedJo
   const dml = inlet(own, () => ({ kind: 'dml' }), { appendOnly, ...(isFed && !mirrors && { distribution: null }) });
   let input = arranged(dml, idsOf(own));
   if (isFed) {
-    const source = sourceRows(table, job.scanOf(table).columns, columns, appendOnly);
+    const source = sourceRows(table, job.scanOf(table).columns, columns);
     const branches = [
       { stream: input, ids: idsOf(own) },
       { stream: source.stream, ids: idsOf(source.columns) },

@@ -1,7 +1,7 @@
-import type { Expr } from '../../plan/expr.js';
+import { type Expr, renumbered, TRUE } from '../../plan/expr.js';
 import type { JoinType } from '../../plan/node.js';
 import { unsupported } from '../../types/sql-error.js';
-import type { Join, Logical } from '../logical.js';
+import { type Join, type Logical, refTo } from '../logical.js';
 import type { Columns } from '../optimizer/columns.js';
 import {
   and,
@@ -14,9 +14,7 @@ import {
   partition,
   readsAny,
   readsOnly,
-  ref,
   references,
-  TRUE,
   test,
 } from '../optimizer/expressions.js';
 import { matchesAtMostOne } from '../optimizer/properties.js';
@@ -25,7 +23,7 @@ import { expiriesOf } from './expiry.js';
 import { comparedWith, restricted } from './filter.js';
 import { type Lowering, readsClock } from './lowering.js';
 import { assuming, exchanged, projected } from './operators.js';
-import { bindExpr, type Distribution, hashedWithin, isSingle, SINGLE, type Stream, unique } from './stream.js';
+import { type Distribution, hashedWithin, isSingle, SINGLE, type Stream, unique } from './stream.js';
 
 export function lowerJoin(lowering: Lowering, plan: Join): Stream {
   const type = plan.joinType as JoinType;
@@ -57,7 +55,7 @@ function withDistinctRight(plan: Join, columns: Columns): Join {
   const found = conjuncts(plan.condition).map((part) => comparison(part, ...sides));
   if (!found.every(isEquality)) return plan;
   const keys = found.map(({ right }) => columns.define('key', right));
-  const condition = and(found.map(({ operator, left }, i) => test(operator, left, ref(keys[i].column))));
+  const condition = and(found.map(({ operator, left }, i) => test(operator, left, refTo(keys[i].column))));
   return { ...plan, right: aggregate(plan.right, keys.length > 0 ? keys : [columns.define('found', TRUE)]), condition };
 }
 
@@ -183,7 +181,7 @@ export function joined(
         nullSafe: equalities.map(({ operator }) => operator !== '='),
         distribution: positions,
         ...(residual.length > 0 && {
-          condition: bindExpr(and(residual), (id) => (l.has(id) ? l.at(id) : width + r.at(id))),
+          condition: renumbered(and(residual), (id) => (l.has(id) ? l.at(id) : width + r.at(id))),
         }),
         output,
       };
@@ -228,5 +226,5 @@ function settleVolatile(
       'a volatile or user-defined function of both sides of an outer join or a subquery in a materialized view',
     );
   };
-  return { conditions: !lowering.isIncremental ? conditions : conditions.map(settle), streams };
+  return { conditions: lowering.isIncremental ? conditions.map(settle) : conditions, streams };
 }

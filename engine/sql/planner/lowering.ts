@@ -59,7 +59,7 @@ export abstract class Lowering {
 
   /** The clock moves under a view, and only a filter can follow it. */
   refuseClock(exprs: Expr[]): void {
-    if (this.statement.isSelect || !exprs.some(readsClock)) return;
+    if (!this.isIncremental || !exprs.some(readsClock)) return;
     throw unsupported('now() outside the WHERE, HAVING or inner-join conditions of a materialized view', {
       hint: 'For the time at which a row arrived, give its table a column with DEFAULT now().',
     });

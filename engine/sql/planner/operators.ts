@@ -10,7 +10,7 @@ import {
   layoutOf,
   type NodeSpec,
   Port,
-  refTo,
+  refIn,
   type Stream,
   type Traits,
   traitsOf,
@@ -81,7 +81,7 @@ export function projected(input: Stream, computed: Computed[]): Stream {
       if (evaluated.length === 0) return renamed;
       const kept = renamed.holding(wanted);
       const passed = kept.map((position) =>
-        refTo(input, port.layout[position].find((id) => input.columns.has(id)) as number),
+        refIn(input, port.layout[position].find((id) => input.columns.has(id)) as number),
       );
       const exprs = [...passed, ...evaluated.map(({ expr }) => expr)];
       const marked = port.holding(input.watermarks);
@@ -105,7 +105,7 @@ export function arranged(input: Stream, ids: number[]): Stream {
     inputs: [input],
     isArrangement: true,
     needs: () => ids,
-    build: ([port]) => selection(port, input, port.all(ids), true),
+    build: ([port]) => selection(port, input, port.all(ids)),
   };
 }
 
@@ -114,7 +114,7 @@ export function selection(
   port: Port,
   stream: Traits,
   positions: number[],
-  keyMatters: boolean,
+  { keyMatters = true }: { keyMatters?: boolean } = {},
 ): ReturnType<Stream['build']> {
   const { types, key: builtKey } = port.built.node;
   const key = stream.key?.every((id) => port.has(id)) ? unique(port.all(stream.key)) : null;

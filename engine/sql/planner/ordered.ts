@@ -18,8 +18,7 @@ import { restricted } from './filter.js';
 import { lowerScan } from './inlets.js';
 import { type Computation, type Lowering, windowColumnOf } from './lowering.js';
 import { assuming, extending, gathered, placedByKey } from './operators.js';
-
-import { type Port, refTo, type Stream, unique } from './stream.js';
+import { type Port, refIn, type Stream, unique } from './stream.js';
 
 /** By column id. A column that comes again orders nothing. */
 export function orderOf(keys: SortKey[], { idOf }: Computation): ColumnOrder[] {
@@ -27,7 +26,7 @@ export function orderOf(keys: SortKey[], { idOf }: Computation): ColumnOrder[] {
   return order.filter(({ column }, i) => order.findIndex((other) => other.column === column) === i);
 }
 
-export function bindOrder(order: ColumnOrder[], port: Port): ColumnOrder[] {
+function bindOrder(order: ColumnOrder[], port: Port): ColumnOrder[] {
   return order.map((key) => ({ ...key, column: port.at(key.column) }));
 }
 
@@ -114,7 +113,7 @@ export function lowerWindow(lowering: Lowering, plan: Window): Stream {
   const closes =
     lowering.statement.emitOnWindowClose && leading?.descending === false && stream.watermarks.includes(leading.column);
   if (closes) stream = sorted(lowering, stream, leading.column);
-  const stored = (expr: Expr): Expr => (isLeaf(expr) ? expr : refTo(stream, computed.idOf(expr)));
+  const stored = (expr: Expr): Expr => (isLeaf(expr) ? expr : refIn(stream, computed.idOf(expr)));
   const calls = plan.calls.map(({ call }) => mapCall(call, stored));
   const reads = [
     ...partitionBy,

@@ -7,7 +7,7 @@ import { isVolatile, references } from '../optimizer/expressions.js';
 import { idsOf } from '../optimizer/tree.js';
 import type { Lowering } from './lowering.js';
 import { assuming, exchanged, extending, projected, selection } from './operators.js';
-import { columnMap, isSingle, layoutOf, refTo, SINGLE, type Stream, typeOf } from './stream.js';
+import { columnMap, isSingle, layoutOf, refIn, SINGLE, type Stream, typeOf } from './stream.js';
 
 export function lowerProjectSet(lowering: Lowering, plan: ProjectSet): Stream {
   const exprs = plan.computed.map(({ expr }) => expr);
@@ -17,7 +17,7 @@ export function lowerProjectSet(lowering: Lowering, plan: ProjectSet): Stream {
     ? []
     : exprs.flatMap((expr) => ('args' in expr ? expr.args.filter(isVolatile) : []));
   const { stream, idOf } = lowering.compute(input, volatile);
-  const settle = (arg: Expr): Expr => (volatile.includes(arg) ? refTo(stream, idOf(arg)) : arg);
+  const settle = (arg: Expr): Expr => (volatile.includes(arg) ? refIn(stream, idOf(arg)) : arg);
   const calls = exprs.map((expr) => ('args' in expr ? { ...expr, args: expr.args.map(settle) } : expr));
   return extending(
     stream,
@@ -79,7 +79,7 @@ export function lowerUnion(lowering: Lowering, plan: SetOperation): Stream {
   });
   const tagged = keyed.map(({ stream, ids, filled }, branch): UnionInput => {
     const values = slots.map((slot) =>
-      filled.has(slot) ? refTo(stream, filled.get(slot) as number) : constant(null, slot.type),
+      filled.has(slot) ? refIn(stream, filled.get(slot) as number) : constant(null, slot.type),
     );
     const key = [constant(String(branch), INT4), ...values].map((expr) => columns.define('key', expr));
     return { stream: projected(stream, key), ids: [...ids, ...key.map(({ column }) => column.id)] };
@@ -97,7 +97,7 @@ export function united(branches: UnionInput[], columns: LogicalColumn[], key: nu
     ({ stream, ids }): Stream => ({
       ...assuming(stream, {}),
       isArrangement: true,
-      build: ([port]) => selection(port, stream, port.all(positions.map((i) => ids[i])), false),
+      build: ([port]) => selection(port, stream, port.all(positions.map((i) => ids[i])), { keyMatters: false }),
     }),
   );
   return {

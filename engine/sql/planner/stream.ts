@@ -1,4 +1,4 @@
-import { columnRef, type Expr, rewriteExpr } from '../../plan/expr.js';
+import { columnRef, type Expr, renumbered } from '../../plan/expr.js';
 import type { NodeBase, PlanNode } from '../../plan/node.js';
 import type { DataType } from '../../types/data-type.js';
 import type { Ids } from '../optimizer/expressions.js';
@@ -85,12 +85,8 @@ export class Port {
   }
 
   bind(expr: Expr): Expr {
-    return bindExpr(expr, (id) => this.at(id));
+    return renumbered(expr, (id) => this.at(id));
   }
-}
-
-export function bindExpr(expr: Expr, positionOf: (id: number) => number): Expr {
-  return rewriteExpr(expr, (part) => (part.kind === 'column' ? columnRef(positionOf(part.index), part.type) : part));
 }
 
 export function unique<T>(items: readonly T[]): T[] {
@@ -109,7 +105,7 @@ export function typeOf(stream: Traits, id: number): DataType {
   return stream.columns.get(id) as DataType;
 }
 
-export function refTo(stream: Traits, id: number): Expr {
+export function refIn(stream: Traits, id: number): Expr {
   return columnRef(id, typeOf(stream, id));
 }
 

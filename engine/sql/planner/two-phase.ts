@@ -1,8 +1,8 @@
 import { splitAggregate } from '../../expr/aggregates/index.js';
 import type { AggregateCall } from '../../plan/expr.js';
-import type { Aggregate, LogicalColumn } from '../logical.js';
+import { type Aggregate, type LogicalColumn, refTo } from '../logical.js';
 import type { Columns } from '../optimizer/columns.js';
-import { countAll, ref } from '../optimizer/expressions.js';
+import { countAll } from '../optimizer/expressions.js';
 
 /** Aggregate calls, taken apart. */
 export interface Phases {
@@ -25,7 +25,7 @@ export function splitCalls(calls: Aggregate['calls'], appendOnly: boolean, colum
   for (const { column, call } of calls) {
     const phases = splitAggregate(call, appendOnly);
     if (!phases) return undefined;
-    final.push({ column, call: phases.final(phases.partial.map(columnFor).map(ref)) });
+    final.push({ column, call: phases.final(phases.partial.map(columnFor).map(refTo)) });
   }
   const rowCount = appendOnly ? undefined : columnFor(countAll()).id;
   return { partial: [...partial.values()], final, rowCount };

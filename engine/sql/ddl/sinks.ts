@@ -1,91 +1,20 @@
-import { unusedName } from './names.js';
 import { checkDirectory } from '../../connectors/files/root.js';
 import { checkConnector } from '../../connectors/index.js';
 import { choice, flag, type OptionsOf, readOptions } from '../../connectors/options.js';
 import { requireAppendOnly } from '../../connectors/sink-mode.js';
-import { volatilityOf } from '../../expr/resolve.js';
 import type { RelationObject } from '../../plan/catalog.js';
-import { columnRef, rewriteExpr } from '../../plan/expr.js';
-import { SqlError, unsupported } from '../../types/sql-error.js';
-import { sortKey } from '../binder/aggregates.js';
+import { rewriteExpr } from '../../plan/expr.js';
+import { SqlError } from '../../types/sql-error.js';
 import { assignTo } from '../binder/coercion.js';
-import { columnNameOf, UNNAMED } from '../binder/column-names.js';
 import { requireRelation } from '../binder/lookup.js';
-import { kindName, requireOwnership, requirePrivilege } from '../binder/privileges.js';
-import { refTo } from '../binder/scope.js';
+import { requirePrivilege } from '../binder/privileges.js';
 import { generatedColumn, positionsOf, requireWritable, rowBuilder, suppliedPositions } from '../binder/targets.js';
-import type { BoundQuery } from '../logical.js';
-import { at, atToken, required } from '../parser/ast.js';
-import type { CreateIndex, CreateSink, DdlStatement, ObjectName } from '../parser/index.js';
-import { type JobOptions, type PlannedJob, planIndex, planSink, planSubscription } from '../planner/index.js';
+import { type BoundQuery, refTo } from '../logical.js';
+import type { CreateSink } from '../parser/index.js';
+import { type JobOptions, type PlannedJob, planSink } from '../planner/index.js';
 import { type Draft, fieldsOf } from './draft.js';
 import { Options, redacted } from './options.js';
-import { bindOver } from './tables.js';
 import { bindStoredQuery, reaches } from './views.js';
-
-// Indexes, sinks and subscriptions.
-
-function storedRelation(name: ObjectName, draft: Draft): RelationObject {
-  const relation = requireRelation(name, draft.context);
-  if (relation.kind !== 'table' && relation.kind !== 'materializedView') {
-    throw new SqlError(
-      '42809',
-      `${kindName(relation.kind)} "${relation.name}" is not a table or a materialized view`,
-      atToken(name),
-    );
-  }
-  if (relation.creating) throw new SqlError('55000', `"${relation.name}" is still being created`, atToken(name));
-  return relation;
-}
-
-export async function createIndex(syntax: CreateIndex, text: string, draft: Draft): Promise<void> {
-  const on = storedRelation(syntax.on, draft);
-  requireOwnership(draft.context, on);
-  // The index would keep the rows that its table has lost.
-  if (on.retentionSeconds) throw unsupported('an index on a table with retention_seconds', atToken(syntax.on));
-  const used = { ...on, dependencies: [on.id] };
-  const names = new Set<string>();
-  const keys = syntax.keys.map((key) => {
-    const node = required(key.node);
-    const expr = bindOver(used, node, 'an index expression', draft);
-    if (volatilityOf(expr) !== 'immutable')
-      throw new SqlError('42P17', 'functions in index expression must be marked IMMUTABLE', at(node));
-    const isTaken = (name: string): boolean =>
-      names.has(name) || (expr.kind !== 'column' && on.columns.some((column) => column.name === name));
-    const name = unusedName(columnNameOf(node).replace(UNNAMED, 'expr'), '', isTaken);
-    names.add(name);
-    return { ...sortKey(key, expr), name };
-  });
-  for (const [i, node] of syntax.distributedBy.entries()) {
-    if (JSON.stringify(bindOver(used, node, 'an index expression', draft)) === JSON.stringify(keys[i]?.expr)) continue;
-    throw new SqlError('42P16', "DISTRIBUTED BY must be a prefix of the index's keys", at(node));
-  }
-  const included = syntax.include
-    ? positionsOf(on, syntax.include)
-    : on.columns.flatMap(({ hidden }, i) => (hidden ? [] : [i]));
-  const include = included
-    .map((i) => ({ name: on.columns[i].name, expr: columnRef(i, on.columns[i].type) }))
-    .filter(({ name }) => !names.has(name));
-  const isTaken = (name: string): boolean => draft.catalog.named('relation', on.parentId, name).length > 0;
-  const name = syntax.name ?? { name: unusedName([on.name, ...names].join('_'), '_idx', isTaken) };
-  const base = await draft.claim('relation', { name, ifNotExists: syntax.ifNotExists }, on.parentId);
-  if (!base) return;
-  const job = planIndex(
-    on,
-    { keys, include, distributedBy: syntax.distributedBy.length || undefined },
-    { jobId: base.id, timeZone: draft.context.timeZone },
-  );
-  draft.put({
-    ...base,
-    ...fieldsOf(job),
-    kind: 'index',
-    ownerId: on.ownerId,
-    definition: text,
-    primaryKey: [],
-    dependencies: used.dependencies,
-  });
-  draft.start(base.id, job);
-}
 
 /** Makes a query give whole rows of a table. */
 function intoRows(query: BoundQuery, table: RelationObject, into: NonNullable<CreateSink['into']>): BoundQuery {
@@ -196,31 +125,4 @@ export async function createSink(syntax: CreateSink, text: string, draft: Draft)
     dependencies: [...new Set([...query.dependencies, ...options.dependencies, ...(target ? [target.id] : [])])],
   });
   draft.start(base.id, job, order);
-}
-
-export async function createSubscription(
-  syntax: DdlStatement & { kind: 'createSubscription' },
-  text: string,
-  draft: Draft,
-): Promise<void> {
-  const base = await draft.claim('relation', syntax);
-  if (!base) return;
-  const from = storedRelation(syntax.from, draft);
-  requirePrivilege(draft.context, from, 'SELECT');
-  const options = new Options(syntax.options, draft.context);
-  const retentionSeconds = options.seconds('retention');
-  options.requireNoMore();
-  if (retentionSeconds === undefined)
-    throw unsupported('a subscription without a retention', { hint: "Add WITH (retention = '1h')." });
-  const job = planSubscription(from, { jobId: base.id, timeZone: draft.context.timeZone });
-  draft.put({
-    ...base,
-    ...fieldsOf(job),
-    kind: 'subscription',
-    definition: text,
-    primaryKey: [],
-    dependencies: [from.id],
-    retentionSeconds,
-  });
-  draft.start(base.id, job);
 }
