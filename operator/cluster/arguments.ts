@@ -1,4 +1,5 @@
 /** The command lines of the engine's processes, as far as they follow from the spec on either platform. */
+import { posix } from 'node:path';
 import type { StreamingCluster } from '../../crds/resources.js';
 import { fromQuantity, toMilliseconds } from '../../crds/units.js';
 
@@ -12,13 +13,15 @@ export interface Bucket {
 
 export function bucketOf({ metadata, spec }: StreamingCluster): Bucket | undefined {
   const { s3 } = spec.storage;
-  const prefix = s3?.prefix?.replace(/^\/+|\/+$/g, '') || `${metadata.namespace}/${metadata.name}`;
+  // Spelled as the store will spell it, so that emptying the bucket finds the same objects.
+  const prefix = posix.resolve('/', s3?.prefix ?? '').slice(1) || `${metadata.namespace}/${metadata.name}`;
   return s3 && { ...s3, prefix };
 }
 
 function storeUrl({ bucket, prefix, endpoint, region }: Bucket): string {
   const query = new URLSearchParams({ ...(endpoint && { endpoint }), ...(region && { region }) }).toString();
-  return `s3://${bucket}/${prefix}${query && `?${query}`}`;
+  const path = prefix.split('/').map(encodeURIComponent).join('/');
+  return `s3://${bucket}/${path}${query && `?${query}`}`;
 }
 
 /** The Secret whose keys become the pods' AWS_* environment. */
