@@ -46,8 +46,9 @@ export function addOperatorCommands(program: Command): void {
     .action(async (paths: string[]) => {
       const { validateManifests } = await import('../operator/local/validate.js');
       const { checkStatements } = await import('../engine/sql/offline.js');
-      const { checked, problems } = await validateManifests(paths, checkStatements);
-      console.log(problems.map(printable).join('\n') || `${checked} valid`);
+      const { count, problems } = await validateManifests(paths, checkStatements);
+      if (problems.length > 0) console.log(problems.map(printable).join('\n'));
+      else console.log(count === 1 ? '1 manifest is valid' : `${count} manifests are valid`);
       process.exitCode = problems.length > 0 ? 1 : 0;
     });
 

@@ -20,6 +20,7 @@ import {
   identifier,
   keyRef,
   list,
+  MEMORY_PATTERN,
   object,
   optional,
   rules,
@@ -57,7 +58,7 @@ const spec = object(
     timeout: optional(duration('The time for one call, from 10ms to 4s. By default 1s. Not for sql.')),
     memoryLimit: optional(
       word('The memory of its sandbox, from 16Mi to 1Gi. By default 64Mi. Not for sql.', {
-        pattern: '^[0-9]{1,4}[MG]i$',
+        pattern: MEMORY_PATTERN,
       }),
     ),
     deletionPolicy: deletionPolicy('What becomes of the function when this resource is deleted.', {

@@ -62,6 +62,7 @@ export function intOrString(description: string, more: Keywords = {}): TUnsafe<n
 }
 
 export const DURATION_PATTERN = '^([0-9]{1,9}(ms|s|m|h))+$';
+export const MEMORY_PATTERN = '^[0-9]{1,4}[MG]i$';
 export const QUANTITY_PATTERN = '^([0-9]+(\\.[0-9]*)?|\\.[0-9]+)([KMGTPE]i|[mkMGTPE]|[eE][0-9]+)?$';
 
 export function duration(description: string, more: Keywords = {}): TString {

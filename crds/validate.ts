@@ -5,7 +5,7 @@ import { didYouMean } from '../engine/types/suggest.js';
 import { type Schema, schemaOf } from './definitions.js';
 import { type FieldPath, formatPath } from './field-path.js';
 import type { Kind } from './resources.js';
-import { DURATION_PATTERN, QUANTITY_PATTERN } from './schema.js';
+import { DURATION_PATTERN, MEMORY_PATTERN, QUANTITY_PATTERN } from './schema.js';
 
 export interface Violation {
   path: FieldPath;
@@ -18,6 +18,7 @@ const NAME_PATTERN = '^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\\.[a-z0-9]([-a-z0-9]*[a-z0
 const PATTERN_NAMES = new Map([
   [DURATION_PATTERN, 'a duration such as 250ms, 30s or 5m'],
   [QUANTITY_PATTERN, 'a quantity such as 500m or 2Gi'],
+  [MEMORY_PATTERN, 'a size such as 64Mi or 1Gi'],
   [NAME_PATTERN, 'lower-case letters, digits, "-" and "."'],
 ]);
 const TYPE_NAMES = new Map([
@@ -108,7 +109,10 @@ function describe(error: ErrorObject): Violation {
       return { path, message: `${field} must be one of ${params.allowedValues.join(', ')}${hint}` };
     }
     case 'pattern':
-      return { path, message: `${field} must be ${PATTERN_NAMES.get(params.pattern)}` };
+      return {
+        path,
+        message: `${field} must be ${PATTERN_NAMES.get(params.pattern) ?? `of the form ${params.pattern}`}`,
+      };
     case 'minLength':
     case 'minItems':
       return { path, message: `${field} must not be empty` };

@@ -4,10 +4,9 @@ import { dirname, join, resolve, sep } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { API_VERSION, type Kind, type OfKind, type Resource } from '../../crds/resources.js';
 import { validate } from '../../crds/validate.js';
-import { digest } from '../digest.js';
 import { type Data, FINALIZER, formatKey, hasFinalizer, keyOf, type ResourceKey, type Resources } from '../platform.js';
 import { timestamp } from '../status.js';
-import { type Manifest, type Problem, parseSources, readSources, type Sources } from './manifests.js';
+import { dataOf, type Manifest, type Problem, parseSources, readSources, type Sources } from './manifests.js';
 
 const POLL_MS = 200;
 /** An editor may save in several writes, and each may be valid YAML. So a resource must stay away this long to be deleted. */
@@ -210,15 +209,4 @@ export class Folder implements Resources {
 
 function withMetadata(resource: Resource, fields: Partial<Resource['metadata']>): Resource {
   return { ...resource, metadata: { ...resource.metadata, ...fields } };
-}
-
-export function dataOf(object: Manifest['object']): Data {
-  const isSecret = object.kind === 'Secret';
-  const read = (field: string, encoding: BufferEncoding): [string, Buffer][] =>
-    Object.entries(object[field] ?? {}).map(([key, value]) => [key, Buffer.from(String(value), encoding)]);
-  const values = new Map([
-    ...read(isSecret ? 'data' : 'binaryData', 'base64'),
-    ...read(isSecret ? 'stringData' : 'data', 'utf8'),
-  ]);
-  return { version: digest(...values), values };
 }

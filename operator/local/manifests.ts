@@ -14,10 +14,12 @@ import {
 import { validate } from '../../crds/validate.js';
 import { messageOf } from '../../engine/types/sql-error.js';
 import { didYouMean } from '../../engine/types/suggest.js';
+import { digest } from '../digest.js';
+import type { Data } from '../platform.js';
 import { decode, NOT_DECODABLE } from './text.js';
 
 const MAX_FILE_BYTES = 16 << 20;
-const MANIFEST_FILE = /\.(ya?ml|json)$/i;
+const MANIFEST_FILE = /\.ya?ml$/i;
 /** Stands for a character that could not be decoded. Unicode assigns it to no text. */
 const UNREADABLE = '\uFDD0';
 
@@ -64,7 +66,7 @@ export function readSources(paths: string[], skipped?: string): Sources {
           .map(({ name }) => name)
           .filter((name) => !name.startsWith('.') && name !== 'node_modules');
         for (const name of names.sort()) visit(join(path, name), false);
-      } else if (isNamed || /\.ya?ml$/i.test(path)) {
+      } else if (isNamed || MANIFEST_FILE.test(path)) {
         if (stats.size > MAX_FILE_BYTES) throw new Error(`the file is over the limit of ${MAX_FILE_BYTES >> 20} MiB`);
         sources.set(path, textOf(readFileSync(path)));
       }
@@ -191,4 +193,16 @@ function* readObject(file: string, value: unknown, locate: Manifest['lineOf']): 
     object.metadata.namespace ??= 'default';
     yield { file, object, lineOf: locate };
   }
+}
+
+/** The contents of a Secret or a ConfigMap. */
+export function dataOf(object: Manifest['object']): Data {
+  const isSecret = object.kind === 'Secret';
+  const read = (field: string, encoding: BufferEncoding): [string, Buffer][] =>
+    Object.entries(object[field] ?? {}).map(([key, value]) => [key, Buffer.from(String(value), encoding)]);
+  const values = new Map([
+    ...read(isSecret ? 'data' : 'binaryData', 'base64'),
+    ...read(isSecret ? 'stringData' : 'data', 'utf8'),
+  ]);
+  return { version: digest(...values), values };
 }

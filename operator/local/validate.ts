@@ -1,13 +1,22 @@
 import { dirname, resolve } from 'node:path';
-import { type SqlResource, sqlNameOf } from '../../crds/resources.js';
+import { type SqlResource, type StreamingCluster, sqlNameOf } from '../../crds/resources.js';
 import { quoteIdentifier } from '../../engine/client/quote.js';
 import { loadParser } from '../../engine/sql/parser/index.js';
+import { messageOf } from '../../engine/types/sql-error.js';
 import { didYouMean } from '../../engine/types/suggest.js';
+import { nextRun } from '../cluster/backups.js';
 import { define } from '../sql/define.js';
 import { type Definition, Refusal } from '../sql/definition.js';
 import { refusalFor, type SqlFailure } from '../sql/fragments.js';
-import { dataOf } from './folder.js';
-import { formatProblem, type Manifest, type Problem, parseSources, readSources, type Sources } from './manifests.js';
+import {
+  dataOf,
+  formatProblem,
+  type Manifest,
+  type Problem,
+  parseSources,
+  readSources,
+  type Sources,
+} from './manifests.js';
 
 /** Binds statements in turn against an empty catalog, and gives the error of each. */
 export type Checker = (statements: { sql: string; searchPath: string[] }[]) => Promise<(SqlFailure | undefined)[]>;
@@ -23,10 +32,10 @@ interface Item {
 export async function validateManifests(
   paths: string[],
   check: Checker,
-): Promise<{ checked: string; problems: string[] }> {
+): Promise<{ count: number; problems: string[] }> {
   const { count, problems } = await validateSources(readSources(paths), check);
   if (count + problems.length === 0) problems.push({ file: paths[0], line: 1, message: 'found no manifest of Weir' });
-  return { checked: `${count} manifest${count === 1 ? ' is' : 's are'}`, problems: problems.map(formatProblem) };
+  return { count, problems: problems.map(formatProblem) };
 }
 
 export async function validateSources(
@@ -35,18 +44,18 @@ export async function validateSources(
 ): Promise<{ count: number; problems: Problem[] }> {
   const { manifests, problems } = parseSources(sources);
   await loadParser();
-  const clusters = manifests
-    .filter(({ object }) => object.kind === 'StreamingCluster')
-    .map(({ object }) => object.metadata);
+  const clusterManifests = manifests.filter(({ object }) => object.kind === 'StreamingCluster');
+  const clusters = clusterManifests.map(({ object }) => object.metadata);
   const byCluster = new Map<string, Item[]>();
   // A cluster that is itself invalid has been reported, and is not also missing.
   const knowsClusters = problems.length === 0;
   const unloaded = problems.map(({ sqlName }) => sqlName);
+  problems.push(...clusterManifests.flatMap(checkSchedule));
   for (const manifest of manifests) {
     if (['StreamingCluster', 'Secret', 'ConfigMap'].includes(manifest.object.kind)) continue;
     const resource = manifest.object as unknown as SqlResource;
     const { namespace } = resource.metadata;
-    const { clusterRef, schema = 'public' } = resource.spec;
+    const { clusterRef, schema } = resource.spec;
     const names = clusters.filter((cluster) => cluster.namespace === namespace).map(({ name }) => name);
     if (knowsClusters && !names.includes(clusterRef.name)) {
       const message = `there is no StreamingCluster "${clusterRef.name}"${didYouMean(clusterRef.name, names)}`;
@@ -66,6 +75,16 @@ export async function validateSources(
   for (const items of byCluster.values()) problems.push(...(await bind(items, unloaded, check)));
   problems.sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line);
   return { count: manifests.length, problems };
+}
+
+function checkSchedule({ file, object, lineOf }: Manifest): Problem[] {
+  const schedule = (object.spec as StreamingCluster['spec']).backup?.schedule;
+  try {
+    if (schedule) nextRun(schedule, new Date());
+    return [];
+  } catch (error) {
+    return [{ file, line: lineOf(['spec', 'backup', 'schedule']), message: messageOf(error) }];
+  }
 }
 
 function codeOf({ spec, metadata }: SqlResource, manifests: Manifest[]): Buffer | undefined {
