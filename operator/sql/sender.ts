@@ -56,8 +56,7 @@ export class Sender {
     const dependents = catalog.dependentsOf(object).map(displayName);
     if (dependents.length)
       throw new Wait('InUse', `cannot drop ${displayName(object)} while it is used by ${listed(dependents)}`);
-    const aggregate = this.resource.kind === 'StreamFunction' && this.resource.spec.aggregate;
-    const noun = aggregate ? 'AGGREGATE' : object.type.toUpperCase();
+    const noun = (await this.isAggregate(object)) ? 'AGGREGATE' : object.type.toUpperCase();
     await this.run(`DROP ${noun} IF EXISTS ${quoteQualified(object.schema, object.name)}`);
   }
 
@@ -93,6 +92,15 @@ export class Sender {
       if (!this.secretValues.has(name))
         await this.run(`DROP SECRET IF EXISTS ${quoteQualified(this.resource.spec.schema, name)}`);
     }
+  }
+
+  /** By the catalog, since the spec may have been edited to say otherwise. */
+  private async isAggregate({ id, type }: CatalogObject): Promise<boolean> {
+    if (type !== 'function') return false;
+    const [row] = await this.link.sql.query<{ type: string }>(
+      `SELECT type FROM rw_catalog.rw_functions WHERE id = ${id}`,
+    );
+    return row?.type.toLowerCase() === 'aggregate';
   }
 
   private storedSecrets({ secrets }: Catalog): string[] {

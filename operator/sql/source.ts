@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { StreamSource } from '../../crds/resources.js';
 import type { Column, SourceSpec } from '../../crds/source.js';
 import { quoteIdentifier, quoteLiteral } from '../../engine/client/quote.js';
@@ -94,7 +95,7 @@ export function defineSource(source: StreamSource, context: DefinitionContext): 
     const removed = present.filter(({ name }) => !columns.some((column) => column.name === name));
     if (removed.length) return `removing column ${listed(removed.map(({ name }) => name))}`;
     const key = present.filter((column) => column.is_primary_key).map(({ name }) => name);
-    if (type === 'table' && listed(key) !== listed(primaryKey)) return 'changing primaryKey';
+    if (type === 'table' && !isDeepStrictEqual(key.toSorted(), primaryKey.toSorted())) return 'changing primaryKey';
     if (!applied?.fixed || applied.fixed.every((part) => fixed.has(part))) return undefined;
     const added = columns.filter((column) => !present.some(({ name }) => name === column.name)).map(columnDigest);
     const altered = [...fixed]
