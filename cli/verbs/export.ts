@@ -9,10 +9,11 @@ export function exportObjects(site: Site, flags: CommonFlags & { unmanaged?: boo
   return withSql(site, flags, async (sql, deployment) => {
     const names = (await site.resources()).map(({ metadata }) => metadata.name);
     const { exported, leftOut } = await exportManifests(sql, deployment, names, checkStatements);
-    const items = exported.filter(({ isNew }) => isNew || !flags.unmanaged).map(({ manifest }) => manifest);
+    const shown = exported.filter(({ isNew }) => isNew || !flags.unmanaged);
+    const items = shown.map(({ manifest }) => manifest);
     if (flags.output === 'json') await print(json({ apiVersion: 'v1', kind: 'List', items }));
     else await print(items.map((manifest) => `---\n${toYaml(manifest).slice(0, -1)}`));
-    for (const { title, notes } of exported) for (const note of notes) warn(`${title}: ${note}`);
+    for (const { title, notes } of shown) for (const note of notes) warn(`${title}: ${note}`);
     for (const [title, reason] of leftOut) warn(`${title} is left out: ${reason}`);
   });
 }

@@ -8,7 +8,7 @@ export interface Remarks {
   /** The Secret that is to hold its credentials, which cannot be read back, and the keys that it needs. */
   secret: { name: string; keys: string[] };
   /** What the object has and a manifest cannot say. */
-  omitted: string[];
+  omitted: Set<string>;
 }
 
 /** The object cannot be written as a manifest at all. */
@@ -44,10 +44,20 @@ class Options {
     return text === undefined ? undefined : Number(text);
   }
 
+  flag(name: string): boolean | undefined {
+    const text = this.text(name);
+    return text === undefined ? undefined : /^(true|on|yes|1)$/i.test(text);
+  }
+
   secret(key: string): { name: string; key: string } | undefined {
     if (!this.rest.delete(key)) return undefined;
     this.remarks.secret.keys.push(key);
     return { name: this.remarks.secret.name, key };
+  }
+
+  /** For a value that its field cannot hold, and that goes with the extras. */
+  putBack(name: string, value: string): void {
+    this.rest.set(name, value);
   }
 
   /** All that has no field of its own. */
@@ -65,15 +75,28 @@ class Options {
     return { options: take((name) => this.text(name)), secretOptions: take((name) => this.secret(name)) };
   }
 
-  omit(...names: string[]): void {
-    for (const name of names.length > 0 ? names : [...this.rest.keys()]) {
-      if (this.rest.delete(name)) this.remarks.omitted.push(`option ${name}`);
-    }
+  omit(name: string): void {
+    if (this.rest.delete(name)) this.remarks.omitted.add(`option ${name}`);
+  }
+
+  omitRest(): void {
+    for (const name of this.rest.keys()) this.omit(name);
   }
 }
 
 function kafkaConnection(options: Options): Fields {
   return { brokers: options.text('properties.bootstrap.server'), topic: options.text('topic') };
+}
+
+/** SQL also takes RisingWave's spellings, which a manifest does not. */
+const SSL_MODES: Record<string, string> = { disabled: 'disable', preferred: 'prefer', required: 'require' };
+
+function postgresSecurity(options: Options, modeOption: string): Fields {
+  const mode = options.word(modeOption);
+  return {
+    passwordSecretRef: options.secret('password'),
+    sslMode: mode && (SSL_MODES[mode] ?? mode),
+  };
 }
 
 function bucket(options: Options, prefix?: string): Fields {
@@ -84,10 +107,7 @@ function bucket(options: Options, prefix?: string): Fields {
 /** These may stand in the WITH clause or after ENCODE. */
 function fileFields(options: Options, encoding: Options): Fields {
   const text = (name: string): string | undefined => encoding.text(name) ?? options.text(name);
-  const flag = (name: string): boolean | undefined => {
-    const value = text(name);
-    return value === undefined ? undefined : /^(t|y|on|1)/i.test(value);
-  };
+  const flag = (name: string): boolean | undefined => encoding.flag(name) ?? options.flag(name);
   const withoutHeader = flag('without_header');
   const csv = {
     delimiter: text('delimiter'),
@@ -105,13 +125,19 @@ function fileFields(options: Options, encoding: Options): Fields {
   };
 }
 
+const NEXMARK_GAP = 'nexmark.min.event.gap.in.ns';
+
 function nexmarkFields(options: Options, remarks: Remarks): Fields {
-  if (options.word('nexmark.use.real.time') !== 'true') remarks.omitted.push('that it is not paced in real time');
+  if (!options.flag('nexmark.use.real.time')) remarks.omitted.add('that it is not paced in real time');
+  const gap = options.number(NEXMARK_GAP) ?? 100_000;
+  const rate = Math.round(1e9 / gap);
+  const isWholeRate = gap > 0 && Math.round(1e9 / rate) === gap;
+  if (!isWholeRate) options.putBack(NEXMARK_GAP, String(gap));
   return {
     table: options.word('nexmark.table.type'),
     splits: options.number('nexmark.split.num'),
     events: options.number('nexmark.event.num'),
-    eventsPerSecond: Math.round(1e9 / Math.max(1, options.number('nexmark.min.event.gap.in.ns') ?? 100_000)),
+    eventsPerSecond: isWholeRate ? rate : undefined,
   };
 }
 
@@ -148,8 +174,7 @@ function sourceFields(
           schema: options.text('schema.name'),
           table: options.text('table.name'),
           username: options.text('username'),
-          passwordSecretRef: options.secret('password'),
-          sslMode: options.word('ssl.mode'),
+          ...postgresSecurity(options, 'ssl.mode'),
           slot: options.text('slot.name'),
           publication: options.text('publication.name'),
         },
@@ -167,11 +192,11 @@ function sourceFields(
 export function exportSourceConnector(table: CreateTable, remarks: Remarks): Fields | undefined {
   const [options, encoding] = [new Options(table.options, remarks), new Options(table.format?.options ?? [], remarks)];
   if (!table.options.some(({ name }) => name === 'connector')) {
-    options.omit();
+    options.omitRest();
     return undefined;
   }
   const fields = sourceFields(table, options, encoding, remarks);
-  encoding.omit();
+  encoding.omitRest();
   return { ...fields, onError: options.word('on_error'), ...options.extras() };
 }
 
@@ -190,8 +215,7 @@ function sinkFields({ into, format }: CreateSink, options: Options): Fields {
           schema: options.text('schema'),
           table: options.text('table'),
           username: options.text('user'),
-          passwordSecretRef: options.secret('password'),
-          sslMode: options.word('ssl_mode'),
+          ...postgresSecurity(options, 'ssl_mode'),
         },
       };
     case 'fs':
@@ -206,14 +230,14 @@ function sinkFields({ into, format }: CreateSink, options: Options): Fields {
 /** The fields of a sink's spec that come from its options. */
 export function exportSinkOptions(sink: CreateSink, remarks: Remarks): Fields {
   const [options, encoding] = [new Options(sink.options, remarks), new Options(sink.format?.options ?? [], remarks)];
-  const forced = [options, encoding].map((each) => each.word('force_append_only'));
+  const isForced = [options, encoding].map((each) => each.flag('force_append_only')).includes(true);
+  // A manifest has no type: with a key, and unless it is forced to append, it upserts.
+  if (options.word('type') === 'append-only' && !isForced) options.omit('primary_key');
   const key = options.text('primary_key');
-  // It follows from the two above.
-  options.text('type');
-  encoding.omit();
+  encoding.omitRest();
   return {
     primaryKey: key?.split(',').map((column) => column.trim()),
-    forceAppendOnly: forced.includes('true') || undefined,
+    forceAppendOnly: isForced || undefined,
     connector: { ...sinkFields(sink, options), ...options.extras() },
   };
 }

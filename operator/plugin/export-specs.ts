@@ -28,7 +28,10 @@ export interface SqlObject {
   definition: string | null;
 }
 
-const WATERMARK = /^(?:"(?:[^"]|"")+"|[^\s"-]+)(?:\s*-\s*interval\s*'([^']+)'(?:\s+(\w+))?)?$/i;
+export const NO_KIND = 'no kind of resource stands for it';
+
+/** A column, and perhaps an interval that is taken from it. */
+const WATERMARK = /^(?:"((?:[^"]|"")+)"|([^\s"-]+))(?:\s*-\s*interval\s*'([^']+)'(?:\s+(\w+))?)?$/i;
 
 export async function exportSpec(
   sql: Client,
@@ -36,6 +39,10 @@ export async function exportSpec(
   remarks: Remarks,
 ): Promise<[kind: SqlResource['kind'], spec: Fields]> {
   const statement = await statementOf(sql, object);
+  // A limit that came from ALTER, or from a setting of the session, is not in the definition.
+  const limits =
+    'SELECT lower(node_name) AS name FROM rw_catalog.rw_rate_limit WHERE table_id = $1 AND rate_limit >= 0';
+  for (const { name } of (await sql.query(limits, [object.id])).rows) remarks.omitted.add(`option ${name}_rate_limit`);
   switch (statement.kind) {
     case 'createTable':
     case 'createSource':
@@ -47,7 +54,7 @@ export async function exportSpec(
     case 'createFunction':
       return ['StreamFunction', await functionSpec(sql, object, statement, remarks)];
     default:
-      throw new Inexpressible('no kind of resource stands for it');
+      throw new Inexpressible(NO_KIND);
   }
 }
 
@@ -65,9 +72,21 @@ async function asAltered<S extends CreateTable | CreateSink>(sql: Client, { id }
   return { ...statement, options: [...statement.options, ...present] };
 }
 
-/** Columns come from the catalog: the definition does not follow ALTER TABLE. */
+function watermarkOf({ watermarks: [watermark] }: CreateTable, remarks: Remarks): Fields | undefined {
+  if (!watermark) return undefined;
+  const column = watermark.column.name;
+  const [, quoted, bare, ...interval] = WATERMARK.exec(watermark.expr.text.trim()) ?? [];
+  if ((quoted?.replaceAll('""', '"') ?? bare?.toLowerCase()) === column)
+    return { column, delay: interval.filter(Boolean).join(' ') || '0 seconds' };
+  remarks.omitted.add('its watermark');
+  return undefined;
+}
+
+/** Columns and checks come from the catalog: the definition does not follow ALTER TABLE. */
 async function sourceSpec(sql: Client, object: SqlObject, table: CreateTable, remarks: Remarks): Promise<Fields> {
   if (table.upstream) throw new Inexpressible('a manifest cannot read through a shared source');
+  if (table.kind === 'createSource' && table.columns.length === 0)
+    throw new Inexpressible('a manifest cannot stand for a shared source, or for any other without columns');
   const isDeclared = (alias?: string): boolean => table.columns.some(({ name }) => name === alias);
   if (table.includes.some(({ part, alias }) => ['header', 'file'].includes(part.name) || !isDeclared(alias)))
     throw new Inexpressible(
@@ -80,16 +99,15 @@ async function sourceSpec(sql: Client, object: SqlObject, table: CreateTable, re
      WHERE relation_id = $1 AND NOT is_hidden ORDER BY r.position`,
     [object.id, object.schema, object.name],
   );
-  if (rows.some((row) => !row.is_nullable && !row.is_primary_key)) remarks.omitted.push('NOT NULL');
-  if (table.checks.length > 0) remarks.omitted.push('CHECK');
-  if (table.onConflict) remarks.omitted.push('ON CONFLICT');
+  if (rows.some((row) => !row.is_nullable && !row.is_primary_key)) remarks.omitted.add('NOT NULL');
+  const checks = "SELECT 1 FROM pg_catalog.pg_constraint WHERE conrelid = $1 AND contype = 'c'";
+  if ((await sql.query(checks, [object.id])).rows.length > 0) remarks.omitted.add('CHECK');
+  if (table.onConflict) remarks.omitted.add('ON CONFLICT');
   const declared = table.primaryKey?.map(({ name }) => name) ?? [];
   const key = rows.filter((row) => row.is_primary_key).map(({ name }) => name);
-  const [watermark] = table.watermarks;
-  const delay = WATERMARK.exec(watermark?.expr.text.trim() ?? '');
-  if (table.watermarks.length > Number(delay !== null)) remarks.omitted.push('a watermark');
   const connector = exportSourceConnector(table, remarks);
   const isStored = object.type === 'table';
+  const isStoredByDefault = !connector?.nexmark;
   return {
     columns: rows.map((row) => ({
       name: row.name,
@@ -98,11 +116,9 @@ async function sourceSpec(sql: Client, object: SqlObject, table: CreateTable, re
       generated: row.generation_expression ?? undefined,
     })),
     primaryKey: key.length > 0 ? key.sort((a, b) => declared.indexOf(a) - declared.indexOf(b)) : undefined,
-    watermark: delay
-      ? { column: watermark.column.name, delay: delay.slice(1).filter(Boolean).join(' ') || '0 seconds' }
-      : undefined,
+    watermark: watermarkOf(table, remarks),
     appendOnly: table.appendOnly || undefined,
-    stored: isStored === !connector?.nexmark ? undefined : isStored,
+    stored: isStored === isStoredByDefault ? undefined : isStored,
     connector,
   };
 }
@@ -110,7 +126,7 @@ async function sourceSpec(sql: Client, object: SqlObject, table: CreateTable, re
 function viewSpec(view: CreateView, remarks: Remarks): Fields {
   if (view.emitOnWindowClose) throw new Inexpressible('a manifest cannot say EMIT ON WINDOW CLOSE');
   if (view.columnNames.length > 0) throw new Inexpressible('a manifest cannot name columns outside the query');
-  remarks.omitted.push(...view.options.map(({ name }) => `option ${name}`));
+  for (const { name } of view.options) remarks.omitted.add(`option ${name}`);
   return { query: view.queryText };
 }
 
@@ -131,11 +147,11 @@ async function functionSpec(sql: Client, { id }: SqlObject, made: CreateFunction
   const query = 'SELECT arg_types, return_type, language FROM rw_catalog.rw_functions WHERE id = $1';
   const [{ arg_types: types, return_type: returns, language }] = (await sql.query(query, [id])).rows;
   if ('set' in made.returns && made.returns.set) throw new Inexpressible('a manifest cannot say RETURNS SETOF');
-  if (made.using && (made.using.kind === 'base64' || made.using.value.endsWith('[REDACTED]')))
+  if (made.using && (made.using.kind === 'base64' || made.using.value.endsWith(REDACTED)))
     throw new Inexpressible('its module cannot be read back: write a StreamFunction with the module in a ConfigMap');
   const option = (wanted: string): unknown => made.options.find(({ name }) => name === wanted)?.value;
   if (option('batch')) throw new Inexpressible('a manifest cannot say WITH (batch = true)');
-  if (made.volatility) remarks.omitted.push(made.volatility.toUpperCase());
+  if (made.volatility) remarks.omitted.add(made.volatility.toUpperCase());
   return {
     language: made.language?.name ?? language,
     aggregate: made.aggregate || undefined,

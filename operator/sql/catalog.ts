@@ -34,6 +34,13 @@ export interface CatalogObject {
   job?: Job;
 }
 
+export const SYSTEM_SCHEMAS = ['pg_catalog', 'rw_catalog', 'information_schema'];
+
+/** Whether the operator made it on the way to something else; see `helperPrefixOf`. */
+export function isHelperName(name: string): boolean {
+  return /^weir_[0-9a-f]{12}_[0-9a-f]{12}$/.test(name);
+}
+
 /** Relations share one set of names in a schema, and functions have another. */
 export function objectKey(type: string, schema: string, name: string): string {
   return JSON.stringify([type === 'function', schema, name]);
@@ -69,9 +76,8 @@ export class Catalog {
     return this.objects.filter((object) => object.type !== 'index' && object.inputs.includes(id));
   }
 
-  /** Whether the operator made it on the way to something else; see `helperPrefixOf`. */
   isHelper(id: number): boolean {
-    return /^weir_[0-9a-f]{12}_[0-9a-f]{12}$/.test(this.byId.get(id)?.name ?? '');
+    return isHelperName(this.byId.get(id)?.name ?? '');
   }
 
   get building(): boolean {

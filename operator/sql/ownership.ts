@@ -43,7 +43,12 @@ export function helperPrefixOf(resource: SqlResource): string {
   return `weir_${digest(objectKeyOf(resource))}_`;
 }
 
-export function markOf({ comment }: CatalogObject): Mark | undefined {
+/** The lines of a comment that people wrote. */
+export function proseOf(comment: string): string[] {
+  return comment === '' ? [] : comment.split('\n').filter((line) => !line.startsWith(MARK_PREFIX));
+}
+
+function markOf({ comment }: CatalogObject): Mark | undefined {
   const line = comment.slice(comment.lastIndexOf('\n') + 1);
   try {
     const mark = line.startsWith(MARK_PREFIX) ? JSON.parse(line.slice(MARK_PREFIX.length)) : undefined;
@@ -72,8 +77,7 @@ export function markStatement(
   external: boolean,
 ): string | undefined {
   const mark: Mark = { kind, name, namespace, hash, fixed, secrets };
-  const prose = object.comment.split('\n').filter((line) => object.comment && !line.startsWith(MARK_PREFIX));
-  const comment = [...prose, MARK_PREFIX + JSON.stringify(mark)].join('\n');
+  const comment = [...proseOf(object.comment), MARK_PREFIX + JSON.stringify(mark)].join('\n');
   // RisingWave has only COMMENT ON TABLE.
   if (comment === object.comment || (external && !['table', 'materialized view'].includes(object.type)))
     return undefined;

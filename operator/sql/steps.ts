@@ -5,14 +5,12 @@ import { digest } from '../digest.js';
 import type { Link } from '../link.js';
 import type { Resources } from '../platform.js';
 import { failed, holds, listed, pending, updateStatus, type Verdict } from '../status.js';
-import { type Backfill, type Catalog, type CatalogObject, displayName } from './catalog.js';
+import { type Backfill, type Catalog, type CatalogObject, displayName, SYSTEM_SCHEMAS } from './catalog.js';
 import { define, OBJECT_TYPES } from './define.js';
 import { type Definition, type Existing, Refusal, type Session } from './definition.js';
 import { appliedTo, markStatement, qualifiedNameOf } from './ownership.js';
 import { Sender, Wait } from './sender.js';
 import { advanceSwap, dropLeftovers } from './swap.js';
-
-const SYSTEM_SCHEMAS = ['pg_catalog', 'rw_catalog', 'information_schema'];
 
 /** One attempt to bring an SQL object in line with its resource. Throws a `Refusal` or a `Wait` where it cannot. */
 export class Steps {

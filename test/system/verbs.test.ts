@@ -115,6 +115,7 @@ describe.concurrent('the verbs that change nothing', () => {
     expect([status, stdout]).toEqual([1, 'a\n───\n😀;\n(1 row)\n']);
     expect(stderr).toBe('a.sql:4: ERROR: column "nope" does not exist (SQLSTATE 42703)\n    nope\n    ^\n');
     expect((await weir(['sql'], {}, "COPY (SELECT 1, 'a,b') TO STDOUT CSV")).stdout).toBe('1,"a,b"\n');
+    expect((await weir(['sql'], {}, 'COPY (SELECT 1 WHERE false) TO STDOUT')).stdout).toBe('');
   });
 
   test('top lists the actors of a view by busy time, with their rates', async () => {
@@ -214,4 +215,53 @@ test('exported manifests are valid, and adopt the objects without building any a
   for (const name of specs.keys()) await up.printed(new RegExp(`/${name} +Ready`));
   expect(await up.sql(identity)).toEqual(before);
   expect(up.output).not.toMatch(CONTROL);
+});
+
+test('export names all that it leaves out, also what only the catalog knows', async () => {
+  for (const statement of [
+    'CREATE DATABASE other',
+    'CREATE USER ann',
+    'CREATE SCHEMA vacant',
+    'CREATE TYPE pair AS (a int, b int)',
+    "CREATE SECRET key WITH (backend = 'meta') AS 'hush'",
+    'CREATE TABLE late (a timestamp, b timestamp CHECK (b > a), WATERMARK FOR a AS b) APPEND ONLY',
+    'ALTER TABLE late SET dml_rate_limit = 5',
+    "COMMENT ON COLUMN late.a IS 'when'",
+    'GRANT SELECT ON orders TO ann',
+    'CREATE INDEX by_customer ON orders (customer)',
+    'CREATE TABLE squatter (n int)',
+  ])
+    await up.sql(statement);
+  up.write('squatter.yaml', view('squatter', 'SELECT id FROM orders'));
+  await up.printed(/squatter +NameTaken/);
+  const lines = (await weir(['export'])).stderr.trim().split('\n');
+  expect(lines.map((line) => line.replace(/ is left out: .*|;.*/, ''))).toEqual([
+    'StreamSource hook: it needs Secret hook-connector, which is not exported',
+    'table late: its manifest cannot say option dml_rate_limit, CHECK, its watermark',
+    'view plain',
+    'index by_customer',
+    'table squatter',
+    'materialized view over_plain',
+    'database other',
+    'user ann',
+    'schema vacant',
+    'a grant on table orders',
+    'type pair',
+    'secret key',
+    'a comment on table late',
+  ]);
+});
+
+test('a function can be edited into an aggregate', async () => {
+  const manifest = (
+    fields: string,
+  ) => `{ apiVersion: weir.dev/v1alpha1, kind: StreamFunction, metadata: { name: tally },
+    spec: { clusterRef: { name: shop }, arguments: [{ name: n, type: int }], returns: int, ${fields} } }`;
+  up.write('tally.yaml', manifest('language: sql, code: SELECT n'));
+  await up.printed(/tally +Ready/);
+  const code = 'export const create_state = () => 0; export const accumulate = (sum, n) => sum + n;';
+  up.write('tally.yaml', manifest(`language: javascript, aggregate: true, code: "${code}"`));
+  await up.printed(/tally +Updated/);
+  const { stdout } = await weir(['sql', '-o', 'json', '-c', 'SELECT tally(n) FROM generate_series(1, 3) n']);
+  expect(JSON.parse(stdout).rows).toEqual([['6']]);
 });

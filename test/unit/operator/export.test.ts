@@ -47,6 +47,9 @@ test.each([
   ],
   ['StreamSource', { connector: { kafka: { ...kafka, include: { key: 'id' } } } }],
   ['StreamSource', { connector: { postgres: { ...postgres, slot: 'x' }, onError: 'fail' } }],
+  ['StreamSource', { connector: { postgres: { ...postgres, caSecretRef: passwordSecretRef } } }],
+  ['StreamSink', { connector: { postgres, options: { 'ssl.root.cert': '-----BEGIN CERTIFICATE-----' } } }],
+  ['StreamSource', { connector: { nexmark: {}, options: { 'nexmark.min.event.gap.in.ns': '700000000' } } }],
   ['StreamSource', { connector: { files: { path: '/in', format: 'csv', csv: { delimiter: ';', header: false } } } }],
   ['StreamSource', { connector: { files: { s3, format: 'parquet', pattern: '*.parquet' } } }],
   ['StreamSource', { connector: { webhook: { tokenSecretRef: passwordSecretRef } } }],
@@ -58,12 +61,32 @@ test.each([
   ['StreamSink', { forceAppendOnly: true, connector: { table: { name: 't' } } }],
 ])('the exported connector of a %s means the same in SQL: %j', (kind, fields) => {
   const statement = statementOf(kind, fields);
-  const remarks = { secret: { name: 'a-connector', keys: [] }, omitted: [] };
+  const remarks = { secret: { name: 'a-connector', keys: [] }, omitted: new Set() };
   const exported =
     kind === 'StreamSink'
       ? exportSinkOptions(statement, remarks)
       : { connector: exportSourceConnector(statement, remarks) };
   expect(meaningOf(statementOf(kind, exported))).toEqual(meaningOf(statement));
-  expect(remarks.omitted).toEqual([]);
+  expect([...remarks.omitted]).toEqual([]);
   expect(remarks.secret.keys).toHaveLength(statement.options.filter(({ value }) => value.secret).length);
+});
+
+function exportedSink(options: string) {
+  const remarks = { secret: { name: 'a-connector', keys: [] }, omitted: new Set() };
+  const [sink] = parseStatements(`CREATE SINK s FROM v WITH (connector = 'postgres', ${options})`);
+  return { ...exportSinkOptions(sink, remarks), omitted: [...remarks.omitted] };
+}
+
+test('a sink that appends is not exported as one that upserts', () => {
+  expect(exportedSink("type = 'append-only', primary_key = 'id'")).toMatchObject({
+    primaryKey: undefined,
+    omitted: ['option primary_key'],
+  });
+});
+
+test('the other spellings of a value are exported as a manifest spells them', () => {
+  expect(exportedSink("type = 'append-only', force_append_only = 'on', ssl_mode = 'required'")).toMatchObject({
+    forceAppendOnly: true,
+    connector: { postgres: { sslMode: 'require' } },
+  });
 });
