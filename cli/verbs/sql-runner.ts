@@ -53,8 +53,10 @@ export class SqlRunner {
   ) {
     sql.on('notice', ({ severity, message }) => warn(`${severity}: ${message}`));
     sql.connection.on('commandComplete', ({ text }) => this.tags.push(text));
-    sql.connection.on('copyData', ({ chunk }) => {
+    sql.connection.on('copyOutResponse', () => {
       this.hasCopied = true;
+    });
+    sql.connection.on('copyData', ({ chunk }) => {
       process.stdout.write(process.stdout.isTTY ? String(chunk).replace(/[^\t\n]+/g, printable) : chunk);
     });
   }
@@ -65,7 +67,10 @@ export class SqlRunner {
     this.hasCopied = false;
     try {
       const results = [await this.sql.query<TextRow>({ text, rowMode: 'array', types: AS_TEXT })].flat();
-      if (!this.hasCopied) for (const [index, tag] of this.tags.entries()) await this.show(results[index], tag);
+      for (const [index, tag] of this.tags.entries()) {
+        // A bare tag after the data of a COPY would pass for one of its rows.
+        if (!this.hasCopied || results[index]?.fields.length) await this.show(results[index], tag);
+      }
       return true;
     } catch (error) {
       if (!(error instanceof pg.DatabaseError)) throw error;
