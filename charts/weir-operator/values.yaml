@@ -4,7 +4,7 @@ image:
   # Empty means the chart's appVersion.
   tag: ""
   pullPolicy: IfNotPresent
-# For the operator's own pods. A cluster's pods take theirs from its podTemplate.
+# For the operator's own pods. A cluster's pods take theirs from its spec.imagePullSecrets.
 imagePullSecrets: []
 
 # One replica leads and the others stand by. Clusters keep serving while no operator runs.
