@@ -23,6 +23,11 @@ export function computePodName(cluster: string, ordinal: number): string {
   return `${cluster}-compute-${ordinal}`;
 }
 
+/** Such as `manual-20260301-140211`, in UTC. */
+export function backupNameAt(origin: 'scheduled' | 'manual', time: Date): string {
+  return `${origin}-${time.toISOString().slice(0, 19).replace(/[-:]/g, '').replace('T', '-')}`;
+}
+
 export function hostOf(cluster: StreamingCluster, role: Role): string {
   return `${nameOf(cluster, role)}.${cluster.metadata.namespace}.svc`;
 }

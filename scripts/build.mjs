@@ -15,7 +15,8 @@ const BROWSER_LIBRARIES = {
 };
 
 function run(command, args, options = {}) {
-  const { status } = spawnSync(command, args, { cwd: root, stdio: ['ignore', 2, 2], ...options });
+  const { status, error } = spawnSync(command, args, { cwd: root, stdio: ['ignore', 2, 2], ...options });
+  if (error) console.error(`cannot run ${command}: ${error.message}`);
   if (status !== 0) process.exit(status ?? 1);
 }
 
@@ -44,6 +45,4 @@ for (const [name, files] of Object.entries(BROWSER_LIBRARIES)) {
   }
 }
 
-for (const bin of Object.values(manifest.bin).map((path) => join(root, path))) {
-  if (existsSync(bin)) chmodSync(bin, 0o755);
-}
+for (const bin of Object.values(manifest.bin)) chmodSync(join(root, bin), 0o755);

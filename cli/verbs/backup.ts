@@ -1,4 +1,5 @@
 import type { Backup } from '../../engine/client/meta-api.js';
+import { backupNameAt } from '../../operator/names.js';
 import { findDeployment, requirePods, type Site } from '../../operator/plugin/site.js';
 import { headings, Table } from '../table.js';
 import { json, print } from '../terminal.js';
@@ -20,7 +21,7 @@ export async function backup(site: Site, flags: CommonFlags & { list?: boolean }
     return print(backups.length > 0 ? linesOf(backups) : 'The status of the cluster lists no backup.');
   }
   requirePods(cluster);
-  const name = given ?? `manual-${new Date().toISOString().slice(0, 19).replace(/[-:]/g, '').replace('T', '-')}`;
+  const name = given ?? backupNameAt('manual', new Date());
   // Asking again would give the old one, which does not hold today's data.
   if (backups.some((each) => each.name === name)) throw new Error(`backup ${name} exists; choose another name`);
   const taken = await site.backUp(cluster, name);

@@ -4,7 +4,8 @@ import { bar, type Cell, count, headings, type Row, Table } from '../table.js';
 import { json, paint, print, printable } from '../terminal.js';
 import type { CommonFlags } from './index.js';
 
-const UNDER_WAY = /^(Waiting|Backfilling|Replacing|Scaling|Starting|Upgrading|Pending|Deleting|Suspend|Paused)/;
+const UNDER_WAY =
+  /^(Waiting|Backfilling|Replacing|Scaling|Starting|Upgrading|Restoring|Pending|Deleting|Suspend|Paused)/;
 
 function stateCell({ ready, reason }: State): Cell {
   return ready ? { text: 'Ready', style: 'green' } : { text: reason, style: UNDER_WAY.test(reason) ? 'yellow' : 'red' };

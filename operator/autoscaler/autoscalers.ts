@@ -38,11 +38,11 @@ export class Autoscalers {
     meta: MetaClient | undefined,
   ): Promise<{ status?: ClusterStatus['autoscaling']; verdict?: Verdict }> {
     const key = keyOf(cluster);
-    if (!meta || !cluster.spec.autoscaling) this.windows.delete(formatKey(key));
     if (!cluster.spec.autoscaling) {
       this.forget(key);
       return {};
     }
+    if (!meta) this.windows.delete(formatKey(key));
     const status = (meta && (await this.evaluate(cluster, meta))) ??
       cluster.status?.autoscaling ?? {
         desiredReplicas: this.replicasFor(cluster),

@@ -45,6 +45,7 @@ export function decide(spec: Autoscaling, { now, replicas, slots, fragments }: O
     lull,
   });
 
+  // With a target near 100%, the tolerance shrinks to half of the time that is left, or no load could exceed it.
   const overloaded = pods > replicas * Math.min(TOLERANCE, (1 + target) / (2 * target));
   if (needed > replicas && (overloaded || replicas < spec.minReplicas)) return move('ScaleOut', needed);
 

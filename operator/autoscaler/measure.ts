@@ -76,7 +76,9 @@ export function measure(
     if (pair[0].busySeconds > actor.busySeconds || pair[0].vnodes !== actor.vnodes) return 'disturbed';
     if (pair[0].sampledAt >= actor.sampledAt) return 'stale';
     pairs.set(actor.id, pair);
-    if (!byWorker.get(actor.worker)?.push(pair)) byWorker.set(actor.worker, [pair]);
+    const ofWorker = byWorker.get(actor.worker) ?? [];
+    ofWorker.push(pair);
+    byWorker.set(actor.worker, ofWorker);
   }
   const corrections = new Map([...byWorker].map(([worker, own]) => [worker, correctionOf(own, size)]));
   const loadOf = ({ id, worker, slot, sourceLagRows: lag = 0 }: ActorStatus): ActorLoad => {

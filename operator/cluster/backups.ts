@@ -3,12 +3,13 @@ import { BACKUP_ANNOTATION, type StreamingCluster } from '../../crds/resources.j
 import type { Backup } from '../../engine/client/meta-api.js';
 import type { MetaClient } from '../../engine/client/meta-client.js';
 import { messageOf } from '../../engine/types/sql-error.js';
+import { backupNameAt } from '../names.js';
 import type { Resources } from '../platform.js';
 import { counted, failed, holds, type Verdict } from '../status.js';
 
 const SCHEDULED = /^scheduled-(\d{4})(\d\d)(\d\d)-(\d\d)(\d\d)(\d\d)$/;
 
-/** Throws if the expression is none. */
+/** Throws if `schedule` is not a cron expression. */
 export function nextRun(schedule: string, after: Date): Date | null {
   try {
     return new Cron(schedule, { utcOffset: 0 }).nextRun(after);
@@ -29,8 +30,7 @@ export function dueBackups({ metadata, spec }: StreamingCluster, existing: Backu
     .at(-1);
   const since = latest?.replace(SCHEDULED, '$1-$2-$3T$4:$5:$6Z') ?? metadata.creationTimestamp;
   const next = nextRun(spec.backup.schedule, new Date(since));
-  if (next && next <= now)
-    due.push(`scheduled-${now.toISOString().slice(0, 19).replace(/[-:]/g, '').replace('T', '-')}`);
+  if (next && next <= now) due.push(backupNameAt('scheduled', now));
   return due;
 }
 

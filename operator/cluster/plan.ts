@@ -28,7 +28,7 @@ export interface Plan {
 /** After this long with meta up, an outdated pod that has not registered is taken never to. */
 const REGISTRATION_MS = 15_000;
 
-export function sameMembers(a: string[], b: string[]): boolean {
+function sameMembers(a: string[], b: string[]): boolean {
   return a.length === b.length && a.every((name) => b.includes(name));
 }
 

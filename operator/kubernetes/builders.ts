@@ -32,11 +32,12 @@ function metadataOf(
   };
 }
 
-export function workloadOf(cluster: StreamingCluster, role: Role, shape: Shape, defaults: Defaults): Desired {
+function workloadOf(cluster: StreamingCluster, role: Role, shape: Shape, defaults: Defaults): Desired {
   const metadata = metadataOf(cluster, nameOf(cluster, role), { role });
-  const serving = role === 'meta' ? 1 : cluster.spec.frontend.replicas;
+  const whileServing = role === 'meta' ? 1 : cluster.spec.frontend.replicas;
+  const servers = shape.serving ? whileServing : 0;
   const spec = {
-    replicas: role === 'compute' ? shape.computeReplicas : serving * Number(shape.serving),
+    replicas: role === 'compute' ? shape.computeReplicas : servers,
     selector: { matchLabels: selectorOf(cluster.metadata.name, role) },
     template: podTemplateOf(cluster, role, shape.restoring, defaults),
   };

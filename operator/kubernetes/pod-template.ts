@@ -137,7 +137,7 @@ export function podTemplateOf(
 }
 
 /** Maps merge by key, and lists of named items by name. Anything else is replaced. */
-export function overlay<T>(base: T, over: unknown): T {
+function overlay<T>(base: T, over: unknown): T {
   const isMap = (value: unknown): value is Record<string, unknown> =>
     typeof value === 'object' && value !== null && !Array.isArray(value);
   const isNamed = (value: unknown): value is { name: string }[] =>

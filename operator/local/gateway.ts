@@ -5,6 +5,7 @@ import {
   type Server,
   type ServerResponse,
 } from 'node:http';
+import type { Condition } from '../../crds/common.js';
 import { KINDS } from '../../crds/resources.js';
 import { isLoopback } from '../../engine/client/http.js';
 import { MetaClient } from '../../engine/client/meta-client.js';
@@ -86,9 +87,9 @@ function whyNotReady(resources: Resources): string[] {
   });
 }
 
-function isUnderWay(reason: string, conditions: ({ status: string; reason: string } | undefined)[]): boolean {
-  const isBuilding = (other: string): boolean =>
-    /^(WaitingForCluster|Backfilling|Building|Creating|Replacing)/.test(other);
+/** A resource that waits is under way only while another one is, which may be what it waits for. */
+function isUnderWay(reason: string, conditions: (Condition | undefined)[]): boolean {
+  const isBuilding = (other: string): boolean => ['WaitingForCluster', 'Backfilling', 'Replacing'].includes(other);
   return (
     isBuilding(reason) ||
     (reason.startsWith('Waiting') && conditions.some((other) => !other || isBuilding(other.reason)))

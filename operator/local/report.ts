@@ -2,7 +2,7 @@ import type { Resource, StreamingCluster } from '../../crds/resources.js';
 import { readyCondition } from '../status.js';
 import { formatProblem, type Manifest, type Problem } from './manifests.js';
 
-/** A message that begins with the place in the spec, as `explain` writes it. */
+/** A message that begins with the place in the spec, as the SQL reconciler writes it. */
 const PLACE = /^(spec(?:\.\w+|\[\d+\])*)(?:, line (\d+), column \d+)?: /;
 
 /** What `weir up` prints: each thing once, when it changes. */

@@ -150,7 +150,7 @@ export class SqlReconciler {
   }
 }
 
-export function explain({ message, place }: Refusal): string {
+function explain({ message, place }: Refusal): string {
   if (!place) return message;
   const position = place.line ? `, line ${place.line}, column ${place.column}` : '';
   return `${formatPath(place.path)}${position}: ${message}`;
