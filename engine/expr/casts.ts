@@ -12,7 +12,7 @@ import type { DataType, ScalarType } from '../types/data-type.js';
 import { type Datum, Interval, type Jsonb } from '../types/datum.js';
 import { Decimal } from '../types/decimal.js';
 import { addExact, fitsInt8, floorDivide, type Integer, narrow, roundHalfEven } from '../types/integer.js';
-import { aliasOf, typeFromName, typeFromOid, typeName, typeOid } from '../types/names.js';
+import { aliasOf, truncateName, typeFromName, typeFromOid, typeName, typeOid } from '../types/names.js';
 import { SqlError, unsupported } from '../types/sql-error.js';
 import { formatDatum, parseDatum } from '../types/text.js';
 import { zoneOf } from '../types/time-zone.js';
@@ -29,7 +29,6 @@ const INTEGER_BYTES = new Map([
   ['int8', 8],
   ['serial', 8],
 ]);
-const NAME_LENGTH = 63;
 const YEAR_2000 = 10_957 * MICROS_PER_DAY;
 
 function chain(...steps: (Step | undefined)[]): Convert | undefined {
@@ -195,8 +194,8 @@ export function jsonKind(value: Jsonb['value']): string {
 
 /** Applies the type's length, scale or precision. */
 function fitting(type: ScalarType, refusesToCut: boolean): Step | undefined {
-  if (type.alias === 'name' || type.alias === 'char')
-    return (text: string) => text.slice(0, type.alias === 'name' ? NAME_LENGTH : 1);
+  if (type.alias === 'name') return truncateName;
+  if (type.alias === 'char') return ([first = '']: string) => first;
   const [size, scale = 0] = type.modifiers ?? [];
   if (size === undefined) return undefined;
   if (type.kind === 'text') {

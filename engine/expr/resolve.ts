@@ -13,6 +13,8 @@ export { isMonotonic, isSetReturning, isStrict, needsConnection, volatilityOf } 
 export { parseSignature } from './signature.js';
 
 const OF_ONE_TYPE = new Set(['coalesce', 'greatest', 'least']);
+/** The planner knows the clock by the one name `now`. */
+const SAME_AS_NOW = new Set(['transaction_timestamp', 'statement_timestamp']);
 const EXACT_NUMBERS = new Set(['int2', 'int4', 'int8', 'numeric']);
 
 export function hasFunction(name: string): boolean {
@@ -47,7 +49,9 @@ export function resolveFunction(name: string, given: Expr[]): Expr {
     overloadsOf(name).filter((overload) => !overload.internal),
     given,
   );
-  return call(name, args, name === 'unnest' ? innermost(type) : type);
+  if (name === 'array_flatten' && type.kind !== 'array')
+    throw new SqlError('42804', `array_flatten needs an array of arrays, not ${typeName(args[0].type)}`);
+  return call(SAME_AS_NOW.has(name) ? 'now' : name, args, name === 'unnest' ? valueTypeOf(type) : type);
 }
 
 /** `f(a, VARIADIC array)`: the elements are the last arguments. */
@@ -64,8 +68,8 @@ export function resolveVariadic(name: string, given: Expr[]): Expr {
 }
 
 /** `unnest` gives the values of every dimension. */
-function innermost(type: DataType): DataType {
-  return type.kind === 'array' ? innermost(type.element) : type;
+function valueTypeOf(type: DataType): DataType {
+  return type.kind === 'array' ? valueTypeOf(type.element) : type;
 }
 
 function noSuchOperator(name: string, args: Expr[]): SqlError {

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { isInfinite, MICROS_PER_DAY } from './calendar.js';
+import { checkDate, checkTime, checkTimestamp, isInfinite, MICROS_PER_DAY } from './calendar.js';
 import type { DataType } from './data-type.js';
 import { type Datum, Interval } from './datum.js';
 import { Decimal } from './decimal.js';
@@ -10,6 +10,8 @@ import { formatDatum, parseDatum } from './text.js';
 
 /** PostgreSQL counts from 2000-01-01. */
 const EPOCH_DAYS = 10_957;
+/** The word that holds a numeric's sign is 0, this, or one of the special values. */
+const NEGATIVE = 0x4000;
 const SPECIAL_NUMERICS = new Map([
   [0xc000, Number.NaN],
   [0xd000, Infinity],
@@ -49,7 +51,7 @@ function encodeNumeric(value: Decimal): Buffer {
   while (groups.at(-1) === 0) groups.pop();
   // PostgreSQL reads an infinity's scale from the bits that mark it.
   const scale = Math.abs(Number(value.coefficient)) === Infinity && special ? 32 : value.scale;
-  const words = [groups.length, weight, special?.[0] ?? (value.sign < 0 ? 0x4000 : 0), scale, ...groups];
+  const words = [groups.length, weight, special?.[0] ?? (value.sign < 0 ? NEGATIVE : 0), scale, ...groups];
   return Buffer.concat(words.map((word) => integer(word, 2)));
 }
 
@@ -167,13 +169,17 @@ export function decodeBinary(given: Uint8Array, type: DataType): Datum {
       case 'int4':
       case 'int8':
       case 'serial':
-      case 'time':
         return widthOf(type) === 8 ? long() : type.alias ? int(4) >>> 0 : int(widthOf(type));
+      case 'time':
+        return checkTime(long());
       case 'date':
       case 'timestamp':
       case 'timestamptz': {
         const [value, limit] = type.kind === 'date' ? [int(4), greatest(4)] : [long(), greatest(8)];
-        return value >= limit ? Infinity : value < -limit ? -Infinity : addExact(value, epochOf(type));
+        if (value >= limit) return Infinity;
+        if (value < -limit) return -Infinity;
+        const since1970 = addExact(value, epochOf(type));
+        return type.kind === 'date' ? checkDate(Number(since1970)) : checkTimestamp(since1970);
       }
       case 'float4':
         return take(4).readFloatBE();
@@ -181,11 +187,12 @@ export function decodeBinary(given: Uint8Array, type: DataType): Datum {
         return take(8).readDoubleBE();
       case 'numeric': {
         const [count, weight, sign, scale] = [int(2), int(2), int(2) & 0xffff, int(2)];
-        const digits = several(count, () => String(int(2)).padStart(4, '0')).join('');
+        const groups = several(count, () => int(2));
         const special = SPECIAL_NUMERICS.get(sign);
-        return special === undefined
-          ? Decimal.parse(`${sign ? '-' : ''}0${digits}e${4 * (weight + 1 - count)}`).round(scale)
-          : new Decimal(special, 0);
+        if (special !== undefined) return new Decimal(special, 0);
+        if ((sign !== 0 && sign !== NEGATIVE) || scale < 0 || groups.some((group) => group < 0 || group > 9999)) fail();
+        const digits = groups.map((group) => String(group).padStart(4, '0')).join('');
+        return Decimal.parse(`${sign ? '-' : ''}0${digits}e${4 * (weight + 1 - count)}`).round(scale);
       }
       case 'bytea':
         return Buffer.from(take());
@@ -198,16 +205,19 @@ export function decodeBinary(given: Uint8Array, type: DataType): Datum {
       case 'jsonb':
         return int(1) === 1 ? parseDatum(text(), type) : fail();
       case 'array': {
-        const [dimensions] = [int(4), int(4), int(4)];
-        return dimensions === 0
-          ? []
-          : nested(
-              type,
-              several(dimensions, () => [int(4), int(4)][0]),
-            );
+        const [dimensions, _hasNulls, _elementOid] = [int(4), int(4), int(4)];
+        const lengths = several(dimensions, () => {
+          const [length, _lowerBound] = [int(4), int(4)];
+          return length;
+        });
+        return dimensions === 0 ? [] : nested(type, lengths);
       }
       case 'struct':
-        return int(4) === type.fields.length ? type.fields.map((field) => take(4) && inner(field.type)) : fail();
+        if (int(4) !== type.fields.length) fail();
+        return type.fields.map((field) => {
+          const [_oid, value] = [int(4), inner(field.type)];
+          return value;
+        });
       default:
         return type.alias !== 'jsonpath' || int(1) === 1 ? parseDatum(text(), type) : fail();
     }

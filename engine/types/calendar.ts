@@ -72,8 +72,13 @@ export function isoWeek(date: number, calendarYear = civilOf(date).year): { year
 }
 
 export function checkDate(days: number): number {
-  if (days < FIRST_DAY || days > LAST_DAY) throw new SqlError('22008', 'date out of range');
+  if (!(days >= FIRST_DAY && days <= LAST_DAY)) throw new SqlError('22008', 'date out of range');
   return days;
+}
+
+export function checkTime(micros: Integer): number {
+  if (micros < 0 || micros > MICROS_PER_DAY) throw new SqlError('22008', 'time out of range');
+  return Number(micros);
 }
 
 export function checkTimestamp(micros: Integer): Integer {

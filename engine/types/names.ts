@@ -64,6 +64,7 @@ const STAND_INS = new Map(Object.entries({ boolean: 'bool', serial: 'int8', stru
 /** The OID of a named type's array lies this far above its own. */
 const ARRAY_OID_OFFSET = 2 ** 29;
 const VARIABLE_HEADER = 4;
+export const MAX_NAME_BYTES = 63;
 
 export const BUILTIN_TYPES: DataType[] = [...ENTRIES.values()].map(({ type }) => type);
 
@@ -163,4 +164,11 @@ export function sameType(a: DataType, b: DataType): boolean {
   return (
     a.fields.length === b.fields.length && a.fields.every(({ type }, index) => sameType(type, b.fields[index].type))
   );
+}
+
+/** Cuts to what the type `name` holds, at the end of a character. */
+export function truncateName(name: string, maxBytes = MAX_NAME_BYTES): string {
+  if (Buffer.byteLength(name) <= maxBytes) return name;
+  const { read } = new TextEncoder().encodeInto(name, new Uint8Array(maxBytes));
+  return name.slice(0, read);
 }

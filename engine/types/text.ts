@@ -7,7 +7,7 @@ import { formatClock, formatInterval, parseInterval } from './interval.js';
 import { formatJson, parseJson } from './json.js';
 import { formatJsonPath, parseJsonPath } from './jsonpath.js';
 import { innermost, typeFromOid, typeName } from './names.js';
-import { SqlError } from './sql-error.js';
+import { invalidInput, SqlError } from './sql-error.js';
 import { zoneOf } from './time-zone.js';
 
 const INTEGER_LIMITS = new Map([
@@ -15,8 +15,11 @@ const INTEGER_LIMITS = new Map([
   ['int4', 2 ** 31],
 ]);
 
+/** What PostgreSQL takes for white space in an array or a row. JavaScript's `\s` has Unicode's spaces too. */
+const SPACES = ' \t\n\v\f\r';
+
 function invalid(text: string, type: DataType): never {
-  throw new SqlError('22P02', `invalid input syntax for type ${typeName(type)}: "${text}"`);
+  throw invalidInput(typeName(type), text);
 }
 
 function tooLarge(text: string, type: DataType): never {
@@ -79,7 +82,7 @@ function parseArray(given: string, type: ArrayType, zone: string): Datum[] {
   };
   let at = 0;
   const accept = (mark: string): boolean => {
-    while (/\s/.test(text[at] ?? '')) at++;
+    while (at < text.length && SPACES.includes(text[at])) at++;
     return text[at] === mark && ++at > 0;
   };
   const item = (element: DataType): Datum => {
@@ -87,11 +90,15 @@ function parseArray(given: string, type: ArrayType, zone: string): Datum[] {
     const isQuoted = accept('"');
     const start = at;
     let token = '';
-    for (; at < text.length && !(isQuoted ? '"' : ',{}"').includes(text[at]); at++)
+    let lengthWithoutPadding = 0;
+    for (; at < text.length && !(isQuoted ? '"' : ',{}"').includes(text[at]); at++) {
+      const isPadding = !isQuoted && SPACES.includes(text[at]);
       token += text[text[at] === '\\' ? ++at : at];
+      if (!isPadding) lengthWithoutPadding = token.length;
+    }
     if (isQuoted ? !accept('"') : token === '') fail();
-    if (!isQuoted && text.slice(start, at).trim().toUpperCase() === 'NULL') return null;
-    return parseDatum(isQuoted ? token : token.trimEnd(), element, zone);
+    if (!isQuoted && /^null[ \t-\r]*$/i.test(text.slice(start, at))) return null;
+    return parseDatum(token.slice(0, lengthWithoutPadding), element, zone);
   };
   const list = (element: DataType): Datum[] => {
     const items: Datum[] = [];
@@ -175,12 +182,14 @@ export function parseDatum(text: string, type: DataType, timeZone = 'UTC'): Datu
 function formatElement(value: Datum, type: DataType, zone: string): string {
   if (value === null) return 'NULL';
   const text = formatDatum(value, type, zone);
-  return type === innermost(type) && /^$|^null$|[\s{},"\\]/i.test(text) ? `"${text.replace(/["\\]/g, '\\$&')}"` : text;
+  const needsQuotes = type === innermost(type) && /^$|^null$|[ \t-\r{},"\\]/i.test(text);
+  return needsQuotes ? `"${text.replace(/["\\]/g, '\\$&')}"` : text;
 }
 
 function formatField(value: Datum, type: DataType, zone: string): string {
-  const text = value === null ? undefined : formatDatum(value, type, zone);
-  return text !== undefined && /^$|[\s(),"\\]/.test(text) ? `"${text.replace(/["\\]/g, '$&$&')}"` : (text ?? '');
+  if (value === null) return '';
+  const text = formatDatum(value, type, zone);
+  return /^$|[ \t-\r(),"\\]/.test(text) ? `"${text.replace(/["\\]/g, '$&$&')}"` : text;
 }
 
 /** PostgreSQL's text form of a value that is not NULL. */

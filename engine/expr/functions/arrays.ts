@@ -173,7 +173,7 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
     ({ types }) =>
       (array: List) =>
         lengths(array, types[0])
-          .map((length) => `[1:${length}]`)
+          .map((length) => `[${firstIndex(types[0])}:${length + firstIndex(types[0]) - 1}]`)
           .join('') || null,
   ),
   defineFor('array_positions(T[], T) -> int4[]', 'Where a value stands.', comparing(positions), NULLS),

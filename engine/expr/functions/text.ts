@@ -94,7 +94,8 @@ function recase(convert: (text: string) => string): (text: string) => string {
 }
 
 export const upper = recase((text) => text.toUpperCase());
-export const lower = recase((text) => text.toLowerCase());
+/** JavaScript has another letter for a Σ that ends a word, which would keep ILIKE from finding a prefix. */
+export const lower = recase((text) => (text.includes('Σ') ? text.replaceAll('Σ', 'σ') : text).toLowerCase());
 
 function repeat(text: string, times: number): string {
   checkLength(text.length * times);

@@ -1,4 +1,4 @@
-import { MAX_NAME_BYTES, truncateName } from '../parser/tokens.js';
+import { MAX_NAME_BYTES, truncateName } from '../../types/names.js';
 
 /** `stem` and `suffix`, with a number if that is taken. The stem is cut to fit, or no statement could spell the name. */
 export function unusedName(stem: string, suffix: string, isTaken: (name: string) => boolean): string {

@@ -1,4 +1,5 @@
 import { type ResTarget, scanSync } from 'libpg-query';
+import { truncateName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { nodeAs, nodesAs, required } from './ast.js';
 import { nameOfParts } from './references.js';
@@ -27,17 +28,10 @@ const KINDS = new Map<number, Token['kind']>([
   [262, 'string'],
   [266, 'number'],
 ]);
-export const MAX_NAME_BYTES = 63;
 
 /** PostgreSQL folds only ASCII letters. */
 function fold(word: string): string {
   return word.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
-}
-
-export function truncateName(name: string, maxBytes = MAX_NAME_BYTES): string {
-  if (Buffer.byteLength(name) <= maxBytes) return name;
-  const { read } = new TextEncoder().encodeInto(name, new Uint8Array(maxBytes));
-  return name.slice(0, read);
 }
 
 export function scan(source: Source): Token[] {

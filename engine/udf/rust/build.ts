@@ -65,7 +65,11 @@ function runCargo(crate: string, targetFolder: string, { cargo, onOutput }: Buil
     child.on('error', (error) =>
       fail(new SqlError('58000', `cannot run ${cargo}: ${error.message}`, { hint: 'Install Rust with rustup.' })),
     );
-    child.on('close', (status) => (status === 0 ? done() : fail(failureIn(output))));
+    child.on('close', (status) => {
+      if (status === 0) done();
+      else if (child.killed) fail(new SqlError('57014', `the build took more than ${TIMEOUT_MS / 60_000} minutes`));
+      else fail(failureIn(output));
+    });
   });
 }
 

@@ -45,8 +45,9 @@ const SPELLINGS: Record<string, string[]> = {
     ...words('01 1. -0 1E2 [1,] {"a"} "\\u0000" "\\ud83c" "\\ud83c\\udf0a" "\\u001f\\/" tru nul {"b":1,"aa":2,"a":3}'),
     '1 2',
   ],
-  'text[]': ['{ a , "b" }', '{NULL,"NULL",\\NULL}', '{a\\,b}', '{a,}', '{a', '{"a"b}', '{a}x', '{a b}'],
-  pair: ['(1,"a""b")', '( 1 , a )', '(1)', '(1,2,3)', '1,2', '(1,a\\,b)', '(x,y)'],
+  name: ['a'.repeat(70), 'é'.repeat(40), `a${'🌊'.repeat(40)}`],
+  'text[]': ['{\u00a0a\u3000,NULL\u00a0}', '{a\\ ,b\\  , null }', '{ a , "b" }', '{NULL,"NULL",\\NULL}', '{a\\,b}', '{a,}', '{a', '{"a"b}', '{a}x', '{a b}'],
+  pair: ['(1,a\u00a0b)', '(1,"a""b")', '( 1 , a )', '(1)', '(1,2,3)', '1,2', '(1,a\\,b)', '(x,y)'],
   jsonpath:
     phrases(`$.a."b c".* ; lax $[*][1,2 to last - 1] ; strict $.**.a ; $.**{2}.**{1 to last} ; $x + $"y z" * -2 ; (1 + 2) * 3 - (4 - 5)
     -$.a ; (1).type() ; 1.5e3 ; .5 ; 0x1F ; $ ? (@.a > 1 && (@.b <> 2 || !(@ == null))) ; $ ? (exists (@.a)) ; ($.a > 1) is unknown
@@ -75,6 +76,26 @@ test("each type's binary form is PostgreSQL's, and both forms read back", async 
     expect(expected.map(([, hex]) => decodeBinary(Buffer.from(hex as string, 'hex'), type))).toEqual(values);
   }
 });
+
+test('a binary value that its type cannot hold is refused', () => {
+  const decode = (name: string, hex: string) => () => decodeBinary(Buffer.from(hex, 'hex'), typeNamed(name));
+  expect(decode('time', 'ffffffffffffffff')).toThrow('time out of range');
+  expect(decode('date', '7ffffffe')).toThrow('date out of range');
+  expect(decode('timestamp', '7ffffffffffffffe')).toThrow('timestamp out of range');
+  expect(decode('numeric', '00010000000000002710')).toThrow('incorrect binary data format');
+  expect(decode('numeric', '00010000123400000001')).toThrow('incorrect binary data format');
+});
+
+test('a year too long for a float is refused', () => {
+  expect(() => parseDatum(`${'9'.repeat(400)}-01-01`, typeNamed('date'))).toThrow('out of range');
+});
+
+test('the case of a letter does not depend on its place in a word', async () => {
+  await agree(callOf('lower', ['text']), [['ΟΔΟΣ'], ['οδος']]);
+  await agree(callOf('~~*', ['text', 'text']), [['ΟΔΟΣΑ', 'ΟΔΟΣ%']]);
+});
+
+test('the subscripts of an int2vector start at 0', () => agree(callOf('array_dims', ['int2vector']), [['4 5']]));
 
 const DATE_FIELDS =
   words(`YYYY Y,YYY YYY YY Y IYYY IYY IY I CC Q MM FMMM RM rm WW W DDD DD FMDDth DDTH J HH HH12 HH24 FMHH24 MI SS SSSS MS US FF1 FF4

@@ -71,6 +71,15 @@ test('the functions that PostgreSQL lacks give the values of their standards', (
   expect(evaluate('uuid_extract_version', evaluate('uuidv7'))).toEqual('7');
 });
 
+test('array_flatten takes only an array of arrays', () => {
+  expect(evaluate('array_flatten', '{{1,2},{3}}::int4[][]')).toEqual('{1,2,3}');
+  expect(evaluate('array_flatten', '{1,2}::int4[]')).toEqual('!42804');
+});
+
+test('each name of the clock is planned as now()', () => {
+  for (const name of ['transaction_timestamp', 'statement_timestamp']) expect(bind(name, [])).toEqual(bind('now', []));
+});
+
 test('no pattern or path runs without bound', () => {
   const text = `${'a'.repeat(5000)}!`;
   expect(evaluate('~', text, '^(a+)+$')).toEqual('f');
