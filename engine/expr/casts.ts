@@ -1,7 +1,9 @@
+import { jsonKind } from '../types/json.js';
+import { checkOverflow, checkUnderflow } from '../types/float.js';
 import { decodeBinary, encodeBinary } from '../types/binary.js';
 import {
   checkDate,
-  checkTimestamp,
+  DAYS_TO_2000,
   isInfinite,
   MICROS_PER_DAY,
   splitTimestamp,
@@ -29,7 +31,7 @@ const INTEGER_BYTES = new Map([
   ['int8', 8],
   ['serial', 8],
 ]);
-const YEAR_2000 = 10_957 * MICROS_PER_DAY;
+const YEAR_2000 = DAYS_TO_2000 * MICROS_PER_DAY;
 
 function chain(...steps: (Step | undefined)[]): Convert | undefined {
   const present = steps.filter((step) => step !== undefined) as Convert[];
@@ -81,10 +83,8 @@ function changeOfType(from: DataType, to: DataType, context: ExprContext): Step 
     return jsonScalar(to, to.kind === 'boolean' ? undefined : changeOfType({ kind: 'numeric' }, to, context));
   if (INTEGER_BYTES.has(to.kind)) return toInteger(from, to);
   const timeZone = zoneOf(zone);
-  const finite = (convert: (value: number) => Datum, otherwise?: null) => (value: number) =>
-    isInfinite(value) ? (otherwise === null ? null : value) : convert(value);
-  const local = from.kind === 'timestamptz' ? finite((instant) => timeZone.toLocal(instant)) : undefined;
-  const midnight = from.kind === 'date' ? finite((days) => checkTimestamp(timestampOf(days, 0))) : undefined;
+  const local = from.kind === 'timestamptz' ? (instant: Integer) => timeZone.toLocal(instant) : undefined;
+  const midnight = from.kind === 'date' ? (days: number) => timestampOf(days, 0) : undefined;
   switch (to.kind) {
     case 'boolean':
       return (value: number) => value !== 0;
@@ -94,55 +94,40 @@ function changeOfType(from: DataType, to: DataType, context: ExprContext): Step 
         : (value: number) => Decimal.fromFloat(value, from.kind === 'float4' ? 6 : 15);
     case 'float8':
       return from.kind === 'numeric'
-        ? (value: Decimal) => checkedFloat(value.toNumber(), value.isFinite, value.sign === 0)
+        ? (value: Decimal) => checkUnderflow(value.isFinite ? checkOverflow(value.toNumber()) : value.toNumber(), value.sign === 0)
         : Number;
     case 'float4':
       return chain(changeOfType(from, { kind: 'float8' }, context), (value: number) =>
-        checkedFloat(Math.fround(value), Number.isFinite(value), value === 0),
+        checkUnderflow(checkOverflow(Math.fround(value), value), value === 0),
       );
     case 'date':
       return chain(
         local,
-        finite((time) => checkDate(splitTimestamp(time)[0])),
+        (time: Integer) => (isInfinite(time) ? time : checkDate(splitTimestamp(time)[0]))
       );
     case 'time':
       return from.kind === 'interval'
         ? (value: Interval) => floorDivide(value.micros, MICROS_PER_DAY)[1]
         : chain(
             local,
-            finite((time) => splitTimestamp(time)[1], null),
+            (time: Integer) => (isInfinite(time) ? null : splitTimestamp(time)[1])
           );
     case 'timestamp':
       return local ?? midnight;
     case 'timestamptz':
       return chain(
         midnight,
-        finite((time) => timeZone.toInstant(time)),
+        (time: Integer) => timeZone.toInstant(time)
       );
     case 'interval':
       return (micros: number) => new Interval(0, 0, micros);
     case 'uuid':
       return (bytes: Uint8Array) => decodeBinary(bytes, to);
-    case 'bytea': {
-      if (from.kind === 'uuid') return (uuid: string) => encodeBinary(uuid, from);
-      const bytes = INTEGER_BYTES.get(from.kind) as number;
-      return (value: Integer) =>
-        Buffer.from(
-          BigInt.asUintN(8 * bytes, BigInt(value))
-            .toString(16)
-            .padStart(2 * bytes, '0'),
-          'hex',
-        );
-    }
+    case 'bytea':
+      return (value: Datum) => encodeBinary(value, from);
     default:
       throw new SqlError('42846', `cannot cast type ${typeName(from)} to ${typeName(to)}`);
   }
-}
-
-function checkedFloat(value: number, wasFinite: boolean, wasZero: boolean): number {
-  if (wasFinite && !Number.isFinite(value)) throw new SqlError('22003', 'value out of range: overflow');
-  if (value === 0 && !wasZero) throw new SqlError('22003', 'value out of range: underflow');
-  return value;
 }
 
 function toInteger(from: DataType, to: DataType): Step | undefined {
@@ -184,12 +169,6 @@ function jsonScalar(to: DataType, convert: Step = (value) => value): Step {
     if (to.kind === 'boolean' ? typeof value === 'boolean' : value instanceof Decimal) return convert(value as never);
     throw new SqlError('22023', `cannot cast jsonb ${jsonKind(value)} to type ${typeName(to)}`);
   };
-}
-
-export function jsonKind(value: Jsonb['value']): string {
-  if (value === null) return 'null';
-  if (value instanceof Map) return 'object';
-  return Array.isArray(value) ? 'array' : value instanceof Decimal ? 'number' : typeof value;
 }
 
 /** Applies the type's length, scale or precision. */

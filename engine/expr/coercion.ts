@@ -7,8 +7,8 @@ import { formatDatum, parseDatum } from '../types/text.js';
 export type CoercionMode = 'implicit' | 'assignment' | 'explicit';
 
 const MODES: CoercionMode[] = ['implicit', 'assignment', 'explicit'];
-/** Each converts implicitly to those after it, and by assignment to those before. */
-const LADDERS = [
+/** Each converts implicitly to those after it, and by assignment to those before. These casts keep the order. */
+export const LADDERS = [
   ['int2', 'int4', 'int8', 'numeric', 'float4', 'float8'],
   ['date', 'timestamp', 'timestamptz'],
 ];
@@ -81,7 +81,7 @@ export function withoutModifiers(type: DataType): DataType {
   return plain;
 }
 
-/** A literal is read now, unless its meaning depends on the zone, the clock or the catalog. */
+/** A literal is read now, unless its meaning depends on the zone or the catalog. */
 function settle(expr: Expr, type: DataType): Expr {
   if (expr.kind === 'parameter') {
     expr.type = type;

@@ -21,7 +21,7 @@ export interface Traits {
   takesNulls?: boolean;
   volatility?: Volatility;
   returnsSet?: boolean;
-  /** The arguments as any one of which rises the result never falls. */
+  /** The positions of the arguments that, as they rise, never make the result fall. */
   risesWith?: number[];
   needsConnection?: boolean;
   /** Made by the planner, and not for users. */
@@ -80,7 +80,7 @@ export function define(
 export function rememberLast<Key, Value>(compute: (key: Key) => Value): (key: Key) => Value {
   let last: { key: Key; value: Value } | undefined;
   return (key) => {
-    if (last?.key !== key || !last) last = { key, value: compute(key) };
+    if (!last || last.key !== key) last = { key, value: compute(key) };
     return last.value;
   };
 }

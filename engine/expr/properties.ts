@@ -1,5 +1,5 @@
 import type { Call, Expr } from '../plan/expr.js';
-import { isObjectName, someType } from './coercion.js';
+import { isObjectName, LADDERS, someType } from './coercion.js';
 import type { Volatility } from './definition.js';
 import { overloadFor } from './registry.js';
 
@@ -7,11 +7,6 @@ export const COMPARISONS: ReadonlySet<string> = new Set(['=', '<>', '<', '<=', '
 
 const STRICT_FORMS = new Set([...COMPARISONS, 'not', 'cast', 'assign', 'field', 'subscript']);
 const VOLATILITIES: Volatility[] = ['immutable', 'stable', 'volatile'];
-/** Casts within one of these keep the order. */
-const ORDERED_FAMILIES = [
-  ['int2', 'int4', 'int8', 'numeric', 'float4', 'float8'],
-  ['date', 'timestamp', 'timestamptz'],
-];
 
 export function isSetReturning(expr: Expr): boolean {
   return expr.kind === 'call' && overloadFor(expr)?.returnsSet === true;
@@ -68,6 +63,6 @@ export function isMonotonic(expr: Expr): boolean {
   const [varying, ...others] = expr.args.filter(varies);
   if (!varying || others.length > 0 || !isMonotonic(varying)) return false;
   if (expr.name === 'cast')
-    return ORDERED_FAMILIES.some((kinds) => kinds.includes(expr.type.kind) && kinds.includes(varying.type.kind));
+    return LADDERS.some((kinds) => kinds.includes(expr.type.kind) && kinds.includes(varying.type.kind));
   return overloadFor(expr)?.risesWith?.includes(expr.args.indexOf(varying)) === true;
 }

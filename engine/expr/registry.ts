@@ -1,8 +1,7 @@
 import type { Call } from '../plan/expr.js';
-import type { DataType } from '../types/data-type.js';
+import { type DataType, depthOf } from '../types/data-type.js';
 import { aliasOf } from '../types/names.js';
 import type { FunctionDefinition } from './definition.js';
-import { depthOf } from './functions/arrays.js';
 import { allFunctions } from './functions/index.js';
 import { type ParameterType, parametersFor, parseSignature, type Signature } from './signature.js';
 
@@ -28,7 +27,7 @@ export function overloadsOf(name: string): Overload[] {
   return overloads.get(name) ?? [];
 }
 
-/** 2 for the very type, 1 for one with the same values, 0 for a pseudo-type. */
+/** 2 for the very type, 1 for the plain type of its kind, 0.5 for another of that kind, 0 for a pseudo-type. */
 function closeness(param: ParameterType, type: DataType): number {
   if (typeof param === 'string') return param !== 'T[]' || type.kind === 'array' ? 0 : -Infinity;
   if (param.kind !== type.kind) return -Infinity;

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { checkDate, checkTime, checkTimestamp, isInfinite, MICROS_PER_DAY } from './calendar.js';
+import { checkDate, checkTime, checkTimestamp, DAYS_TO_2000, isInfinite, MICROS_PER_DAY } from './calendar.js';
 import type { DataType } from './data-type.js';
 import { type Datum, Interval } from './datum.js';
 import { Decimal } from './decimal.js';
@@ -8,8 +8,6 @@ import { innermost, typeName, typeOid } from './names.js';
 import { SqlError } from './sql-error.js';
 import { formatDatum, parseDatum } from './text.js';
 
-/** PostgreSQL counts from 2000-01-01. */
-const EPOCH_DAYS = 10_957;
 /** The word that holds a numeric's sign is 0, this, or one of the special values. */
 const NEGATIVE = 0x4000;
 const SPECIAL_NUMERICS = new Map([
@@ -30,7 +28,7 @@ function widthOf(type: DataType): number {
 }
 
 function epochOf(type: DataType): number {
-  return type.kind === 'date' ? EPOCH_DAYS : EPOCH_DAYS * MICROS_PER_DAY;
+  return type.kind === 'date' ? DAYS_TO_2000 : DAYS_TO_2000 * MICROS_PER_DAY;
 }
 
 function greatest(bytes: number): bigint {

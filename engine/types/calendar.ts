@@ -12,6 +12,8 @@ export const DAY_NAMES = 'Sunday Monday Tuesday Wednesday Thursday Friday Saturd
 
 /** The Julian day of 1970-01-01. */
 export const JULIAN_EPOCH = 2_440_588;
+/** From 1970 to 2000-01-01, from which PostgreSQL counts. */
+export const DAYS_TO_2000 = 10_957;
 
 const DAYS_PER_400_YEARS = 146_097;
 /** From 0000-03-01 to 1970-01-01. Years that start in March end with their leap day. */

@@ -81,3 +81,8 @@ export const OIDVECTOR: ArrayType = { kind: 'array', element: OID, alias: 'oidve
 export function arrayOf(element: DataType): ArrayType {
   return { kind: 'array', element };
 }
+
+/** The number of an array's dimensions; 0 for any other type. */
+export function depthOf(type: DataType): number {
+  return type.kind === 'array' ? 1 + depthOf(type.element) : 0;
+}

@@ -1,6 +1,5 @@
 import {
   checkDate,
-  checkTimestamp,
   civilOf,
   daysInMonth,
   daysOf,
@@ -111,7 +110,7 @@ export function parseTimestamp(text: string, zone?: TimeZone): Integer {
     days === undefined
       ? parseFields(text, zone ? 'timestamp with time zone' : 'timestamp', 'date')
       : { date: splitTimestamp((zone ?? UTC).toLocal(Date.now() * 1000))[0] + days };
-  const local = checkTimestamp(timestampOf(fields.date as number, fields.clock ?? 0));
+  const local = timestampOf(fields.date as number, fields.clock ?? 0);
   return zone ? (fields.zone ?? zone).toInstant(local) : local;
 }
 
@@ -134,7 +133,7 @@ export function formatDate(days: number, time = ''): string {
   return `${String(year > 0 ? year : 1 - year).padStart(4, '0')}-${two(month)}-${two(day)}${time}${year > 0 ? '' : ' BC'}`;
 }
 
-export function formatOffset(seconds: number): string {
+function formatOffset(seconds: number): string {
   return (seconds < 0 ? '-' : '+') + formatClock(Math.abs(seconds) * 1e6).replace(/(:00)+$/, '');
 }
 

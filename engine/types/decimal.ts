@@ -12,11 +12,11 @@ export function bigPowerOfTen(exponent: number): bigint {
   return BIG_POWERS[exponent] ?? 10n ** BigInt(exponent);
 }
 
-export function powerOfTen(exponent: number): Integer {
+function powerOfTen(exponent: number): Integer {
   return SMALL_POWERS[exponent] ?? bigPowerOfTen(exponent);
 }
 
-function overflow(): SqlError {
+export function numericOverflow(): SqlError {
   return new SqlError('22003', 'value overflows numeric format');
 }
 
@@ -59,7 +59,7 @@ export class Decimal {
     }
     const [, sign, whole, fraction = '', exponent = '0'] = match;
     const scale = fraction.length - Number(exponent);
-    if (scale > MAX_SCALE || whole.length + Number(exponent) > MAX_WHOLE_DIGITS) throw overflow();
+    if (scale > MAX_SCALE || whole.length + Number(exponent) > MAX_WHOLE_DIGITS) throw numericOverflow();
     const digits = sign + whole + fraction;
     const coefficient = digits.length < 16 ? Number(digits) + 0 : narrow(BigInt(digits));
     return scale < 0 ? new Decimal(multiplyExact(coefficient, powerOfTen(-scale)), 0) : new Decimal(coefficient, scale);
@@ -97,7 +97,7 @@ export class Decimal {
     if (!this.isFinite || !other.isFinite) return new Decimal(this.standIn() * other.standIn(), 0);
     const product = new Decimal(multiplyExact(this.coefficient, other.coefficient), this.scale + other.scale);
     const isLarge = typeof product.coefficient === 'bigint' && product.abs().coefficient > SURELY_FITS;
-    if (isLarge && product.digits().length - product.scale > MAX_WHOLE_DIGITS) throw overflow();
+    if (isLarge && product.digits().length - product.scale > MAX_WHOLE_DIGITS) throw numericOverflow();
     return product.scale > MAX_SCALE ? product.round(MAX_SCALE) : product;
   }
 
@@ -159,6 +159,10 @@ export class Decimal {
   floor(): Decimal {
     const whole = this.truncate(0);
     return whole.compare(this) > 0 ? new Decimal(addExact(whole.coefficient, -1), 0) : whole;
+  }
+
+  ceil(): Decimal {
+    return this.negate().floor().negate();
   }
 
   /** Without trailing zeros: 1.50 becomes 1.5. */

@@ -1,7 +1,7 @@
 import { MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MINUTE, MICROS_PER_SECOND } from './calendar.js';
 import { Interval } from './datum.js';
 import { addExact, fitsInt8, type Integer, multiplyExact, narrow, roundHalfEven } from './integer.js';
-import { invalidInput, SqlError, unsupported } from './sql-error.js';
+import { divisionByZero, invalidInput, SqlError, unsupported } from './sql-error.js';
 
 function fits(months: number, days: number, micros: Integer): boolean {
   return (months | 0) === months && (days | 0) === days && fitsInt8(micros);
@@ -43,7 +43,7 @@ export function multiplyInterval({ months, days, micros }: Interval, factor: num
 }
 
 export function divideInterval({ months, days, micros }: Interval, divisor: number): Interval {
-  if (divisor === 0) throw new SqlError('22012', 'division by zero');
+  if (divisor === 0) throw divisionByZero();
   return cascaded(months / divisor, days / divisor, Number(micros) / divisor);
 }
 
@@ -118,7 +118,10 @@ export function parseInterval(given: string): Interval {
   ).trim();
   const seen = new Set<string>();
   const once = (...units: string[]): void => {
-    for (const unit of units) if (seen.size === seen.add(unit).size) fail();
+    for (const unit of units) {
+      if (seen.has(unit)) fail();
+      seen.add(unit);
+    }
   };
   let sum = new Interval(0, 0, 0);
   FIELD.lastIndex = 0;

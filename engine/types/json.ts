@@ -16,6 +16,13 @@ export function jsonObject(entries: Iterable<readonly [string, JsonValue]>): Map
   return new Map([...entries].sort(([a], [b]) => Buffer.byteLength(a) - Buffer.byteLength(b) || compareText(a, b)));
 }
 
+/** As `jsonb_typeof` names it. */
+export function jsonKind(value: JsonValue): string {
+  if (value === null) return 'null';
+  if (value instanceof Map) return 'object';
+  return Array.isArray(value) ? 'array' : value instanceof Decimal ? 'number' : typeof value;
+}
+
 export function formatJson(value: JsonValue): string {
   if (value instanceof Map)
     return `{${[...value].map(([key, each]) => `${JSON.stringify(key)}: ${formatJson(each)}`).join(', ')}}`;

@@ -1,7 +1,8 @@
+import { asFunctionError, Timeout, failureOf } from './errors.js';
 import { CHUNK_ROWS } from '../chunk/stream-chunk.js';
 import type { FunctionObject } from '../plan/catalog.js';
-import { SqlError } from '../types/sql-error.js';
-import { asFunctionError, limitsOf, Timeout } from './limits.js';
+import type { SqlError } from '../types/sql-error.js';
+import { limitsOf } from './limits.js';
 import { meteredMs } from './meter.js';
 
 const FIRST_ROWS = 64;
@@ -13,10 +14,6 @@ const BATCH_MS = 100;
 const LEAST_MS = 2;
 /** The share of the time that may go to calls that fail, in the long run. */
 const WASTE_SHARE = 0.1;
-
-export function failureOf({ name }: FunctionObject, error: SqlError): SqlError {
-  return new SqlError(error.code, `function ${name}: ${error.message}`, { detail: error.detail });
-}
 
 /**
  * Decides how many rows cross into a sandbox at once, and for how long. A crossing that traps, or runs out of time or

@@ -1,3 +1,4 @@
+import { failureOf } from './errors.js';
 import { columnOf } from '../chunk/column.js';
 import { rowRange } from '../chunk/stream-chunk.js';
 import { USER_AGGREGATES } from '../expr/aggregates/registry.js';
@@ -7,7 +8,7 @@ import type { Catalog, FunctionObject } from '../plan/catalog.js';
 import { arrayOf } from '../types/data-type.js';
 import type { Datum } from '../types/datum.js';
 import { SqlError } from '../types/sql-error.js';
-import { Batcher, failureOf } from './batcher.js';
+import { Batcher } from './batcher.js';
 import { javascriptFolds } from './javascript/aggregate.js';
 import { javascriptCrossing } from './javascript/functions.js';
 import { limitsOf } from './limits.js';

@@ -1,4 +1,4 @@
-import { Timeout } from './limits.js';
+import { Timeout } from './errors.js';
 import { METER_TABLE, START_FUNCTION } from './wasm/instrument.js';
 
 /** Calls and turns of loops between two looks at the clock. */
@@ -8,7 +8,10 @@ const MAX_MS_PER_FUEL = 0.5 / FUEL;
 /** Code that is slow for its fuel is stopped by the wall clock, this much later. */
 const WALL_CLOCK_SLACK_MS = 4000;
 
-/** Exports the `(i32) -> i32` that it imports as `m.f`: a table holds only WebAssembly's own functions. */
+/**
+ * A table holds only WebAssembly's own functions, so the host's passes through this module:
+ * `(module (import "m" "f" (func (param i32) (result i32))) (export "f" (func 0)))`.
+ */
 const ADAPTER = Buffer.from('0061736d0100000001060160017f017f020701016d0166000007050101660000', 'hex');
 let adapter: WebAssembly.Module | undefined;
 

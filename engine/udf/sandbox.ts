@@ -2,6 +2,8 @@ import type { FunctionObject } from '../plan/catalog.js';
 import { limitsOf } from './limits.js';
 
 const IDLE_MS = 60_000;
+/** How many times its time limit a function that failed to load waits for another try. */
+const RETRY_FACTOR = 10;
 
 export interface Instance {
   /** It was stopped at a point from which it cannot go on. */
@@ -27,7 +29,7 @@ class Sandbox<T extends Instance> {
       this.current = this.create();
       return this.current;
     } catch (error) {
-      this.failure = { error, until: performance.now() + 10 * limitsOf(this.definition).timeoutMs };
+      this.failure = { error, until: performance.now() + RETRY_FACTOR * limitsOf(this.definition).timeoutMs };
       throw error;
     }
   }

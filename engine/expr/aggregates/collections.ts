@@ -19,10 +19,6 @@ function collecting(finish: (rows: Row[], direct: Row) => Datum): FoldMaker {
   };
 }
 
-function zoneIn(context: ExprContext): string {
-  return context.get(TIME_ZONE) ?? 'UTC';
-}
-
 /** Each value but the first follows its own row's delimiter. */
 function joined(rows: Row[]): Datum[] {
   return rows.flatMap(([value, delimiter], index) =>
@@ -31,10 +27,10 @@ function joined(rows: Row[]): Datum[] {
 }
 
 function objectFold(call: AggregateCall, context: ExprContext): FoldMaker {
-  const nameOf = jsonKeyConverter(call.args[0].type, zoneIn(context));
-  const convert = jsonConverter(call.args[1].type, zoneIn(context));
+  const nameOf = jsonKeyConverter(call.args[0].type, context.get(TIME_ZONE));
+  const convert = jsonConverter(call.args[1].type, context.get(TIME_ZONE));
   return collecting(
-    (rows) => new Jsonb(jsonObject(rows.map(([key, value]) => [nameOf(key), value === null ? null : convert(value)]))),
+    (rows) => new Jsonb(jsonObject(rows.map(([key, value]) => [nameOf(key), convert(value)]))),
   );
 }
 
@@ -98,8 +94,8 @@ export const COLLECTIONS: AggregateDefinition[] = [
     strictIn: [],
     strategy: 'ordered',
     fold(call, context) {
-      const convert = jsonConverter(call.args[0].type, zoneIn(context));
-      return collecting((rows) => new Jsonb(rows.map(([value]) => (value === null ? null : convert(value)))));
+      const convert = jsonConverter(call.args[0].type, context.get(TIME_ZONE));
+      return collecting((rows) => new Jsonb(rows.map(([value]) => convert(value))));
     },
   },
   {
@@ -115,7 +111,7 @@ export const COLLECTIONS: AggregateDefinition[] = [
     strictIn: [],
     strategy: 'ordered',
     fold({ args: [{ type }] }, context) {
-      const print = jsonPrinter(type, zoneIn(context));
+      const print = jsonPrinter(type, context.get(TIME_ZONE));
       const lineBreak = type.kind === 'array' || type.kind === 'struct' ? '\n ' : '';
       return collecting(
         (rows) => `[${rows.map(([value], i) => (i > 0 && value !== null ? lineBreak : '') + print(value)).join(', ')}]`,
@@ -129,7 +125,7 @@ export const COLLECTIONS: AggregateDefinition[] = [
     strategy: 'ordered',
     fold({ args }, context) {
       const [printKey, print] = [jsonKeyPrinter, jsonPrinter].map((printer, i) =>
-        printer(args[i].type, zoneIn(context)),
+        printer(args[i].type, context.get(TIME_ZONE)),
       );
       return collecting((rows) => `{ ${rows.map(([key, value]) => `${printKey(key)} : ${print(value)}`).join(', ')} }`);
     },

@@ -1,5 +1,5 @@
 import { Decimal } from '../../types/decimal.js';
-import { SqlError } from '../../types/sql-error.js';
+import { checkOverflow } from '../../types/float.js';
 import { Dyadic } from './dyadic.js';
 
 /** How many terms there are of each kind: a scale, NaN, Infinity or -Infinity. */
@@ -35,10 +35,6 @@ class Tally {
   }
 }
 
-export function isFiniteDecimal({ coefficient }: Decimal): boolean {
-  return typeof coefficient === 'bigint' || Number.isFinite(coefficient);
-}
-
 /** A sum of numerics that shows the greatest scale among the terms it still has, as a fresh sum of them would. */
 export class DecimalSum {
   private finite: Decimal;
@@ -52,7 +48,7 @@ export class DecimalSum {
 
   /** Adds `terms` terms of one scale that come to `value`, or takes them out if `terms` is negative. */
   add(value: Decimal, terms: number): void {
-    if (isFiniteDecimal(value)) {
+    if (value.isFinite) {
       this.finite = terms < 0 ? this.finite.subtract(value) : this.finite.add(value);
       this.tally.add(value.scale, terms);
     } else this.tally.add(value.coefficient as number, terms);
@@ -66,11 +62,6 @@ export class DecimalSum {
   toString(): string {
     return `${this.finite};${this.tally}`;
   }
-}
-
-export function checkFloat(value: number): number {
-  if (!Number.isFinite(value)) throw new SqlError('22003', 'value out of range: overflow');
-  return value;
 }
 
 /** A sum of doubles without rounding, so that neither their order nor a retraction leaves a trace. */
@@ -94,7 +85,7 @@ export class FloatSum {
   }
 
   get value(): number {
-    return this.isFinite ? checkFloat(this.finite.toNumber()) : this.tally.infinitePart;
+    return this.isFinite ? checkOverflow(this.finite.toNumber()) : this.tally.infinitePart;
   }
 
   toString(): string {

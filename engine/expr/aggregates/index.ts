@@ -1,3 +1,3 @@
 export { splitAggregate, type TwoPhases } from './phases.js';
-export { AGGREGATES, USER_AGGREGATES, WINDOW_FUNCTIONS } from './registry.js';
+export { AGGREGATES, WINDOW_FUNCTIONS } from './registry.js';
 export { isAggregate, isWindowFunction, resolveAggregate, resolveWindowFunction } from './resolve.js';

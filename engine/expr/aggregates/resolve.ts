@@ -2,7 +2,9 @@ import type { AggregateCall, Expr, Frame, SortKey, WindowCall } from '../../plan
 import { type DataType, TEXT } from '../../types/data-type.js';
 import { typeName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
-import { coerce, parseSignature, resolveOverload } from '../resolve.js';
+import { coerce } from '../coercion.js';
+import { resolveOverload } from '../overloads.js';
+import { parseSignature } from '../signature.js';
 import { AGGREGATES, WINDOW_FUNCTIONS } from './registry.js';
 
 export function isAggregate(name: string): boolean {
@@ -35,11 +37,6 @@ function noSuchFunction(name: string, args: Expr[]): SqlError {
   return new SqlError('42883', `function ${name}(${args.map((arg) => typeName(arg.type)).join(', ')}) does not exist`);
 }
 
-/** Whether `key` is the argument, as written or as the call converts it. */
-function isArgument(key: Expr, arg: Expr): boolean {
-  return JSON.stringify(key) === JSON.stringify(arg);
-}
-
 /** `count(*)` has no arguments. */
 export function resolveAggregate(name: string, given: Expr[], options: AggregateOptions = {}): AggregateCall {
   const definition = AGGREGATES.get(name);
@@ -58,7 +55,8 @@ export function resolveAggregate(name: string, given: Expr[], options: Aggregate
     return { ...common, args: [ordered], directArgs: args, order: [{ ...order[0], expr: ordered }], type };
   }
   if (definition.orderedSet) throw new SqlError('42809', `WITHIN GROUP is required for ordered-set aggregate ${name}`);
-  if (distinct && !order.every((key) => given.some((arg) => isArgument(key.expr, arg)))) {
+  const isArgument = ({ expr }: SortKey): boolean => given.some((arg) => JSON.stringify(arg) === JSON.stringify(expr));
+  if (distinct && !order.every(isArgument)) {
     throw new SqlError('42P10', 'in an aggregate with DISTINCT, ORDER BY expressions must appear in argument list');
   }
   const { args, type } = resolveSignature(name, definition.signatures, given);

@@ -1,9 +1,10 @@
+import { checkOverflow } from '../../types/float.js';
 import type { Datum, Row } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
 import { sqrt } from '../../types/decimal-math.js';
 import { type AggregateDefinition, signaturesOf } from './definition.js';
 import { Dyadic } from './dyadic.js';
-import { checkFloat, DecimalSum, FloatSum, isFiniteDecimal } from './exact-sums.js';
+import { DecimalSum, FloatSum } from './exact-sums.js';
 import { partsOf, Summary } from './summary.js';
 import { asDecimal } from './sums.js';
 
@@ -36,7 +37,7 @@ class ExactSpread extends Summary {
     const degrees = this.count - Number(this.spread.isSample);
     if (degrees === 0) return null;
     const sum = this.sum.value;
-    if (!isFiniteDecimal(sum)) return new Decimal(Number.NaN, 0);
+    if (!sum.isFinite) return new Decimal(Number.NaN, 0);
     const count = Decimal.fromInteger(this.count);
     const numerator = count.multiply(this.squares.value).subtract(sum.multiply(sum));
     if (numerator.coefficient <= 0) return Decimal.fromInteger(0);
@@ -112,7 +113,7 @@ class Moments extends Summary {
   private centred(index: number, a: FloatSum, b: FloatSum): number {
     if (!a.isFinite || !b.isFinite) return Number.NaN;
     const scaled = Dyadic.of(this.count).multiply(this.products[index]).add(a.finite.multiply(b.finite).negate());
-    return checkFloat(scaled.toNumber(this.count));
+    return checkOverflow(scaled.toNumber(this.count));
   }
 }
 

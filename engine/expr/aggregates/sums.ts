@@ -1,11 +1,11 @@
+import { checkOverflow } from '../../types/float.js';
 import type { AggregateCall } from '../../plan/expr.js';
-import { type Datum, Interval, type Row } from '../../types/datum.js';
+import { type Datum, type Interval, type Row } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
 import { checkInt8, narrow } from '../../types/integer.js';
-import { divideInterval } from '../../types/interval.js';
-import { SqlError } from '../../types/sql-error.js';
+import { checkedInterval, divideInterval } from '../../types/interval.js';
 import { type AggregateDefinition, type FoldMaker, type InvertibleFold, signaturesOf } from './definition.js';
-import { checkFloat, DecimalSum, FloatSum } from './exact-sums.js';
+import { DecimalSum, FloatSum } from './exact-sums.js';
 import { partsOf, Summary } from './summary.js';
 
 export function isAverage(call: AggregateCall): boolean {
@@ -20,7 +20,7 @@ export function exactResult(call: AggregateCall, total: Decimal, count: number):
 
 export function floatResult(call: AggregateCall, total: number, count: number): number {
   if (isAverage(call)) return total / count;
-  return call.type.kind === 'float4' && Number.isFinite(total) ? checkFloat(Math.fround(total)) : total;
+  return call.type.kind === 'float4' ? checkOverflow(Math.fround(total), total) : total;
 }
 
 export function asDecimal(value: Datum): Decimal {
@@ -114,14 +114,7 @@ class IntervalSumFold extends Summary {
 
   protected value(): Datum {
     const [months, days, micros] = this.totals;
-    if (
-      months !== BigInt.asIntN(32, months) ||
-      days !== BigInt.asIntN(32, days) ||
-      micros !== BigInt.asIntN(64, micros)
-    ) {
-      throw new SqlError('22008', 'interval out of range');
-    }
-    const total = new Interval(Number(months), Number(days), narrow(micros));
+    const total = checkedInterval(Number(months), Number(days), narrow(micros));
     return isAverage(this.call) ? divideInterval(total, this.count) : total;
   }
 

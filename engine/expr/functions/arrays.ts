@@ -1,26 +1,21 @@
-import { comparatorOf } from '../../types/compare.js';
-import type { ArrayType, DataType } from '../../types/data-type.js';
+import { type Comparator, comparatorOf } from '../../types/compare.js';
+import { type ArrayType, type DataType, depthOf } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
-import { addExact } from '../../types/integer.js';
+import { addExact, type Integer } from '../../types/integer.js';
 import { addIntervals } from '../../types/interval.js';
 import { aliasOf, innermost } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { type CallSite, define, defineFor, type FunctionDefinition } from '../definition.js';
 import { printer } from './formatting.js';
-import { type Int, int8 } from './numbers.js';
+import { int8 } from './arithmetic.js';
 
 type List = Datum[];
-type Compare = (a: Datum, b: Datum) => number;
 
 export const MAX_ARRAY_LENGTH = 2 ** 24;
 
-export function depthOf(type: DataType): number {
-  return type.kind === 'array' ? 1 + depthOf(type.element) : 0;
-}
-
 /** All its values, through all dimensions. */
-export function flatten(array: List, type: DataType): List {
+function flatten(array: List, type: DataType): List {
   return (array as unknown[]).flat(depthOf(type) - 1) as List;
 }
 
@@ -41,7 +36,7 @@ function lengths(array: List, type: DataType): number[] {
 }
 
 function comparing(
-  run: (compare: Compare, ...args: never[]) => Datum,
+  run: (compare: Comparator, ...args: never[]) => Datum,
 ): (site: CallSite) => (...args: never[]) => Datum {
   return ({ types }) => {
     const compare = comparatorOf((types[0] as ArrayType).element);
@@ -59,11 +54,11 @@ function containment(
   };
 }
 
-function positions(compare: Compare, array: List | null, value: Datum): number[] | null {
+function positions(compare: Comparator, array: List | null, value: Datum): number[] | null {
   return array?.flatMap((each, i) => (compare(each, value) === 0 ? [i + 1] : [])) ?? null;
 }
 
-function sort(compare: Compare, array: List, descending = false, nullsFirst = descending): List {
+function sort(compare: Comparator, array: List, descending = false, nullsFirst = descending): List {
   const sorted = array.filter((value) => value !== null).sort((a, b) => (descending ? compare(b, a) : compare(a, b)));
   const nulls = array.filter((value) => value === null);
   return nullsFirst ? [...nulls, ...sorted] : [...sorted, ...nulls];
@@ -177,9 +172,8 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
           .join('') || null,
   ),
   defineFor('array_positions(T[], T) -> int4[]', 'Where a value stands.', comparing(positions), NULLS),
-  ...['(T[], T)', '(T[], T, int4)'].map((params) =>
     defineFor(
-      `array_position${params} -> int4`,
+      'array_position(T[], T, int4?) -> int4',
       'Where a value first stands, from a position on.',
       comparing((compare, array: List | null, value: Datum, from: number | null = 1) => {
         if (from === null && array?.length) throw new SqlError('22004', 'initial position must not be null');
@@ -187,7 +181,6 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
       }),
       NULLS,
     ),
-  ),
   defineFor(
     'array_remove(T[], T) -> T[]',
     'Without a value.',
@@ -212,9 +205,7 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
       array.filter((each, i) => array.findIndex((other) => compare(each, other) === 0) === i),
     ),
   ),
-  ...['(T[])', '(T[], bool)', '(T[], bool, bool)'].map((params) =>
-    defineFor(`array_sort${params} -> T[]`, 'Sorted; optionally descending, and with NULLs first.', comparing(sort)),
-  ),
+    defineFor('array_sort(T[], bool?, bool?) -> T[]', 'Sorted; optionally descending, and with NULLs first.', comparing(sort)),
   define('array_flatten(T[]) -> T', 'The inner arrays, joined.', (array: (List | null)[]) =>
     array.flatMap((inner) => inner ?? []),
   ),
@@ -232,10 +223,10 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
   define(
     'array_sum(N[]) -> int8 for int4 int2',
     SUMS,
-    total<Int>((a, b) => int8(addExact(a, b))),
+    total<Integer>((a, b) => int8(addExact(a, b))),
   ),
-  define('array_sum(int8[]) -> numeric', SUMS, (array: (Int | null)[]) => {
-    const sum = total<Int>(addExact)(array);
+  define('array_sum(int8[]) -> numeric', SUMS, (array: (Integer | null)[]) => {
+    const sum = total<Integer>(addExact)(array);
     return sum === null ? null : Decimal.fromInteger(sum);
   }),
   define('array_sum(interval[]) -> interval', SUMS, total(addIntervals)),
@@ -320,9 +311,8 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
         flatten(array, types[0]),
     { returnsSet: true },
   ),
-  ...['(T[], int4)', '(T[], int4, bool)'].map((params) =>
     defineFor(
-      `generate_subscripts${params} -> int4`,
+      'generate_subscripts(T[], int4, bool?) -> int4',
       'The indexes of a dimension, optionally backwards.',
       ({ types: [type] }) =>
         (array: List, n: number, backwards = false) => {
@@ -331,5 +321,4 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
         },
       { returnsSet: true },
     ),
-  ),
 ].flat();

@@ -1,11 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import { encodeBinary } from '../../types/binary.js';
 import { BYTEA, INT8 } from '../../types/data-type.js';
-import { narrow } from '../../types/integer.js';
+import { type Integer, narrow } from '../../types/integer.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { parseDatum } from '../../types/text.js';
 import { define, type FunctionDefinition } from '../definition.js';
-import type { Int } from './numbers.js';
 import { overlay, span, TRIMS } from './text.js';
 
 function bufferOf(bytes: Uint8Array): Buffer {
@@ -14,6 +13,11 @@ function bufferOf(bytes: Uint8Array): Buffer {
 
 function unknownEncoding(name: string): SqlError {
   return new SqlError('22023', `unrecognized encoding: "${name}"`);
+}
+
+function escapeByte(byte: number): string {
+  if (byte === 0 || byte > 127) return `\\${byte.toString(8).padStart(3, '0')}`;
+  return String.fromCharCode(byte).replace('\\', '\\\\');
 }
 
 function encode(bytes: Uint8Array, format: string): string {
@@ -27,13 +31,7 @@ function encode(bytes: Uint8Array, format: string): string {
     case 'base64url':
       return bufferOf(bytes).toString('base64url');
     case 'escape':
-      return Array.from(bytes, (byte) =>
-        byte === 0 || byte > 127
-          ? `\\${byte.toString(8).padStart(3, '0')}`
-          : byte === 92
-            ? '\\\\'
-            : String.fromCharCode(byte),
-      ).join('');
+      return Array.from(bytes, escapeByte).join('');
     default:
       throw unknownEncoding(format);
   }
@@ -142,7 +140,7 @@ export const BYTE_FUNCTIONS: FunctionDefinition[] = [
       throw new SqlError('22021', `invalid byte sequence for encoding "${name}"`);
     return bufferOf(bytes).toString(encoding);
   }),
-  define('int8send(int8) -> bytea', 'The eight bytes, highest first.', (value: Int) => encodeBinary(value, INT8)),
+  define('int8send(int8) -> bytea', 'The eight bytes, highest first.', (value: Integer) => encodeBinary(value, INT8)),
   define('int8recv(bytea) -> int8', 'From eight bytes, highest first.', (bytes: Uint8Array) => {
     if (bytes.length !== 8) throw new SqlError('22P03', 'a bigint takes eight bytes');
     return narrow(bufferOf(bytes).readBigInt64BE());

@@ -2,6 +2,7 @@ import {
   checkDate,
   checkTimestamp,
   civilOf,
+  DAYS_TO_2000,
   daysInMonth,
   daysOf,
   isInfinite,
@@ -34,7 +35,7 @@ import { fixedZone, type TimeZone, UTC, zoneOf } from '../../types/time-zone.js'
 import { STATEMENT_TIME, TIME_ZONE } from '../context.js';
 import { type CallSite, define, defineFor, type FunctionDefinition } from '../definition.js';
 
-const SECONDS_TO_2000 = 946_684_800;
+const SECONDS_TO_2000 = DAYS_TO_2000 * 86_400;
 
 /** The zone in which the call's timestamps are read: none, unless one of them is a timestamptz. */
 export function zoneAt({ context, types, type }: CallSite): TimeZone {
@@ -43,9 +44,7 @@ export function zoneAt({ context, types, type }: CallSite): TimeZone {
 
 function addMonths(date: number, months: number): number {
   const { year, month, day } = civilOf(date);
-  const total = year * 12 + month - 1 + months;
-  const [newYear, newMonth] = [Math.floor(total / 12), (((total % 12) + 12) % 12) + 1];
-  return daysOf(newYear, newMonth, Math.min(day, daysInMonth(newYear, newMonth)));
+  return daysOf(year, month + months, Math.min(day, daysInMonth(year, month + months)));
 }
 
 /** Months and days move the calendar of the zone; the rest is elapsed time. */
@@ -55,7 +54,7 @@ function shift(time: Integer, { months, days, micros }: Interval, sign: number, 
   if (months !== 0 || days !== 0) {
     const [date, clock] = splitTimestamp(zone.toLocal(time));
     moved = zone.toInstant(
-      checkTimestamp(timestampOf((months === 0 ? date : addMonths(date, sign * months)) + sign * days, clock)),
+      timestampOf((months === 0 ? date : addMonths(date, sign * months)) + sign * days, clock),
     );
   }
   return checkTimestamp(sign > 0 ? addExact(moved, micros) : subtractExact(moved, micros));
@@ -181,8 +180,6 @@ function zoned<Args extends unknown[]>(
 }
 
 const clockAfter = (time: number, micros: Integer): number => floorDivide(addExact(time, micros), MICROS_PER_DAY)[1];
-const afterMidnight = (date: number, micros: Integer): Integer =>
-  isInfinite(date) ? date : checkTimestamp(timestampOf(date, micros));
 const addDays = (date: number, days: number): number => (isInfinite(date) ? date : checkDate(date + days));
 const zoneFrom = (zone: string | Interval): TimeZone => {
   if (typeof zone === 'string') return zoneOf(zone);
@@ -198,7 +195,7 @@ const [FIRST, SECOND] = [{ risesWith: [0] }, { risesWith: [1] }];
 const FIELDS = 'int4, int4, int4, int4, int4, float8';
 type Fields = [number, number, number, number, number, number];
 const fromFields = (...[year, month, day, hour, minute, second]: Fields): Integer =>
-  afterMidnight(makeDate(year, month, day), makeTime(hour, minute, second));
+  timestampOf(makeDate(year, month, day), makeTime(hour, minute, second));
 
 export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
   defineFor(
@@ -233,23 +230,23 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
   define(
     '+(date, interval) -> timestamp',
     ADDS,
-    (date: number, by: Interval) => shift(afterMidnight(date, 0), by, 1, UTC),
+    (date: number, by: Interval) => shift(timestampOf(date, 0), by, 1, UTC),
     FIRST,
   ),
   define(
     '+(interval, date) -> timestamp',
     ADDS,
-    (by: Interval, date: number) => shift(afterMidnight(date, 0), by, 1, UTC),
+    (by: Interval, date: number) => shift(timestampOf(date, 0), by, 1, UTC),
     SECOND,
   ),
   define(
     '-(date, interval) -> timestamp',
     SUBTRACTS,
-    (date: number, by: Interval) => shift(afterMidnight(date, 0), by, -1, UTC),
+    (date: number, by: Interval) => shift(timestampOf(date, 0), by, -1, UTC),
     FIRST,
   ),
-  define('+(date, time) -> timestamp', ADDS, afterMidnight),
-  define('+(time, date) -> timestamp', ADDS, (time: number, date: number) => afterMidnight(date, time)),
+  define('+(date, time) -> timestamp', ADDS, timestampOf),
+  define('+(time, date) -> timestamp', ADDS, (time: number, date: number) => timestampOf(date, time)),
   define('+(time, interval) -> time', ADDS, (time: number, by: Interval) => clockAfter(time, by.micros)),
   define('+(interval, time) -> time', ADDS, (by: Interval, time: number) => clockAfter(time, by.micros)),
   define('-(time, interval) -> time', SUBTRACTS, (time: number, by: Interval) => clockAfter(time, -by.micros)),

@@ -68,12 +68,13 @@ function refuse(unit: string, { types }: CallSite, truncates = false): never {
   );
 }
 
-function intervalField(unit: string, { months, days, micros }: Interval): Decimal | undefined {
-  // A year counts 365.25 days here, and a month 30.
+function intervalField(unit: string, interval: Interval): Decimal | undefined {
+  const { months, days, micros } = interval;
+  // A year counts 365.25 days here, which is 126 hours more than twelve months of 30 days.
   if (unit === 'epoch')
     return new Decimal(
       addExact(
-        intervalSpan(new Interval(months, days, micros)),
+        intervalSpan(interval),
         multiplyExact(Math.trunc(months / 12) * 126, MICROS_PER_HOUR),
       ),
       6,
@@ -135,7 +136,7 @@ function truncator(site: CallSite): (unit: string, value: Integer | Interval, zo
     // Centuries and millennia begin with a year 1.
     const origin = size >= 1200 ? 12 : 0;
     const first = Math.floor((year * 12 + month - 1 - origin) / size) * size + origin;
-    return zone.toInstant(timestampOf(daysOf(Math.floor(first / 12), (((first % 12) + 12) % 12) + 1, 1), 0));
+    return zone.toInstant(timestampOf(daysOf(0, first + 1, 1), 0));
   };
 }
 

@@ -6,12 +6,12 @@ import { DATETIME_FUNCTIONS } from './datetime.js';
 import { EXTRACT_FUNCTIONS } from './extract.js';
 import { FORMATTING_FUNCTIONS } from './formatting.js';
 import { INTERNAL_FUNCTIONS } from './internal.js';
-import { JSON_FUNCTIONS } from './json.js';
+import { JSONB_FUNCTIONS } from './jsonb.js';
 import { JSON_RECORD_FUNCTIONS } from './json-records.js';
 import { JSON_TEXT_FUNCTIONS } from './json-text.js';
 import { JSONPATH_FUNCTIONS } from './jsonpath.js';
-import { MATHS_FUNCTIONS } from './maths.js';
-import { NUMBER_FUNCTIONS } from './numbers.js';
+import { FLOAT_FUNCTIONS } from './floats.js';
+import { ARITHMETIC_FUNCTIONS } from './arithmetic.js';
 import { NUMERIC_FUNCTIONS } from './numeric.js';
 import { PATTERN_FUNCTIONS } from './patterns.js';
 import { REGEXP_FUNCTIONS } from './regexps.js';
@@ -22,8 +22,8 @@ import { TO_CHAR_FUNCTIONS } from './to-char.js';
 /** Every function and operator. */
 export function allFunctions(): FunctionDefinition[] {
   return [
-    NUMBER_FUNCTIONS,
-    MATHS_FUNCTIONS,
+    ARITHMETIC_FUNCTIONS,
+    FLOAT_FUNCTIONS,
     NUMERIC_FUNCTIONS,
     TEXT_FUNCTIONS,
     PATTERN_FUNCTIONS,
@@ -32,7 +32,7 @@ export function allFunctions(): FunctionDefinition[] {
     CRYPTO_FUNCTIONS,
     DATETIME_FUNCTIONS,
     ARRAY_FUNCTIONS,
-    JSON_FUNCTIONS,
+    JSONB_FUNCTIONS,
     JSON_TEXT_FUNCTIONS,
     JSON_RECORD_FUNCTIONS,
     JSONPATH_FUNCTIONS,

@@ -4,7 +4,7 @@ import { SqlError } from '../../types/sql-error.js';
 import { TIME_ZONE } from '../context.js';
 import { define, defineFor, type FunctionDefinition } from '../definition.js';
 import { jsonKeyPrinter, jsonPrinter } from '../to-json.js';
-import { pairsOf, type Step } from './json.js';
+import { pairsOf, type Step } from './jsonb.js';
 
 // A `json` value is its text, already known to be valid. Its parts keep their spelling, order and repeated keys.
 

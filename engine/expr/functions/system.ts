@@ -66,6 +66,10 @@ const PRIVILEGE_CHECKS = [
   ['database', 'database', 'CREATE CONNECT TEMPORARY TEMP'],
 ];
 
+function userIdOf(name: string, catalog: CatalogService): number {
+  return name === 'public' ? PUBLIC_USER_ID : catalog.oidOf('regrole', `"${name.replaceAll('"', '""')}"`);
+}
+
 function privilegeCheck([noun, type, known]: string[]): FunctionDefinition[] {
   const forms = ['', 'name, ', 'oid, '].flatMap((user) => ['text', 'oid'].map((object) => `(${user}${object}, text)`));
   return ofCatalog(
@@ -78,12 +82,7 @@ function privilegeCheck([noun, type, known]: string[]): FunctionDefinition[] {
         .map((word) => word.trim().toUpperCase());
       const stranger = privileges.find((word) => !known.split(' ').includes(word.replace(' WITH GRANT OPTION', '')));
       if (stranger !== undefined) throw new SqlError('22023', `unrecognized privilege type: "${stranger}"`);
-      const userId =
-        typeof user !== 'string'
-          ? user
-          : user === 'public'
-            ? PUBLIC_USER_ID
-            : catalog.oidOf('regrole', `"${user.replaceAll('"', '""')}"`);
+      const userId = typeof user === 'string' ? userIdOf(user, catalog) : user;
       const oid = typeof object === 'string' ? catalog.oidOf(type, object.replace(/\(.*\)$/, '')) : object;
       return catalog.hasPrivilege(userId, oid, privileges);
     },
@@ -100,7 +99,7 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
     (session, all: boolean) => [...(all ? ['pg_catalog'] : []), ...session.schemas()],
   ),
   ofConnection(
-    ['current_setting(text) -> text', 'current_setting(text, bool) -> text'],
+    ['current_setting(text, bool?) -> text'],
     'A setting; if true, NULL for an unknown one.',
     (session, name: string, mayLack?: boolean) =>
       mayLack ? unlessMissing(() => session.setting(name)) : session.setting(name),
@@ -167,7 +166,7 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
     (catalog, oid: number) => catalog.isVisible(oid),
   ),
   ofCatalog(
-    ['pg_get_viewdef(oid) -> text', 'pg_get_viewdef(oid, bool) -> text'],
+    ['pg_get_viewdef(oid, bool?) -> text'],
     "A view's query.",
     (catalog, oid: number) => catalog.viewDefinition(oid),
   ),
@@ -177,7 +176,7 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
     (catalog, oid: number, position: number = 0) => catalog.indexDefinition(oid, position),
   ),
   ofCatalog(
-    ['pg_get_constraintdef(oid) -> text', 'pg_get_constraintdef(oid, bool) -> text'],
+    ['pg_get_constraintdef(oid, bool?) -> text'],
     "A constraint's definition.",
     (catalog, oid: number) => catalog.constraintDefinition(oid),
   ),
@@ -186,13 +185,11 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
       unlessMissing(() => catalog.oidOf(type, name)),
     ),
   ),
-  ...['(text, oid)', '(text, oid, bool)'].map((params) =>
     define(
-      `pg_get_expr${params} -> text`,
+      'pg_get_expr(text, oid, bool?) -> text',
       'An expression of the catalog, which holds it as SQL.',
       (sql: string) => sql,
     ),
-  ),
   ofFunction(
     'pg_get_function_result(oid) -> text',
     "A function's result type.",
@@ -215,13 +212,11 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
   define('pg_size_pretty(int8) -> text', 'A number of bytes, with a unit.', (bytes: number | bigint) =>
     prettySize(Number(bytes)),
   ),
-  ...['int2vector) -> {x int2', 'int2[]) -> {x int2'].map((types) =>
-    define(
-      `_pg_expandarray(${types}; n int4}`,
+  define(
+      '_pg_expandarray(N) -> {x int2; n int4} for int2vector int2[]',
       'The elements of a key with their positions, as JDBC asks for them.',
       (elements: Datum[]) => elements.map((element, index) => [element, index + 1]),
       { returnsSet: true },
-    ),
   ),
   define('pg_encoding_to_char(int4) -> name', "An encoding's name.", (encoding: number) =>
     encoding === 6 ? 'UTF8' : '',

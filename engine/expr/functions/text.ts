@@ -1,7 +1,7 @@
 import { isIPv4 } from 'node:net';
 import { invalidInput, SqlError } from '../../types/sql-error.js';
 import { define, type FunctionDefinition } from '../definition.js';
-import { int4 } from './numbers.js';
+import { int4 } from './arithmetic.js';
 
 /** In UTF-16 units. It keeps one call from exhausting a process's memory. */
 const MAX_TEXT_LENGTH = 2 ** 28;
@@ -93,7 +93,7 @@ function recase(convert: (text: string) => string): (text: string) => string {
   };
 }
 
-export const upper = recase((text) => text.toUpperCase());
+const upper = recase((text) => text.toUpperCase());
 /** JavaScript has another letter for a Σ that ends a word, which would keep ILIKE from finding a prefix. */
 export const lower = recase((text) => (text.includes('Σ') ? text.replaceAll('Σ', 'σ') : text).toLowerCase());
 
@@ -163,9 +163,7 @@ export const TEXT_FUNCTIONS: FunctionDefinition[] = [
       return offset < 0 ? 0 : lengthOf(text.slice(0, offset)) + 1;
     },
   ),
-  ...['(text, text, int4)', '(text, text, int4, int4)'].map((params) =>
-    define(`overlay${params} -> text`, 'Replaces the part at a position.', overlay),
-  ),
+    define('overlay(text, text, int4, int4?) -> text', 'Replaces the part at a position.', overlay),
   ...Object.entries(TRIMS).flatMap(([name, trim]) =>
     ['(text)', '(text, text)'].map((params) =>
       define(

@@ -5,12 +5,12 @@ import { parseDate, parseTime, parseTimestamp } from '../../types/datetime-text.
 import type { JsonValue } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
 import type { Integer } from '../../types/integer.js';
-import { jsonObject } from '../../types/json.js';
+import { jsonKind, jsonObject } from '../../types/json.js';
 import { typeFromName, typeName } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
 import { parseDatum } from '../../types/text.js';
 import { fixedZone, type TimeZone, UTC, zoneOf } from '../../types/time-zone.js';
-import { converter, jsonKind } from '../casts.js';
+import { converter } from '../casts.js';
 import { ExprContext, TIME_ZONE } from '../context.js';
 import { dateTokens } from '../templates/date-template.js';
 import { readDate } from '../templates/read-date.js';
@@ -19,7 +19,7 @@ import { jsonConverter } from '../to-json.js';
 type TimeKind = 'date' | 'time' | 'timestamp' | 'timestamptz';
 
 /** What `.datetime()` and its like give. It is a string again when it leaves the path. */
-export class PathTime {
+class PathTime {
   constructor(
     readonly kind: TimeKind,
     readonly value: Integer,
@@ -128,7 +128,7 @@ function scalarMethod(name: string, item: Item, args: JsonValue[]): Item | undef
     case 'floor':
       return number?.floor();
     case 'ceiling':
-      return number?.negate().floor().negate();
+      return number?.ceil();
     case 'double':
       return through(FLOAT8, item);
     case 'integer':
@@ -137,14 +137,12 @@ function scalarMethod(name: string, item: Item, args: JsonValue[]): Item | undef
       return through(INT8, item);
     case 'boolean':
       if (number) return parseDatum(String(number), INT4) !== 0;
-      return typeof item === 'string'
-        ? (parseDatum(item, BOOLEAN) as boolean)
-        : typeof item === 'boolean'
-          ? item
-          : undefined;
+      if (typeof item === 'string') return parseDatum(item, BOOLEAN) as boolean;
+      return typeof item === 'boolean' ? item : undefined;
     case 'string':
       return item === null || item instanceof Map || Array.isArray(item) ? undefined : String(jsonOf(item));
     default:
+      // .number() and .decimal()
       return through(
         typeFromName(
           'numeric',

@@ -108,20 +108,20 @@ class Compiler {
     }
   }
 
-  private emitRepeat({ term, min, max, prefers }: Term & { kind: 'repeat' }, code: Instruction[], back: boolean): void {
-    for (let i = 0; i < min; i++) this.emit(term, code, back);
+  private emitRepeat({ term, min, max, prefers }: Term & { kind: 'repeat' }, code: Instruction[], isBackward: boolean): void {
+    for (let i = 0; i < min; i++) this.emit(term, code, isBackward);
     const exits: (() => void)[] = [];
     if (max === Infinity) {
       const [start, register] = [code.length, this.registers++];
       exits.push(this.fork(code, prefers === 'shortest'));
       if (term.kind !== 'set') code.push({ op: 'save', register });
-      this.emit(term, code, back);
+      this.emit(term, code, isBackward);
       if (term.kind !== 'set') code.push({ op: 'moved', register });
       code.push({ op: 'jump', to: start });
     } else {
       for (let i = min; i < max; i++) {
         exits.push(this.fork(code, prefers === 'shortest'));
-        this.emit(term, code, back);
+        this.emit(term, code, isBackward);
       }
     }
     for (const exit of exits) exit();
@@ -243,5 +243,5 @@ export function backtracking(syntax: Syntax, prefers: Preference): Regex {
       return undefined;
     };
   };
-  return { groups: syntax.groups, searcher, test: (text) => searcher(text)(0) !== undefined };
+  return { searcher, test: (text) => searcher(text)(0) !== undefined };
 }

@@ -4,7 +4,6 @@ import { backtracking } from './backtracking.js';
 import { invalidRegex, parseRegex, preferenceOf, type Syntax, someTerm, type Term } from './syntax.js';
 
 export interface Regex {
-  groups: number;
   test(text: string): boolean;
   /** Finds the first match at or after an offset: the start and end of the whole and of each group, or -1. */
   searcher(text: string): (from: number) => number[] | undefined;
@@ -50,7 +49,6 @@ function linear({ root, groups, ignoresCase }: Syntax, wantsLongest: boolean): R
     return invalidRegex('regular expression is too complex');
   }
   return {
-    groups,
     test: (text) => compiled.matcher(text).find(),
     searcher(text) {
       const matcher = compiled.matcher(text);

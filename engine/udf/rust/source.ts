@@ -1,4 +1,5 @@
-import { invalidFunction } from '../limits.js';
+import { invalidFunction } from '../errors.js';
+
 
 // Just enough reading of Rust to put the crate's attribute on functions that lack it.
 

@@ -1,5 +1,6 @@
+import { invalidFunction } from '../errors.js';
 import { type SqlError, unsupported } from '../../types/sql-error.js';
-import { invalidFunction, MIB, PAGE_BYTES } from '../limits.js';
+import { MIB, PAGE_BYTES } from '../limits.js';
 import { Reader, sized, unsigned, vector } from './binary.js';
 
 // V8 has no way to interrupt WebAssembly from its own thread, so a module is rewritten to interrupt itself. Every loop

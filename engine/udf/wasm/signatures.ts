@@ -1,12 +1,13 @@
+import { invalidFunction } from '../errors.js';
 import type { FunctionObject } from '../../plan/catalog.js';
 import type { DataType } from '../../types/data-type.js';
 import { typeName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
-import { invalidFunction } from '../limits.js';
 
 // A module built with the arrow-udf crate describes itself in the names of its exports.
 
 const LATEST_VERSION = 3;
+const LAST_LEGACY_VERSION = 2;
 const MAX_DEPTH = 32;
 const MAX_INLINED_LENGTH = 100_000;
 
@@ -88,7 +89,7 @@ export function describe(module: WebAssembly.Module): Description {
   const functions = names
     .filter((name) => name.startsWith('arrowudf_'))
     .map((name): [string, string] => [inlineStructs(decodeSymbol(name), structs), name]);
-  return { isLegacy: Number(version[1]) < 3, functions: new Map(functions) };
+  return { isLegacy: Number(version[1]) <= LAST_LEGACY_VERSION, functions: new Map(functions) };
 }
 
 /** The export that implements a declaration. Names match whatever their case, as SQL folds them. */

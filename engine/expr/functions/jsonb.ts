@@ -1,13 +1,13 @@
 import { type Datum, Jsonb, type JsonValue } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
-import { formatJson, jsonObject, parseJson } from '../../types/json.js';
+import { formatJson, jsonKind, jsonObject, parseJson } from '../../types/json.js';
 import { SqlError } from '../../types/sql-error.js';
-import { jsonKind } from '../casts.js';
 import { TIME_ZONE } from '../context.js';
 import { type CallSite, define, defineFor, type FunctionDefinition, type Implementation } from '../definition.js';
 import { jsonConverter, jsonKeyConverter } from '../to-json.js';
 
 export type Step = string | number | null;
+type TextOrNull = string | null;
 type Found = JsonValue | undefined;
 
 const isContainer = (value: JsonValue): boolean => value instanceof Map || Array.isArray(value);
@@ -133,18 +133,13 @@ function setLax(
 }
 
 /** Keys and values in turn, in pairs, or in an array each. */
-export function pairsOf(first: Datum[], values?: Datum[]): [string, string | null][] {
-  const flat = (values ? first.flatMap((key, i) => [key, values[i]]) : (first as unknown[]).flat()) as (
-    | string
-    | null
-  )[];
-  if (
-    values
-      ? values.length !== first.length
-      : flat.length % 2 !== 0 || first.some((pair) => Array.isArray(pair) && pair.length !== 2)
-  )
-    throw new SqlError('2202E', 'there must be as many values as keys');
-  return flat.flatMap((key, i): [string, string | null][] => {
+export function pairsOf(first: Datum[], values?: Datum[]): [string, TextOrNull][] {
+  const flat = (values ? first.flatMap((key, i) => [key, values[i]]) : (first as unknown[]).flat()) as TextOrNull[];
+  const isPaired = values
+    ? values.length === first.length
+    : flat.length % 2 === 0 && first.every((pair) => !Array.isArray(pair) || pair.length === 2);
+  if (!isPaired) throw new SqlError('2202E', 'there must be as many values as keys');
+  return flat.flatMap((key, i): [string, TextOrNull][] => {
     if (i % 2 === 1) return [];
     if (key === null) throw new SqlError('22004', 'null value not allowed for object key');
     return [[key, flat[i + 1]]];
@@ -236,7 +231,7 @@ const BY_TWO_NAMES: [names: string, signature: string, description: string, run:
 const ROWS = { returnsSet: true };
 const NULLS = { takesNulls: true };
 
-export const JSON_FUNCTIONS: FunctionDefinition[] = [
+export const JSONB_FUNCTIONS: FunctionDefinition[] = [
   define('->(jsonb, N) -> jsonb for text int4', 'A field, or an element counted from 0.', (json: Jsonb, key: Step) =>
     wrap(topMember(json, key)),
   ),

@@ -1,51 +1,35 @@
+import { checkOverflow, checkUnderflow } from '../../types/float.js';
 import type { Decimal } from '../../types/decimal.js';
-import { addExact, checkInt8, multiplyExact, narrow, subtractExact } from '../../types/integer.js';
-import { SqlError } from '../../types/sql-error.js';
+import { addExact, checkInt8, type Integer, multiplyExact, narrow, subtractExact } from '../../types/integer.js';
+import { divisionByZero, SqlError } from '../../types/sql-error.js';
 import { define, defineFor, type FunctionDefinition } from '../definition.js';
-
-export type Int = number | bigint;
 
 export function outOfRange(message: string): never {
   throw new SqlError('22003', message);
 }
 
-export function divisionByZero(): never {
-  throw new SqlError('22012', 'division by zero');
-}
-
-export const int2 = (x: number): number => ((x << 16) >> 16 === x ? x | 0 : outOfRange('smallint out of range'));
+const int2 = (x: number): number => ((x << 16) >> 16 === x ? x | 0 : outOfRange('smallint out of range'));
 export const int4 = (x: number): number => ((x | 0) === x ? x | 0 : outOfRange('integer out of range'));
-export const int8 = (x: Int): Int => (typeof x === 'number' ? x + 0 : checkInt8(x));
+export const int8 = (x: Integer): Integer => (typeof x === 'number' ? x + 0 : checkInt8(x));
 
-/** An infinite result of finite arguments is an error. */
-export function finite(result: number, a: number, b = 0): number {
-  if (Math.abs(result) === Infinity && Number.isFinite(a) && Number.isFinite(b))
-    outOfRange('value out of range: overflow');
-  return result;
-}
-
-export function nonZero(result: number, mayBeZero: boolean): number {
-  return result === 0 && !mayBeZero ? outOfRange('value out of range: underflow') : result;
-}
-
-function gcd(a: Int, b: Int): bigint {
+function gcd(a: Integer, b: Integer): bigint {
   let [x, y] = [BigInt(a), BigInt(b)];
   while (y !== 0n) [x, y] = [y, x % y];
   return x < 0n ? -x : x;
 }
 
-function lcm(a: Int, b: Int): bigint {
+function lcm(a: Integer, b: Integer): bigint {
   const product = BigInt(a) * BigInt(b);
   return product === 0n ? 0n : (product < 0n ? -product : product) / gcd(a, b);
 }
 
-function remainder(a: Int, b: Int): Int {
-  if (b === 0) divisionByZero();
+function remainder(a: Integer, b: Integer): Integer {
+  if (b === 0) throw divisionByZero();
   return typeof a === 'number' && typeof b === 'number' ? (a % b) + 0 : narrow(BigInt(a) % BigInt(b));
 }
 
-function quotient(a: Int, b: Int): Int {
-  if (b === 0) divisionByZero();
+function quotient(a: Integer, b: Integer): Integer {
+  if (b === 0) throw divisionByZero();
   return typeof a === 'number' && typeof b === 'number' ? (a - (a % b)) / b + 0 : narrow(BigInt(a) / BigInt(b));
 }
 
@@ -62,9 +46,10 @@ function narrowIntegers(
     define(`+${binary}`, 'Adds.', (a: number, b: number) => check(a + b), SUM),
     define(`-${binary}`, 'Subtracts, or negates.', (a: number, b: number) => check(a - b), DIFFERENCE),
     define(`*${binary}`, 'Multiplies.', (a: number, b: number) => check(a * b)),
-    define(`/${binary}`, 'Divides. Integers are cut toward zero.', (a: number, b: number) =>
-      b === 0 ? divisionByZero() : check(Math.trunc(a / b)),
-    ),
+    define(`/${binary}`, 'Divides. Integers are cut toward zero.', (a: number, b: number) => {
+      if (b === 0) throw divisionByZero();
+      return check(Math.trunc(a / b));
+    }),
     define(`-${unary}`, 'Subtracts, or negates.', (a: number) => check(-a)),
     ...['abs', '@'].map((name) => define(name + unary, 'The absolute value.', (a: number) => check(Math.abs(a)))),
     define(`&${binary}`, 'Bitwise AND.', (a: number, b: number) => a & b),
@@ -76,49 +61,48 @@ function narrowIntegers(
   ];
 }
 
-function bitwise(operate: (a: bigint, b: bigint) => bigint): (a: Int, b?: Int) => Int {
+function bitwise(operate: (a: bigint, b: bigint) => bigint): (a: Integer, b?: Integer) => Integer {
   return (a, b = 0) => narrow(BigInt.asIntN(64, operate(BigInt(a), BigInt(b))));
 }
 
 function floats(type: string, round: (x: number) => number): FunctionDefinition[][] {
   const binary = `(${type}, ${type}) -> ${type}`;
   return [
-    define(`+${binary}`, 'Adds.', (a: number, b: number) => finite(round(a + b), a, b), SUM),
-    define(`-${binary}`, 'Subtracts, or negates.', (a: number, b: number) => finite(round(a - b), a, b), DIFFERENCE),
+    define(`+${binary}`, 'Adds.', (a: number, b: number) => checkOverflow(round(a + b), a, b), SUM),
+    define(`-${binary}`, 'Subtracts, or negates.', (a: number, b: number) => checkOverflow(round(a - b), a, b), DIFFERENCE),
     define(`*${binary}`, 'Multiplies.', (a: number, b: number) =>
-      nonZero(finite(round(a * b), a, b), a === 0 || b === 0),
+      checkUnderflow(checkOverflow(round(a * b), a, b), a === 0 || b === 0),
     ),
-    define(`/${binary}`, 'Divides. Integers are cut toward zero.', (a: number, b: number) =>
-      b === 0 && !Number.isNaN(a)
-        ? divisionByZero()
-        : nonZero(finite(round(a / b), a, b), a === 0 || !Number.isFinite(b)),
-    ),
+    define(`/${binary}`, 'Divides. Integers are cut toward zero.', (a: number, b: number) => {
+      if (b === 0 && !Number.isNaN(a)) throw divisionByZero();
+      return checkUnderflow(checkOverflow(round(a / b), a, b), a === 0 || !Number.isFinite(b));
+    }),
     define(`-(${type}) -> ${type}`, 'Subtracts, or negates.', (a: number) => -a),
     ...['abs', '@'].map((name) => define(`${name}(${type}) -> ${type}`, 'The absolute value.', Math.abs)),
   ];
 }
 
-function* integerSeries(from: Int, to: Int, step: Int = 1): Generator<Int> {
+function* integerSeries(from: Integer, to: Integer, step: Integer = 1): Generator<Integer> {
   if (step === 0) throw new SqlError('22023', 'step size cannot equal zero');
   for (let value = from; step > 0 ? value <= to : value >= to; value = addExact(value, step)) yield value;
 }
 
-function* integerRange(from: Int, to: Int, step: Int = 1): Generator<Int> {
+function* integerRange(from: Integer, to: Integer, step: Integer = 1): Generator<Integer> {
   for (const value of integerSeries(from, to, step)) if (value !== to) yield value;
 }
 
 const SERIES = { returnsSet: true };
 
-export const NUMBER_FUNCTIONS: FunctionDefinition[] = [
+export const ARITHMETIC_FUNCTIONS: FunctionDefinition[] = [
   ...narrowIntegers('int4', int4, (x) => x),
   ...narrowIntegers('int2', int2, (x) => (x << 16) >> 16),
-  define('+(int8, int8) -> int8', 'Adds.', (a: Int, b: Int) => int8(addExact(a, b)), SUM),
-  define('-(int8, int8) -> int8', 'Subtracts, or negates.', (a: Int, b: Int) => int8(subtractExact(a, b)), DIFFERENCE),
-  define('*(int8, int8) -> int8', 'Multiplies.', (a: Int, b: Int) => int8(multiplyExact(a, b))),
-  define('/(int8, int8) -> int8', 'Divides. Integers are cut toward zero.', (a: Int, b: Int) => int8(quotient(a, b))),
-  define('-(int8) -> int8', 'Subtracts, or negates.', (a: Int) => int8(-a)),
+  define('+(int8, int8) -> int8', 'Adds.', (a: Integer, b: Integer) => int8(addExact(a, b)), SUM),
+  define('-(int8, int8) -> int8', 'Subtracts, or negates.', (a: Integer, b: Integer) => int8(subtractExact(a, b)), DIFFERENCE),
+  define('*(int8, int8) -> int8', 'Multiplies.', (a: Integer, b: Integer) => int8(multiplyExact(a, b))),
+  define('/(int8, int8) -> int8', 'Divides. Integers are cut toward zero.', (a: Integer, b: Integer) => int8(quotient(a, b))),
+  define('-(int8) -> int8', 'Subtracts, or negates.', (a: Integer) => int8(-a)),
   ...['abs', '@'].map((name) =>
-    define(`${name}(int8) -> int8`, 'The absolute value.', (a: Int) => int8(a < 0 ? -a : a)),
+    define(`${name}(int8) -> int8`, 'The absolute value.', (a: Integer) => int8(a < 0 ? -a : a)),
   ),
   ...['mod', '%'].map((name) =>
     define(`${name}(N, N) -> N for int4 int2 int8`, 'The remainder, with the sign of the dividend.', remainder),
@@ -158,13 +142,13 @@ export const NUMBER_FUNCTIONS: FunctionDefinition[] = [
       `${name}(N, N) -> N for int4 int8`,
       name === 'gcd' ? 'The greatest common divisor.' : 'The least common multiple.',
       ({ type }) =>
-        (a: Int, b: Int) =>
+        (a: Integer, b: Integer) =>
           type.kind === 'int4' ? int4(Number(compute(a, b))) : int8(narrow(compute(a, b))),
     ),
   ),
   ...floats('float8', (x) => x),
   ...floats('float4', Math.fround),
-  define('+(N) -> N for int4 int2 int8 numeric float4 float8', 'Adds.', (a: Int) => a),
+  define('+(N) -> N for int4 int2 int8 numeric float4 float8', 'Adds.', (a: Integer) => a),
   define('+(numeric, numeric) -> numeric', 'Adds.', (a: Decimal, b: Decimal) => a.add(b), SUM),
   define(
     '-(numeric, numeric) -> numeric',
@@ -178,7 +162,7 @@ export const NUMBER_FUNCTIONS: FunctionDefinition[] = [
   ),
   define('-(numeric) -> numeric', 'Subtracts, or negates.', (a: Decimal) => a.negate()),
   ...['abs', '@'].map((name) =>
-    define(`${name}(numeric) -> numeric`, 'The absolute value.', (a: Decimal) => (a.coefficient < 0 ? a.negate() : a)),
+    define(`${name}(numeric) -> numeric`, 'The absolute value.', (a: Decimal) => a.abs()),
   ),
   ...['(N, N)', '(N, N, N)'].flatMap((params) => [
     define(

@@ -1,11 +1,12 @@
+import { checkOverflow, checkPower, checkUnderflow, floatPower } from '../../types/float.js';
 import { randomBytes } from 'node:crypto';
 import type { Decimal } from '../../types/decimal.js';
 import { sqrt } from '../../types/decimal-math.js';
 import { type Integer, narrow, roundHalfEven } from '../../types/integer.js';
 import { SqlError } from '../../types/sql-error.js';
 import { define, type FunctionDefinition, type Traits } from '../definition.js';
-import { finite, int4, nonZero, outOfRange } from './numbers.js';
-import { BUCKETS, checkBuckets, checkPower, floatPower } from './numeric.js';
+import { int4, outOfRange } from './arithmetic.js';
+import { BUCKETS, checkBuckets } from './numeric.js';
 
 const RADIANS_PER_DEGREE = Math.PI / 180;
 /** The coefficients of Stirling's series for the logarithm of the gamma function. */
@@ -50,14 +51,14 @@ function lgamma(x: number): number {
   let [z, product] = [x, 1];
   while (z < 15) product *= z++;
   const series = STIRLING.reduceRight((sum, coefficient) => sum / (z * z) + coefficient, 0) / z;
-  return finite((z - 0.5) * Math.log(z) - z + Math.log(2 * Math.PI) / 2 + series - Math.log(product), x);
+  return checkOverflow((z - 0.5) * Math.log(z) - z + Math.log(2 * Math.PI) / 2 + series - Math.log(product), x);
 }
 
 function gamma(x: number): number {
   if ((Number.isInteger(x) && x <= 0) || x === -Infinity) outOfRange('value out of range: overflow');
   if (Number.isInteger(x) && x <= 171) return x === 1 ? 1 : (x - 1) * gamma(x - 1);
   const sign = x < 0 && Math.floor(x) % 2 !== 0 ? -1 : 1;
-  return nonZero(finite(sign * Math.exp(lgamma(x)), x), false);
+  return checkUnderflow(checkOverflow(sign * Math.exp(lgamma(x)), x), false);
 }
 
 function widthBucket(x: number, low: number, high: number, count: number): number {
@@ -106,7 +107,7 @@ const RISES = { risesWith: [0] };
 const VOLATILE: Traits = { volatility: 'volatile' };
 const BINARY = '(float8, float8) -> float8';
 
-export const MATHS_FUNCTIONS: FunctionDefinition[] = [
+export const FLOAT_FUNCTIONS: FunctionDefinition[] = [
   real('round', 'Rounds, to a whole number or to some decimal places.', roundHalfEven, RISES),
   real('trunc', 'Cuts toward zero.', Math.trunc, RISES),
   real('floor', 'The nearest whole number below.', Math.floor, RISES),
@@ -123,21 +124,21 @@ export const MATHS_FUNCTIONS: FunctionDefinition[] = [
     return sqrt(x);
   }),
   ...['cbrt', '||/'].map((name) => real(name, 'The cube root.', Math.cbrt)),
-  real('exp', 'e to a power.', (x) => nonZero(finite(Math.exp(x), x), x === -Infinity)),
+  real('exp', 'e to a power.', (x) => checkUnderflow(checkOverflow(Math.exp(x), x), x === -Infinity)),
   real('ln', 'The natural logarithm.', logarithm(Math.log)),
   real('log|log10', 'The logarithm to base 10, or to the base given first.', logarithm(Math.log10)),
   ...['power|pow', '^'].map((name) =>
     define(name + BINARY, 'Raises to a power.', (base: number, exponent: number) => {
       checkPower(base, exponent);
-      return nonZero(
-        finite(floatPower(base, exponent), base, exponent),
+      return checkUnderflow(
+        checkOverflow(floatPower(base, exponent), base, exponent),
         base === 0 || !Number.isFinite(base + exponent),
       );
     }),
   ),
   define('pi() -> float8', 'π.', () => Math.PI),
-  real('degrees', 'Radians as degrees.', (x) => finite(x / RADIANS_PER_DEGREE, x)),
-  real('radians', 'Degrees as radians.', (x) => nonZero(x * RADIANS_PER_DEGREE, x === 0)),
+  real('degrees', 'Radians as degrees.', (x) => checkOverflow(x / RADIANS_PER_DEGREE, x)),
+  real('radians', 'Degrees as radians.', (x) => checkUnderflow(x * RADIANS_PER_DEGREE, x === 0)),
   ...Object.entries({ sin: Math.sin, cos: Math.cos, tan: Math.tan, cot: (x: number) => 1 / Math.tan(x) }).map(
     ([name, compute]) => real(name, 'Of an angle in radians.', periodic(compute)),
   ),
