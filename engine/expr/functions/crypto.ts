@@ -84,7 +84,7 @@ export const CRYPTO_FUNCTIONS: FunctionDefinition[] = [
     createHash('md5').update(data).digest('hex'),
   ),
   ...DIGESTS.map((name) =>
-    define(`${name}(bytea) -> bytea`, 'The digest.', (bytes: Uint8Array) => createHash(name).update(bytes).digest()),
+    define(`${name}(bytea) -> bytea`, 'The SHA digest.', (bytes: Uint8Array) => createHash(name).update(bytes).digest()),
   ),
   define(
     'digest(N, text) -> bytea for text bytea',
@@ -112,6 +112,6 @@ export const CRYPTO_FUNCTIONS: FunctionDefinition[] = [
   define('crc32c(bytea) -> int8', 'The checksum.', checksum(0x82f63b78)),
   define('gen_random_uuid|uuidv4() -> uuid', 'A random UUID.', () => randomUUID(), VOLATILE),
   define('uuidv7() -> uuid', 'A random UUID that begins with the millisecond.', uuidV7, VOLATILE),
-  define('uuid_extract_version(uuid) -> int2', 'The version.', versionOf),
+  define('uuid_extract_version(uuid) -> int2', 'The version of a UUID.', versionOf),
   define('uuid_extract_timestamp(uuid) -> timestamptz', 'The time in a UUID of version 1 or 7.', timeOf),
 ].flat();

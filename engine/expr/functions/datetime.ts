@@ -260,27 +260,27 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
   define('*(float8, interval) -> interval', 'Multiplies.', (factor: number, interval: Interval) =>
     multiplyInterval(interval, factor),
   ),
-  define('/(interval, float8) -> interval', 'Divides. Integers are cut toward zero.', divideInterval),
+  define('/(interval, float8) -> interval', 'Divides.', divideInterval),
   define('justify_hours(interval) -> interval', 'With each 24 hours as a day.', justifyHours),
   define('justify_days(interval) -> interval', 'With each 30 days as a month.', justifyDays),
-  define('justify_interval(interval) -> interval', 'Both of these, with one sign.', (interval: Interval) => {
+  define('justify_interval(interval) -> interval', '`justify_hours` and `justify_days` together, with one sign for all parts.', (interval: Interval) => {
     const [span, day] = [BigInt(intervalSpan(interval)), BigInt(MICROS_PER_DAY)];
     return justifyDays(new Interval(0, Number(span / day), Number(span % day)));
   }),
   defineFor(
     `age(N, N) -> interval ${BOTH}`,
-    'The difference, in years, months and days; of one, from the start of today.',
+    'The difference, in years, months and days.',
     zoned((zone, a: Integer, b: Integer) => age(zone.toLocal(a), zone.toLocal(b))),
   ),
   define(
     'timezone(N, timestamptz) -> timestamp for text interval',
-    'AT TIME ZONE.',
+    '`AT TIME ZONE`: what the clocks of a zone show at an instant.',
     (zone: string | Interval, time: Integer) =>
       isInfinite(time) ? time : checkTimestamp(zoneFrom(zone).toLocal(time)),
   ),
   define(
     'timezone(N, timestamp) -> timestamptz for text interval',
-    'AT TIME ZONE.',
+    '`AT TIME ZONE`: the instant at which the clocks of a zone show a time.',
     (zone: string | Interval, time: Integer) => (isInfinite(time) ? time : zoneFrom(zone).toInstant(time)),
   ),
   define(`date_bin(interval, N, N) -> N ${BOTH}`, 'The start of the bin, counted from an origin.', bin, SECOND),
@@ -303,7 +303,7 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
   ),
   defineFor(
     `age(N) -> interval ${BOTH}`,
-    'The difference, in years, months and days; of one, from the start of today.',
+    'The `age` at the start of today.',
     (site) => {
       const [zone, own] = [zoneOf(site.context.get(TIME_ZONE) ?? 'UTC'), zoneAt(site)];
       return (time: Integer) => {
@@ -314,7 +314,7 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
     { volatility: 'stable', needsConnection: true },
   ),
   ...['N, N, N, N', 'N, interval, N, interval', 'N, N, N, interval', 'N, interval, N, N'].map((params) =>
-    defineFor(`overlaps(${params}) -> bool ${BOTH} time`, 'OVERLAPS, of two periods.', overlapping, {
+    defineFor(`overlaps(${params}) -> bool ${BOTH} time`, '`OVERLAPS`: whether two periods share a moment.', overlapping, {
       takesNulls: true,
     }),
   ),

@@ -19,27 +19,24 @@ import { SYSTEM_FUNCTIONS } from './system.js';
 import { TEXT_FUNCTIONS } from './text.js';
 import { TO_CHAR_FUNCTIONS } from './to-char.js';
 
+/** Under the headings of the reference page. */
+export const FUNCTIONS_BY_TOPIC: Record<string, FunctionDefinition[][]> = {
+  Numbers: [ARITHMETIC_FUNCTIONS, FLOAT_FUNCTIONS, NUMERIC_FUNCTIONS],
+  Text: [TEXT_FUNCTIONS],
+  Patterns: [PATTERN_FUNCTIONS, REGEXP_FUNCTIONS],
+  Bytes: [BYTE_FUNCTIONS],
+  'Hashes, ciphers and UUIDs': [CRYPTO_FUNCTIONS],
+  'Dates and times': [DATETIME_FUNCTIONS],
+  Arrays: [ARRAY_FUNCTIONS],
+  JSON: [JSONB_FUNCTIONS, JSON_TEXT_FUNCTIONS, JSON_RECORD_FUNCTIONS],
+  'JSON paths': [JSONPATH_FUNCTIONS],
+  'Formatting, quoting and NULLs': [FORMATTING_FUNCTIONS],
+  'Fields of dates and times': [EXTRACT_FUNCTIONS],
+  'Templates for dates and numbers': [TO_CHAR_FUNCTIONS],
+  'Sessions and the catalog': [SYSTEM_FUNCTIONS],
+};
+
 /** Every function and operator. */
 export function allFunctions(): FunctionDefinition[] {
-  return [
-    ARITHMETIC_FUNCTIONS,
-    FLOAT_FUNCTIONS,
-    NUMERIC_FUNCTIONS,
-    TEXT_FUNCTIONS,
-    PATTERN_FUNCTIONS,
-    REGEXP_FUNCTIONS,
-    BYTE_FUNCTIONS,
-    CRYPTO_FUNCTIONS,
-    DATETIME_FUNCTIONS,
-    ARRAY_FUNCTIONS,
-    JSONB_FUNCTIONS,
-    JSON_TEXT_FUNCTIONS,
-    JSON_RECORD_FUNCTIONS,
-    JSONPATH_FUNCTIONS,
-    FORMATTING_FUNCTIONS,
-    EXTRACT_FUNCTIONS,
-    TO_CHAR_FUNCTIONS,
-    SYSTEM_FUNCTIONS,
-    INTERNAL_FUNCTIONS,
-  ].flat();
+  return [...Object.values(FUNCTIONS_BY_TOPIC).flat(2), ...INTERNAL_FUNCTIONS];
 }

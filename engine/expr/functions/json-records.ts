@@ -61,7 +61,7 @@ export const JSON_RECORD_FUNCTIONS: FunctionDefinition[] = ['jsonb', 'json'].fla
   ),
   ...defineFor(
     `${type}_populate_recordset(T, ${type}) -> T`,
-    `The same for each object of an array; in FROM also \`${type}_to_recordset\`.`,
+    `A row for each object of an array. In FROM there is also \`${type}_to_recordset\`.`,
     (site) => {
       const read = readerAt(site);
       return (base: Row | null, json: Jsonb | string | null) => {

@@ -106,7 +106,7 @@ export const JSON_TEXT_FUNCTIONS: FunctionDefinition[] = [
   define('json_extract_path_text(json, ...text) -> text', AT_PATH_AS_TEXT, (json: string, ...path: Step[]) =>
     asText(follow(json, path)),
   ),
-  define('json_typeof(json) -> text', 'object, array, string, number, boolean or null.', kindOf),
+  define('json_typeof(json) -> text', 'The kind of value: object, array, string, number, boolean or null.', kindOf),
   define(
     'json_array_length(json) -> int4',
     'The number of elements.',
@@ -114,12 +114,12 @@ export const JSON_TEXT_FUNCTIONS: FunctionDefinition[] = [
   ),
   define(
     'json_strip_nulls(json, bool?) -> json',
-    'Without the fields that are null; if true, nor such elements.',
+    'Without the fields that are null. If the second argument is true, also without the elements that are.',
     stripNulls,
   ),
   defineFor('to_json(any) -> json', 'Any value as JSON.', printing),
-  defineFor('row_to_json(any, bool?) -> json', 'A row as JSON; if true, with a line for each field.', printing),
-  defineFor('array_to_json(T[], bool?) -> json', 'An array as JSON; if true, with a line for each element.', printing),
+  defineFor('row_to_json(any, bool?) -> json', 'A row as JSON. If the second argument is true, each field has a line.', printing),
+  defineFor('array_to_json(T[], bool?) -> json', 'An array as JSON. If the second argument is true, each element has a line.', printing),
   defineFor('json_build_array(...any?) -> json', 'An array of the values.', buildArray, NULLS),
   defineFor('json_build_object(...any?) -> json', 'An object of keys and values, in turn.', buildObject, NULLS),
   ...['(text[], text[]?)', '(text[][])'].map((params) =>

@@ -281,19 +281,19 @@ export const JSONB_FUNCTIONS: FunctionDefinition[] = [
   ...['(jsonb, text[], jsonb)', '(jsonb, text[], jsonb, bool)'].flatMap((params) => [
     define(
       `jsonb_set${params} -> jsonb`,
-      'Sets the value at a path; with false, only if there is one.',
+      'Sets the value at a path. If the fourth argument is false, only where there is one already.',
       (json: Jsonb, path: Step[], given: Jsonb, creates = true) =>
         new Jsonb(edited(json.value, path, creates ? 'set' : 'replace', given.value)),
     ),
     define(
       `jsonb_insert${params} -> jsonb`,
-      'Inserts before a path; with true, after it.',
+      'Inserts before a path, or after it if the fourth argument is true.',
       (json: Jsonb, path: Step[], given: Jsonb, after = false) =>
         new Jsonb(edited(json.value, path, after ? 'after' : 'before', given.value)),
     ),
   ]),
   define('is_json(text, text) -> bool', 'IS JSON: whether the text is a JSON value, scalar, object or array.', isJson),
-  define('jsonb_typeof(jsonb) -> text', 'object, array, string, number, boolean or null.', (json: Jsonb) =>
+  define('jsonb_typeof(jsonb) -> text', 'The kind of value: object, array, string, number, boolean or null.', (json: Jsonb) =>
     jsonKind(json.value),
   ),
   define(
@@ -303,7 +303,7 @@ export const JSONB_FUNCTIONS: FunctionDefinition[] = [
   ),
   define(
     'jsonb_strip_nulls(jsonb, bool?) -> jsonb',
-    'Without the fields that are null; if true, nor such elements.',
+    'Without the fields that are null. If the second argument is true, also without the elements that are.',
     (json: Jsonb, inArrays = false) => new Jsonb(stripNulls(json.value, inArrays)),
   ),
   define('jsonb_pretty(jsonb) -> text', 'Indented.', (json: Jsonb) => pretty(json.value)),

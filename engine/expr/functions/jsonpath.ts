@@ -49,7 +49,7 @@ function running(query: Query, { usesZone = false, isAlwaysSilent = false }): Fu
 
 const QUERIES: [name: string, returns: string, description: string, query: Query][] = [
   ['exists', 'bool', 'Whether a path finds anything', exists],
-  ['match', 'bool', "A path's predicate", match],
+  ['match', 'bool', "The result of a path's predicate", match],
   ['query', 'jsonb', 'What a path finds, as rows', all],
   [
     'query_array',
@@ -68,7 +68,7 @@ export const JSONPATH_FUNCTIONS: FunctionDefinition[] = [
   ),
   defineFor(
     '@@(jsonb, jsonpath) -> bool',
-    "A path's predicate; NULL on an error.",
+    "The result of a path's predicate; NULL on an error.",
     running(match, { isAlwaysSilent: true }),
   ),
   ...QUERIES.flatMap(([name, returns, description, query]) =>
@@ -76,8 +76,8 @@ export const JSONPATH_FUNCTIONS: FunctionDefinition[] = [
       defineFor(
         `jsonb_path_${name}${usesZone ? '_tz' : ''}(jsonb, jsonpath, jsonb?, bool?) -> ${returns}`,
         usesZone
-          ? "The same, in the session's time zone."
-          : `${description}, given its variables; if true, errors are dropped.`,
+          ? `\`jsonb_path_${name}\`, in the session's time zone.`
+          : `${description}. The third argument holds its variables, and the fourth silences errors.`,
         running(query, { usesZone }),
         { returnsSet: name === 'query' },
       ),

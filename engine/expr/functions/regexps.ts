@@ -93,7 +93,6 @@ function split(text: string, pattern: string, flags?: string): string[] {
 }
 
 const REPLACES = 'Replaces the first match; all, with the flag `g`; or the nth from a position.';
-const SUBSTRING = 'The part from a position, for a length; or the part that a pattern matches.';
 const ROWS = { returnsSet: true };
 
 export const REGEXP_FUNCTIONS: FunctionDefinition[] = [
@@ -109,12 +108,12 @@ export const REGEXP_FUNCTIONS: FunctionDefinition[] = [
   ),
   define(
     'substring(text, text) -> text',
-    SUBSTRING,
+    'What a regular expression matches, or its first group.',
     (text: string, pattern: string) => firstGroups(text, pattern)?.[0] ?? null,
   ),
   define(
     'substring(text, text, text) -> text',
-    SUBSTRING,
+    'What a SIMILAR TO pattern matches between its escaped quotes. The third argument is the escape character.',
     (text: string, pattern: string, escapeMark: string) =>
       firstGroups(text, similarToRegex(pattern, escapeMark))?.[0] ?? null,
   ),
@@ -155,7 +154,7 @@ export const REGEXP_FUNCTIONS: FunctionDefinition[] = [
   ),
   define(
     'regexp_instr(text, text, int4?, int4?, int4?, text?, int4?) -> int4',
-    'Where the nth match from a position, or one of its groups, starts; with 1, where it has ended; or 0.',
+    'Where the nth match from a position, or one of its groups, starts; or 0. If the fifth argument is 1, the position after it.',
     (text: string, pattern: string, start = 1, n = 1, side = 0, flags = '', group = 0) => {
       if (side !== 0 && side !== 1) throw new SqlError('22023', `invalid value for parameter "endoption": ${side}`);
       const found = locate(text, pattern, start, n, single('regexp_instr', flags), group);

@@ -95,18 +95,18 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
   ofConnection(['current_schema() -> name'], 'The first schema of the search path.', (session) => session.schemas()[0]),
   ofConnection(
     ['current_schemas(bool) -> name[]'],
-    'The search path; if true, with pg_catalog.',
+    'The search path, with pg_catalog if the argument is true.',
     (session, all: boolean) => [...(all ? ['pg_catalog'] : []), ...session.schemas()],
   ),
   ofConnection(
     ['current_setting(text, bool?) -> text'],
-    'A setting; if true, NULL for an unknown one.',
+    'A setting. If the second argument is true, an unknown one is NULL and no error.',
     (session, name: string, mayLack?: boolean) =>
       mayLack ? unlessMissing(() => session.setting(name)) : session.setting(name),
   ),
   ofConnection(
     ['set_config(text, text, bool) -> text'],
-    'Changes a setting; if true, for the transaction.',
+    'Changes a setting; only for the transaction if the third argument is true.',
     (session, name: string, value: string, isLocal: boolean) => {
       session.setSetting(name, value, isLocal);
       return session.setting(name);

@@ -141,18 +141,18 @@ export const TEXT_FUNCTIONS: FunctionDefinition[] = [
   ...['(text, int4)', '(text, int4, int4)'].map((params) =>
     define(
       `substr|substring${params} -> text`,
-      'The part from a position, for a length; or the part that a pattern matches.',
+      'The part from a position, for a length.',
       (text: string, from: number, count?: number) => slice(text, ...span(from, count)),
     ),
   ),
   define(
     'left(text, int4) -> text',
-    'The first characters; if negative, all but the last.',
+    'The first n characters; for a negative n, all but the last −n.',
     (text: string, count: number) => slice(text, 0, count),
   ),
   define(
     'right(text, int4) -> text',
-    'The last characters; if negative, all but the first.',
+    'The last n characters; for a negative n, all but the first −n.',
     (text: string, count: number) => (count === 0 ? '' : slice(text, -count)),
   ),
   define(
@@ -177,7 +177,7 @@ export const TEXT_FUNCTIONS: FunctionDefinition[] = [
     define(`lpad${params} -> text`, 'Fills on the left, or cuts, to a length.', padder(true)),
     define(`rpad${params} -> text`, 'Fills on the right, or cuts, to a length.', padder(false)),
   ]),
-  define('repeat(text, int4) -> text', 'Repeats.', repeat),
+  define('repeat(text, int4) -> text', 'The text, so many times.', repeat),
   define('replace(text, text, text) -> text', 'Replaces each occurrence.', (text: string, from: string, to: string) => {
     if (from === '') return text;
     const parts = text.split(from);
@@ -202,7 +202,7 @@ export const TEXT_FUNCTIONS: FunctionDefinition[] = [
     ),
   ]),
   ...['starts_with', '^@'].map((name) =>
-    define(`${name}(text, text) -> bool`, 'Whether it begins so.', (text: string, prefix: string) =>
+    define(`${name}(text, text) -> bool`, 'Whether the first begins with the second.', (text: string, prefix: string) =>
       text.startsWith(prefix),
     ),
   ),
@@ -225,7 +225,7 @@ export const TEXT_FUNCTIONS: FunctionDefinition[] = [
   define('normalize(text, text?) -> text', 'In a normal form of Unicode, by default NFC.', normalize),
   define(
     'is_normalized(text, text?) -> bool',
-    'IS NORMALIZED.',
+    '`IS NORMALIZED`: whether the text is in that normal form.',
     (text: string, form?: string) => normalize(text, form) === text,
   ),
   define('unistr(text) -> text', 'With escapes such as `\\00e9` as their characters.', unescapeUnicode),
