@@ -1,19 +1,12 @@
-import { jsonKind } from '../types/json.js';
-import { checkOverflow, checkUnderflow } from '../types/float.js';
 import { decodeBinary, encodeBinary } from '../types/binary.js';
-import {
-  checkDate,
-  DAYS_TO_2000,
-  isInfinite,
-  MICROS_PER_DAY,
-  splitTimestamp,
-  timestampOf,
-} from '../types/calendar.js';
+import { checkDate, DAYS_TO_2000, isInfinite, MICROS_PER_DAY, splitTimestamp, timestampOf } from '../types/calendar.js';
 import { withoutPadding } from '../types/compare.js';
 import type { DataType, ScalarType } from '../types/data-type.js';
 import { type Datum, Interval, type Jsonb } from '../types/datum.js';
 import { Decimal } from '../types/decimal.js';
+import { checkOverflow, checkUnderflow } from '../types/float.js';
 import { addExact, fitsInt8, floorDivide, type Integer, narrow, roundHalfEven } from '../types/integer.js';
+import { jsonKind } from '../types/json.js';
 import { aliasOf, truncateName, typeFromName, typeFromOid, typeName, typeOid } from '../types/names.js';
 import { SqlError, unsupported } from '../types/sql-error.js';
 import { formatDatum, parseDatum } from '../types/text.js';
@@ -94,31 +87,23 @@ function changeOfType(from: DataType, to: DataType, context: ExprContext): Step 
         : (value: number) => Decimal.fromFloat(value, from.kind === 'float4' ? 6 : 15);
     case 'float8':
       return from.kind === 'numeric'
-        ? (value: Decimal) => checkUnderflow(value.isFinite ? checkOverflow(value.toNumber()) : value.toNumber(), value.sign === 0)
+        ? (value: Decimal) =>
+            checkUnderflow(value.isFinite ? checkOverflow(value.toNumber()) : value.toNumber(), value.sign === 0)
         : Number;
     case 'float4':
       return chain(changeOfType(from, { kind: 'float8' }, context), (value: number) =>
         checkUnderflow(checkOverflow(Math.fround(value), value), value === 0),
       );
     case 'date':
-      return chain(
-        local,
-        (time: Integer) => (isInfinite(time) ? time : checkDate(splitTimestamp(time)[0]))
-      );
+      return chain(local, (time: Integer) => (isInfinite(time) ? time : checkDate(splitTimestamp(time)[0])));
     case 'time':
       return from.kind === 'interval'
         ? (value: Interval) => floorDivide(value.micros, MICROS_PER_DAY)[1]
-        : chain(
-            local,
-            (time: Integer) => (isInfinite(time) ? null : splitTimestamp(time)[1])
-          );
+        : chain(local, (time: Integer) => (isInfinite(time) ? null : splitTimestamp(time)[1]));
     case 'timestamp':
       return local ?? midnight;
     case 'timestamptz':
-      return chain(
-        midnight,
-        (time: Integer) => timeZone.toInstant(time)
-      );
+      return chain(midnight, (time: Integer) => timeZone.toInstant(time));
     case 'interval':
       return (micros: number) => new Interval(0, 0, micros);
     case 'uuid':

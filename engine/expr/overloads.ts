@@ -130,11 +130,15 @@ export function findOverload<T extends Resolvable>(
   const polymorphic = [...types.keys()].filter((i) => declared[i] === 'T' || declared[i] === 'T[]');
   if (polymorphic.length === 1 && declared[polymorphic[0]] === 'T[]' && types[polymorphic[0]].kind === 'unknown')
     throw new SqlError('42804', 'could not determine polymorphic type because input has type unknown');
-  return {
-    overload,
-    type,
-    args: args.map((arg, i) => (passesAs(arg.type, params[i]) ? arg : coerce(arg, params[i], 'implicit'))),
-  };
+  // As a plain array, an int2vector or an oidvector would no longer count from 0.
+  const isVector = (own: DataType, i: number): boolean =>
+    declared[i] === 'T[]' &&
+    own.kind === 'array' &&
+    own.alias !== undefined &&
+    sameType(arrayOf(own.element), params[i]);
+  const pass = (arg: Expr, i: number): Expr =>
+    passesAs(arg.type, params[i]) || isVector(arg.type, i) ? arg : coerce(arg, params[i], 'implicit');
+  return { overload, type, args: args.map(pass) };
 }
 
 export function resolveOverload<T extends Resolvable>(

@@ -119,8 +119,7 @@ export function exp(x: Decimal): Decimal {
 
 export function power(base: Decimal, exponent: Decimal): Decimal {
   checkPower(base.toNumber(), exponent.toNumber());
-  if (!base.isFinite || !exponent.isFinite)
-    return Decimal.fromFloat(floatPower(base.toNumber(), exponent.toNumber()));
+  if (!base.isFinite || !exponent.isFinite) return Decimal.fromFloat(floatPower(base.toNumber(), exponent.toNumber()));
   if (base.coefficient === 0) return (exponent.coefficient === 0 ? ONE : base).round(resultScale(0, base));
   const positive = base.abs();
   const slack = Math.max(magnitude(exponent), 0) + 1;

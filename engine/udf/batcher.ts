@@ -1,7 +1,7 @@
-import { asFunctionError, Timeout, failureOf } from './errors.js';
 import { CHUNK_ROWS } from '../chunk/stream-chunk.js';
 import type { FunctionObject } from '../plan/catalog.js';
 import type { SqlError } from '../types/sql-error.js';
+import { asFunctionError, failureOf, Timeout } from './errors.js';
 import { limitsOf } from './limits.js';
 import { meteredMs } from './meter.js';
 

@@ -1,4 +1,3 @@
-import { failureOf } from './errors.js';
 import { columnOf } from '../chunk/column.js';
 import { rowRange } from '../chunk/stream-chunk.js';
 import { USER_AGGREGATES } from '../expr/aggregates/registry.js';
@@ -9,6 +8,7 @@ import { arrayOf } from '../types/data-type.js';
 import type { Datum } from '../types/datum.js';
 import { SqlError } from '../types/sql-error.js';
 import { Batcher } from './batcher.js';
+import { failureOf } from './errors.js';
 import { javascriptFolds } from './javascript/aggregate.js';
 import { javascriptCrossing } from './javascript/functions.js';
 import { limitsOf } from './limits.js';

@@ -29,9 +29,7 @@ function joined(rows: Row[]): Datum[] {
 function objectFold(call: AggregateCall, context: ExprContext): FoldMaker {
   const nameOf = jsonKeyConverter(call.args[0].type, context.get(TIME_ZONE));
   const convert = jsonConverter(call.args[1].type, context.get(TIME_ZONE));
-  return collecting(
-    (rows) => new Jsonb(jsonObject(rows.map(([key, value]) => [nameOf(key), convert(value)]))),
-  );
+  return collecting((rows) => new Jsonb(jsonObject(rows.map(([key, value]) => [nameOf(key), convert(value)]))));
 }
 
 /** `pick` at the fraction, or at each of an array of them. */

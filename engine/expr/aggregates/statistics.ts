@@ -1,7 +1,7 @@
-import { checkOverflow } from '../../types/float.js';
 import type { Datum, Row } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
 import { sqrt } from '../../types/decimal-math.js';
+import { checkOverflow } from '../../types/float.js';
 import { type AggregateDefinition, signaturesOf } from './definition.js';
 import { Dyadic } from './dyadic.js';
 import { DecimalSum, FloatSum } from './exact-sums.js';

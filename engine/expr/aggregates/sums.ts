@@ -1,7 +1,7 @@
-import { checkOverflow } from '../../types/float.js';
 import type { AggregateCall } from '../../plan/expr.js';
-import { type Datum, type Interval, type Row } from '../../types/datum.js';
+import type { Datum, Interval, Row } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
+import { checkOverflow } from '../../types/float.js';
 import { checkInt8, narrow } from '../../types/integer.js';
 import { checkedInterval, divideInterval } from '../../types/interval.js';
 import { type AggregateDefinition, type FoldMaker, type InvertibleFold, signaturesOf } from './definition.js';

@@ -1,5 +1,5 @@
-import { checkOverflow, checkUnderflow } from '../../types/float.js';
 import type { Decimal } from '../../types/decimal.js';
+import { checkOverflow, checkUnderflow } from '../../types/float.js';
 import { addExact, checkInt8, type Integer, multiplyExact, narrow, subtractExact } from '../../types/integer.js';
 import { divisionByZero, SqlError } from '../../types/sql-error.js';
 import { define, defineFor, type FunctionDefinition } from '../definition.js';
@@ -69,7 +69,12 @@ function floats(type: string, round: (x: number) => number): FunctionDefinition[
   const binary = `(${type}, ${type}) -> ${type}`;
   return [
     define(`+${binary}`, 'Adds.', (a: number, b: number) => checkOverflow(round(a + b), a, b), SUM),
-    define(`-${binary}`, 'Subtracts, or negates.', (a: number, b: number) => checkOverflow(round(a - b), a, b), DIFFERENCE),
+    define(
+      `-${binary}`,
+      'Subtracts, or negates.',
+      (a: number, b: number) => checkOverflow(round(a - b), a, b),
+      DIFFERENCE,
+    ),
     define(`*${binary}`, 'Multiplies.', (a: number, b: number) =>
       checkUnderflow(checkOverflow(round(a * b), a, b), a === 0 || b === 0),
     ),
@@ -97,9 +102,16 @@ export const ARITHMETIC_FUNCTIONS: FunctionDefinition[] = [
   ...narrowIntegers('int4', int4, (x) => x),
   ...narrowIntegers('int2', int2, (x) => (x << 16) >> 16),
   define('+(int8, int8) -> int8', 'Adds.', (a: Integer, b: Integer) => int8(addExact(a, b)), SUM),
-  define('-(int8, int8) -> int8', 'Subtracts, or negates.', (a: Integer, b: Integer) => int8(subtractExact(a, b)), DIFFERENCE),
+  define(
+    '-(int8, int8) -> int8',
+    'Subtracts, or negates.',
+    (a: Integer, b: Integer) => int8(subtractExact(a, b)),
+    DIFFERENCE,
+  ),
   define('*(int8, int8) -> int8', 'Multiplies.', (a: Integer, b: Integer) => int8(multiplyExact(a, b))),
-  define('/(int8, int8) -> int8', 'Divides. Integers are cut toward zero.', (a: Integer, b: Integer) => int8(quotient(a, b))),
+  define('/(int8, int8) -> int8', 'Divides. Integers are cut toward zero.', (a: Integer, b: Integer) =>
+    int8(quotient(a, b)),
+  ),
   define('-(int8) -> int8', 'Subtracts, or negates.', (a: Integer) => int8(-a)),
   ...['abs', '@'].map((name) =>
     define(`${name}(int8) -> int8`, 'The absolute value.', (a: Integer) => int8(a < 0 ? -a : a)),
@@ -161,9 +173,7 @@ export const ARITHMETIC_FUNCTIONS: FunctionDefinition[] = [
     a.divide(b),
   ),
   define('-(numeric) -> numeric', 'Subtracts, or negates.', (a: Decimal) => a.negate()),
-  ...['abs', '@'].map((name) =>
-    define(`${name}(numeric) -> numeric`, 'The absolute value.', (a: Decimal) => a.abs()),
-  ),
+  ...['abs', '@'].map((name) => define(`${name}(numeric) -> numeric`, 'The absolute value.', (a: Decimal) => a.abs())),
   ...['(N, N)', '(N, N, N)'].flatMap((params) => [
     define(
       `generate_series${params} -> N for int4 int8`,

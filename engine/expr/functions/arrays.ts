@@ -7,8 +7,8 @@ import { addIntervals } from '../../types/interval.js';
 import { aliasOf, innermost } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { type CallSite, define, defineFor, type FunctionDefinition } from '../definition.js';
-import { printer } from './formatting.js';
 import { int8 } from './arithmetic.js';
+import { printer } from './formatting.js';
 
 type List = Datum[];
 
@@ -54,8 +54,9 @@ function containment(
   };
 }
 
-function positions(compare: Comparator, array: List | null, value: Datum): number[] | null {
-  return array?.flatMap((each, i) => (compare(each, value) === 0 ? [i + 1] : [])) ?? null;
+function positionsAt({ types: [type] }: CallSite): (array: List | null, value: Datum) => number[] | null {
+  const [compare, first] = [comparatorOf((type as ArrayType).element), firstIndex(type)];
+  return (array, value) => array?.flatMap((each, i) => (compare(each, value) === 0 ? [first + i] : [])) ?? null;
 }
 
 function sort(compare: Comparator, array: List, descending = false, nullsFirst = descending): List {
@@ -171,16 +172,19 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
           .map((length) => `[${firstIndex(types[0])}:${length + firstIndex(types[0]) - 1}]`)
           .join('') || null,
   ),
-  defineFor('array_positions(T[], T) -> int4[]', 'Where a value stands.', comparing(positions), NULLS),
-    defineFor(
-      'array_position(T[], T, int4?) -> int4',
-      'Where a value first stands, from a position on.',
-      comparing((compare, array: List | null, value: Datum, from: number | null = 1) => {
+  defineFor('array_positions(T[], T) -> int4[]', 'Where a value stands.', positionsAt, NULLS),
+  defineFor(
+    'array_position(T[], T, int4?) -> int4',
+    'Where a value first stands, from a position on.',
+    (site) => {
+      const positions = positionsAt(site);
+      return (array: List | null, value: Datum, from: number | null = 0) => {
         if (from === null && array?.length) throw new SqlError('22004', 'initial position must not be null');
-        return positions(compare, array, value)?.find((position) => position >= (from ?? 1)) ?? null;
-      }),
-      NULLS,
-    ),
+        return positions(array, value)?.find((position) => position >= (from ?? 0)) ?? null;
+      };
+    },
+    NULLS,
+  ),
   defineFor(
     'array_remove(T[], T) -> T[]',
     'Without a value.',
@@ -205,7 +209,11 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
       array.filter((each, i) => array.findIndex((other) => compare(each, other) === 0) === i),
     ),
   ),
-    defineFor('array_sort(T[], bool?, bool?) -> T[]', 'Sorted; optionally descending, and with NULLs first.', comparing(sort)),
+  defineFor(
+    'array_sort(T[], bool?, bool?) -> T[]',
+    'Sorted; optionally descending, and with NULLs first.',
+    comparing(sort),
+  ),
   define('array_flatten(T[]) -> T', 'The inner arrays, joined.', (array: (List | null)[]) =>
     array.flatMap((inner) => inner ?? []),
   ),
@@ -311,14 +319,14 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
         flatten(array, types[0]),
     { returnsSet: true },
   ),
-    defineFor(
-      'generate_subscripts(T[], int4, bool?) -> int4',
-      'The indexes of a dimension, optionally backwards.',
-      ({ types: [type] }) =>
-        (array: List, n: number, backwards = false) => {
-          const indexes = Array.from({ length: lengths(array, type)[n - 1] ?? 0 }, (_, i) => i + firstIndex(type));
-          return backwards ? indexes.reverse() : indexes;
-        },
-      { returnsSet: true },
-    ),
+  defineFor(
+    'generate_subscripts(T[], int4, bool?) -> int4',
+    'The indexes of a dimension, optionally backwards.',
+    ({ types: [type] }) =>
+      (array: List, n: number, backwards = false) => {
+        const indexes = Array.from({ length: lengths(array, type)[n - 1] ?? 0 }, (_, i) => i + firstIndex(type));
+        return backwards ? indexes.reverse() : indexes;
+      },
+    { returnsSet: true },
+  ),
 ].flat();

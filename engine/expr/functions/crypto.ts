@@ -84,7 +84,9 @@ export const CRYPTO_FUNCTIONS: FunctionDefinition[] = [
     createHash('md5').update(data).digest('hex'),
   ),
   ...DIGESTS.map((name) =>
-    define(`${name}(bytea) -> bytea`, 'The SHA digest.', (bytes: Uint8Array) => createHash(name).update(bytes).digest()),
+    define(`${name}(bytea) -> bytea`, 'The SHA digest.', (bytes: Uint8Array) =>
+      createHash(name).update(bytes).digest(),
+    ),
   ),
   define(
     'digest(N, text) -> bytea for text bytea',

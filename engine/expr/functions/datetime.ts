@@ -53,9 +53,7 @@ function shift(time: Integer, { months, days, micros }: Interval, sign: number, 
   let moved = time;
   if (months !== 0 || days !== 0) {
     const [date, clock] = splitTimestamp(zone.toLocal(time));
-    moved = zone.toInstant(
-      timestampOf((months === 0 ? date : addMonths(date, sign * months)) + sign * days, clock),
-    );
+    moved = zone.toInstant(timestampOf((months === 0 ? date : addMonths(date, sign * months)) + sign * days, clock));
   }
   return checkTimestamp(sign > 0 ? addExact(moved, micros) : subtractExact(moved, micros));
 }
@@ -263,10 +261,14 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
   define('/(interval, float8) -> interval', 'Divides.', divideInterval),
   define('justify_hours(interval) -> interval', 'With each 24 hours as a day.', justifyHours),
   define('justify_days(interval) -> interval', 'With each 30 days as a month.', justifyDays),
-  define('justify_interval(interval) -> interval', '`justify_hours` and `justify_days` together, with one sign for all parts.', (interval: Interval) => {
-    const [span, day] = [BigInt(intervalSpan(interval)), BigInt(MICROS_PER_DAY)];
-    return justifyDays(new Interval(0, Number(span / day), Number(span % day)));
-  }),
+  define(
+    'justify_interval(interval) -> interval',
+    '`justify_hours` and `justify_days` together, with one sign for all parts.',
+    (interval: Interval) => {
+      const [span, day] = [BigInt(intervalSpan(interval)), BigInt(MICROS_PER_DAY)];
+      return justifyDays(new Interval(0, Number(span / day), Number(span % day)));
+    },
+  ),
   defineFor(
     `age(N, N) -> interval ${BOTH}`,
     'The difference, in years, months and days.',
@@ -314,9 +316,12 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
     { volatility: 'stable', needsConnection: true },
   ),
   ...['N, N, N, N', 'N, interval, N, interval', 'N, N, N, interval', 'N, interval, N, N'].map((params) =>
-    defineFor(`overlaps(${params}) -> bool ${BOTH} time`, '`OVERLAPS`: whether two periods share a moment.', overlapping, {
-      takesNulls: true,
-    }),
+    defineFor(
+      `overlaps(${params}) -> bool ${BOTH} time`,
+      '`OVERLAPS`: whether two periods share a moment.',
+      overlapping,
+      { takesNulls: true },
+    ),
   ),
   define('make_date(int4, int4, int4) -> date', 'From its fields.', makeDate),
   define('make_time(int4, int4, float8) -> time', 'From its fields.', makeTime),

@@ -73,10 +73,7 @@ function intervalField(unit: string, interval: Interval): Decimal | undefined {
   // A year counts 365.25 days here, which is 126 hours more than twelve months of 30 days.
   if (unit === 'epoch')
     return new Decimal(
-      addExact(
-        intervalSpan(interval),
-        multiplyExact(Math.trunc(months / 12) * 126, MICROS_PER_HOUR),
-      ),
+      addExact(intervalSpan(interval), multiplyExact(Math.trunc(months / 12) * 126, MICROS_PER_HOUR)),
       6,
     );
   if (unit === 'day' || unit === 'week') return whole(unit === 'day' ? days : days / 7);

@@ -1,7 +1,7 @@
-import { checkOverflow, checkPower, checkUnderflow, floatPower } from '../../types/float.js';
 import { randomBytes } from 'node:crypto';
 import type { Decimal } from '../../types/decimal.js';
 import { sqrt } from '../../types/decimal-math.js';
+import { checkOverflow, checkPower, checkUnderflow, floatPower } from '../../types/float.js';
 import { type Integer, narrow, roundHalfEven } from '../../types/integer.js';
 import { SqlError } from '../../types/sql-error.js';
 import { define, type FunctionDefinition, type Traits } from '../definition.js';

@@ -98,12 +98,12 @@ export const FORMATTING_FUNCTIONS: FunctionDefinition[] = [
     ),
     NULLS,
   ),
-    defineFor(
-      'format(text, ...any?) -> text',
-      'Fills in `%s`, `%I` (a name) and `%L` (a literal).',
-      overTexts(format),
-      NULLS,
-    ),
+  defineFor(
+    'format(text, ...any?) -> text',
+    'Fills in `%s`, `%I` (a name) and `%L` (a literal).',
+    overTexts(format),
+    NULLS,
+  ),
   define('quote_ident(text) -> text', 'As a name in SQL.', quoteIdentifier),
   defineFor('quote_literal(any) -> text', 'As a literal in SQL.', quoting),
   defineFor('quote_nullable(any) -> text', 'As a literal in SQL, or NULL.', quoting, NULLS),

@@ -118,8 +118,16 @@ export const JSON_TEXT_FUNCTIONS: FunctionDefinition[] = [
     stripNulls,
   ),
   defineFor('to_json(any) -> json', 'Any value as JSON.', printing),
-  defineFor('row_to_json(any, bool?) -> json', 'A row as JSON. If the second argument is true, each field has a line.', printing),
-  defineFor('array_to_json(T[], bool?) -> json', 'An array as JSON. If the second argument is true, each element has a line.', printing),
+  defineFor(
+    'row_to_json(any, bool?) -> json',
+    'A row as JSON. If the second argument is true, each field has a line.',
+    printing,
+  ),
+  defineFor(
+    'array_to_json(T[], bool?) -> json',
+    'An array as JSON. If the second argument is true, each element has a line.',
+    printing,
+  ),
   defineFor('json_build_array(...any?) -> json', 'An array of the values.', buildArray, NULLS),
   defineFor('json_build_object(...any?) -> json', 'An object of keys and values, in turn.', buildObject, NULLS),
   ...['(text[], text[]?)', '(text[][])'].map((params) =>

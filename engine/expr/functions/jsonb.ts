@@ -293,8 +293,10 @@ export const JSONB_FUNCTIONS: FunctionDefinition[] = [
     ),
   ]),
   define('is_json(text, text) -> bool', 'IS JSON: whether the text is a JSON value, scalar, object or array.', isJson),
-  define('jsonb_typeof(jsonb) -> text', 'The kind of value: object, array, string, number, boolean or null.', (json: Jsonb) =>
-    jsonKind(json.value),
+  define(
+    'jsonb_typeof(jsonb) -> text',
+    'The kind of value: object, array, string, number, boolean or null.',
+    (json: Jsonb) => jsonKind(json.value),
   ),
   define(
     'jsonb_array_length(jsonb) -> int4',

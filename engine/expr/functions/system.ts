@@ -165,31 +165,27 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
     'Whether its schema is on the search path.',
     (catalog, oid: number) => catalog.isVisible(oid),
   ),
-  ofCatalog(
-    ['pg_get_viewdef(oid, bool?) -> text'],
-    "A view's query.",
-    (catalog, oid: number) => catalog.viewDefinition(oid),
+  ofCatalog(['pg_get_viewdef(oid, bool?) -> text'], "A view's query.", (catalog, oid: number) =>
+    catalog.viewDefinition(oid),
   ),
   ofCatalog(
     ['pg_get_indexdef(oid) -> text', 'pg_get_indexdef(oid, int4, bool) -> text'],
     "An index's definition, or one of its columns.",
     (catalog, oid: number, position: number = 0) => catalog.indexDefinition(oid, position),
   ),
-  ofCatalog(
-    ['pg_get_constraintdef(oid, bool?) -> text'],
-    "A constraint's definition.",
-    (catalog, oid: number) => catalog.constraintDefinition(oid),
+  ofCatalog(['pg_get_constraintdef(oid, bool?) -> text'], "A constraint's definition.", (catalog, oid: number) =>
+    catalog.constraintDefinition(oid),
   ),
   ...['regclass', 'regtype', 'regnamespace', 'regrole'].map((type) =>
     ofCatalog([`to_${type}(text) -> ${type}`], 'The object of that name, or NULL.', (catalog, name: string) =>
       unlessMissing(() => catalog.oidOf(type, name)),
     ),
   ),
-    define(
-      'pg_get_expr(text, oid, bool?) -> text',
-      'An expression of the catalog, which holds it as SQL.',
-      (sql: string) => sql,
-    ),
+  define(
+    'pg_get_expr(text, oid, bool?) -> text',
+    'An expression of the catalog, which holds it as SQL.',
+    (sql: string) => sql,
+  ),
   ofFunction(
     'pg_get_function_result(oid) -> text',
     "A function's result type.",
@@ -213,10 +209,10 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
     prettySize(Number(bytes)),
   ),
   define(
-      '_pg_expandarray(N) -> {x int2; n int4} for int2vector int2[]',
-      'The elements of a key with their positions, as JDBC asks for them.',
-      (elements: Datum[]) => elements.map((element, index) => [element, index + 1]),
-      { returnsSet: true },
+    '_pg_expandarray(N) -> {x int2; n int4} for int2vector int2[]',
+    'The elements of a key with their positions, as JDBC asks for them.',
+    (elements: Datum[]) => elements.map((element, index) => [element, index + 1]),
+    { returnsSet: true },
   ),
   define('pg_encoding_to_char(int4) -> name', "An encoding's name.", (encoding: number) =>
     encoding === 6 ? 'UTF8' : '',

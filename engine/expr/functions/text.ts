@@ -163,7 +163,7 @@ export const TEXT_FUNCTIONS: FunctionDefinition[] = [
       return offset < 0 ? 0 : lengthOf(text.slice(0, offset)) + 1;
     },
   ),
-    define('overlay(text, text, int4, int4?) -> text', 'Replaces the part at a position.', overlay),
+  define('overlay(text, text, int4, int4?) -> text', 'Replaces the part at a position.', overlay),
   ...Object.entries(TRIMS).flatMap(([name, trim]) =>
     ['(text)', '(text, text)'].map((params) =>
       define(

@@ -108,7 +108,11 @@ class Compiler {
     }
   }
 
-  private emitRepeat({ term, min, max, prefers }: Term & { kind: 'repeat' }, code: Instruction[], isBackward: boolean): void {
+  private emitRepeat(
+    { term, min, max, prefers }: Term & { kind: 'repeat' },
+    code: Instruction[],
+    isBackward: boolean,
+  ): void {
     for (let i = 0; i < min; i++) this.emit(term, code, isBackward);
     const exits: (() => void)[] = [];
     if (max === Infinity) {

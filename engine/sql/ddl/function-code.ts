@@ -1,12 +1,19 @@
-import { invalidFunction } from '../../udf/errors.js';
 import type { FunctionObject } from '../../plan/catalog.js';
 import { BOOLEAN, INTERVAL } from '../../types/data-type.js';
 import type { Interval } from '../../types/datum.js';
 import { intervalSpan } from '../../types/interval.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { parseDatum } from '../../types/text.js';
+import { invalidFunction } from '../../udf/errors.js';
 import { checkedJavaScript } from '../../udf/javascript/functions.js';
-import { DEFAULT_LIMITS, type Limits, MAX_MEMORY_BYTES, MAX_TIMEOUT_MS, MIB, MIN_MEMORY_BYTES } from '../../udf/limits.js';
+import {
+  DEFAULT_LIMITS,
+  type Limits,
+  MAX_MEMORY_BYTES,
+  MAX_TIMEOUT_MS,
+  MIB,
+  MIN_MEMORY_BYTES,
+} from '../../udf/limits.js';
 import { readLink } from '../../udf/link.js';
 import { buildRust } from '../../udf/rust/build.js';
 import { completeSource } from '../../udf/rust/source.js';

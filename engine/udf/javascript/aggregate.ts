@@ -1,10 +1,10 @@
-import { failureOf, functionError } from '../errors.js';
 import { createHash } from 'node:crypto';
 import type { FoldMaker, InvertibleFold } from '../../expr/aggregates/definition.js';
 import type { FunctionObject } from '../../plan/catalog.js';
 import type { Datum, Row } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
 import { Batcher } from '../batcher.js';
+import { failureOf, functionError } from '../errors.js';
 import { INTERPRETERS, readResults } from './functions.js';
 import { decodeValue, encoderOf } from './values.js';
 

@@ -1,9 +1,9 @@
-import { asFunctionError, functionError, invalidFunction } from '../errors.js';
 import type { FunctionObject } from '../../plan/catalog.js';
 import { arrayOf, type DataType } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
 import type { Crossing, Results } from '../crossing.js';
+import { asFunctionError, functionError, invalidFunction } from '../errors.js';
 import { Sandboxes } from '../sandbox.js';
 import { Interpreter } from './interpreter.js';
 import { decodeValue, encoderOf } from './values.js';

@@ -1,10 +1,10 @@
-import { functionError, outOfMemory, Timeout } from '../errors.js';
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type * as QuickJS from 'quickjs-emscripten';
 import type { FunctionObject } from '../../plan/catalog.js';
 import { SqlError } from '../../types/sql-error.js';
 import { compileMetered } from '../compile.js';
+import { functionError, outOfMemory, Timeout } from '../errors.js';
 import { type Limits, limitsOf, MAX_MEMORY_BYTES, MIN_MEMORY_BYTES, PAGE_BYTES } from '../limits.js';
 import { Meter } from '../meter.js';
 import type { Instance } from '../sandbox.js';

@@ -1,4 +1,3 @@
-import { functionError } from '../errors.js';
 import { checkDate, checkTimestamp, MICROS_PER_DAY } from '../../types/calendar.js';
 import type { DataType } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
@@ -6,6 +5,7 @@ import { floorDivide, type Integer, multiplyExact } from '../../types/integer.js
 import { typeName } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
 import { formatDatum, parseDatum } from '../../types/text.js';
+import { functionError } from '../errors.js';
 
 // Values cross as JSON. guest.ts is the other side.
 

@@ -1,10 +1,10 @@
-import { invalidFunction } from '../errors.js';
 import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { SqlError } from '../../types/sql-error.js';
+import { invalidFunction } from '../errors.js';
 
 const TARGET = 'wasm32-wasip1';
 const TIMEOUT_MS = 30 * 60_000;

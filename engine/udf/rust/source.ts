@@ -1,6 +1,5 @@
 import { invalidFunction } from '../errors.js';
 
-
 // Just enough reading of Rust to put the crate's attribute on functions that lack it.
 
 /** Imported by a glob, which gives way to the source's own imports. The derive of a struct with a list names Arc. */

@@ -1,4 +1,3 @@
-import { functionError } from '../errors.js';
 import { createRequire } from 'node:module';
 import type * as Flechette from '@uwdata/flechette';
 import { type Column, columnOf, type NumberColumn, type TextColumn } from '../../chunk/column.js';
@@ -9,6 +8,7 @@ import { narrow } from '../../types/integer.js';
 import { typeName } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
 import { formatDatum, parseDatum } from '../../types/text.js';
+import { functionError } from '../errors.js';
 
 // The library frames the buffers. They are filled and read here, since its own conversions round times to milliseconds.
 

@@ -1,4 +1,3 @@
-import { asFunctionError, functionError, invalidFunction } from '../errors.js';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { NumberColumn } from '../../chunk/column.js';
 import type { FunctionObject } from '../../plan/catalog.js';
@@ -7,6 +6,7 @@ import type { Datum } from '../../types/datum.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { compileMetered } from '../compile.js';
 import type { Crossing, Results } from '../crossing.js';
+import { asFunctionError, functionError, invalidFunction } from '../errors.js';
 import { limitsOf, MAX_MODULE_BYTES, MIB } from '../limits.js';
 import { Sandboxes } from '../sandbox.js';
 import { type ArrowArray, readBatch, readerOf, writeBatch } from './arrow.js';

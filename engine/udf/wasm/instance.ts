@@ -1,5 +1,5 @@
-import { asFunctionError, functionError, invalidFunction, outOfMemory } from '../errors.js';
 import type { SqlError } from '../../types/sql-error.js';
+import { asFunctionError, functionError, invalidFunction, outOfMemory } from '../errors.js';
 import type { Limits } from '../limits.js';
 import { Meter } from '../meter.js';
 import type { Instance } from '../sandbox.js';

@@ -1,5 +1,5 @@
-import { invalidFunction } from '../errors.js';
 import { type SqlError, unsupported } from '../../types/sql-error.js';
+import { invalidFunction } from '../errors.js';
 import { MIB, PAGE_BYTES } from '../limits.js';
 import { Reader, sized, unsigned, vector } from './binary.js';
 

@@ -1,8 +1,8 @@
-import { invalidFunction } from '../errors.js';
 import type { FunctionObject } from '../../plan/catalog.js';
 import type { DataType } from '../../types/data-type.js';
 import { typeName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
+import { invalidFunction } from '../errors.js';
 
 // A module built with the arrow-udf crate describes itself in the names of its exports.
 

@@ -1,5 +1,5 @@
-import { functionError, invalidFunction } from '../errors.js';
 import { randomFillSync } from 'node:crypto';
+import { functionError, invalidFunction } from '../errors.js';
 import type { Meter } from '../meter.js';
 
 const MODULE = 'wasi_snapshot_preview1';

@@ -46,7 +46,18 @@ const SPELLINGS: Record<string, string[]> = {
     '1 2',
   ],
   name: ['a'.repeat(70), 'é'.repeat(40), `a${'🌊'.repeat(40)}`],
-  'text[]': ['{\u00a0a\u3000,NULL\u00a0}', '{a\\ ,b\\  , null }', '{ a , "b" }', '{NULL,"NULL",\\NULL}', '{a\\,b}', '{a,}', '{a', '{"a"b}', '{a}x', '{a b}'],
+  'text[]': [
+    '{\u00a0a\u3000,NULL\u00a0}',
+    '{a\\ ,b\\  , null }',
+    '{ a , "b" }',
+    '{NULL,"NULL",\\NULL}',
+    '{a\\,b}',
+    '{a,}',
+    '{a',
+    '{"a"b}',
+    '{a}x',
+    '{a b}',
+  ],
   pair: ['(1,a\u00a0b)', '(1,"a""b")', '( 1 , a )', '(1)', '(1,2,3)', '1,2', '(1,a\\,b)', '(x,y)'],
   jsonpath:
     phrases(`$.a."b c".* ; lax $[*][1,2 to last - 1] ; strict $.**.a ; $.**{2}.**{1 to last} ; $x + $"y z" * -2 ; (1 + 2) * 3 - (4 - 5)
@@ -95,7 +106,13 @@ test('the case of a letter does not depend on its place in a word', async () => 
   await agree(callOf('~~*', ['text', 'text']), [['ΟΔΟΣΑ', 'ΟΔΟΣ%']]);
 });
 
-test('the subscripts of an int2vector start at 0', () => agree(callOf('array_dims', ['int2vector']), [['4 5']]));
+test('the subscripts of an int2vector start at 0', async () => {
+  for (const name of ['array_dims', 'unnest']) await agree(callOf(name, ['int2vector']), [['4 5']]);
+  for (const name of ['array_lower', 'array_upper', 'generate_subscripts'])
+    await agree(callOf(name, ['int2vector', 'int4']), [['4 5', '1']]);
+  for (const name of ['array_position', 'array_positions'])
+    await agree(callOf(name, ['int2vector', 'int2']), [['4 5', '5']]);
+});
 
 const DATE_FIELDS =
   words(`YYYY Y,YYY YYY YY Y IYYY IYY IY I CC Q MM FMMM RM rm WW W DDD DD FMDDth DDTH J HH HH12 HH24 FMHH24 MI SS SSSS MS US FF1 FF4
