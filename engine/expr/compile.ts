@@ -5,7 +5,6 @@ import { type DataType, INT8 } from '../types/data-type.js';
 import type { Datum } from '../types/datum.js';
 import { SqlError } from '../types/sql-error.js';
 import { formatDatum } from '../types/text.js';
-import { someType } from './coercion.js';
 import { ERROR_REPORTER, type ExprContext } from './context.js';
 import { Emitter, failureHandler, leafValue } from './emitter.js';
 import { implementationOf } from './implementation.js';
@@ -18,11 +17,7 @@ const ONE_ROW = new StreamChunk(new Uint8Array(1), []);
 const MAX_FOLDED_LENGTH = 65_536;
 
 /** The kernel evaluates hidden rows too: give it a compact chunk. */
-export function compileProjection(
-  exprs: readonly Expr[],
-  _inputTypes: readonly DataType[],
-  context: ExprContext,
-): Kernel<Column[]> {
+export function compileProjection(exprs: readonly Expr[], context: ExprContext): Kernel<Column[]> {
   if (exprs.some(callsUserFunction)) {
     const kernels = exprs.map((expr) => compileColumn(expr, context));
     return (chunk) => kernels.map((kernel) => kernel(chunk));
@@ -37,20 +32,16 @@ export function compileProjection(
 
 function compileColumn(expr: Expr, context: ExprContext): Kernel<Column> {
   return compileWithUserCalls(expr, context, (plain) => {
-    const kernel = compileProjection([plain], [], context);
+    const kernel = compileProjection([plain], context);
     return (chunk) => kernel(chunk)[0];
   });
 }
 
 /** One byte a row: 1 where the predicate is true. */
-export function compilePredicate(
-  predicate: Expr,
-  _inputTypes: readonly DataType[],
-  context: ExprContext,
-): Kernel<Uint8Array> {
+export function compilePredicate(predicate: Expr, context: ExprContext): Kernel<Uint8Array> {
   if (callsUserFunction(predicate)) {
     const evaluate = compileColumn(predicate, context);
-    const test = compilePredicate(columnRef(0, predicate.type), [], context);
+    const test = compilePredicate(columnRef(0, predicate.type), context);
     return (chunk) => test(new StreamChunk(chunk.ops, [evaluate(chunk)]));
   }
   const program = new Program();
@@ -59,7 +50,7 @@ export function compilePredicate(
 
 export function evaluateConstant(expr: Expr, context: ExprContext): Datum {
   if (expr.kind === 'constant' || expr.kind === 'parameter') return leafValue(expr, context);
-  return compileProjection([expr], [], context)(ONE_ROW)[0].get(0);
+  return compileProjection([expr], context)(ONE_ROW)[0].get(0);
 }
 
 /** Computes what is the same on every run. A call that fails stays, to fail only if a row reaches it. */
@@ -86,7 +77,7 @@ export function foldConstants(expr: Expr, context: ExprContext): Expr {
 function survivesText(type: DataType): boolean {
   if (type.kind === 'struct') return type.fields.length > 0 && type.fields.every((field) => survivesText(field.type));
   if (type.kind === 'array') return type.element.kind !== 'array' && survivesText(type.element);
-  return !someType(type, ({ kind }) => kind === 'unknown');
+  return type.kind !== 'unknown';
 }
 
 export interface Expansion {
@@ -97,16 +88,12 @@ export interface Expansion {
 }
 
 /** Runs the calls in step, padding the shorter with NULL. Results come in pieces, so a long series needs no memory. */
-export function compileSetReturning(
-  calls: readonly Expr[],
-  inputTypes: readonly DataType[],
-  context: ExprContext,
-): Kernel<Iterable<Expansion>> {
+export function compileSetReturning(calls: readonly Expr[], context: ExprContext): Kernel<Iterable<Expansion>> {
   const sources = calls.map((expr) => {
     const givesSet = isSetReturning(expr);
     const single = { run: (value: Datum) => [value], takesNulls: true, name: '' };
     const { run, takesNulls, name } = givesSet ? implementationOf(expr as Call, context) : single;
-    const evaluate = compileProjection(givesSet ? (expr as Call).args : [expr], inputTypes, context);
+    const evaluate = compileProjection(givesSet ? (expr as Call).args : [expr], context);
     const fail = failureHandler(context, name);
     return (chunk: StreamChunk) => {
       const columns = evaluate(chunk);

@@ -40,7 +40,7 @@ export function createExecutor(node: PlanNode, inputs: PlanNode[], context: Exec
     case 'project':
       return new ProjectExecutor(node, input, context);
     case 'projectSet':
-      return new ProjectSetExecutor(node, input, context);
+      return new ProjectSetExecutor(node, context);
     case 'memoize':
       return new MemoizeExecutor(node, input, context);
     case 'union':

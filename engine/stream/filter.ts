@@ -7,7 +7,7 @@ export class FilterExecutor implements Executor {
   private readonly test: (chunk: StreamChunk) => Uint8Array;
 
   constructor(node: FilterNode, context: ExecutorContext) {
-    this.test = compilePredicate(node.predicate, node.types, context.expr);
+    this.test = compilePredicate(node.predicate, context.expr);
   }
 
   async onChunk(chunk: StreamChunk, _input: number, output: Output): Promise<void> {

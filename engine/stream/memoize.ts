@@ -18,7 +18,7 @@ export class MemoizeExecutor implements Executor {
     private readonly input: PlanNode,
     context: ExecutorContext,
   ) {
-    this.evaluate = compileColumns(node.exprs, input.types, context.expr);
+    this.evaluate = compileColumns(node.exprs, context.expr);
     this.table = context.isBatch || input.appendOnly ? undefined : context.table(node.tables[0]);
   }
 

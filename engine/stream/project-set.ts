@@ -1,14 +1,14 @@
 import { StreamChunk } from '../chunk/stream-chunk.js';
 import { compileSetReturning } from '../expr/compile.js';
-import type { PlanNode, ProjectSetNode } from '../plan/node.js';
+import type { ProjectSetNode } from '../plan/node.js';
 import { takeRows } from './changes.js';
 import type { Executor, ExecutorContext, Output, Watermark } from './executor.js';
 
 export class ProjectSetExecutor implements Executor {
   private readonly expand: ReturnType<typeof compileSetReturning>;
 
-  constructor(node: ProjectSetNode, input: PlanNode, context: ExecutorContext) {
-    this.expand = compileSetReturning(node.calls, input.types, context.expr);
+  constructor(node: ProjectSetNode, context: ExecutorContext) {
+    this.expand = compileSetReturning(node.calls, context.expr);
   }
 
   async onChunk(chunk: StreamChunk, _input: number, output: Output): Promise<void> {

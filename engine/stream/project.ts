@@ -11,7 +11,7 @@ export class ProjectExecutor implements Executor {
   private readonly derivations: { input: number; output: number; derive: (value: Datum) => Datum }[];
 
   constructor(node: ProjectNode, input: PlanNode, context: ExecutorContext) {
-    this.evaluate = compileColumns(node.exprs, input.types, context.expr);
+    this.evaluate = compileColumns(node.exprs, context.expr);
     this.derivations = node.watermarks.map((pair) => ({
       ...pair,
       derive: compileOfValue(node.exprs[pair.output], input.types[pair.input], context.expr),

@@ -29,7 +29,7 @@ export class WatermarkFilterExecutor implements Executor {
     private readonly context: ExecutorContext,
   ) {
     this.type = node.types[node.column];
-    this.evaluate = compileColumns([node.expr], node.types, context.expr);
+    this.evaluate = compileColumns([node.expr], context.expr);
     const isOfColumn = !someExpr(node.expr, (part) => part.kind === 'column' && part.index !== node.column);
     this.risesWithColumn = isOfColumn && isMonotonic(node.expr);
     this.stored = context.isBatch ? undefined : new VnodeValue(node.tables[0], context);

@@ -63,7 +63,7 @@ export class TestFunction {
 
   /** Evaluates for one chunk. */
   call(rows: Text[][], expr = this.expr): Text[] {
-    const [results] = compileProjection([expr], [], this.context)(this.chunkOf(rows));
+    const [results] = compileProjection([expr], this.context)(this.chunkOf(rows));
     return rows.map((_, row) => (results.get(row) === null ? null : formatDatum(results.get(row), expr.type)));
   }
 

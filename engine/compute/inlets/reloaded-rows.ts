@@ -35,7 +35,7 @@ export class ReloadedRows {
     this.table = host.openProgress(schema);
     this.reload = node.reload as Reload;
     const exprs = this.reload.identity.map(({ expr }) => expr);
-    this.evaluate = compileColumns(exprs, node.types, silenced(host.expr));
+    this.evaluate = compileColumns(exprs, silenced(host.expr));
     this.identity = schema.distribution;
     this.own = [...rowRange(schema.key.length, schema.types.length)];
   }

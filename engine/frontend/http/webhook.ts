@@ -92,7 +92,7 @@ async function insert(session: Session, table: RelationObject, body: Buffer): Pr
       throw inRecord(error, index);
     }
   });
-  const whole = project(row, typesOf(fields), StreamChunk.fromRows(typesOf(fields), rows), context);
+  const whole = project(row, StreamChunk.fromRows(typesOf(fields), rows), context);
   await insertBatches(session, table, [{ rows: whole, lines: rows.map((_, index) => index + 1) }], context);
   return rows.length;
 }

@@ -77,9 +77,9 @@ async function receive(
   let expectsHeader = format.header !== false;
 
   const finishBatch = (): void => {
-    let whole = project(bound.row, typesOf(fields), StreamChunk.fromRows(typesOf(fields), rows), context);
+    let whole = project(bound.row, StreamChunk.fromRows(typesOf(fields), rows), context);
     if (bound.where) {
-      const [verdicts] = project([bound.where], typesOf(table.columns), whole, context).columns;
+      const [verdicts] = project([bound.where], whole, context).columns;
       lines = lines.filter((_, row) => verdicts.get(row) === true);
       whole = whole.withVisibility(whole.ops.map((_, row) => Number(verdicts.get(row) === true))).compact();
     }

@@ -52,10 +52,7 @@ function insertPart(session: Session, bound: BoundInsert): Part {
       const changed: StreamChunk[] = [];
       let count = 0;
       const insert = async (supplied: StreamChunk): Promise<void> => {
-        const { rows, previous } = await writer.insert(
-          project(bound.row, types, supplied, writes.context),
-          conflictAction,
-        );
+        const { rows, previous } = await writer.insert(project(bound.row, supplied, writes.context), conflictAction);
         count += rows.length;
         if (returning) changed.push(new StreamChunk(rows.ops, [...previous().columns, ...rows.columns]));
       };

@@ -6,7 +6,7 @@ import type { RelationObject } from '../../plan/catalog.js';
 import type { Expr } from '../../plan/expr.js';
 import type { TableSchema } from '../../plan/table-schema.js';
 import type { TableReader } from '../../state/state-table.js';
-import { type DataType, INT4 } from '../../types/data-type.js';
+import { INT4 } from '../../types/data-type.js';
 import type { Row } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
 import { formatDatum } from '../../types/text.js';
@@ -26,8 +26,8 @@ export interface Inserted {
   previous(): StreamChunk;
 }
 
-export function project(exprs: Expr[], types: DataType[], rows: StreamChunk, context: ExprContext): StreamChunk {
-  return new StreamChunk(new Uint8Array(rows.length), compileProjection(exprs, types, context)(rows));
+export function project(exprs: Expr[], rows: StreamChunk, context: ExprContext): StreamChunk {
+  return new StreamChunk(new Uint8Array(rows.length), compileProjection(exprs, context)(rows));
 }
 
 /** Whether a plain INSERT must look its keys up, to refuse a duplicate. */
@@ -163,7 +163,7 @@ export class TableWriter {
       throw placed(failing('23502', message, row), { column: name });
     }
     for (const { name, expr } of checks) {
-      const [verdicts] = project([expr], this.schema.types, rows, this.context).columns;
+      const [verdicts] = project([expr], rows, this.context).columns;
       const row = rows.ops.findIndex((_, index) => verdicts.get(index) === false);
       if (row < 0) continue;
       throw placed(failing('23514', `new row for relation "${table}" violates check constraint "${name}"`, row), {

@@ -1,12 +1,12 @@
 import type { Column } from '../../chunk/column.js';
 import { DELETE, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { ExprContext } from '../../expr/context.js';
-import type { Expr } from '../../plan/expr.js';
+import { type Expr, renumbered } from '../../plan/expr.js';
 import type { AggregateNode, PlanNode } from '../../plan/node.js';
 import type { StateTable } from '../../state/state-table.js';
 import type { Datum } from '../../types/datum.js';
 import { inserts, pick, replacements, stack } from '../changes.js';
-import { compileColumns, renumbered } from '../evaluate.js';
+import { compileColumns } from '../evaluate.js';
 import type { ExecutorContext, Output, Watermark } from '../executor.js';
 import { GROUPS_PER_CHUNK, GroupedExecutor } from '../grouped-executor.js';
 import { foundKeys } from '../lookup.js';
@@ -52,10 +52,10 @@ export class AggregateExecutor extends GroupedExecutor {
     super({ keyColumns, inputTypes: input.types, isWindowed: node.windowColumn !== undefined, table }, context);
     this.expr = context.expr;
     this.keyPositions = node.groupBy.map((column) => keyColumns.indexOf(column));
-    this.callInputs = shape.calls.map((call) => compileCallInput(call, input.types, context.expr));
+    this.callInputs = shape.calls.map((call) => compileCallInput(call, context.expr));
     const overKey = (expr: Expr): Expr => renumbered(expr, (column) => keyColumns.indexOf(column));
     const direct = node.calls.map(({ directArgs = [] }) => {
-      const evaluate = compileColumns(directArgs.map(overKey), pick(input.types, keyColumns), context.expr);
+      const evaluate = compileColumns(directArgs.map(overKey), context.expr);
       return (keys: Column[], count: number) => evaluate(inserts(keys, count));
     });
     this.setup = {

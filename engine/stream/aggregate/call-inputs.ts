@@ -2,7 +2,6 @@ import type { Column, NumberColumn } from '../../chunk/column.js';
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import { strictArguments } from '../../expr/aggregates/registry.js';
 import type { ExprContext } from '../../expr/context.js';
-import type { DataType } from '../../types/data-type.js';
 import { compileColumns } from '../evaluate.js';
 import type { CallShape } from './shape.js';
 
@@ -26,11 +25,10 @@ function ignoreNulls(signs: Int8Array, { nulls }: Column): void {
 /** What a call sees of a chunk, given the signs of all its rows. */
 export function compileCallInput(
   { call, sortKeys }: CallShape,
-  types: DataType[],
   context: ExprContext,
 ): (chunk: StreamChunk, signs: Int8Array) => CallInput {
-  const evaluate = compileColumns([...sortKeys.map((key) => key.expr), ...call.args], types, context);
-  const filter = call.filter && compileColumns([call.filter], types, context);
+  const evaluate = compileColumns([...sortKeys.map((key) => key.expr), ...call.args], context);
+  const filter = call.filter && compileColumns([call.filter], context);
   const strict = strictArguments(call).map((position) => sortKeys.length + position);
   return (chunk, all) => {
     const signs = all.slice();

@@ -2,10 +2,10 @@ import type { Column } from '../../chunk/column.js';
 import { CHUNK_ROWS, type StreamChunk } from '../../chunk/stream-chunk.js';
 import { compilePredicate } from '../../expr/compile.js';
 import type { ExprContext } from '../../expr/context.js';
+import { renumbered } from '../../plan/expr.js';
 import type { JoinNode, PlanNode, TemporalJoinNode } from '../../plan/node.js';
 import type { DataType } from '../../types/data-type.js';
 import { anyNull, inserts, pick } from '../changes.js';
-import { renumbered } from '../evaluate.js';
 import { windowFirst } from '../layout-parts.js';
 import { type JoinSide, NONE } from './side.js';
 
@@ -25,7 +25,7 @@ export class Matcher {
   private readonly conditionColumns: number[] = [];
   private readonly test: ((chunk: StreamChunk) => Uint8Array) | undefined;
 
-  constructor(node: JoinNode | TemporalJoinNode, [left, right]: PlanNode[], context: ExprContext) {
+  constructor(node: JoinNode | TemporalJoinNode, [left]: PlanNode[], context: ExprContext) {
     const window = node.kind === 'join' ? node.windowKey : undefined;
     this.keyColumns = [node.leftKeys, node.rightKeys].map((keys) => windowFirst(keys, window));
     this.keyTypes = pick(left.types, this.keyColumns[0]);
@@ -36,7 +36,7 @@ export class Matcher {
     const condition = renumbered(node.condition, (column) =>
       used.includes(column) ? used.indexOf(column) : used.push(column) - 1,
     );
-    this.test = compilePredicate(condition, pick([...left.types, ...right.types], used), context);
+    this.test = compilePredicate(condition, context);
   }
 
   /** A chunk's key columns, and the rows in which a NULL rules out every match. */

@@ -43,7 +43,7 @@ export class WindowCalls {
       };
       return windowFunction(call, columns, ordering);
     });
-    this.evaluate = compileColumns(computed, input.types, context);
+    this.evaluate = compileColumns(computed, context);
   }
 
   /** From a chunk of the input, or of the table. */

@@ -86,7 +86,7 @@ function weirOutcomes({ bind, types: names }: Twins, cases: Case[]): string[] {
   } catch (error) {
     return [failure(error)];
   }
-  const evaluate = compileSetReturning([expr], types, ExprContext.EMPTY.with(TIME_ZONE, ZONE));
+  const evaluate = compileSetReturning([expr], ExprContext.EMPTY.with(TIME_ZONE, ZONE));
   const outcome = (args: Case) => {
     try {
       const columns = types.map((type, i) =>
