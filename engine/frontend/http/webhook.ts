@@ -1,5 +1,6 @@
 import express, { type Request, Router } from 'express';
 import { StreamChunk } from '../../chunk/stream-chunk.js';
+import { Ambiguity } from '../../connectors/formats/ambiguity.js';
 import { datumOfJson, membersOf } from '../../connectors/formats/json-datum.js';
 import { CONVENTIONS, TypedText } from '../../connectors/formats/typed-text.js';
 import { readOptions } from '../../connectors/options.js';
@@ -98,7 +99,9 @@ async function insert(session: Session, table: RelationObject, body: Buffer): Pr
 }
 
 function inRecord(error: unknown, index: number): unknown {
-  return error instanceof SqlError ? new SqlError(error.code, `record ${index + 1}: ${error.message}`) : error;
+  if (!(error instanceof SqlError)) return error;
+  const message = error instanceof Ambiguity ? error.generalMessage : error.message;
+  return new SqlError(error.code, `record ${index + 1}: ${message}`);
 }
 
 /** One JSON value, or JSON Lines. */
