@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { createHttpServer } from '../rpc/http.js';
 import type { Logger } from '../rpc/logger.js';
 import { acceptUpgrades } from '../rpc/upgrade.js';
@@ -65,6 +65,8 @@ export async function startMeta(options: MetaOptions): Promise<{ ports: { http: 
     async close(): Promise<void> {
       const paused = meta.loop.request(() => [{ kind: 'Pause', reason: 'shutdown' }]);
       await Promise.race([paused, sleep(SHUTDOWN_PATIENCE_MS)]);
+      // Lets the answers to the last writes leave, or their sessions would take them for lost.
+      await nextTurn();
     },
   };
 }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { type Handlers, Peer } from '../rpc/peer.js';
-import type { FollowerApi, MetaApiForFrontends, MetaApiForSlots, SlotApi } from '../rpc/protocol.js';
+import type { FrontendApi, MetaApiForFrontends, MetaApiForSlots, SlotApi } from '../rpc/protocol.js';
 import { slotsInUse } from './generation.js';
 import type { Meta } from './meta.js';
 import { snapshotPin } from './state.js';
@@ -12,7 +12,8 @@ export function serveFrontend(socket: Socket, { ledger, loop, jobs, status, moni
     change: (change) => remote.around(change, () => jobs.change(change)),
     waitForJobs: ({ jobIds }) => jobs.waitFor(jobIds),
     cancelJobs: ({ ids }) => jobs.cancel(ids),
-    write: (header, blobs) => loop.writes.submit(header, blobs),
+    write: (header, blobs) =>
+      loop.writes.submit(header, blobs, () => peer.notify('queued', { sequence: header.id.sequence })),
     flush: () => loop.flush(),
     setParallelism: ({ target, parallelism }) => jobs.setParallelism(target, parallelism),
     refreshTable: ({ relationId }) => loop.refreshes.refresh(relationId, loop),
@@ -21,7 +22,7 @@ export function serveFrontend(socket: Socket, { ledger, loop, jobs, status, moni
     history: () => monitor.history,
     reportRowErrors: (errors) => monitor.noteRowErrors(errors),
   };
-  const peer = new Peer<FollowerApi>(socket, handlers, `the frontend at ${socket.remoteAddress}`);
+  const peer: Peer<FrontendApi> = new Peer(socket, handlers, `the frontend at ${socket.remoteAddress}`);
   ledger.frontends.add(peer).catch((error) => peer.close(error.message));
 }
 

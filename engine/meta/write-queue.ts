@@ -68,7 +68,8 @@ export class WriteQueue {
     return this.isWanted && !this.ledger.state.pauseReasons.includes('shutdown');
   }
 
-  async submit(header: WriteHeader, blobs: Uint8Array[]): Promise<void> {
+  /** Resolves once the write is committed and visible. Calls `onQueued` if its client need not wait for that. */
+  async submit(header: WriteHeader, blobs: Uint8Array[], onQueued: () => void): Promise<void> {
     const name = `${header.id.client} ${header.id.sequence}`;
     const known = this.inProgress.get(name);
     if (known) return known;
@@ -85,7 +86,8 @@ export class WriteQueue {
       : this.enqueue(header, chunks, hashes, waits);
     this.inProgress.set(name, done);
     done.catch(() => {}).finally(() => this.inProgress.delete(name));
-    if (waits || conflicts) await done;
+    if (!waits && !conflicts) onQueued();
+    await done;
   }
 
   /** Nothing while meta shuts down: the frontends send those writes to its successor. */

@@ -7,11 +7,11 @@ import { SegmentCache, StoreSnapshot } from '../state/snapshot.js';
 import { Version } from '../state/version.js';
 import { VersionReaders } from '../state/version-readers.js';
 import { SqlError } from '../types/sql-error.js';
-import type { Cluster, ReadView, Write } from './cluster.js';
+import type { AcceptedWrite, Cluster, ReadView, Write } from './cluster.js';
 import { advanceCatalog, catalogOf, openClusterStore } from './follower.js';
 import type { Logger } from './logger.js';
 import { ConnectionLost, type Handlers, Peer } from './peer.js';
-import type { FollowerApi, MetaApiForFrontends, Publication, Welcome } from './protocol.js';
+import type { FrontendApi, MetaApiForFrontends, Publication, Welcome } from './protocol.js';
 import { Signal } from './signal.js';
 import { type Credentials, stayConnected } from './upgrade.js';
 
@@ -38,6 +38,8 @@ export class ClusterLink implements Cluster {
   private readonly client = randomUUID();
   /** In rising order. */
   private readonly unanswered = new Set<number>();
+  /** By sequence: what ends the wait for a write, should meta acknowledge it before its commit. */
+  private readonly onQueued = new Map<number, () => void>();
   private nextSequence = 0;
 
   constructor(
@@ -85,7 +87,7 @@ export class ClusterLink implements Cluster {
     }
   }
 
-  async write({ readEpoch, tables, waitForCommit }: Write): Promise<void> {
+  async write({ readEpoch, tables, waitForCommit }: Write): Promise<AcceptedWrite> {
     const sequence = this.nextSequence++;
     const [floor] = this.unanswered.add(sequence);
     const header = {
@@ -99,9 +101,14 @@ export class ClusterLink implements Cluster {
       new Uint8Array(keyHashes.buffer, keyHashes.byteOffset, keyHashes.byteLength),
     ]);
     try {
-      await this.repeat((meta) => meta.call('write', header, blobs));
+      return await this.repeat(async (meta) => {
+        const committed = meta.call('write', header, blobs);
+        await Promise.race([committed, new Promise<void>((resolve) => this.onQueued.set(sequence, resolve))]);
+        return { committed };
+      });
     } finally {
       this.unanswered.delete(sequence);
+      this.onQueued.delete(sequence);
     }
   }
 
@@ -148,12 +155,13 @@ export class ClusterLink implements Cluster {
 
   private async follow(socket: Socket): Promise<never> {
     let welcomed = Promise.resolve();
-    const handlers: Handlers<FollowerApi> = {
+    const handlers: Handlers<FrontendApi> = {
       welcome: (welcome) => {
         welcomed = this.welcome(welcome, meta);
         return welcomed;
       },
       publish: (publication) => welcomed.then(() => this.advance(publication)),
+      queued: ({ sequence }) => this.onQueued.get(sequence)?.(),
     };
     const meta: Meta = new Peer(socket, handlers, 'meta');
     throw await meta.closed;

@@ -30,6 +30,11 @@ export interface Write {
   waitForCommit: boolean;
 }
 
+export interface AcceptedWrite {
+  /** Resolves once it is committed and visible. Rejects if meta gave it up, or was lost before it told. */
+  committed: Promise<void>;
+}
+
 /** The cluster as a frontend sees it. A call rejects with a SqlError; 08006 means that its outcome is unknown. */
 export interface Cluster {
   readonly isConnected: boolean;
@@ -42,7 +47,7 @@ export interface Cluster {
   allocateId(): Promise<number>;
   /** Once it resolves, every frontend shows the change. Aborting cancels the jobs that it is still creating. Gives warnings. */
   change(change: CatalogChange, signal?: AbortSignal): Promise<string[]>;
-  write(write: Write): Promise<void>;
+  write(write: Write): Promise<AcceptedWrite>;
   flush(): Promise<void>;
   setParallelism(target: { jobId: number } | { fragmentId: number }, parallelism: number): Promise<void>;
   /** Cancels jobs still being created, by the ids of their relations. Gives the ids that it cancelled. */

@@ -31,6 +31,11 @@ export interface FollowerApi {
   publish(publication: Publication): number;
 }
 
+export interface FrontendApi extends FollowerApi {
+  /** The write of this sequence may be acknowledged to its client, ahead of the answer to `write`. */
+  queued(params: { sequence: number }): void;
+}
+
 export interface ScanProgress {
   actorId: number;
   relationId: number;
@@ -124,6 +129,7 @@ export interface MetaApiForFrontends {
   /** Resolves once these jobs run, or all that are being created; rejects if one of the given ones was cancelled. */
   waitForJobs(params: { jobIds?: number[] }): void;
   cancelJobs(params: { ids: number[] }): number[];
+  /** Resolves once it is committed, and visible on every frontend. */
   write(header: WriteHeader): void;
   flush(params: null): void;
   setParallelism(params: { target: { jobId: number } | { fragmentId: number }; parallelism: number }): void;

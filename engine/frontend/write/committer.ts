@@ -1,14 +1,25 @@
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
-import { SqlError } from '../../types/sql-error.js';
+import { messageOf, SqlError } from '../../types/sql-error.js';
 import { Conflict, hasCode, toSqlError } from '../errors.js';
 import type { Session } from '../session/session.js';
 import type { Workspace } from '../session/workspace.js';
 import type { TableChanges } from './table-changes.js';
 
+function lostWrites(cause: string, hint: string): SqlError {
+  return new SqlError('58000', 'writes that this session made since its last FLUSH may be lost', {
+    detail: `They were acknowledged under implicit_flush = off, and then: ${cause}.`,
+    hint,
+  });
+}
+
 /** Hands a session's changes to the cluster. */
 export class Committer {
   /** Tables written under `implicit_flush = off` since the last flush, and whether any row left them. */
   private readonly unflushed = new Map<number, boolean>();
+  /** The writes that were acknowledged early, until their outcome is known. None rejects. */
+  private readonly pending = new Set<Promise<void>>();
+  /** Why one of them may be lost. It stays until a FLUSH has reported it. */
+  private loss: string | undefined;
 
   constructor(private readonly session: Session) {}
 
@@ -17,8 +28,12 @@ export class Committer {
     const writes = tables.flatMap((changes) => changes.encode(revisions?.get(changes.table.id)));
     if (writes.length === 0) return;
     signal.throwIfAborted();
+    this.requireNoLoss();
     const waitForCommit = settings.isOn('implicit_flush');
-    await this.session.awaitChange(cluster.write({ readEpoch, tables: writes, waitForCommit })).catch((error) => {
+    const sent = cluster
+      .write({ readEpoch, tables: writes, waitForCommit })
+      .then(({ committed }) => this.watch(committed));
+    await this.session.awaitChange(sent).catch((error) => {
       throw hasCode(error, '40001') ? new Conflict(readEpoch) : error;
     });
     if (waitForCommit) return;
@@ -57,8 +72,10 @@ export class Committer {
   }
 
   async flush(): Promise<void> {
-    await this.session.interruptible(this.session.cluster.flush());
-    this.unflushed.clear();
+    await this.awaitOutcomes();
+    const { loss } = this;
+    this.loss = undefined;
+    if (loss !== undefined) throw lostWrites(loss, 'Check which of them are there, and repeat the others.');
   }
 
   /**
@@ -66,7 +83,26 @@ export class Committer {
    * not be: a second insert of such a key is a conflict, after which the statement runs again and finds it.
    */
   async flushOwnWrites(onlyKeysOf?: number): Promise<void> {
-    if (onlyKeysOf === undefined ? this.unflushed.size > 0 : this.unflushed.get(onlyKeysOf)) await this.flush();
+    if (onlyKeysOf === undefined ? this.unflushed.size > 0 : this.unflushed.get(onlyKeysOf)) await this.awaitOutcomes();
+    this.requireNoLoss();
+  }
+
+  private watch(committed: Promise<void>): void {
+    const outcome = committed
+      .catch((error) => {
+        this.loss ??= messageOf(error);
+      })
+      .finally(() => this.pending.delete(outcome));
+    this.pending.add(outcome);
+  }
+
+  private async awaitOutcomes(): Promise<void> {
+    await this.session.interruptible(Promise.all([this.session.cluster.flush(), ...this.pending]));
+    this.unflushed.clear();
+  }
+
+  private requireNoLoss(): void {
+    if (this.loss !== undefined) throw lostWrites(this.loss, 'This session can write again after a FLUSH.');
   }
 
   private async takeBack({ put = [], drop = [] }: CatalogChange, created: Set<number>): Promise<boolean> {

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import iconv from 'iconv-lite';
 import postgres from 'postgres';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { TestEngine } from '../../support/engine.js';
 import { eventually } from '../../support/eventually.js';
 
@@ -37,7 +37,9 @@ test('COPY and a webhook take UTF-16, keep long numbers exact, and guess no date
   );
   await copy("COPY saved FROM STDIN (FORMAT csv, ENCODING 'WIN1252')", [Buffer.from('2,\x80,\n', 'latin1')]);
   expect((await post('saved', utf16('{"n":9007199254740993.10,"note":"ü","day":"25/04/2026"}'))).status).toBe(200);
-  expect(await (await post('saved', '{"day":"03/04/2026"}')).text()).toContain('set the option date_order');
+  expect(await (await post('saved', '{"day":"03/04/2026"}')).text()).toContain(
+    'set the option date_order (options.date_order in a manifest)',
+  );
   expect(await engine.sql('SELECT * FROM saved ORDER BY n')).toEqual([
     ['1', 'é😀', null],
     ['2', '€', null],
@@ -81,4 +83,45 @@ test('through SIGKILL of each process, a COPY or a POST is there once if it was 
   const stored = await engine.sql('SELECT batch, count(*), count(DISTINCT n) FROM taken GROUP BY batch');
   expect(stored.filter(([, count, distinct]) => count !== '20' || distinct !== '20')).toEqual([]);
   expect(stored.map(([batch]) => Number(batch))).toEqual(expect.arrayContaining(answered.flat()));
+});
+
+describe('without implicit_flush', () => {
+  let lazy: TestEngine;
+  beforeAll(async () => {
+    // Nothing is committed unless something asks for it.
+    lazy = await TestEngine.start({ barrierIntervalMs: 600_000 });
+  });
+  afterAll(() => lazy?.stop());
+
+  async function sessionWithQueuedRow(table: string) {
+    const client = await lazy.connect();
+    await client.query(`CREATE TABLE ${table} (n int); SET implicit_flush = off`);
+    await client.query(`INSERT INTO ${table} VALUES (1)`);
+    await client.query('FLUSH');
+    await client.query(`INSERT INTO ${table} VALUES (2)`);
+    return client;
+  }
+
+  test('a session whose queued writes were lost with meta cannot write until a FLUSH has told it', async () => {
+    const unharmed = await sessionWithQueuedRow('committed');
+    const client = await sessionWithQueuedRow('lost');
+    await lazy.crash('meta');
+    for (const statement of ['INSERT INTO lost VALUES (3)', 'DELETE FROM lost', 'DROP TABLE lost', 'FLUSH']) {
+      const failure = { code: '58000', message: expect.stringContaining('since its last FLUSH may be lost') };
+      await expect(client.query(statement), statement).rejects.toMatchObject(failure);
+    }
+    await client.query('INSERT INTO lost VALUES (4)');
+    await client.query('FLUSH');
+    expect(await lazy.sql('SELECT n FROM lost ORDER BY n')).toEqual([['1'], ['4']]);
+    await unharmed.query('FLUSH');
+    expect(await lazy.sql('SELECT n FROM committed ORDER BY n')).toEqual([['1'], ['2']]);
+  });
+
+  test('a planned stop of meta commits the queue, and no session hears of a loss', async () => {
+    const client = await sessionWithQueuedRow('kept');
+    await lazy.kill('meta', 'SIGTERM');
+    await lazy.startMeta();
+    await client.query('FLUSH');
+    expect(await lazy.sql('SELECT n FROM kept ORDER BY n')).toEqual([['1'], ['2']]);
+  });
 });
