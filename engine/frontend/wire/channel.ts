@@ -4,7 +4,7 @@ import { SqlError } from '../../types/sql-error.js';
 import { type Framing, type Message, MessageReader, protocolViolation } from './reader.js';
 import { MessageWriter } from './writer.js';
 
-/** The socket is paused once this much waits to be handled. */
+/** The socket is paused once this much waits to be handled, until a message needs more. */
 const READ_AHEAD_BYTES = 1024 * 1024;
 
 /** A client's socket as messages in and out, with backpressure both ways. */
@@ -99,7 +99,7 @@ export class Channel {
     this.socket
       .on('data', (data: Buffer) => {
         this.reader.push(data);
-        if (!this.wake && this.reader.bufferedBytes > READ_AHEAD_BYTES) this.socket.pause();
+        if (this.reader.bufferedBytes > READ_AHEAD_BYTES) this.socket.pause();
         this.notify();
       })
       .on('drain', () => this.notify())
