@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
+import { peerTimeoutMs } from '../engine/rpc/peer-timeout.js';
 import { printable } from './terminal.js';
 
 /** Each command imports what it needs when it runs, so that a pod starts fast. */
@@ -10,6 +11,8 @@ export async function runProgram(program: Command): Promise<void> {
   if (process.argv[2] !== 'compute') setFlagsFromString('--no-wasm-dynamic-tiering --no-wasm-tier-up');
   const { version, description } = createRequire(import.meta.url)('../../package.json');
   try {
+    // A bad setting stops the command here, and not at its first connection.
+    peerTimeoutMs();
     await program.description(description).version(version).parseAsync();
   } catch (error) {
     console.error(`weir: ${printable((error as Error).message)}`);

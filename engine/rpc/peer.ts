@@ -1,9 +1,8 @@
 import type { Duplex } from 'node:stream';
 import { messageOf, SqlError, type SqlErrorFields } from '../types/sql-error.js';
 import { FrameReader, writeFrame } from './frames.js';
+import { peerTimeoutMs } from './peer-timeout.js';
 
-/** How long a peer may stay silent before it counts as dead. */
-export const PEER_TIMEOUT_MS = Number(process.env.WEIR_PEER_TIMEOUT_MS ?? 15_000);
 const PINGS_PER_TIMEOUT = 10;
 
 export class ConnectionLost extends Error {}
@@ -43,7 +42,7 @@ export class Peer<Remote extends Methods<Remote>> {
     const pings = setInterval(() => {
       if (++silentTicks > PINGS_PER_TIMEOUT) this.close('it went silent');
       else this.send('ping');
-    }, PEER_TIMEOUT_MS / PINGS_PER_TIMEOUT).unref();
+    }, peerTimeoutMs() / PINGS_PER_TIMEOUT).unref();
     socket.on('data', (data: Buffer) => {
       silentTicks = 0;
       try {

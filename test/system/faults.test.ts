@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { dial } from '../../engine/rpc/upgrade.js';
 import { Committed } from '../../engine/state/manifest.js';
 import { openObjectStore } from '../../engine/state/object-store.js';
@@ -114,4 +114,15 @@ test('old values are kept only while a subscription or a backfill needs them', a
   await sql('update busy set v = 2 where id = 1');
   expect(await logOf('busy')).toEqual([]);
   await eventually(async () => expect(await logOf('brief')).toEqual([]));
+});
+
+test.each([
+  ['meta', '15s', (other: TestEngine) => other.startMeta()],
+  ['compute', '0', (other: TestEngine) => other.startCompute('c0')],
+  ['frontend', '99999999999', (other: TestEngine) => other.startFrontend()],
+])('%s does not start with a peer timeout of %s', async (role, value, start) => {
+  const other = new TestEngine({ env: { WEIR_PEER_TIMEOUT_MS: value } });
+  onTestFinished(() => other.stop());
+  if (role !== 'meta') other.metaPort = engine.metaPort;
+  await expect(start(other)).rejects.toThrow('WEIR_PEER_TIMEOUT_MS must be a whole number from 100 to 3600000');
 });
