@@ -5,7 +5,7 @@ import { readOptions } from '../options.js';
 import { openFolder } from './folder.js';
 import { READING } from './options.js';
 
-export const MAX_FILES = 100_000;
+const MAX_FILES = 100_000;
 /** A big folder is listed less often, so that listing takes at most this share of the time. */
 const LISTING_SHARE = 0.1;
 const FORGET_AFTER_MS = 10_000;
@@ -14,7 +14,7 @@ const NOT_DATA =
   /(^|\/)([._]|~\$)|(~|\.(tmp|temp|part|partial|filepart|crdownload|swp|inprogress))$|(^|\/)(thumbs\.db|desktop\.ini)$/i;
 
 /** The version of each file, by name. */
-export type Listing = Map<string, string>;
+type Listing = Map<string, string>;
 
 /** A thread's readers and its answers to meta share one listing. */
 const recent = new Map<string, { listing: Promise<Listing>; expires: number }>();

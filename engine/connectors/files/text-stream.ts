@@ -27,7 +27,7 @@ export async function isGzip(file: OpenFile): Promise<boolean> {
   return file.size >= 2 && (await file.read(0, 2)).readUInt16BE() === 0x1f8b;
 }
 
-export async function* unpackedBlocks(file: OpenFile): AsyncGenerator<Buffer> {
+async function* unpackedBlocks(file: OpenFile): AsyncGenerator<Buffer> {
   const stored = Readable.from(storedBlocks(file, 0, file.size), { objectMode: false });
   try {
     yield* pipeline(stored, createGunzip({ chunkSize: 1 << 20 }), () => {});

@@ -1,9 +1,10 @@
 import { type Bytes, bytesOf } from '../../chunk/bytes.js';
-import { daysInMonth, daysOf, MICROS_PER_DAY } from '../../types/calendar.js';
+import { MICROS_PER_DAY } from '../../types/calendar.js';
 import type { DataType } from '../../types/data-type.js';
 import { parseJson } from '../../types/json.js';
 import { SqlError } from '../../types/sql-error.js';
 import { blockBytes, type ColumnBuilder } from './column-builder.js';
+import { isoDate } from './iso-time.js';
 import { datumOfJson, type TextParser } from './json-datum.js';
 import { JSON_KERNEL } from './json-kernel-code.js';
 import { NEWLINE, OPEN_BRACE, skipName, skipSpace, skipValue } from './json-scan.js';
@@ -71,7 +72,7 @@ export class JsonKernel {
     const host = {
       member: (at: number) => this.readLead(at - this.shift),
       value: (member: number, at: number, row: number) => this.readValue(member, at - this.shift, row) + this.shift,
-      midnight: (at: number) => midnightAt(this.memory.bytes, at),
+      midnight: (at: number) => isoDate(this.memory.bytes, at, at + 10) * MICROS_PER_DAY,
     };
     this.exports = new WebAssembly.Instance(compiled, { host }).exports as unknown as Exports;
   }
@@ -189,21 +190,4 @@ export class JsonKernel {
   private malformed(at: number): SqlError {
     return new SqlError('22P02', `invalid JSON at byte ${at - this.start + 1} of the record`);
   }
-}
-
-function digitsAt(bytes: Buffer, start: number, end: number): number {
-  let value = 0;
-  for (let at = start; at < end; at++)
-    value = (bytes[at] - 0x30) >>> 0 < 10 ? value * 10 + bytes[at] - 0x30 : Number.NaN;
-  return value;
-}
-
-/** Within these years microseconds are safe integers. */
-function midnightAt(bytes: Buffer, at: number): number {
-  const year = digitsAt(bytes, at, at + 4);
-  const month = digitsAt(bytes, at + 5, at + 7);
-  const day = digitsAt(bytes, at + 8, at + 10);
-  const isDate = bytes[at + 4] === 0x2d && bytes[at + 7] === 0x2d && month >= 1 && month <= 12 && day >= 1;
-  const isValid = isDate && year >= 1700 && year <= 2250 && (day <= 28 || day <= daysInMonth(year, month));
-  return isValid ? daysOf(year, month, day) * MICROS_PER_DAY : Number.NaN;
 }
