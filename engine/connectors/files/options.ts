@@ -27,6 +27,15 @@ export const BUCKET = {
   enable_config_load: flag(),
 };
 
+/** Whether requests to a bucket would be signed as the pod. A secret's value can change, so it does not opt out. */
+export function usesPodIdentity(options: ConnectorSpec['options']): boolean {
+  return (
+    hasOption(BUCKET, options, 's3.bucket_name') &&
+    !hasOption(BUCKET, options, 's3.credentials.access') &&
+    readOptions(BUCKET, options).enable_config_load !== false
+  );
+}
+
 const A_DELIMITER = 'one ASCII character that is no quote and no line break';
 
 function parseDelimiter(given: string): string | undefined {
@@ -40,7 +49,7 @@ const JSON_TEXT = {
 };
 
 /** They may stand after ENCODE, or in the WITH clause, where ALTER can change them. */
-export const SPELLING = {
+const SPELLING = {
   ...JSON_TEXT,
   delimiter: custom(A_DELIMITER, parseDelimiter),
   without_header: flag(),

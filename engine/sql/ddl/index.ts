@@ -1,3 +1,6 @@
+import { isDeepStrictEqual } from 'node:util';
+import { usesPodIdentity } from '../../connectors/files/options.js';
+import { type CatalogObject, isRelation } from '../../plan/catalog.js';
 import { kindName } from '../binder/privileges.js';
 import type { DdlStatement } from '../parser/index.js';
 import { alter, comment } from './alter.js';
@@ -10,7 +13,7 @@ import { createDatabase, createSchema, createSecret, createType } from './object
 import { createSink } from './sinks.js';
 import { createSubscription } from './subscriptions.js';
 import { createTable } from './tables.js';
-import { createUser, grant } from './users.js';
+import { createUser, grant, requireRight } from './users.js';
 import { createView } from './views.js';
 
 function apply(statement: DdlStatement, text: string, draft: Draft): Promise<void> | void {
@@ -56,9 +59,20 @@ function commandTag(statement: DdlStatement): string {
   return (hasObject ? `${words} ${kindName(statement.objectKind)}` : words).toUpperCase().replace('USER', 'ROLE');
 }
 
+/** The pod's identity may reach any bucket, the cluster's own store too, so only a superuser says where it is used. */
+function checkPodIdentity(object: CatalogObject, draft: Draft): void {
+  const options = isRelation(object) ? object.connector?.options : undefined;
+  if (!options || !usesPodIdentity(options)) return;
+  if (isDeepStrictEqual(options, draft.before.catalog.relation(object.id)?.connector?.options)) return;
+  const action = "use the server's AWS identity; give s3.credentials.access and s3.credentials.secret";
+  requireRight(draft, 'superuser', `${action}, or set enable_config_load = 'false' for a public bucket`);
+}
+
 /** What a DDL statement does to the catalog. It changes nothing itself. */
 export async function planDdl(statement: DdlStatement & { text: string }, context: DdlContext): Promise<DdlPlan> {
   const draft = new Draft(context);
   await apply(statement, statement.text, draft);
-  return draft.finish(commandTag(statement));
+  const plan = draft.finish(commandTag(statement));
+  for (const object of plan.change?.put ?? []) checkPodIdentity(object, draft);
+  return plan;
 }

@@ -1,5 +1,7 @@
-import { expect, test } from 'vitest';
+import { createServer } from 'node:net';
+import { expect, onTestFinished, test } from 'vitest';
 import { checkStatements, OfflineCatalog } from '../../../engine/sql/offline.js';
+import { listenOnFreePort } from '../../support/free-port.js';
 import { oracle } from '../../support/oracle.js';
 
 const TOTALS = 'create or replace materialized view totals as select';
@@ -142,6 +144,35 @@ test('a user reads a table only while it is granted, but a view with the rights 
   await catalog.run('revoke all on orders from reader');
   for (const sql of ['select * from orders', 'delete from orders', 'drop view v', 'alter user reader superuser']) {
     await expect(asReader(sql)).rejects.toMatchObject({ code: '42501' });
+  }
+});
+
+test("only a superuser points the pod's AWS identity at a bucket", async () => {
+  const server = createServer((socket) => socket.destroy());
+  const endpoint = `s3.endpoint_url = 'http://127.0.0.1:${await listenOnFreePort(server)}'`;
+  onTestFinished(() => void server.close());
+  const s3 = (more = '') =>
+    `with (connector = 'S3', s3.bucket_name = 'b', ${endpoint}${more}) format plain encode json`;
+  const { catalog, named } = await shop(`
+    create user guest; grant create on schema public to guest;
+    create table given (n int) ${s3()}; alter table given owner to guest`);
+  const asGuest = (sql: string) => catalog.run(sql, { userId: named('guest').id });
+  await asGuest(`
+    create secret no with (backend = 'meta') as 'false';
+    create table anonymous (n int) ${s3(", enable_config_load = 'false'")};
+    create table signed (n int) ${s3(", s3.credentials.access = secret no, s3.credentials.secret = 'x'")};
+    alter table signed connector with (match_pattern = '*');
+    alter table given add column m int`);
+  for (const sql of [
+    `create table t (n int) ${s3()}`,
+    `create source t (n int) ${s3(", enable_config_load = 'true'")}`,
+    `create source t (n int) ${s3(', enable_config_load = secret no')}`,
+    `create sink t from signed ${s3(", force_append_only = 'true'")}`,
+    "alter table anonymous connector with (enable_config_load = 'true')",
+    "alter table given connector with (match_pattern = '**')",
+  ]) {
+    const refusal = { code: '42501', message: expect.stringContaining("the server's AWS identity") };
+    await expect(asGuest(sql), sql).rejects.toMatchObject(refusal);
   }
 });
 
