@@ -1,5 +1,6 @@
 import { byBroker, type KafkaClient, type Topic } from './client.js';
-import { BatchBuilder, type Codec } from './record-batch.js';
+import type { Codec } from './compression.js';
+import { BatchBuilder } from './record-batch.js';
 import type { Transactions } from './transactions.js';
 import { PRODUCE } from './wire.js';
 

@@ -1,8 +1,7 @@
 /** Kafka's record batch, version 2. */
-import zlib from 'node:zlib';
 import { compressionsAlgorithms, crc32c } from '@platformatic/kafka';
-import { Decompress } from 'fzstd';
 import { ByteArena } from '../../chunk/bytes.js';
+import { CODECS, type Codec, inflate } from './compression.js';
 import type { Fetched } from './wire.js';
 
 /** Where each field of the header lies. */
@@ -24,10 +23,6 @@ const AT = {
 };
 const MAGIC = 2;
 const [CODEC, HAS_APPEND_TIME, IS_TRANSACTIONAL, IS_CONTROL] = [0x07, 0x08, 0x10, 0x20];
-const CODECS = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
-export type Codec = (typeof CODECS)[number];
-const MAX_INFLATED_BYTES = 256 * 2 ** 20;
-const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
 
 const int64At = (bytes: Buffer, at: number): number => bytes.readInt32BE(at) * 2 ** 32 + bytes.readUInt32BE(at + 4);
 
@@ -55,45 +50,6 @@ export function committedBatches({ batches: bytes, aborted }: Fetched): { batche
     else if (!(attributes & IS_TRANSACTIONAL && aborting.has(producerId))) batches.push(batch);
   }
   return { batches, next };
-}
-
-/** Java's client frames its blocks; librdkafka sends a bare one. */
-function unsnappy(bytes: Buffer): Buffer {
-  const { decompressSync } = compressionsAlgorithms.snappy;
-  if (!bytes.subarray(0, XERIAL_MAGIC.length).equals(XERIAL_MAGIC)) return decompressSync(bytes);
-  const blocks: Buffer[] = [];
-  for (let at = XERIAL_MAGIC.length + 8; at < bytes.length; at += 4 + bytes.readUInt32BE(at))
-    blocks.push(decompressSync(bytes.subarray(at + 4, at + 4 + bytes.readUInt32BE(at))));
-  return Buffer.concat(blocks);
-}
-
-function unzstd(bytes: Buffer): Buffer {
-  // Node.js has its own from 22.15 on.
-  const native = (zlib as { zstdDecompressSync?: typeof zlib.gunzipSync }).zstdDecompressSync;
-  if (native) return native(bytes, { maxOutputLength: MAX_INFLATED_BYTES });
-  const inflated = new ByteArena(bytes.length * 4);
-  new Decompress((block) => {
-    if (inflated.length > MAX_INFLATED_BYTES) throw new Error(`it inflates to more than ${MAX_INFLATED_BYTES} bytes`);
-    inflated.pushBytes(block);
-  }).push(bytes, true);
-  return inflated.written();
-}
-
-function inflate(bytes: Buffer, codec: Codec | undefined): Buffer {
-  switch (codec) {
-    case 'none':
-      return bytes;
-    case 'gzip':
-      return zlib.gunzipSync(bytes, { maxOutputLength: MAX_INFLATED_BYTES });
-    case 'snappy':
-      return unsnappy(bytes);
-    case 'lz4':
-      return compressionsAlgorithms.lz4.decompressSync(bytes);
-    case 'zstd':
-      return unzstd(bytes);
-    default:
-      throw new Error('its compression is unknown');
-  }
 }
 
 /** Steps through a batch. Its fields describe the current record, as positions in `bytes`; a null starts at -1. */

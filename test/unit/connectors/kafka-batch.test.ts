@@ -1,4 +1,7 @@
+import { createHash } from 'node:crypto';
+import { compressionsAlgorithms } from '@platformatic/kafka';
 import { expect, test } from 'vitest';
+import { inflate } from '../../../engine/connectors/kafka/compression.js';
 import { Partition } from '../../../engine/connectors/kafka/partition.js';
 import { BatchBuilder } from '../../../engine/connectors/kafka/record-batch.js';
 
@@ -29,4 +32,31 @@ test('a batch that the broker cut off waits for the next fetch, and a damaged on
   const batch = batchOf('none');
   for (const length of [5, 40, batch.length - 1]) expect(valuesIn(batch.subarray(0, length))).toEqual([]);
   expect(() => valuesIn(batch.fill('y', 100, 101))).toThrow('the batch at offset 0 is corrupt');
+});
+
+const MIB = 1 << 20;
+const packed = (codec, plain: Buffer) => compressionsAlgorithms[codec].compressSync(plain);
+const repeated = (piece: Buffer, count: number) => Buffer.concat(Array(count).fill(piece));
+
+function framedSnappy(block: Buffer, count: number) {
+  const length = Buffer.alloc(4);
+  length.writeUInt32BE(block.length);
+  const header = Buffer.from('\x82SNAPPY\0\0\0\0\x01\0\0\0\x01', 'latin1');
+  return Buffer.concat([header, repeated(Buffer.concat([length, block]), count)]);
+}
+
+test.each([
+  ['gzip', 'members', () => repeated(packed('gzip', Buffer.alloc(MIB)), 257)],
+  ['snappy', 'one block', () => Buffer.of(0x81, 0x80, 0x80, 0x80, 0x01, 0, 0)],
+  ['snappy', "Java's framing", () => framedSnappy(packed('snappy', Buffer.alloc(MIB)), 257)],
+  ['lz4', 'one frame', () => packed('lz4', Buffer.alloc(256 * MIB + 1))],
+])('%s that inflates past the limit, in %s, is refused', (codec, _, bytes) => {
+  expect(() => inflate(bytes(), codec)).toThrow('it inflates to more than 256 MiB');
+});
+
+test('batches that are large enough to be measured, but within the limit, read back', () => {
+  const noise = createHash('shake128', { outputLength: 5 * MIB }).digest();
+  const plain = Buffer.concat([noise, Buffer.from(noise.toString('hex', 0, MIB)), Buffer.alloc(MIB)]);
+  expect(inflate(packed('lz4', plain), 'lz4').equals(plain)).toBe(true);
+  expect(inflate(framedSnappy(packed('snappy', plain), 2), 'snappy').equals(repeated(plain, 2))).toBe(true);
 });
