@@ -52,6 +52,13 @@ export const resourceReady = new Gauge({
   registers,
 });
 
+export const resourceSuspended = new Gauge({
+  name: 'weir_resource_suspended',
+  help: 'Whether a resource is a suspended cluster, or belongs to one.',
+  labelNames: ['kind', 'namespace', 'name'],
+  registers,
+});
+
 export const desiredReplicas = new Gauge({
   name: 'weir_autoscaler_desired_replicas',
   help: 'The compute pods that the autoscaler asks for.',

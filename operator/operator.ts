@@ -6,7 +6,7 @@ import * as metrics from './metrics.js';
 import { clusterKeyOf, formatKey, keyOf, type ResourceKey, type Resources, type Workloads } from './platform.js';
 import { objectKeyOf } from './sql/ownership.js';
 import { SqlReconciler } from './sql/reconciler.js';
-import { isReady } from './status.js';
+import { isReady, readyCondition } from './status.js';
 import { WorkQueue } from './work-queue.js';
 
 /** Every resource is looked at this often, whatever happens. This is also how a changed ConfigMap is noticed. */
@@ -45,7 +45,7 @@ export class Operator {
 
   resync(): void {
     for (const resource of KINDS.flatMap((kind) => this.resources.list(kind))) {
-      metrics.resourceReady.set({ ...keyOf(resource) }, Number(isReady(resource)));
+      this.measure(resource);
       this.queue.add(keyOf(resource));
     }
   }
@@ -90,11 +90,20 @@ export class Operator {
     }
   }
 
+  private measure(resource: Resource): void {
+    const labels = { ...keyOf(resource) };
+    const cluster = this.resources.get(clusterKeyOf(resource));
+    // Not by the spec alone: a cluster that fails to stop needs a person.
+    const isSuspended = cluster !== undefined && readyCondition(cluster)?.reason === 'Suspended';
+    metrics.resourceReady.set(labels, Number(isReady(resource)));
+    metrics.resourceSuspended.set(labels, Number(isSuspended));
+  }
+
   private resourceChanged(before: Resource | undefined, after: Resource | undefined): void {
     const resource = (after ?? before) as Resource;
     const key = keyOf(resource);
-    if (after) metrics.resourceReady.set({ ...key }, Number(isReady(after)));
-    else metrics.resourceReady.remove({ ...key });
+    if (after) this.measure(after);
+    else for (const gauge of [metrics.resourceReady, metrics.resourceSuspended]) gauge.remove({ ...key });
 
     // A reconciler's own writes, to the status and the finalizer, give it nothing new to do.
     const inputs = (of?: Resource): unknown[] => {

@@ -40,11 +40,14 @@ tests:
         eval_time: 15m
         exp_samples: [{ labels: '{alertname="WeirRecoveryLoop", weir_cluster="bad"}', value: 1 }]
 
-  - name: a view that stays unready fires, and one that finishes its backfill does not
+  - name: a view that stays unready fires, and one that finishes its backfill or is suspended does not
     interval: 1m
     input_series:
       - { series: 'weir_resource_ready{kind="MaterializedView", namespace="n", name="bad"}', values: 0x20 }
       - { series: 'weir_resource_ready{kind="MaterializedView", namespace="n", name="good"}', values: 0x10 1x10 }
+      - { series: 'weir_resource_ready{kind="MaterializedView", namespace="n", name="asleep"}', values: 0x20 }
+      - { series: 'weir_resource_suspended{kind="MaterializedView", namespace="n", name="asleep"}', values: 1x20 }
+      - { series: 'weir_resource_suspended{kind="MaterializedView", namespace="n", name="bad"}', values: 0x20 }
     promql_expr_test:
       - expr: sum by (alertname, name) (max_over_time(ALERTS{alertstate="firing", name!=""}[20m]))
         eval_time: 20m

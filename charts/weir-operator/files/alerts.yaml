@@ -28,7 +28,9 @@ groups:
           description: It went back to its last checkpoint at least three times in 15 minutes. The meta pod's log gives each cause.
 
       - alert: WeirResourceNotReady
-        expr: max by (kind, namespace, name) (weir_resource_ready) == 0
+        expr: |
+          max by (kind, namespace, name) (weir_resource_ready) == 0
+            unless on (kind, namespace, name) weir_resource_suspended == 1
         for: 15m
         labels: { severity: warning }
         annotations:
