@@ -6,7 +6,7 @@ import type { ConnectorConfig, SinkConnector, SourceConnector } from './connecto
 import { BUCKET_SINK, BUCKET_SOURCE, DIRECTORY_SINK, DIRECTORY_SOURCE } from './files/options.js';
 import { KAFKA_SINK, KAFKA_SOURCE } from './kafka/options.js';
 import { NEXMARK } from './nexmark/options.js';
-import { type ConnectedRelation, checkDeclared, type Declaration } from './options.js';
+import { type ConnectedRelation, checkDeclared, type Declaration, withChanges } from './options.js';
 import { POSTGRES_CDC, POSTGRES_SINK } from './postgres/options.js';
 import { WEBHOOK } from './webhook.js';
 
@@ -69,9 +69,21 @@ export function loadSink(config: ConnectorConfig): Promise<SinkConnector> {
  * `before` is the connector that an ALTER starts from.
  */
 export function checkConnector(relation: ConnectedRelation, before?: ConnectorSpec): void {
-  const [name, { declaration }] = find<unknown>(relation.kind === 'sink' ? SINKS : SOURCES, relation.connector);
-  const isShared = relation.connector.sourceId !== undefined;
-  checkDeclared(name, (isShared && declaration.mirroredTables) || declaration, relation, before);
+  checkDeclared(...declared(relation), relation, before);
+}
+
+/** The options of a relation's connector after an ALTER. */
+export function alteredOptions(
+  relation: ConnectedRelation,
+  changes: ConnectorSpec['options'],
+): ConnectorSpec['options'] {
+  const [, { options }] = declared(relation);
+  return withChanges(options, relation.connector.options, changes);
+}
+
+function declared({ kind, connector }: ConnectedRelation): [name: string, declaration: Declaration] {
+  const [name, { declaration }] = find<unknown>(kind === 'sink' ? SINKS : SOURCES, connector);
+  return [name, (connector.sourceId !== undefined && declaration.mirroredTables) || declaration];
 }
 
 /** Nothing for a relation without a connector. */

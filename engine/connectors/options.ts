@@ -126,6 +126,15 @@ export function hasOption<S extends OptionSet>(set: S, given: Given, name: keyof
   return givenValue(name, set[name], given) !== undefined;
 }
 
+/** Each change takes the place of its option, under whichever name that was given. */
+export function withChanges(set: OptionSet, given: Given, changes: Given): ConnectorSpec['options'] {
+  const mainName = (written: string): string =>
+    Object.keys(set).find((name) => set[name].aliases?.includes(written)) ?? written;
+  const isRespelled = (name: string): boolean =>
+    changes.some(([written]) => written !== name && mainName(written) === mainName(name));
+  return [...new Map([...given.filter(([name]) => !isRespelled(name)), ...changes])];
+}
+
 function namesOf(set: OptionSet): string[] {
   return Object.entries(set).flatMap(([name, { aliases = [] }]) => [name, ...aliases]);
 }

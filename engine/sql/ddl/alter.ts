@@ -1,4 +1,4 @@
-import { checkConnector } from '../../connectors/index.js';
+import { alteredOptions, checkConnector } from '../../connectors/index.js';
 import { type CatalogObject, isRelation, type RelationObject, ROOT_USER_ID } from '../../plan/catalog.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { findObject } from '../binder/lookup.js';
@@ -49,7 +49,8 @@ function move(object: CatalogObject, name: string, parentId: number, draft: Draf
 function changeConnector(relation: RelationObject, changes: OptionSyntax[], draft: Draft): void {
   if (!relation.connector) throw notFor(relation);
   const before = new Map(relation.connector.options);
-  const options = new Map([...before, ...new Options(changes, draft.context).values()]);
+  const given = new Options(changes, draft.context).values();
+  const options = new Map(alteredOptions({ ...relation, connector: relation.connector }, given));
   for (const name of ['connector', 'primary_key', 'type']) {
     if (options.get(name) !== before.get(name)) throw unsupported(`changing the option "${name}"`);
   }

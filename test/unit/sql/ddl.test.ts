@@ -191,3 +191,16 @@ test('an offline check reports the error of each statement, with its position', 
     ['42601', 8],
   ]);
 });
+
+test("ALTER CONNECTOR takes either of an option's names", async () => {
+  const { catalog, named } = await shop(`create source db with
+    (connector = 'postgres-cdc', hostname = 'old.invalid', username = 'ada', password = 'x', database.name = 'shop')`);
+  const alter = (options: string) => catalog.run(`alter source db connector with (${options})`);
+  const hosts = () => named('db').connector.options.filter(([name]) => name.startsWith('host'));
+  await alter("host = 'new.invalid', database = 'shop'");
+  expect(hosts()).toEqual([['host', 'new.invalid']]);
+  await alter("hostname = 'newer.invalid'");
+  expect(hosts()).toEqual([['hostname', 'newer.invalid']]);
+  await expect(alter("host = 'a', hostname = 'b'")).rejects.toThrow('the same option');
+  await expect(alter("database.name = 'other'")).rejects.toThrow('changing the option');
+});
