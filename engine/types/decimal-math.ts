@@ -1,4 +1,4 @@
-import { Decimal, numericOverflow, bigPowerOfTen as tenTo } from './decimal.js';
+import { Decimal, MAX_WHOLE_DIGITS, numericOverflow, bigPowerOfTen as tenTo } from './decimal.js';
 import { checkPower, floatPower } from './float.js';
 import { narrow } from './integer.js';
 import { divisionByZero, SqlError } from './sql-error.js';
@@ -117,14 +117,37 @@ export function exp(x: Decimal): Decimal {
   return raise(x.toNumber(), (digits) => scaled(x, digits), x);
 }
 
+/** By squaring, which reaches as far as the type does. The result is about e to the power `estimate`. */
+function wholePower(base: Decimal, exponent: number, estimate: number, ...inputs: Decimal[]): Decimal {
+  const weight = Math.trunc(estimate * Math.LOG10E);
+  if (weight >= MAX_WHOLE_DIGITS) throw numericOverflow();
+  const scale = resultScale(weight, ...inputs);
+  const digits = scale + GUARD_DIGITS + Math.max(weight, 0) + String(exponent).length;
+  const times = (a: Decimal, b: Decimal): Decimal => {
+    const product = decimal(BigInt(a.coefficient) * BigInt(b.coefficient), a.scale + b.scale);
+    return product.scale > digits ? decimal(scaled(product, digits), digits) : product;
+  };
+  const factor = exponent < 0 ? decimal(tenTo(digits + base.scale) / BigInt(base.coefficient), digits) : base;
+  let result = ONE;
+  for (const bit of Math.abs(exponent).toString(2)) {
+    result = times(result, result);
+    if (bit === '1') result = times(result, factor);
+  }
+  return result.round(scale);
+}
+
 export function power(base: Decimal, exponent: Decimal): Decimal {
   checkPower(base.toNumber(), exponent.toNumber());
   if (!base.isFinite || !exponent.isFinite) return Decimal.fromFloat(floatPower(base.toNumber(), exponent.toNumber()));
   if (base.coefficient === 0) return (exponent.coefficient === 0 ? ONE : base).round(resultScale(0, base));
   const positive = base.abs();
+  const estimate = approximateLog(positive) * exponent.toNumber() * (1 + 1e-15);
+  // PostgreSQL gives the full range only to an exponent that is an int4.
+  const whole = exponent.toNumber() | 0;
+  if (exponent.compare(new Decimal(whole, 0)) === 0) return wholePower(base, whole, estimate, base, exponent);
   const slack = Math.max(magnitude(exponent), 0) + 1;
   const product = (digits: number): bigint =>
     (fixedLog(positive, digits + slack) * BigInt(exponent.coefficient)) / tenTo(exponent.scale + slack);
-  const result = raise(approximateLog(positive) * exponent.toNumber() * (1 + 1e-15), product, base, exponent);
+  const result = raise(estimate, product, base, exponent);
   return base.coefficient < 0 && scaled(exponent, 0) % 2n !== 0n ? result.negate() : result;
 }

@@ -2,7 +2,7 @@ import { addExact, type Integer, multiplyExact, narrow } from './integer.js';
 import { divisionByZero, invalidInput, SqlError } from './sql-error.js';
 
 const MAX_SCALE = 16_383;
-const MAX_WHOLE_DIGITS = 131_072;
+export const MAX_WHOLE_DIGITS = 131_072;
 const SMALL_POWERS = Array.from({ length: 16 }, (_, exponent) => Number(`1e${exponent}`));
 const BIG_POWERS = Array.from({ length: 64 }, (_, exponent) => 10n ** BigInt(exponent));
 /** Below this, a coefficient need not be counted in digits to know that it fits. */

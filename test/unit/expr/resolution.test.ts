@@ -90,3 +90,24 @@ test('no pattern or path runs without bound', () => {
   const nested = `${'['.repeat(60)}${']'.repeat(60)}::jsonb`;
   expect(evaluate('jsonb_path_exists', nested, `strict $${'.**'.repeat(20)}.x`)).toEqual('!54000');
 });
+
+test.each([
+  ['10', '3000'],
+  ['10', '131071'],
+  ['10', '131072'],
+  ['-7.5', '4001'],
+  ['0.3', '-9000'],
+  ['1.0001', '70000000'],
+  ['1.000000001', '-2147483648'],
+  ['0.5', '5000'],
+  ['2', '-20'],
+  ['-3', '-3.00'],
+  ['1e3000', '1'],
+  ['10', '3000.5'],
+])("the numeric power(%s, %s) is PostgreSQL's", async (base, exponent) => {
+  const expected = await oracleRows('select power($1::numeric, $2::numeric)', [base, exponent]).then(
+    ([[value]]) => value,
+    ({ code }) => `!${code}`,
+  );
+  expect(evaluate('power', `${base}::numeric`, `${exponent}::numeric`)).toBe(expected);
+});
