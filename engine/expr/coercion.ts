@@ -1,5 +1,6 @@
 import { call, constant, type Expr } from '../plan/expr.js';
 import { type DataType, TEXT } from '../types/data-type.js';
+import { mentionsPresent } from '../types/datetime-text.js';
 import { aliasOf, sameType, typeName } from '../types/names.js';
 import { SqlError } from '../types/sql-error.js';
 import { formatDatum, parseDatum } from '../types/text.js';
@@ -7,7 +8,7 @@ import { formatDatum, parseDatum } from '../types/text.js';
 export type CoercionMode = 'implicit' | 'assignment' | 'explicit';
 
 const MODES: CoercionMode[] = ['implicit', 'assignment', 'explicit'];
-/** Each converts implicitly to those after it, and by assignment to those before. These casts keep the order. */
+/** Each converts implicitly to those after it, and by assignment to those before. */
 export const LADDERS = [
   ['int2', 'int4', 'int8', 'numeric', 'float4', 'float8'],
   ['date', 'timestamp', 'timestamptz'],
@@ -81,6 +82,11 @@ export function withoutModifiers(type: DataType): DataType {
   return plain;
 }
 
+/** Whether a literal of this type says `now`, `today` or their like. */
+export function namesPresent(text: string, type: DataType): boolean {
+  return someType(type, ({ kind }) => kind === 'date' || kind.startsWith('time')) && mentionsPresent(text);
+}
+
 /** A literal is read now, unless its meaning depends on the zone or the catalog. */
 function settle(expr: Expr, type: DataType): Expr {
   if (expr.kind === 'parameter') {
@@ -89,7 +95,7 @@ function settle(expr: Expr, type: DataType): Expr {
   }
   if (expr.kind !== 'constant') return call('cast', [expr], type);
   if (expr.text === null) return constant(null, type);
-  if (someType(type, (part) => part.kind === 'timestamptz' || isObjectName(part)))
+  if (someType(type, (part) => part.kind === 'timestamptz' || isObjectName(part)) || namesPresent(expr.text, type))
     return call('cast', [constant(expr.text, TEXT)], type);
   const datum = parseDatum(expr.text, type);
   return constant(datum === null ? null : formatDatum(datum, type), type);

@@ -32,11 +32,8 @@ const WORDS = new Map([
   ['-infinity', -Infinity],
   ['epoch', 0],
 ]);
-const DAYS_FROM_TODAY = new Map([
-  ['yesterday', -1],
-  ['today', 0],
-  ['tomorrow', 1],
-]);
+const DAYS = ['yesterday', 'today', 'tomorrow'];
+const RELATIVE_DAY = /^(yesterday|today|tomorrow)\b/i;
 
 interface Fields {
   date?: number;
@@ -46,7 +43,13 @@ interface Fields {
 
 const fractionOf = (seconds = ''): number => Number(`0.${seconds.split('.')[1] ?? ''}`);
 
-function parseFields(given: string, type: string, needs: keyof Fields): Fields {
+/** Whether a text might say `now`, `today` or their like, whose meaning depends on when and where it is read. */
+export function mentionsPresent(text: string): boolean {
+  return /\b(now|yesterday|today|tomorrow)\b/i.test(text);
+}
+
+/** @param here The zone whose clocks say what `now` and `today` are. */
+function parseFields(given: string, type: string, needs: keyof Fields, here: TimeZone): Fields {
   const fail = (): never => {
     throw new SqlError('22007', `invalid input syntax for type ${type}: "${given}"`);
   };
@@ -55,6 +58,11 @@ function parseFields(given: string, type: string, needs: keyof Fields): Fields {
   };
   const fields: Fields = {};
   let text = given.trim();
+  if (text.toLowerCase() === 'now') {
+    const now = Date.now() * 1000;
+    const [date, clock] = splitTimestamp(here.toLocal(now));
+    return { date, clock, zone: fixedZone('', here.offsetAt(now)) };
+  }
   const isBc = / bc$/i.test(text);
   text = text.replace(/ (bc|ad)$/i, '').replace(YEAR_AFTER_CLOCK, '$1 $3 $2');
   for (const pattern of DATES) {
@@ -69,6 +77,11 @@ function parseFields(given: string, type: string, needs: keyof Fields): Fields {
     fields.date = checkDate(daysOf(year, month, day));
     text = text.slice(match[0].length);
     break;
+  }
+  const day = fields.date === undefined && needs === 'date' ? RELATIVE_DAY.exec(text)?.[0] : undefined;
+  if (day) {
+    fields.date = splitTimestamp(here.toLocal(Date.now() * 1000))[0] + DAYS.indexOf(day.toLowerCase()) - 1;
+    text = text.slice(day.length);
   }
   const clock = CLOCK.exec(text);
   if (clock) {
@@ -100,28 +113,27 @@ function parseFields(given: string, type: string, needs: keyof Fields): Fields {
   return fields;
 }
 
-/** With a zone it is a timestamptz, and that zone is the one for text that names none. */
-export function parseTimestamp(text: string, zone?: TimeZone): Integer {
-  const word = text.trim().toLowerCase();
-  if (WORDS.has(word)) return WORDS.get(word) as number;
-  if (word === 'now') return Date.now() * 1000;
-  const days = DAYS_FROM_TODAY.get(word);
-  const fields: Fields =
-    days === undefined
-      ? parseFields(text, zone ? 'timestamp with time zone' : 'timestamp', 'date')
-      : { date: splitTimestamp((zone ?? UTC).toLocal(Date.now() * 1000))[0] + days };
-  const local = timestampOf(fields.date as number, fields.clock ?? 0);
-  return zone ? (fields.zone ?? zone).toInstant(local) : local;
+export function parseTimestamp(text: string, here = UTC): Integer {
+  const word = WORDS.get(text.trim().toLowerCase());
+  if (word !== undefined) return word;
+  const { date, clock = 0 } = parseFields(text, 'timestamp', 'date', here);
+  return timestampOf(date as number, clock);
 }
 
-export function parseDate(text: string): number {
-  const word = text.trim().toLowerCase();
-  if (word === 'now' || DAYS_FROM_TODAY.has(word)) return splitTimestamp(parseTimestamp(word))[0];
-  return WORDS.get(word) ?? (parseFields(text, 'date', 'date').date as number);
+/** `here` is also the zone for text that names none. */
+export function parseTimestamptz(text: string, here: TimeZone): Integer {
+  const word = WORDS.get(text.trim().toLowerCase());
+  if (word !== undefined) return word;
+  const { date, clock = 0, zone = here } = parseFields(text, 'timestamp with time zone', 'date', here);
+  return zone.toInstant(timestampOf(date as number, clock));
 }
 
-export function parseTime(text: string): number {
-  return /^\s*allballs\s*$/i.test(text) ? 0 : (parseFields(text, 'time', 'clock').clock as number);
+export function parseDate(text: string, here = UTC): number {
+  return WORDS.get(text.trim().toLowerCase()) ?? (parseFields(text, 'date', 'date', here).date as number);
+}
+
+export function parseTime(text: string, here = UTC): number {
+  return /^\s*allballs\s*$/i.test(text) ? 0 : (parseFields(text, 'time', 'clock', here).clock as number);
 }
 
 const two = (value: number): string => String(value).padStart(2, '0');

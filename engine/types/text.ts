@@ -1,5 +1,12 @@
 import type { ArrayType, DataType, StructType } from './data-type.js';
-import { formatDate, formatTimestamp, parseDate, parseTime, parseTimestamp } from './datetime-text.js';
+import {
+  formatDate,
+  formatTimestamp,
+  parseDate,
+  parseTime,
+  parseTimestamp,
+  parseTimestamptz,
+} from './datetime-text.js';
 import { type Datum, type Interval, Jsonb } from './datum.js';
 import { Decimal } from './decimal.js';
 import { fitsInt8, type Integer, narrow } from './integer.js';
@@ -150,13 +157,13 @@ export function parseDatum(text: string, type: DataType, timeZone = 'UTC'): Datu
     case 'bytea':
       return parseBytes(text, type);
     case 'date':
-      return parseDate(text);
+      return parseDate(text, zoneOf(timeZone));
     case 'time':
-      return parseTime(text);
+      return parseTime(text, zoneOf(timeZone));
     case 'timestamp':
-      return parseTimestamp(text);
-    case 'timestamptz':
       return parseTimestamp(text, zoneOf(timeZone));
+    case 'timestamptz':
+      return parseTimestamptz(text, zoneOf(timeZone));
     case 'interval':
       return parseInterval(text);
     case 'uuid': {

@@ -1,7 +1,7 @@
 import { timestampOf } from '../../types/calendar.js';
 import { compareText } from '../../types/compare.js';
 import { BOOLEAN, type DataType, FLOAT8, INT4, INT8, NUMERIC } from '../../types/data-type.js';
-import { parseDate, parseTime, parseTimestamp } from '../../types/datetime-text.js';
+import { parseDate, parseTime, parseTimestamp, parseTimestamptz } from '../../types/datetime-text.js';
 import type { JsonValue } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
 import type { Integer } from '../../types/integer.js';
@@ -78,7 +78,7 @@ function readTime(text: string, template: string | undefined): PathTime | undefi
   }
   const local = parseTimestamp(`${date} ${clock}`);
   if (!offset) return new PathTime('timestamp', local);
-  return withOffset(local, fixedZone('', (Number(local) - Number(parseTimestamp(text, UTC))) / 1e6));
+  return withOffset(local, fixedZone('', (Number(local) - Number(parseTimestamptz(text, UTC))) / 1e6));
 }
 
 function timeMethod(name: string, item: Item, [arg]: JsonValue[], zone: string | undefined): PathTime {

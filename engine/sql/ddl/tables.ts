@@ -1,8 +1,11 @@
 import { checkDirectory } from '../../connectors/files/root.js';
 import { checkConnector, declarationOf } from '../../connectors/index.js';
+import { namesPresent } from '../../expr/coercion.js';
+import { foldConstants } from '../../expr/compile.js';
+import { ExprContext, TIME_ZONE } from '../../expr/context.js';
 import { volatilityOf } from '../../expr/resolve.js';
 import type { ColumnDefinition, RelationObject } from '../../plan/catalog.js';
-import { type Expr, someExpr } from '../../plan/expr.js';
+import { type Expr, rewriteExpr, someExpr } from '../../plan/expr.js';
 import { type DataType, SERIAL } from '../../types/data-type.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { argumentOf, assignTo, located, settle } from '../binder/coercion.js';
@@ -45,7 +48,17 @@ export function bindOver(
   if (isDefault && columnRefsIn(expr).length > 0)
     throw new SqlError('0A000', 'cannot use column reference in DEFAULT expression', at(node));
   relation.dependencies = [...new Set([...relation.dependencies, ...root.binder.dependencies])];
-  return byPosition(expr, columns);
+  return withPresentFixed(byPosition(expr, columns), draft);
+}
+
+/** As in PostgreSQL, a literal such as 'today' in a definition means the time when that was made. */
+function withPresentFixed(expr: Expr, { context }: Draft): Expr {
+  return rewriteExpr(expr, (part) => {
+    if (part.kind !== 'call' || part.name !== 'cast') return part;
+    const [literal] = part.args;
+    if (literal.kind !== 'constant' || !namesPresent(literal.text ?? '', part.type)) return part;
+    return foldConstants(part, ExprContext.EMPTY.with(TIME_ZONE, context.timeZone));
+  });
 }
 
 export function withDefault(
@@ -57,7 +70,10 @@ export function withDefault(
   const expr = bindOver(table, written.node, DEFAULT_CONSTRUCT, draft, column.type);
   return {
     ...column,
-    default: located(written.node, () => assignTo(column, expr, 'default expression')),
+    default: withPresentFixed(
+      located(written.node, () => assignTo(column, expr, 'default expression')),
+      draft,
+    ),
     defaultText: written.text,
   };
 }
@@ -75,7 +91,7 @@ function withGeneration(
   if (volatilityOf(expr) === 'volatile' && !table.appendOnly && !callsSandbox) {
     throw new SqlError('42P17', 'generation expression is not immutable', at(written.node));
   }
-  const generated = type ? located(written.node, () => assignTo(column, expr)) : settle(expr);
+  const generated = withPresentFixed(type ? located(written.node, () => assignTo(column, expr)) : settle(expr), draft);
   return { ...column, type: generated.type, generated, defaultText: written.text };
 }
 
