@@ -17,7 +17,7 @@ import { typesOf } from '../session/command.js';
 import type { Session } from '../session/session.js';
 import { decodeUtf8 } from '../wire/reader.js';
 import { defaultsOf, insertBatches } from '../write/bulk-insert.js';
-import { project } from '../write/table-writer.js';
+import { wholeRows } from '../write/table-writer.js';
 import { withSession } from './headless.js';
 
 type Target = { database: string; schema: string; table: string };
@@ -69,7 +69,8 @@ export function webhookRoutes(frontend: Frontend): Router {
 }
 
 async function insert(session: Session, table: RelationObject, body: Buffer): Promise<number> {
-  const { fields, row } = rowBuilder(table);
+  const builder = rowBuilder(table);
+  const { fields } = builder;
   const context = session.exprContext();
   const defaults = defaultsOf(table, fields, context);
   const takesWhole = fields.length === 1 && fields[0].type.kind === 'jsonb';
@@ -93,7 +94,7 @@ async function insert(session: Session, table: RelationObject, body: Buffer): Pr
       throw inRecord(error, index);
     }
   });
-  const whole = project(row, StreamChunk.fromRows(typesOf(fields), rows), context);
+  const whole = wholeRows(builder, StreamChunk.fromRows(typesOf(fields), rows), context);
   await insertBatches(session, table, [{ rows: whole, lines: rows.map((_, index) => index + 1) }], context);
   return rows.length;
 }

@@ -14,7 +14,7 @@ import type { Session } from '../session/session.js';
 import { rowFormatter, textReader } from '../session/values.js';
 import { type Batch, defaultsOf, insertBatches } from '../write/bulk-insert.js';
 import { checkWriteSize } from '../write/table-changes.js';
-import { project } from '../write/table-writer.js';
+import { project, wholeRows } from '../write/table-writer.js';
 import { selectCommand } from './select.js';
 
 export function copyToCommand(session: Session, bound: BoundCopyTo): Command {
@@ -77,7 +77,7 @@ async function receive(
   let expectsHeader = format.header !== false;
 
   const finishBatch = (): void => {
-    let whole = project(bound.row, StreamChunk.fromRows(typesOf(fields), rows), context);
+    let whole = wholeRows(bound, StreamChunk.fromRows(typesOf(fields), rows), context);
     if (bound.where) {
       const [verdicts] = project([bound.where], whole, context).columns;
       lines = lines.filter((_, row) => verdicts.get(row) === true);

@@ -10,7 +10,7 @@ import { Prepared } from '../session/prepared.js';
 import type { Session } from '../session/session.js';
 import { StatementWrites } from '../write/statement-writes.js';
 import { keysOf } from '../write/table-changes.js';
-import { type ConflictAction, checksKeys, project, type TableWriter } from '../write/table-writer.js';
+import { type ConflictAction, checksKeys, type TableWriter, wholeRows } from '../write/table-writer.js';
 
 /** A write or a query within a statement. */
 interface Part {
@@ -52,7 +52,7 @@ function insertPart(session: Session, bound: BoundInsert): Part {
       const changed: StreamChunk[] = [];
       let count = 0;
       const insert = async (supplied: StreamChunk): Promise<void> => {
-        const { rows, previous } = await writer.insert(project(bound.row, supplied, writes.context), conflictAction);
+        const { rows, previous } = await writer.insert(wholeRows(bound, supplied, writes.context), conflictAction);
         count += rows.length;
         if (returning) changed.push(new StreamChunk(rows.ops, [...previous().columns, ...rows.columns]));
       };

@@ -5,6 +5,7 @@ import type { ExprContext } from '../../expr/context.js';
 import type { RelationObject } from '../../plan/catalog.js';
 import type { Expr } from '../../plan/expr.js';
 import type { TableSchema } from '../../plan/table-schema.js';
+import type { RowBuilder } from '../../sql/binder/index.js';
 import type { TableReader } from '../../state/state-table.js';
 import { INT4 } from '../../types/data-type.js';
 import type { Row } from '../../types/datum.js';
@@ -28,6 +29,14 @@ export interface Inserted {
 
 export function project(exprs: Expr[], rows: StreamChunk, context: ExprContext): StreamChunk {
   return new StreamChunk(new Uint8Array(rows.length), compileProjection(exprs, context)(rows));
+}
+
+/** Rows of the table, from rows of the builder's fields. */
+export function wholeRows({ row, generating }: RowBuilder, supplied: StreamChunk, context: ExprContext): StreamChunk {
+  const rows = project(row, supplied, context);
+  return generating.every((expr, i) => expr.kind === 'column' && expr.index === i)
+    ? rows
+    : project(generating, rows, context);
 }
 
 /** Whether a plain INSERT must look its keys up, to refuse a duplicate. */

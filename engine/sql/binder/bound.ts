@@ -48,8 +48,10 @@ export interface RowBuilder {
   table: RelationObject;
   /** The columns that are supplied, in their order. */
   fields: Field[];
-  /** One for each column of the table, over `fields` by position: defaults and generated columns. A row id is NULL. */
+  /** One for each column of the table, over `fields` by position, with defaults. A row id or a generated column is NULL. */
   row: Expr[];
+  /** The same with its generated columns, over the values of `row`, so that a default is evaluated once. */
+  generating: Expr[];
 }
 
 export interface BoundInsert extends RowBuilder {

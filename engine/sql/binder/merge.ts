@@ -9,7 +9,7 @@ import type { BoundChange } from './bound.js';
 import { changeOf } from './changes.js';
 import { integer } from './coercion.js';
 import { withCtes } from './ctes.js';
-import { bindPredicate } from './expressions.js';
+import { bindPredicate, repeatable } from './expressions.js';
 import { aliased, bindFromList, type From, joinOn, requireDistinctAliases } from './from.js';
 import { targetPositions } from './insert.js';
 import { allOf, filtered, finish, supply } from './plans.js';
@@ -45,7 +45,11 @@ function bindRow(clause: MergeWhenClause, table: RelationObject, old: LogicalCol
   const row = old.map((_, i) =>
     positions.includes(i) ? bindStored(values[positions.indexOf(i)], table, i, scope) : defaultOf(table, i),
   );
-  return withGenerated(table, row);
+  if (!table.columns.some(({ generated }) => generated)) return row;
+  return withGenerated(
+    table,
+    row.map((value) => repeatable(value, scope)),
+  );
 }
 
 function requireReachable(clauses: MergeWhenClause[]): void {

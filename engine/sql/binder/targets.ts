@@ -73,7 +73,11 @@ export function rowBuilder(table: RelationObject, positions = suppliedPositions(
   const row = table.columns.map(({ type }, i) =>
     positions.includes(i) ? columnRef(positions.indexOf(i), type) : defaultOf(table, i),
   );
-  return { table, fields, row: withGenerated(table, row) };
+  const generating = withGenerated(
+    table,
+    table.columns.map(({ type }, i) => columnRef(i, type)),
+  );
+  return { table, fields, row, generating };
 }
 
 /** Turns an expression over these columns into one over their positions. */
@@ -104,7 +108,8 @@ export function bindAssignments(nodes: Node[] | undefined, table: RelationObject
     if (target.indirection) {
       const node = required(target.val);
       if (table.columns[position].generated) throw generatedColumn(name);
-      const bindValue = (type: DataType): Expr => assignTo({ name, type }, bindToward(node, type, 'assignment', scope));
+      const bindValue = (type: DataType): Expr =>
+        repeatable(assignTo({ name, type }, bindToward(node, type, 'assignment', scope)), scope);
       row[position] = located(target.location, () =>
         withPart(row[position], required(target.indirection), bindValue, scope),
       );
