@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { TestEngine } from '../support/engine.js';
+import { eventually } from '../support/eventually.js';
 
 let engine: TestEngine;
 const sql = (text: string) => engine.sql(text);
@@ -58,3 +59,36 @@ test('sinks stay exact through a crash and a rescale, also where rows swap the k
   }
   expect(await lines('SELECT n FROM log_copy ORDER BY n')).toEqual(['0', '1', '2']);
 });
+
+test.each([
+  ['plain', 'n > 0'],
+  ['timed', `n > 0 AND now() > '2020-01-01'`],
+])(
+  "a sink leaves out and counts the rows that break a table's %s constraints, until they are dropped",
+  async (name, check) => {
+    await sql(`CREATE TABLE ${name}_in (id int PRIMARY KEY, n int, note text);
+    CREATE TABLE ${name} (id int PRIMARY KEY, n int CONSTRAINT positive CHECK (${check}), note text NOT NULL,
+      twice int AS (n * 2) CHECK (twice < 100))`);
+    await sql(`CREATE SINK ${name}_sink INTO ${name} FROM ${name}_in`);
+    const ids = async () => (await lines(`SELECT id FROM ${name} ORDER BY id`)).join();
+    await sql(`INSERT INTO ${name}_in VALUES (1, 1, 'a'), (2, NULL, 'b'), (3, -1, 'c'), (4, -1, NULL), (5, 50, 'e')`);
+    expect(await ids()).toBe('1,2');
+    await sql(`UPDATE ${name}_in SET n = -n WHERE id IN (1, 3)`);
+    expect(await ids()).toBe('2,3');
+    await eventually(async () => {
+      const errors = await lines(`SELECT message FROM rw_row_errors WHERE message LIKE '%"${name}"%'`);
+      expect(errors.map((message) => /not-null|positive|twice/.exec(message)?.[0]).sort()).toEqual([
+        'not-null',
+        'positive',
+        'positive',
+        'twice',
+      ]);
+    });
+    await sql(`ALTER TABLE ${name} DROP CONSTRAINT positive, ALTER note DROP NOT NULL`);
+    await sql(`INSERT INTO ${name}_in VALUES (6, -1, NULL), (7, 50, 'g')`);
+    expect(await ids()).toBe('2,3,6');
+    await sql(`ALTER TABLE ${name} DROP COLUMN twice`);
+    await sql(`INSERT INTO ${name}_in VALUES (8, 50, 'h'); DELETE FROM ${name}_in WHERE id < 6`);
+    expect(await ids()).toBe('6,8');
+  },
+);

@@ -5,7 +5,7 @@ import { MAX_ARRAY_LENGTH } from './arrays.js';
 
 const TRAITS = { takesNulls: true, internal: true };
 
-/** What the binder and the optimizer make of syntax. */
+/** What the binder, the optimizer and the planner make of syntax. */
 export const INTERNAL_FUNCTIONS = [
   define(
     'single_row(T, int8) -> T',
@@ -38,6 +38,14 @@ export const INTERNAL_FUNCTIONS = [
         throw new SqlError('54000', `array size exceeds the maximum allowed (${MAX_ARRAY_LENGTH})`);
       const length = Math.max(position, array?.length ?? 0);
       return Array.from({ length }, (_, i) => (i === position - 1 ? value : (array?.[i] ?? null)));
+    },
+    TRAITS,
+  ),
+  define(
+    'violation(text, text, text) -> bool',
+    "Fails for a sink's row that breaks a constraint, given its key, an SQLSTATE and a message.",
+    (_key: string, code: string, message: string) => {
+      throw new SqlError(code, message);
     },
     TRAITS,
   ),

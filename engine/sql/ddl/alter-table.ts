@@ -1,15 +1,17 @@
+import { isDeepStrictEqual } from 'node:util';
 import { checkConnector } from '../../connectors/index.js';
 import { evaluateConstant } from '../../expr/compile.js';
 import { ExprContext, STATEMENT_TIME, TIME_ZONE } from '../../expr/context.js';
 import { volatilityOf } from '../../expr/resolve.js';
 import type { ColumnDefinition, RelationObject } from '../../plan/catalog.js';
+import { constant } from '../../plan/expr.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { formatDatum } from '../../types/text.js';
 import { columnRefsIn } from '../binder/plans.js';
 import { positionOf } from '../binder/targets.js';
 import { atToken, required } from '../parser/ast.js';
 import type { AlterAction } from '../parser/index.js';
-import { planTable } from '../planner/index.js';
+import { planTable, withoutDroppedConstraints } from '../planner/index.js';
 import { type Draft, fieldsOf } from './draft.js';
 import { dropWithDependents } from './drop.js';
 import { downstreamOf, requireIntact } from './replace.js';
@@ -19,6 +21,10 @@ type Action<Kind extends AlterAction['kind']> = AlterAction & { kind: Kind };
 
 function hasColumn(table: RelationObject, name: string): boolean {
   return table.columns.some((column) => column.name === name && !column.hidden);
+}
+
+function sinksInto(table: RelationObject, draft: Draft): RelationObject[] {
+  return draft.catalog.list('relation').filter(({ targetId }) => targetId === table.id);
 }
 
 /** What the rows that are already there read for a new column. */
@@ -42,7 +48,7 @@ function addColumn(old: RelationObject, { elements, ifNotExists }: Action<'addCo
   if (elements.primaryKey || elements.checks.length > 0 || (declared.generated && isStored)) {
     throw unsupported('adding a generated column, or one with a key or a check', atToken(declared));
   }
-  const feeder = draft.catalog.list('relation').find(({ targetId }) => targetId === old.id);
+  const [feeder] = sinksInto(old, draft);
   if (feeder)
     throw new SqlError('2BP01', `cannot add a column to "${old.name}" while sink "${feeder.name}" writes into it`);
   const table = { ...old, columns: [...old.columns] };
@@ -57,14 +63,17 @@ function addColumn(old: RelationObject, { elements, ifNotExists }: Action<'addCo
   if (column.notNull && value === null)
     throw unsupported('adding a NOT NULL column without a default', atToken(declared));
   const missing = [...old.columns.map((_, i) => old.table?.missing?.[i] ?? null), value];
+  replan({ ...table, table: { ...required(table.table), missing } }, draft);
+}
+
+function replan(table: RelationObject, draft: Draft): void {
   const jobId = required(table.jobId);
-  const { timeZone } = required(table.plan);
-  const job = planTable({ ...table, table: { ...required(table.table), missing } }, { jobId, timeZone });
+  const job = planTable(table, { jobId, timeZone: required(table.plan).timeZone });
   draft.put({ ...table, ...fieldsOf(job) });
   draft.replans.set(jobId, job.plan);
 }
 
-/** The column keeps its place, hidden, so that no stored row or running plan changes. */
+/** The column keeps its place, hidden, so that no stored row or view changes. */
 function dropColumn(table: RelationObject, { column, ifExists, cascade }: Action<'dropColumn'>, draft: Draft): void {
   if (ifExists && !hasColumn(table, column.name)) {
     draft.notices.push(`column "${column.name}" of relation "${table.name}" does not exist, skipping`);
@@ -83,9 +92,13 @@ function dropColumn(table: RelationObject, { column, ifExists, cascade }: Action
       `cannot drop column "${column.name}": the table's key, watermark, version or a generated column needs it`,
     );
   }
-  const { type, generated } = table.columns[position];
+  const { type } = table.columns[position];
+  // It stays generated, as NULL, so that the table's job keeps its shape and its rule for deletes.
+  const generated = table.columns[position].generated && constant(null, type);
   const columns = table.columns.with(position, { name: `_dropped_${position}`, type, hidden: true, generated });
-  draft.put({ ...table, columns, checks: table.checks?.filter(({ expr }) => !reads(expr)) });
+  const changed = { ...table, columns, checks: table.checks?.filter(({ expr }) => !reads(expr)) };
+  if (generated && table.kind === 'table') replan(changed, draft);
+  else draft.put(changed);
   const isBroken = (dependent: RelationObject): boolean => {
     if (dependent.index) return dependent.index.relationId === table.id && reads(dependent.index.exprs);
     if (!dependent.origin) return dependent.dependencies.includes(table.id);
@@ -156,6 +169,21 @@ function dropConstraint(table: RelationObject, { constraint, ifExists }: Action<
   draft.put({ ...table, checks });
 }
 
+/** The sinks into a table stop testing the constraints that it has lost. */
+function relaxSinks(table: RelationObject, draft: Draft): void {
+  for (const sink of sinksInto(table, draft)) {
+    const plan = withoutDroppedConstraints(required(sink.plan), table);
+    if (isDeepStrictEqual(plan, sink.plan)) continue;
+    if (sink.creating)
+      throw new SqlError(
+        '55006',
+        `cannot drop a constraint of "${table.name}" while sink "${sink.name}" is being created`,
+      );
+    draft.put({ ...sink, plan });
+    draft.replans.set(required(sink.jobId), plan);
+  }
+}
+
 type ColumnAction = Action<
   'addColumn' | 'dropColumn' | 'renameColumn' | 'setDefault' | 'dropNotNull' | 'dropConstraint'
 >;
@@ -167,4 +195,5 @@ export function alterColumns(table: RelationObject, action: ColumnAction, draft:
   else if (action.kind === 'setDefault') setDefault(table, action, draft);
   else if (action.kind === 'dropNotNull') dropNotNull(table, action, draft);
   else dropConstraint(table, action, draft);
+  relaxSinks(required(draft.catalog.relation(table.id)), draft);
 }

@@ -10,6 +10,7 @@ import { Columns } from '../optimizer/columns.js';
 import { substitute } from '../optimizer/expressions.js';
 import { idsOf } from '../optimizer/tree.js';
 import { fragmentPlans, TableIds } from './assemble.js';
+import { admittedBy } from './constraints.js';
 import { changesOf, completeRows, inlet, isMirrored, sourceRows } from './inlets.js';
 import { isGathered, type Lowering } from './lowering.js';
 import { arranged, assuming, exchanged, extending, type Placed, placedByKey } from './operators.js';
@@ -160,6 +161,7 @@ function planQuery(query: BoundQuery, options: JobOptions, sink?: SinkShape): Pl
   const { lowering } = job;
   const { output, order, stream: changes } = lowerQuery(lowering, query);
   let stream = options.emitOnWindowClose ? finalRows(lowering, changes, output) : changes;
+  if (sink?.into) stream = admittedBy(sink.into.table, lowering, stream, output);
   const { key, appendOnly } = stream;
   if (appendOnly && key !== null) {
     // A fresh row id is cheaper to store than several hidden columns, and needs no shuffle.
@@ -183,7 +185,7 @@ export function planView(query: BoundQuery, options: JobOptions): PlannedJob {
   return planQuery(query, options);
 }
 
-/** For a sink into a table, the query gives whole rows of that table. */
+/** For a sink into a table, the query gives whole rows of that table, which computes the generated columns itself. */
 export function planSink(query: BoundQuery, options: JobOptions, sink: SinkShape = {}): PlannedJob {
   return planQuery({ ...query, order: [] }, options, sink);
 }
