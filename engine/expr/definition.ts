@@ -21,7 +21,7 @@ export interface Traits {
   takesNulls?: boolean;
   volatility?: Volatility;
   returnsSet?: boolean;
-  /** The positions of the arguments that, as they rise, never make the result fall. */
+  /** The positions of the arguments that, as they rise, never make the result fall, but as `floorOf` allows for. */
   risesWith?: number[];
   needsConnection?: boolean;
   /** Made by the planner, and not for users. */

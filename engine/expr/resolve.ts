@@ -9,7 +9,15 @@ import { overloadsOf } from './registry.js';
 
 export { canCoerce, coerce, commonType } from './coercion.js';
 export { resolveOverload } from './overloads.js';
-export { isMonotonic, isSetReturning, isStrict, needsConnection, volatilityOf } from './properties.js';
+export {
+  floorOf,
+  isFixedLength,
+  isMonotonic,
+  isSetReturning,
+  isStrict,
+  needsConnection,
+  volatilityOf,
+} from './properties.js';
 
 const OF_ONE_TYPE = new Set(['coalesce', 'greatest', 'least']);
 /** The planner knows the clock by the one name `now`. */

@@ -138,7 +138,7 @@ export interface FilterNode extends NodeBase {
 export interface ProjectNode extends NodeBase {
   kind: 'project';
   exprs: Expr[];
-  /** Output columns that never fall as the input column rises, and so inherit its watermark. */
+  /** Output columns that inherit an input's watermark: they never fall as it rises, or are bare and never below it. */
   watermarks: { input: number; output: number }[];
 }
 
@@ -221,6 +221,8 @@ export interface DynamicFilterNode extends NodeBase {
   distribution: number[];
   /** The right side never falls, so a row that has left for good can be forgotten. */
   rising: boolean;
+  /** The right side can fall, but never below its second column, which does not. Rows below that can be forgotten. */
+  hasFloor?: boolean;
 }
 
 /** The input's columns; the stream key breaks ties. With `groupBy` and no order it removes duplicates. */

@@ -25,6 +25,9 @@ export class DynamicFilterExecutor implements Executor {
   private readonly storedBound: VnodeValue | undefined;
   private bound: Datum = null;
   private nextBound: Datum = null;
+  /** The bound will never be below this, so no row below it will cross. NULL while that is not known. */
+  private floor: Datum = null;
+  private nextFloor: Datum = null;
   /** In a SELECT: the left rows that came before the right side ended. */
   private held: StreamChunk[] | undefined;
 
@@ -49,12 +52,15 @@ export class DynamicFilterExecutor implements Executor {
   async start(): Promise<void> {
     this.bound = (await this.storedBound?.read()) ?? null;
     this.nextBound = this.bound;
+    if (this.node.rising) this.floor = this.nextFloor = this.bound;
   }
 
   async onChunk(chunk: StreamChunk, input: number, output: Output): Promise<void> {
     if (input === 1) {
       const last = chunk.length - 1;
       this.nextBound = isRetraction(chunk.ops[last]) ? null : chunk.columns[0].get(last);
+      if (this.node.rising) this.nextFloor = this.nextBound;
+      else if (this.node.hasFloor && this.nextBound !== null) this.nextFloor = chunk.columns[1].get(last);
     } else if (this.held) this.held.push(chunk);
     else await this.filter(chunk, output);
   }
@@ -71,9 +77,23 @@ export class DynamicFilterExecutor implements Executor {
   }
 
   async onBarrier(output: Output): Promise<void> {
-    const { bound, nextBound, table, node } = this;
+    const { table, node, nextFloor } = this;
+    if (!table) return;
+    await this.moveBound(table, output);
+    if (nextFloor === null || comparatorOf(this.type)(nextFloor, this.floor) === 0) return;
+    this.floor = nextFloor;
+    table.cleanBelow(node.column, nextFloor);
+    if (this.keepsHigh) await output.watermark({ column: node.column, value: nextFloor });
+  }
+
+  onVnodesChanged(): Promise<void> {
+    return this.start();
+  }
+
+  private async moveBound(table: StateTable, output: Output): Promise<void> {
+    const { bound, nextBound } = this;
     const rise = comparatorOf(this.type)(nextBound, bound);
-    if (!table || rise === 0) return;
+    if (rise === 0) return;
     const [from, to] = [bound, nextBound];
     // No row passes a NULL bound, as if it were beyond the far end.
     const isRising = from === null || to === null ? (from === null) !== this.keepsHigh : rise > 0;
@@ -84,13 +104,6 @@ export class DynamicFilterExecutor implements Executor {
     }
     this.bound = nextBound;
     this.storedBound?.write(nextBound);
-    if (!node.rising || nextBound === null) return;
-    table.cleanBelow(node.column, nextBound);
-    if (this.keepsHigh) await output.watermark({ column: node.column, value: nextBound });
-  }
-
-  onVnodesChanged(): Promise<void> {
-    return this.start();
   }
 
   private edge(value: Datum, inclusive: boolean): Bound | undefined {
@@ -100,6 +113,7 @@ export class DynamicFilterExecutor implements Executor {
   private async filter(chunk: StreamChunk, output: Output): Promise<void> {
     const column = chunk.columns[this.node.column];
     const compare = valueComparator(this.type, column, columnOf(this.type, [this.bound]));
+    const compareToFloor = valueComparator(this.type, column, columnOf(this.type, [this.floor]));
     const passes = new Uint8Array(chunk.length);
     const mayCross = new Uint8Array(chunk.length);
     for (let row = 0; row < chunk.length; row++) {
@@ -107,7 +121,7 @@ export class DynamicFilterExecutor implements Executor {
       const order = this.bound === null ? 1 : compare(row, 0);
       const isHigh = order > 0 || (order === 0 && this.isEqualHigh);
       passes[row] = Number(this.bound !== null && isHigh === this.keepsHigh);
-      mayCross[row] = Number(order >= 0 || !this.node.rising);
+      mayCross[row] = Number(order >= 0 || this.floor === null || compareToFloor(row, 0) >= 0);
     }
     this.table?.writeChunk(chunk.withVisibility(mayCross).compact());
     await output.chunk(chunk.withVisibility(passes));

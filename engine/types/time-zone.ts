@@ -1,5 +1,5 @@
 import { checkTimestamp, isInfinite, MICROS_PER_SECOND } from './calendar.js';
-import { addExact, floorDivide, type Integer } from './integer.js';
+import { addExact, floorDivide, type Integer, multiplyExact } from './integer.js';
 import { SqlError } from './sql-error.js';
 
 const DAY_SECONDS = 86_400;
@@ -82,6 +82,36 @@ export class TimeZone {
     const after = this.offsetOfSecond(second + DAY_SECONDS);
     const offset = this.offsetOfSecond(second - after) === after ? after : this.offsetOfSecond(second - DAY_SECONDS);
     return checkTimestamp(addExact(local, -offset * MICROS_PER_SECOND));
+  }
+
+  /** The least that its clocks show from an instant on. */
+  lowestLocalFrom(instant: Integer): Integer {
+    if (isInfinite(instant)) return instant;
+    const [second] = floorDivide(instant, MICROS_PER_SECOND);
+    const offset = this.offsetOfSecond(second);
+    const setBack = offset - this.offsetOfSecond(second + DAY_SECONDS);
+    const isShownAgain = setBack > 0 && this.offsetOfSecond(second + setBack) !== offset;
+    return this.toLocal(isShownAgain ? this.changeBetween(second, second + setBack) : instant);
+  }
+
+  /** The least instant of the times from a local one on. That of a skipped time is later than the change itself. */
+  lowestInstantFrom(local: Integer): Integer {
+    const instant = this.toInstant(local);
+    if (this.toLocal(instant) <= local) return instant;
+    const [second] = floorDivide(instant, MICROS_PER_SECOND);
+    return this.changeBetween(second - DAY_SECONDS, second);
+  }
+
+  /** The instant at which the offset changes, between two seconds that differ in it. */
+  private changeBetween(first: number, last: number): Integer {
+    const offset = this.offsetOfSecond(first);
+    let [before, after] = [first, last];
+    while (after - before > 1) {
+      const middle = Math.floor((before + after) / 2);
+      if (this.offsetOfSecond(middle) === offset) before = middle;
+      else after = middle;
+    }
+    return multiplyExact(after, MICROS_PER_SECOND);
   }
 }
 

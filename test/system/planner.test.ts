@@ -1,4 +1,4 @@
-import { beforeEach, expect, test } from 'vitest';
+import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import type { OneProcessEngine } from '../support/one-process-engine.js';
 import { oracleRows } from '../support/oracle.js';
 import { scratchEngine } from '../support/scratch-engine.js';
@@ -73,4 +73,74 @@ test('plans are as recorded', async () => {
     plans.push(`-- ${sql}\n${(await engine.sql(`EXPLAIN ${sql}`)).join('\n')}\n`);
   }
   await expect(plans.join('\n')).toMatchFileSnapshot('../fixtures/plans.txt');
+});
+
+test('a join and a derived watermark keep what a month end brings back', async () => {
+  const marked = '(at timestamp, WATERMARK FOR at AS at) APPEND ONLY';
+  const joined = `SELECT a.at AS a, b.at AS b FROM a JOIN b ON a.at >= b.at - interval '1 month'`;
+  const grouped = `SELECT at - interval '1 month' AS earlier, count(*) FROM b GROUP BY 1`;
+  await engine.sql(`CREATE TABLE a ${marked}; CREATE TABLE b ${marked}; CREATE MATERIALIZED VIEW pairs AS ${joined};
+    CREATE MATERIALIZED VIEW closed AS ${grouped} EMIT ON WINDOW CLOSE`);
+  const times = {
+    a: ['2025-02-28 12:00', '2025-03-15 00:00'],
+    b: ['2025-03-30 01:00', '2025-03-30 23:00', '2025-03-31 01:00', '2025-04-02 00:00'],
+  };
+  for (const [table, values] of Object.entries(times))
+    for (const value of values) await engine.sql(`INSERT INTO ${table} VALUES ('${value}')`);
+  const tables = Object.entries(times).map(
+    ([table, values]) => `${table} (at) AS (SELECT unnest('{${values}}'::timestamp[]))`,
+  );
+  const expected = async (query: string) =>
+    (await oracleRows(`WITH ${tables} ${query}`)).map((row) => row.join(' ')).sort();
+  expect(await rows('SELECT * FROM pairs')).toEqual(await expected(joined));
+  expect(await rows('SELECT * FROM closed')).toEqual((await expected(grouped)).slice(0, -1));
+});
+
+test.each(['Pacific/Kiritimati', 'Etc/GMT+12'])("'today' and 'now' are read by the clocks of %s", async (zone) => {
+  const query = `SELECT 'today'::date - current_date, 'tomorrow 10:00'::timestamp - current_date, 'now'::date - current_date,
+    ('{yesterday}'::date[])[1] - current_date, 'today'::text::date - current_date, 'today'::timestamptz - current_date,
+    abs(extract(epoch FROM 'now'::timestamp - localtimestamp)) < 60, abs(extract(epoch FROM 'now'::time - localtime)) < 60`;
+  onTestFinished(async () => {
+    await oracleRows("SET TimeZone = 'UTC'");
+    await engine.sql('RESET TimeZone');
+  });
+  await oracleRows(`SET TimeZone = '${zone}'`);
+  await engine.sql(`SET TimeZone = '${zone}'`);
+  expect(await engine.sql(query)).toEqual(await oracleRows(query));
+  // A default keeps the moment of its definition.
+  await engine.sql(`CREATE TABLE made (day date DEFAULT 'today', at timestamptz DEFAULT 'now')`);
+  for (const _ of [1, 2]) await engine.sql('INSERT INTO made DEFAULT VALUES');
+  expect(await rows('SELECT DISTINCT day - current_date, count(*) FROM made GROUP BY day, at')).toEqual(['0 2']);
+});
+
+test('a generated column reads the very value that a volatile expression gave', async () => {
+  await engine.sql(`CREATE TABLE draws (id int PRIMARY KEY, r float8 DEFAULT random(), a float8[] DEFAULT '{0}',
+    g float8 AS (r + a[1]), CHECK (g = r + a[1]))`);
+  const merge = 'MERGE INTO draws USING (VALUES (0)) s (n) ON false WHEN NOT MATCHED THEN INSERT';
+  for (const write of [
+    'INSERT INTO draws (id) VALUES (1)',
+    `${merge} (id) VALUES (2)`,
+    `${merge} (id, r) VALUES (3, random())`,
+    'UPDATE draws SET a[1] = random() WHERE id = 1',
+  ]) {
+    const [[id, ...returned]] = await engine.sql(`${write} RETURNING id, r, g`);
+    expect(await engine.sql(`SELECT r, g FROM draws WHERE id = ${id}`)).toEqual([returned]);
+  }
+});
+
+test('a dropped generated column is computed no more, and frees its inputs', async () => {
+  const steps = [
+    'CREATE TABLE ratios (k int, n int, inverse int GENERATED ALWAYS AS (10 / n) STORED)',
+    'INSERT INTO ratios (k, n) VALUES (1, 1), (2, 2)',
+    'ALTER TABLE ratios DROP COLUMN inverse',
+    'INSERT INTO ratios VALUES (3, 0)',
+    'UPDATE ratios SET n = 0 WHERE k = 1',
+    'ALTER TABLE ratios DROP COLUMN n',
+    'DELETE FROM ratios WHERE k = 2',
+  ];
+  onTestFinished(async () => void (await oracleRows('DROP TABLE ratios')));
+  for (const step of steps) await Promise.all([engine.sql(step), oracleRows(step)]);
+  const query = 'SELECT * FROM ratios ORDER BY k';
+  expect(await engine.sql(query)).toEqual(await oracleRows(query));
+  expect(await rows(`SELECT * FROM rw_row_errors WHERE relation_name = 'ratios'`)).toEqual([]);
 });

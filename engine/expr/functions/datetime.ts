@@ -58,6 +58,17 @@ function shift(time: Integer, { months, days, micros }: Interval, sign: number, 
   return checkTimestamp(sign > 0 ? addExact(moved, micros) : subtractExact(moved, micros));
 }
 
+/** The least `shift` of the times from this one on. */
+function lowestShift(zone: TimeZone, time: Integer, by: Interval, sign: number): Integer {
+  const { months, days, micros } = by;
+  if (isInfinite(time) || (months === 0 && days === 0)) return shift(time, by, sign, zone);
+  const [date, clock] = splitTimestamp(zone.lowestLocalFrom(time));
+  const moved = addMonths(date, sign * months);
+  const startsAgain = addMonths(date + 1, sign * months) === moved;
+  const instant = zone.lowestInstantFrom(timestampOf(moved + sign * days, startsAgain ? 0 : clock));
+  return shift(instant, new Interval(0, 0, micros), sign, zone);
+}
+
 function checkFinite(...values: Integer[]): void {
   if (values.some(isInfinite)) throw new SqlError('22008', 'cannot subtract infinite dates or timestamps');
 }
@@ -190,6 +201,8 @@ const currentTime = (): number => Math.round((performance.timeOrigin + performan
 const BOTH = 'for timestamp timestamptz';
 const [ADDS, SUBTRACTS] = ['Adds.', 'Subtracts, or negates.'];
 const [FIRST, SECOND] = [{ risesWith: [0] }, { risesWith: [1] }];
+const FLOOR = 'The least result for this time or a later one: see `floorOf`.';
+const INTERNAL = { ...FIRST, internal: true };
 const FIELDS = 'int4, int4, int4, int4, int4, float8';
 type Fields = [number, number, number, number, number, number];
 const fromFields = (...[year, month, day, hour, minute, second]: Fields): Integer =>
@@ -213,6 +226,19 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
     SUBTRACTS,
     zoned((zone, time: Integer, by: Interval) => shift(time, by, -1, zone)),
     FIRST,
+  ),
+  defineFor(`lowest_shift(N, interval, int4) -> N ${BOTH}`, FLOOR, zoned(lowestShift), INTERNAL),
+  defineFor(
+    'lowest_local(timestamptz) -> timestamp',
+    FLOOR,
+    zoned((zone, instant: Integer) => zone.lowestLocalFrom(instant)),
+    INTERNAL,
+  ),
+  defineFor(
+    'lowest_instant(timestamp) -> timestamptz',
+    FLOOR,
+    zoned((zone, local: Integer) => zone.lowestInstantFrom(local)),
+    INTERNAL,
   ),
   define(`-(N, N) -> interval ${BOTH}`, SUBTRACTS, (a: Integer, b: Integer) => {
     checkFinite(a, b);

@@ -86,6 +86,8 @@ function fuseSelections(order: Built[]): void {
     if (node.kind !== 'project' || input.node.kind !== 'project' || readers.get(input) !== 1) continue;
     const picks = node.exprs.map((expr) => (expr.kind === 'column' ? expr.index : -1));
     if (picks.includes(-1) || unique(picks).length < picks.length) continue;
+    // A watermark that comes from another column cannot be derived from the expression below.
+    if (node.watermarks.some((mark) => picks[mark.output] !== mark.input)) continue;
     const below: ProjectNode = input.node;
     node.exprs = picks.map((pick) => below.exprs[pick]);
     node.watermarks = node.watermarks.flatMap(({ input: middle, output }) =>

@@ -1,4 +1,4 @@
-import { isMonotonic } from '../../expr/resolve.js';
+import { floorOf } from '../../expr/resolve.js';
 import { type Expr, rewriteExpr } from '../../plan/expr.js';
 import type { DynamicFilterNode } from '../../plan/node.js';
 import { TIMESTAMPTZ } from '../../types/data-type.js';
@@ -7,7 +7,7 @@ import { and, comparison, conjuncts, isCall, isVolatile, partition, references }
 import { inlet, lowerScan } from './inlets.js';
 import { joined } from './join.js';
 import { type Lowering, readsClock } from './lowering.js';
-import { arranged, exchanged, filtered, placedByKey } from './operators.js';
+import { arranged, assuming, exchanged, filtered, placedByKey } from './operators.js';
 import { isSingle, refIn, type Stream, traitsOf } from './stream.js';
 
 export function lowerFilter(lowering: Lowering, { input, predicate }: Filter): Stream {
@@ -49,7 +49,8 @@ function followingClock(lowering: Lowering, input: Stream, condition: Expr): Str
   if (!found || found.operator === 'is not distinct from')
     return joined(lowering, 'semi', input, clock(), [reading(condition)]);
   const operators = found.operator === '=' ? (['>=', '<='] as const) : [found.operator];
-  const sides = { left: found.left, right: reading(found.right), rising: isMonotonic(found.right) };
+  const right = reading(found.right);
+  const sides = { left: found.left, right, floor: floorOf(right) };
   return operators.reduce((rows, operator) => comparedWith(lowering, rows, clock(), { ...sides, operator }), input);
 }
 
@@ -57,30 +58,35 @@ interface DynamicCondition {
   left: Expr;
   operator: DynamicFilterNode['comparison'];
   right: Expr;
-  rising: boolean;
+  /** What `right` will not fall below, if the scalar only rises. */
+  floor?: Expr;
 }
 
 /** The rows of `input` that compare true with the one row of `scalar`. */
 export function comparedWith(lowering: Lowering, input: Stream, scalar: Stream, condition: DynamicCondition): Stream {
-  const left = lowering.compute(input, [condition.left]);
-  const right = lowering.compute(scalar, [condition.right]);
-  const [column, bound] = [left.idOf(condition.left), right.idOf(condition.right)];
+  // No watermark passes the filter, so none is worth deriving for it.
+  const left = lowering.compute(assuming(input, { watermarks: [] }), [condition.left]);
+  const rising = condition.floor === condition.right;
+  const values = condition.floor && !rising ? [condition.right, condition.floor] : [condition.right];
+  const right = lowering.compute(scalar, values);
+  const [column, bounds] = [left.idOf(condition.left), values.map(right.idOf)];
   const { stream, hashed } = placedByKey(left.stream, lowering.columns);
-  const value = arranged(right.stream, [bound]);
+  const value = arranged(right.stream, bounds);
   return {
     ...traitsOf(stream),
     appendOnly: false,
     watermarks: [],
     inputs: [stream, isSingle(stream) && isSingle(value) ? value : exchanged(value, 'broadcast')],
     storesRows: true,
-    needs: (wanted) => [...wanted, ...(stream.key ?? []), column, bound],
+    needs: (wanted) => [...wanted, ...(stream.key ?? []), column, ...bounds],
     build: (inputs) => ({
       spec: {
         kind: 'dynamicFilter',
         column: inputs[0].at(column),
         comparison: condition.operator,
         distribution: inputs[0].all(hashed),
-        rising: condition.rising,
+        rising,
+        ...(bounds.length > 1 && { hasFloor: true }),
       },
       inputs,
       layout: inputs[0].layout,

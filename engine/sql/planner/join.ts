@@ -40,7 +40,7 @@ export function lowerJoin(lowering: Lowering, plan: Join): Stream {
     const [bound] = bounds;
     if (bounds.length === 1 && bound && !isEquality(bound) && !conditions.some(readsClock)) {
       const operator = bound.operator as '<' | '<=' | '>' | '>=';
-      return comparedWith(lowering, left, right, { ...bound, operator, rising: false });
+      return comparedWith(lowering, left, right, { ...bound, operator });
     }
   }
   const [late, early] = partition(conditions, (part) => type === 'inner' && (readsClock(part) || isVolatile(part)));

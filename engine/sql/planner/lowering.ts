@@ -7,7 +7,7 @@ import type { Logical } from '../logical.js';
 import type { Columns } from '../optimizer/columns.js';
 import { type Computed, exprText, isCall, isVolatile, partition, references } from '../optimizer/expressions.js';
 import type { TableIds } from './assemble.js';
-import { extending, numbered, placedByKey, projected } from './operators.js';
+import { extending, numbered, placedByKey, projectedWithFloors } from './operators.js';
 import type { Step } from './recursion.js';
 import { hashedWithin, type Stream } from './stream.js';
 
@@ -69,7 +69,7 @@ export abstract class Lowering {
   project(input: Stream, computed: Computed[]): Stream {
     this.refuseClock(computed.map(({ expr }) => expr));
     const [remembered, plain] = partition(computed, ({ expr }) => !input.appendOnly && isVolatile(expr));
-    if (remembered.length === 0) return projected(input, plain);
+    if (remembered.length === 0) return projectedWithFloors(input, plain, this.columns);
     const { stream, hashed } = placedByKey(input, this.columns);
     const exprs = remembered.map(({ expr }) => expr);
     const memoized = extending(
@@ -78,7 +78,7 @@ export abstract class Lowering {
       (port) => ({ kind: 'memoize', exprs: exprs.map((expr) => port.bind(expr)), distribution: port.all(hashed) }),
       { added: remembered.map(({ column }) => column), storesRows: true },
     );
-    return projected(memoized, plain);
+    return projectedWithFloors(memoized, plain, this.columns);
   }
 
   /** Puts each expression in a column; equal ones share it. */

@@ -1,5 +1,5 @@
-import { isMonotonic } from '../../expr/resolve.js';
-import { constant, type Expr } from '../../plan/expr.js';
+import { floorOf, isMonotonic } from '../../expr/resolve.js';
+import { columnRef, constant, type Expr } from '../../plan/expr.js';
 import { SERIAL } from '../../types/data-type.js';
 import type { Columns } from '../optimizer/columns.js';
 import { type Computed, partition, references } from '../optimizer/expressions.js';
@@ -50,9 +50,8 @@ export function filtered(input: Stream, predicate: Expr): Stream {
 export function projected(input: Stream, computed: Computed[]): Stream {
   if (computed.length === 0) return input;
   const sourceOfWatermark = (expr: Expr): number | undefined => {
-    const [read, ...others] = unique(references(expr));
-    const inherits = others.length === 0 && input.watermarks.includes(read);
-    return inherits && (expr.kind === 'column' || isMonotonic(expr)) ? read : undefined;
+    const [read] = references(expr);
+    return input.watermarks.includes(read) && isMonotonic(expr) ? read : undefined;
   };
   const aliasesOf = (id: number): number[] =>
     computed.filter(({ expr }) => expr.kind === 'column' && expr.index === id).map(({ column }) => column.id);
@@ -93,6 +92,41 @@ export function projected(input: Stream, computed: Computed[]): Stream {
         spec: { kind: 'project', exprs: exprs.map((expr) => port.bind(expr)), watermarks },
         inputs: [port],
         layout: [...kept.map((position) => layout[position]), ...evaluated.map(({ column }) => [column.id])],
+      };
+    },
+  };
+}
+
+/** As `projected`, but a column that the calendar can set back gets a watermark too: that of its floor. */
+export function projectedWithFloors(input: Stream, computed: Computed[], columns: Columns): Stream {
+  const floors = computed.flatMap(({ column: { id }, expr }) => {
+    const floor = input.watermarks.includes(references(expr)[0]) ? floorOf(expr) : undefined;
+    return floor && floor !== expr ? [{ id, floor: columns.define('floor', floor) }] : [];
+  });
+  const stream = projected(input, [...computed, ...floors.map(({ floor }) => floor)]);
+  if (floors.length === 0) return stream;
+  const used = (wanted: number[]): typeof floors => floors.filter(({ id }) => wanted.includes(id));
+  return {
+    ...traitsOf(stream),
+    watermarks: [...floors.map(({ id }) => id), ...stream.watermarks],
+    inputs: [stream],
+    needs: (wanted) => [...wanted, ...used(wanted).map(({ floor }) => floor.column.id)],
+    build: ([port], wanted) => {
+      if (used(wanted).length === 0) return port;
+      const kept = port.holding(wanted);
+      const marked = port.holding(stream.watermarks);
+      const watermarks = [
+        ...kept.flatMap((input, output) => (marked.includes(input) ? [{ input, output }] : [])),
+        ...used(wanted).map(({ id, floor }) => ({
+          input: port.at(floor.column.id),
+          output: kept.indexOf(port.at(id)),
+        })),
+      ];
+      const exprs = kept.map((position) => columnRef(position, port.built.node.types[position]));
+      return {
+        spec: { kind: 'project', exprs, watermarks },
+        inputs: [port],
+        layout: kept.map((position) => port.layout[position]),
       };
     },
   };
