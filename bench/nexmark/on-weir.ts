@@ -21,8 +21,10 @@ async function prepare(engine: TestEngine, { folder }: Dataset, statement: strin
     await engine.sql(`CREATE SOURCE ${kind} (${columnsOf(kind, WEIR_DIALECT)})
       WITH (connector = 'posix_fs', posix_fs.root = '${folder}/${kind}') FORMAT PLAIN ENCODE JSON`);
   }
+  const found = (): Promise<number> => engine.commandCount('SourceChangeSplit');
+  const foundBefore = await found();
   await engine.sql(statement);
-  while ((await engine.commandCount('SourceChangeSplit')) === 0) await sleep(POLL_MS);
+  while ((await found()) === foundBefore) await sleep(POLL_MS);
   await engine.sql('FLUSH');
 }
 
