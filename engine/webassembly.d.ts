@@ -20,7 +20,7 @@ declare namespace WebAssembly {
 
   class Memory {
     grow(pages: number): number;
-    constructor(pages: { initial: number; maximum: number });
+    constructor(pages: { initial: number; maximum?: number });
     readonly buffer: ArrayBuffer;
   }
 

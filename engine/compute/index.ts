@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { totalmem } from 'node:os';
+import { setFlagsFromString } from 'node:v8';
 import { Worker } from 'node:worker_threads';
 import { collectDefaultMetrics, Registry } from 'prom-client';
 import { createHttpServer } from '../rpc/http.js';
@@ -38,6 +39,8 @@ export async function startCompute(
   onCrash: (error: Error) => void,
 ): Promise<{ ports: { http: number }; close(): Promise<void> }> {
   const memoryLimit = options.memoryLimit ?? defaultMemoryLimit(options.slots);
+  // V8 counts new buffers as growth of the heap. A slot's heap is small, so by default they set off full collections.
+  setFlagsFromString('--heap-growing-percent=1000');
   const incarnation = randomUUID();
   const registered = new Set<number>();
   const threads = Array.from({ length: options.slots }, (_, index) => {

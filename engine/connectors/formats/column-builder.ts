@@ -1,4 +1,4 @@
-import { ByteArena } from '../../chunk/bytes.js';
+import { ByteArena, hasByte } from '../../chunk/bytes.js';
 import {
   type Column,
   DecimalColumn,
@@ -112,7 +112,7 @@ export class ColumnBuilder {
 
   finish(input: Buffer, count: number): Column {
     const marks = this.nulls.subarray(0, count);
-    const nulls = marks.includes(1) ? marks.slice() : null;
+    const nulls = hasByte(marks, 1) ? marks.slice() : null;
     switch (layoutOf(this.type)) {
       case 'object':
         return new ObjectColumn(Array.from(marks, (_, row) => this.datums[row] ?? null));

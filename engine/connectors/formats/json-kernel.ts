@@ -18,7 +18,7 @@ const MEMBERS_END = MEMBER_BYTES * 256;
 const PADDING = 256;
 const PAGE_BYTES = 1 << 16;
 /** A kernel that a long record has made larger than this is not kept. */
-const KEPT_BYTES = 16 << 20;
+const KEPT_BYTES = 32 << 20;
 
 export interface JsonTarget {
   columns: ColumnBuilder[];
@@ -36,7 +36,6 @@ interface Work {
 }
 
 interface Exports {
-  memory: WebAssembly.Memory;
   capacity: WebAssembly.Global;
   membersEnd: WebAssembly.Global;
   shift: WebAssembly.Global;
@@ -50,6 +49,10 @@ function formOf(type: DataType, isUtc: boolean): number {
   return type.kind === 'timestamptz' ? (isUtc ? 7 : 8) : (forms[type.kind as keyof typeof forms] ?? 9);
 }
 
+function blockAt(column: number, { rows }: Work): number {
+  return MEMBERS_END + column * blockBytes(rows);
+}
+
 let compiled: WebAssembly.Module | undefined;
 /** More than one only where a parser's callback decodes something itself. */
 const idle: JsonKernel[] = [];
@@ -57,7 +60,8 @@ const idle: JsonKernel[] = [];
 /** Runs json-kernel.wat, and does for it what is rare. Positions are those of the input. */
 export class JsonKernel {
   private readonly exports: Exports;
-  private memory!: Bytes;
+  private readonly buffer: ArrayBuffer;
+  private readonly memory: Bytes;
   private target!: JsonTarget;
   private work!: Work;
   private view!: DataView;
@@ -67,9 +71,14 @@ export class JsonKernel {
   private start = 0;
   private end = 0;
 
-  private constructor() {
+  /** Its memory never grows: once any buffer has been detached, V8 checks every typed array at every access. */
+  private constructor(bytes: number) {
     compiled ??= new WebAssembly.Module(Buffer.from(JSON_KERNEL, 'base64'));
+    const memory = new WebAssembly.Memory({ initial: Math.ceil(bytes / PAGE_BYTES) });
+    this.buffer = memory.buffer;
+    this.memory = bytesOf(new Uint8Array(this.buffer));
     const host = {
+      memory,
       member: (at: number) => this.readLead(at - this.shift),
       value: (member: number, at: number, row: number) => this.readValue(member, at - this.shift, row) + this.shift,
       midnight: (at: number) => isoDate(this.memory.bytes, at, at + 10) * MICROS_PER_DAY,
@@ -79,10 +88,12 @@ export class JsonKernel {
 
   /** Begins the target's columns in a kernel's memory. They must be finished within `decode`. */
   static use<T>(target: JsonTarget, work: Work, decode: (kernel: JsonKernel) => T): T {
-    const kernel = idle.pop() ?? new JsonKernel();
+    const needed = blockAt(target.columns.length, work) + work.input.length + PADDING;
+    let kernel = idle.pop();
+    if (!kernel || kernel.buffer.byteLength < needed) kernel = new JsonKernel(needed * 2);
     kernel.begin(target, work);
     const result = decode(kernel);
-    if (kernel.memory.bytes.length <= KEPT_BYTES) idle.push(kernel);
+    if (kernel.buffer.byteLength <= KEPT_BYTES) idle.push(kernel);
     return result;
   }
 
@@ -109,23 +120,16 @@ export class JsonKernel {
   }
 
   private begin(target: JsonTarget, work: Work): void {
-    const { memory, capacity, membersEnd } = this.exports;
+    const { capacity, membersEnd } = this.exports;
     this.target = target;
     this.work = work;
     this.view = bytesOf(work.input).view;
-    this.textAt = this.blockOf(target.columns.length);
-    const missing = this.textAt + work.input.length + PADDING - memory.buffer.byteLength;
-    if (missing > 0) memory.grow(Math.ceil(missing / PAGE_BYTES));
-    this.memory = bytesOf(new Uint8Array(memory.buffer));
+    this.textAt = blockAt(target.columns.length, work);
     this.memory.view.setInt32(0, 0);
     this.memory.bytes[TERMINATOR_AT] = work.isLines ? NEWLINE : 0;
     capacity.value = work.rows;
     membersEnd.value = MEMBER_BYTES;
-    for (const [index, column] of target.columns.entries()) column.begin(work.rows, memory.buffer, this.blockOf(index));
-  }
-
-  private blockOf(column: number): number {
-    return MEMBERS_END + column * blockBytes(this.work.rows);
+    for (const [index, column] of target.columns.entries()) column.begin(work.rows, this.buffer, blockAt(index, work));
   }
 
   private readLead(at: number): number {
@@ -164,7 +168,7 @@ export class JsonKernel {
     if (fits) bytes.set(lead, at + LEAD_AT);
     view.setInt32(at + 4, fits ? lead.length : 2 ** 30, true);
     view.setInt32(at + 8, column ? formOf(column.type, isUtc) : 0, true);
-    view.setInt32(at + 12, this.blockOf(Math.max(index, 0)), true);
+    view.setInt32(at + 12, blockAt(Math.max(index, 0), this.work), true);
     view.setFloat64(at + 16, column?.bound ?? 0, true);
     view.setFloat64(at + 40, Number.NaN, true);
     return at;

@@ -18,7 +18,7 @@
   (import "host" "value" (func $any_value (param $member i32) (param $at i32) (param $row i32) (result i32)))
   ;; NaN unless the date is valid and its microseconds are safe integers.
   (import "host" "midnight" (func $midnight (param $at i32) (result f64)))
-  (memory (export "memory") 4)
+  (import "host" "memory" (memory 1))
   (global $capacity (export "capacity") (mut i32) (i32.const 0))
   ;; Members lie from 192 up to here. The one at 0 stands before a record's first.
   (global $members_end (export "membersEnd") (mut i32) (i32.const 192))
