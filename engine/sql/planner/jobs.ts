@@ -5,6 +5,7 @@ import { columnRef, type Expr, type SortKey } from '../../plan/expr.js';
 import type { JobPlan, MaterializeNode } from '../../plan/node.js';
 import { ascending, type ColumnOrder, type TableSchema } from '../../plan/table-schema.js';
 import type { Field } from '../../types/data-type.js';
+import { unsupported } from '../../types/sql-error.js';
 import { type BoundQuery, refTo, type Scan } from '../logical.js';
 import { Columns } from '../optimizer/columns.js';
 import { substitute } from '../optimizer/expressions.js';
@@ -243,6 +244,7 @@ export function planTable(table: RelationObject, options: JobOptions): PlannedJo
   const { appendOnly, rowIdColumn, connector, retentionSeconds } = table;
   const isFed =
     connector !== undefined && !connector.options.some(([name, value]) => name === 'connector' && value === 'webhook');
+  if (isFed && table.checks?.length) throw unsupported('CHECK on a table with a connector');
   // A mirror's reader looks up rows that it has just emitted, so no exchange may lie between it and the table.
   const mirrors = isMirrored(table);
   let own = job.scanOf(table).columns;

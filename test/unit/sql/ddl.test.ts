@@ -70,6 +70,10 @@ test.each([
   ['create materialized view who as select pg_backend_pid()', '0A000'],
   ['create table orders (a int)', '42P07'],
   ['create table copy (a int not null) as select 1', '0A000'],
+  [
+    "create table fed (price bigint check (price > 0)) with (connector = 'nexmark', nexmark.table.type = 'Bid')",
+    '0A000',
+  ],
 ])('%s is refused with %s', async (sql, code) => {
   const { catalog } = await shop();
   await expect(catalog.run(sql)).rejects.toMatchObject({ code });
