@@ -15,6 +15,11 @@ export function bytesOf(source: Uint8Array): Bytes {
   return { bytes, view: new DataView(buffer, byteOffset, byteLength) };
 }
 
+/** A Buffer searches with `memchr`, many times as fast as a typed array does. */
+export function hasByte(bytes: Uint8Array, byte: number): boolean {
+  return Buffer.prototype.indexOf.call(bytes, byte) >= 0;
+}
+
 /** A buffer that grows at its end. Growing replaces `bytes` and `view`, and leaves the old ones intact. */
 export class ByteArena implements Bytes {
   bytes: Buffer;

@@ -30,6 +30,7 @@ export function layoutOf(type: DataType): Layout {
 export type Nulls = Uint8Array | null;
 
 function takeNulls(nulls: Nulls, rows: Int32Array): Nulls {
+  if (nulls === null && !hasNegative(rows)) return null;
   let taken: Nulls = null;
   for (let i = 0; i < rows.length; i++) {
     const row = rows[i];
@@ -41,9 +42,35 @@ function takeNulls(nulls: Nulls, rows: Int32Array): Nulls {
   return taken;
 }
 
-function takeInto<T extends Float64Array | Int32Array | Int16Array>(target: T, source: T, rows: Int32Array): T {
-  for (let i = 0; i < rows.length; i++) if (rows[i] >= 0) target[i] = source[rows[i]];
-  return target;
+function hasNegative(rows: Int32Array): boolean {
+  let bits = 0;
+  for (let i = 0; i < rows.length; i++) bits |= rows[i];
+  return bits < 0;
+}
+
+// One loop for each kind of array, since a loop that meets several kinds is slower for all of them.
+export function takeFloats(source: Float64Array, rows: Int32Array): Float64Array {
+  const taken = new Float64Array(rows.length);
+  for (let i = 0; i < rows.length; i++) if (rows[i] >= 0) taken[i] = source[rows[i]];
+  return taken;
+}
+
+function takeScales(source: Int16Array, rows: Int32Array): Int16Array {
+  const taken = new Int16Array(rows.length);
+  for (let i = 0; i < rows.length; i++) if (rows[i] >= 0) taken[i] = source[rows[i]];
+  return taken;
+}
+
+function takeSlices({ data, starts, ends }: TextSlices, rows: Int32Array): TextSlices {
+  const count = rows.length;
+  const bounds = new Int32Array(count * 2);
+  for (let i = 0; i < count; i++) {
+    const row = rows[i];
+    if (row < 0) continue;
+    bounds[i] = starts[row];
+    bounds[count + i] = ends[row];
+  }
+  return { data, starts: bounds.subarray(0, count), ends: bounds.subarray(count) };
 }
 
 /** The rows whose integer is outside the safe range, sparse. Null when there is none: the fast path. */
@@ -78,7 +105,7 @@ export class NumberColumn {
 
   /** The given rows, in the given order. Row -1 gives NULL. */
   take(rows: Int32Array): NumberColumn {
-    const values = takeInto(new Float64Array(rows.length), this.values, rows);
+    const values = takeFloats(this.values, rows);
     return new NumberColumn(values, takeNulls(this.nulls, rows), takeWide(this.wide, rows), this.isBoolean);
   }
 }
@@ -104,8 +131,8 @@ export class DecimalColumn {
 
   take(rows: Int32Array): DecimalColumn {
     return new DecimalColumn(
-      takeInto(new Float64Array(rows.length), this.coefficients, rows),
-      takeInto(new Int16Array(rows.length), this.scales, rows),
+      takeFloats(this.coefficients, rows),
+      takeScales(this.scales, rows),
       takeNulls(this.nulls, rows),
       takeWide(this.wide, rows),
     );
@@ -166,9 +193,7 @@ export class TextColumn {
       for (let i = 0; i < rows.length; i++) taken[i] = rows[i] < 0 ? '' : strings[rows[i]];
       return new TextColumn(taken, nulls);
     }
-    const starts = takeInto(new Int32Array(rows.length), this.asSlices.starts, rows);
-    const ends = takeInto(new Int32Array(rows.length), this.asSlices.ends, rows);
-    return new TextColumn({ data: this.asSlices.data, starts, ends }, nulls);
+    return new TextColumn(takeSlices(this.asSlices, rows), nulls);
   }
 
   private decode(row: number): string {
@@ -177,15 +202,23 @@ export class TextColumn {
   }
 }
 
+/** Equal neighbours share one slice, by which later steps know them for equal. */
 function encodeStrings(strings: string[]): TextSlices {
-  const joined = strings.join('');
+  const isNew = (row: number): boolean => row === 0 || strings[row] !== strings[row - 1];
+  const joined = strings.filter((_, row) => isNew(row)).join('');
   const data = Buffer.from(joined);
   const isAscii = data.length === joined.length;
-  const offsets = new Int32Array(strings.length + 1);
-  for (let i = 0; i < strings.length; i++) {
-    offsets[i + 1] = offsets[i] + (isAscii ? strings[i].length : Buffer.byteLength(strings[i]));
+  const starts = new Int32Array(strings.length);
+  const ends = new Int32Array(strings.length);
+  for (let row = 0, start = 0, end = 0; row < strings.length; row++) {
+    if (isNew(row)) {
+      start = end;
+      end += isAscii ? strings[row].length : Buffer.byteLength(strings[row]);
+    }
+    starts[row] = start;
+    ends[row] = end;
   }
-  return { data, starts: offsets.subarray(0, strings.length), ends: offsets.subarray(1) };
+  return { data, starts, ends };
 }
 
 /** Every other type, as datums. */

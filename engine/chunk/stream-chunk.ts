@@ -9,7 +9,7 @@ export const UPDATE_INSERT = 2;
 export const UPDATE_DELETE = 3;
 
 /** The size that producers aim for. A chunk may be larger. */
-export const CHUNK_ROWS = 4096;
+export const CHUNK_ROWS = 8192;
 
 export function isRetraction(op: number): boolean {
   return (op & 1) === 1;
@@ -72,16 +72,8 @@ export class StreamChunk {
 
   /** The given rows, all visible. Half an update whose partner is left behind becomes a plain insert or delete. */
   take(rows: Int32Array): StreamChunk {
-    const ops = new Uint8Array(rows.length);
-    for (let i = 0; i < rows.length; i++) {
-      const op = this.ops[rows[i]];
-      if (op === UPDATE_DELETE && i + 1 < rows.length && rows[i + 1] === rows[i] + 1) {
-        ops[i++] = UPDATE_DELETE;
-        ops[i] = UPDATE_INSERT;
-      } else ops[i] = op & 1;
-    }
     return new StreamChunk(
-      ops,
+      takeOps(this.ops, rows),
       this.columns.map((column) => column.take(rows)),
     );
   }
@@ -109,6 +101,18 @@ export class StreamChunk {
     }
     return pieces;
   }
+}
+
+function takeOps(given: Uint8Array, rows: Int32Array): Uint8Array {
+  const ops = new Uint8Array(rows.length);
+  for (let i = 0; i < rows.length; i++) {
+    const op = given[rows[i]];
+    if (op === UPDATE_DELETE && i + 1 < rows.length && rows[i + 1] === rows[i] + 1) {
+      ops[i++] = UPDATE_DELETE;
+      ops[i] = UPDATE_INSERT;
+    } else ops[i] = op & 1;
+  }
+  return ops;
 }
 
 export function rowRange(start: number, end: number): Int32Array {

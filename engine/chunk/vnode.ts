@@ -83,11 +83,13 @@ function mixText(column: TextColumn, isPadded: boolean, hashes: Int32Array): voi
   const { nulls } = column;
   const { data, starts, ends } = column.slices();
   const { view } = bytesOf(data);
-  for (let row = 0; row < hashes.length; row++) {
-    let end = ends[row];
-    if (isPadded) while (end > starts[row] && data[end - 1] === 32) end--;
-    const word = nulls !== null && nulls[row] === 1 ? NULL_WORD : hashBytes(view, starts[row], end);
-    hashes[row] = mixHash(hashes[row], word);
+  for (let row = 0, word = 0; row < hashes.length; row++) {
+    if (row === 0 || starts[row] !== starts[row - 1] || ends[row] !== ends[row - 1]) {
+      let end = ends[row];
+      if (isPadded) while (end > starts[row] && data[end - 1] === 32) end--;
+      word = hashBytes(view, starts[row], end);
+    }
+    hashes[row] = mixHash(hashes[row], nulls !== null && nulls[row] === 1 ? NULL_WORD : word);
   }
 }
 

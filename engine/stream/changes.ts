@@ -1,6 +1,7 @@
+import { hasByte } from '../chunk/bytes.js';
 import { type Column, NumberColumn } from '../chunk/column.js';
 import { concatColumns } from '../chunk/concat.js';
-import { DELETE, isRetraction, rowRange, StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../chunk/stream-chunk.js';
+import { DELETE, isRetraction, StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../chunk/stream-chunk.js';
 import type { DataType } from '../types/data-type.js';
 import { IntList, positionsWhere } from './memory/arrays.js';
 import { sameRows } from './memory/compare.js';
@@ -94,7 +95,7 @@ export function stack(a: readonly Column[], b: readonly Column[]): Column[] {
 
 export function dropNoOpUpdates(chunk: StreamChunk): StreamChunk {
   const { ops } = chunk;
-  if (!ops.includes(UPDATE_DELETE)) return chunk;
+  if (!hasByte(ops, UPDATE_DELETE)) return chunk;
   const olds = positionsWhere(ops.length, (row) => ops[row] === UPDATE_DELETE);
   const news = olds.slice();
   for (let i = 0; i < news.length; i++) news[i]++;
@@ -117,8 +118,4 @@ export function netChanges(
   for (let row = chunk.length - 1; row >= 0; row--) before[slots[row]] = isRetraction(chunk.ops[row]) ? row : -1;
   for (let row = 0; row < chunk.length; row++) after[slots[row]] = isRetraction(chunk.ops[row]) ? -1 : row;
   return { before, after };
-}
-
-export function allRows(count: number): Int32Array {
-  return rowRange(0, count);
 }

@@ -1,7 +1,7 @@
-import { DELETE, isRetraction, type StreamChunk } from '../chunk/stream-chunk.js';
+import { DELETE, isRetraction, rowRange, type StreamChunk } from '../chunk/stream-chunk.js';
 import type { MaterializeNode } from '../plan/node.js';
 import type { StateTable } from '../state/state-table.js';
-import { allRows, netChanges, pick, replacements, stack } from './changes.js';
+import { netChanges, pick, replacements, stack } from './changes.js';
 import type { Executor, ExecutorContext, Output, Watermark } from './executor.js';
 import { firstMatches } from './lookup.js';
 import { rowComparator } from './memory/compare.js';
@@ -47,7 +47,7 @@ export class MaterializeExecutor implements Executor {
     let before: Int32Array = new Int32Array(added.length).fill(-1);
     let columns = chunk.columns;
     if (!this.table.isEmpty) {
-      const matches = await this.table.lookup(index.keys.take(allRows(added.length)), added.length);
+      const matches = await this.table.lookup(index.keys.take(rowRange(0, added.length)), added.length);
       before = firstMatches(matches).map((row) => (row < 0 ? row : row + chunk.length));
       if (matches.rows.length > 0) columns = stack(columns, matches.rows.columns);
     }
@@ -57,7 +57,7 @@ export class MaterializeExecutor implements Executor {
     }));
     const after = before.slice();
     // For each column, the row that gives it, where NULLs are passed over.
-    const sources = onConflict === 'updateIfNotNull' ? types.map(() => allRows(columns[0].length)) : [];
+    const sources = onConflict === 'updateIfNotNull' ? types.map(() => rowRange(0, columns[0].length)) : [];
     const isOlder = (row: number, present: number): boolean =>
       versions.reduce((order, { column, compare }) => order || compare(row, sources[column]?.[present] ?? present), 0) <
       0;

@@ -33,18 +33,7 @@ export class RowIdExecutor implements Executor {
   async onChunk(chunk: StreamChunk, _input: number, output: Output): Promise<void> {
     const { nulls, values } = chunk.columns[this.node.column] as NumberColumn;
     if (nulls === null) return output.chunk(chunk);
-    const { vnodes } = this;
-    const ids = new Float64Array(chunk.length);
-    for (let row = 0; row < ids.length; row++) {
-      if (nulls[row] === 0) {
-        ids[row] = values[row];
-        continue;
-      }
-      ids[row] = this.round * VNODE_COUNT + vnodes[this.position++];
-      if (this.position < vnodes.length) continue;
-      this.position = 0;
-      this.round++;
-    }
+    const ids = this.idsFor(values, nulls);
     if (this.round >= this.reserved) {
       this.reserved = this.round + RESERVED_ROUNDS;
       this.stored?.write(this.reserved);
@@ -58,5 +47,21 @@ export class RowIdExecutor implements Executor {
 
   onVnodesChanged(): Promise<void> {
     return this.start();
+  }
+
+  /** A row that has an id keeps it. */
+  private idsFor(given: Float64Array, nulls: Uint8Array): Float64Array {
+    const { vnodes } = this;
+    const ids = new Float64Array(given.length);
+    let { position, round } = this;
+    for (let row = 0; row < ids.length; row++) {
+      ids[row] = nulls[row] === 0 ? given[row] : round * VNODE_COUNT + vnodes[position++];
+      if (position < vnodes.length) continue;
+      position = 0;
+      round++;
+    }
+    this.position = position;
+    this.round = round;
+    return ids;
   }
 }

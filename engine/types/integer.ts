@@ -37,8 +37,9 @@ export function checkInt8(value: Integer): Integer {
 
 /** The quotient rounded down, and the remainder, which is never negative. */
 export function floorDivide(value: Integer, divisor: number): [quotient: number, remainder: number] {
-  const rest = typeof value === 'number' ? value % divisor : Number(value % BigInt(divisor));
-  const whole = typeof value === 'number' ? (value - rest) / divisor : Number(value / BigInt(divisor));
+  // Exact for safe integers, and far cheaper than `%` on doubles.
+  const whole = typeof value === 'number' ? Math.trunc(value / divisor) : Number(value / BigInt(divisor));
+  const rest = typeof value === 'number' ? value - whole * divisor : Number(value % BigInt(divisor));
   return rest < 0 ? [whole - 1, rest + divisor] : [whole + 0, rest + 0];
 }
 

@@ -10,12 +10,12 @@ const statements = (name: string) =>
     .split(';\n')
     .filter(Boolean);
 
-async function problems(steps: Step[], queries: string[] = []): Promise<string> {
+async function problems(steps: Step[], queries: string[] = [], schema = 'schema'): Promise<string> {
   const counts = new Counts();
   const views = queries.map((sql) => ({ sql, kind: 'plain' as const }));
   const failures = await new Player(
     await sharedEngine(),
-    { definitions: statements('schema'), steps, views },
+    { definitions: statements(schema), steps, views },
     counts,
   ).play();
   const found = failures.map(({ view, problem }) => `${view?.sql ?? ''}\n-- ${problem}`);
@@ -32,6 +32,28 @@ test.each(['analytics', 'subqueries', 'windows', 'recursion', 'functions', 'regr
     expect(await problems(steps, statements(name))).toBe('');
   },
 );
+
+test("views over tables of many chunks give PostgreSQL's answers, through changes, a rescale and a recovery", async () => {
+  const check: Step = { kind: 'check', of: 'views' };
+  const write = (...statements: string[]): Step => ({ kind: 'write', statements });
+  const steps: Step[] = [
+    { kind: 'create' },
+    write(
+      'UPDATE sales SET item = item + 1, amount = amount + 1 WHERE id % 3 > 0',
+      'DELETE FROM items WHERE id % 5 = 0',
+    ),
+    { kind: 'place', workers: 1 },
+    check,
+    { kind: 'recover' },
+    write(
+      'DELETE FROM sales WHERE id % 2 = 0',
+      "INSERT INTO sales SELECT -i, i, i, 'new' FROM generate_series(1, 9000) i",
+    ),
+    { kind: 'check', of: 'views and queries' },
+    { kind: 'place', workers: 3 },
+  ];
+  expect(await problems(steps, statements('large'), 'large-schema')).toBe('');
+});
 
 test('the statements of writes.sql return what PostgreSQL returns, in one transaction and each by itself', async () => {
   const writes = statements('writes');

@@ -1,13 +1,16 @@
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import type { Watermark } from '../../stream/executor.js';
+import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 
 /** Rows in flight on one channel. Enough to keep both ends busy, and few enough for a barrier to get through soon. */
-const WINDOW_ROWS = 16_384;
+const WINDOW_ROWS = 32_768;
 /** Where rows are dear, a full window would hold a barrier up for seconds. It then shrinks, as far as this. */
 const MIN_WINDOW_ROWS = 1024;
 const SLOW_WAIT_MS = 250;
 /** A small chunk costs this many, which bounds the number of messages too. */
 const MIN_COST = 64;
+/** Wide rows cost one for each so many bytes, which bounds the memory in flight too. */
+const BYTES_PER_COST = 256;
 
 export type Message =
   | { kind: 'chunk'; chunk: StreamChunk; cost: number }
@@ -68,7 +71,7 @@ export class Outbox {
   }
 
   sendChunk(chunk: StreamChunk): void {
-    const cost = Math.max(chunk.length, MIN_COST);
+    const cost = Math.max(chunk.length, Math.ceil(chunkBytes(chunk) / BYTES_PER_COST), MIN_COST);
     this.credit -= cost;
     this.send({ kind: 'chunk', chunk, cost });
   }

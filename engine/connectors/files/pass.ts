@@ -13,6 +13,8 @@ export interface Pass {
   cursor: Cursor;
   /** Nothing has been written to the file for a while, so it ends where its writer meant it to. */
   isSettled: boolean;
+  /** Its share of what a reader fetches at a time. */
+  maxBlockBytes: number;
   config: ConnectorConfig;
   options: OptionsOf<typeof READING>;
   context: SourceContext;

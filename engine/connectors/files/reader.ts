@@ -17,6 +17,9 @@ import { readTextFile } from './text-file.js';
 const OPEN_FILES = 4;
 /** Under a watermark, files that are read side by side, in step by event time. */
 const MERGED_FILES = 16;
+/** Below the size from which the allocator maps fresh pages for each buffer. */
+const MAX_BLOCK_BYTES = 2_000_000;
+const ALL_BLOCKS_BYTES = 8 << 20;
 const WATCH_MS = 250;
 const RETRY_MS = 1000;
 
@@ -123,8 +126,12 @@ export class FileReader implements SourceReader {
     (await this.folder)?.close();
   }
 
+  private get mostOpen(): number {
+    return this.context.eventTime === undefined ? OPEN_FILES : MERGED_FILES;
+  }
+
   private get hasRoom(): boolean {
-    return this.readings.length < (this.context.eventTime === undefined ? OPEN_FILES : MERGED_FILES);
+    return this.readings.length < this.mostOpen;
   }
 
   /** Without event times, the first. */
@@ -194,6 +201,7 @@ export class FileReader implements SourceReader {
       file,
       cursor,
       isSettled: !isFresh,
+      maxBlockBytes: Math.min(MAX_BLOCK_BYTES, ALL_BLOCKS_BYTES / Math.min(this.files.size, this.mostOpen)),
       config,
       options,
       context,

@@ -1,6 +1,6 @@
 import { isAscii } from 'node:buffer';
 import { crc32 } from 'node:zlib';
-import type { StreamChunk } from '../../chunk/stream-chunk.js';
+import { CHUNK_ROWS, type StreamChunk } from '../../chunk/stream-chunk.js';
 import { SqlError } from '../../types/sql-error.js';
 import { likelyEncoding, markedEncoding, UTF8 } from '../../types/text-encoding.js';
 import { MAX_RECORD_BYTES } from '../connector.js';
@@ -48,6 +48,14 @@ async function verify({ file, cursor }: Pass, encoding: string | undefined): Pro
   if (cursor.at > FIRST_BYTES && last !== (await checksumOf(cursor.at - length, cursor.at))) throw new FileReplaced();
 }
 
+/** A chunk ends with its block. A block of just under some full chunks leaves no small one at its end. */
+function blockBytesFor(sample: Buffer, newline: number, most: number): number {
+  let lines = 0;
+  for (let at = sample.indexOf(newline); at >= 0; at = sample.indexOf(newline, at + 1)) lines++;
+  const chunkBytes = (sample.length / lines) * CHUNK_ROWS;
+  return Math.floor(chunkBytes < most ? (Math.floor(most / chunkBytes) - 0.03) * chunkBytes : most);
+}
+
 class TextFile {
   /** Fetched text, whose byte `at` is the cursor's. */
   private data: Buffer = NOTHING;
@@ -76,7 +84,8 @@ class TextFile {
     const plain = isCsv ? csvFormat(setup) : jsonFormat(setup);
     const format = requiring(requiredNames(config), context.fields, plain);
 
-    for await (const block of textBlocks(file, cursor.encoding, cursor.at)) {
+    const blockBytes = blockBytesFor(sample, this.newline, this.pass.maxBlockBytes);
+    for await (const block of textBlocks(file, cursor.encoding, cursor.at, Infinity, blockBytes)) {
       this.data = this.at < this.data.length ? Buffer.concat([this.data.subarray(this.at), block]) : block;
       this.at = 0;
       const end = this.data.lastIndexOf(this.newline) + 1;

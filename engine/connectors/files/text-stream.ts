@@ -5,20 +5,31 @@ import { transcoder, UTF8 } from '../../types/text-encoding.js';
 import type { OpenFile } from './folder.js';
 
 const BLOCK_BYTES = 1 << 20;
+const BLOCKS_AHEAD = 2;
 const LF = 0x0a;
 
-/** The next block is fetched while one is used. Each ends with a line if it can, so that no line need be copied. */
-async function* storedBlocks(file: OpenFile, from: number, to: number): AsyncGenerator<Buffer> {
-  const fetch = (start: number): Promise<Buffer> | undefined => {
-    const block = start < to ? file.read(start, Math.min(start + BLOCK_BYTES, to)) : undefined;
-    block?.catch(() => {});
-    return block;
-  };
-  for (let at = from, next = fetch(at); next; ) {
-    let block = await next;
+/** The next blocks are fetched while one is used. Each ends with a line if it can, so that no line need be copied. */
+async function* storedBlocks(
+  file: OpenFile,
+  from: number,
+  to: number,
+  blockBytes = BLOCK_BYTES,
+): AsyncGenerator<Buffer> {
+  let at = from;
+  const fetch = async (): Promise<Buffer | undefined> => {
+    if (at >= to) return undefined;
+    let block = await file.read(at, Math.min(at + blockBytes, to));
     if (at + block.length < to) block = block.subarray(0, block.lastIndexOf(LF) + 1 || block.length);
     at += block.length;
-    next = fetch(at);
+    return block;
+  };
+  const ahead = [fetch()];
+  for (;;) {
+    while (ahead.length <= BLOCKS_AHEAD) ahead.push(ahead[ahead.length - 1].then(fetch));
+    // A failure passes down the line, and the reader may leave before it gets there.
+    ahead[BLOCKS_AHEAD].catch(() => {});
+    const block = await ahead.shift();
+    if (!block) return;
     yield block;
   }
 }
@@ -38,9 +49,15 @@ async function* unpackedBlocks(file: OpenFile): AsyncGenerator<Buffer> {
 }
 
 /** Bytes [from, to) of a file's text, unpacked and as UTF-8. Unless the file is just that, it is read from its start. */
-export async function* textBlocks(file: OpenFile, encoding = UTF8, from = 0, to = Infinity): AsyncGenerator<Buffer> {
+export async function* textBlocks(
+  file: OpenFile,
+  encoding = UTF8,
+  from = 0,
+  to = Infinity,
+  blockBytes?: number,
+): AsyncGenerator<Buffer> {
   const isPacked = await isGzip(file);
-  if (!isPacked && encoding === UTF8) return yield* storedBlocks(file, from, Math.min(to, file.size));
+  if (!isPacked && encoding === UTF8) return yield* storedBlocks(file, from, Math.min(to, file.size), blockBytes);
   const toUtf8 = encoding === UTF8 ? undefined : transcoder(encoding);
   let at = 0;
   for await (const stored of isPacked ? unpackedBlocks(file) : storedBlocks(file, 0, file.size)) {

@@ -20,7 +20,7 @@ import type { Interval } from '../../types/datum.js';
 import { floorDivide, type Integer } from '../../types/integer.js';
 import { splitHours } from '../../types/interval.js';
 import { SqlError } from '../../types/sql-error.js';
-import { type TimeZone, UTC } from '../../types/time-zone.js';
+import type { TimeZone } from '../../types/time-zone.js';
 import { type DateField, type DateToken, dateTokens, ordinalSuffix, ROMAN_MONTHS } from './date-template.js';
 
 /** The fields of a timestamp, or those of an interval, which may be negative or past their range. */
@@ -170,8 +170,9 @@ export function timestampWriter(template: string, zone?: TimeZone): (time: Integ
   let last = { unit: Number.NaN, offset: 0, text: '' };
   return (time) => {
     if (template === '' || isInfinite(time)) return null;
-    const [local, offset] = [(zone ?? UTC).toLocal(time), (zone ?? UTC).offsetAt(time)];
-    const unit = typeof local === 'bigint' ? Number.NaN : floorDivide(local, grain)[0];
+    const local = zone ? zone.toLocal(time) : time;
+    const offset = zone ? zone.offsetAt(time) : 0;
+    const unit = typeof local === 'bigint' ? Number.NaN : Math.floor(local / grain);
     if (unit !== last.unit || offset !== last.offset) {
       const [date, clock] = splitTimestamp(local);
       const [hour, micros] = floorDivide(clock, MICROS_PER_HOUR);

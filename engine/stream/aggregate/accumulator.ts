@@ -1,9 +1,9 @@
-import { type Column, columnOf, NumberColumn, type TextColumn } from '../../chunk/column.js';
+import { type Column, columnOf, NumberColumn, type TextColumn, takeFloats } from '../../chunk/column.js';
 import type { FoldMaker, InvertibleFold } from '../../expr/aggregates/definition.js';
 import type { ExprContext } from '../../expr/context.js';
 import type { AggregateCall } from '../../plan/expr.js';
 import { TEXT } from '../../types/data-type.js';
-import { gatherFloats, grown } from '../memory/arrays.js';
+import { grown } from '../memory/arrays.js';
 import { orReport, report } from '../report.js';
 
 /** One call's state for every cached group, by slot. */
@@ -44,7 +44,7 @@ export class CountAccumulator implements Accumulator {
   }
 
   results(slots: Int32Array): Column {
-    return new NumberColumn(gatherFloats(this.counts, slots));
+    return new NumberColumn(takeFloats(this.counts, slots));
   }
 
   save(slots: Int32Array): Column[] {

@@ -23,6 +23,9 @@ const PARTIAL_GROUPS = 1 << 16;
 /** Bounds the cost of looking for closed groups between barriers. */
 const GROUPS_SEARCHED_PER_ROW = 8;
 
+/** A closed group will not change again, so it is written only to replace what is stored of it. */
+type Standing = 'open' | 'closed';
+
 /**
  * GROUP BY. A change is applied to the summary of its group; at the barrier each group that changed is stored, and
  * emitted as the difference from the row that it was last emitted as.
@@ -91,7 +94,8 @@ export class AggregateExecutor extends GroupedExecutor {
     if (this.rowsSinceClosing * GROUPS_SEARCHED_PER_ROW < this.groups.capacity) return;
     this.rowsSinceClosing = 0;
     this.closedBelow = watermark.value;
-    await this.emit(this.changed.remove(this.groupsBelow(watermark.value)), output, true);
+    const closed = this.changed.remove(this.groupsBelow(watermark.value));
+    if (closed.length > 0) await this.emit(closed, output, 'closed');
     await this.passWatermark(watermark, output);
   }
 
@@ -127,7 +131,7 @@ export class AggregateExecutor extends GroupedExecutor {
   }
 
   protected async flush(changed: Int32Array, output: Output): Promise<void> {
-    await this.emit(changed, output, false);
+    await this.emit(changed, output, 'open');
     if (!this.table && changed.length > 0) this.dropCache();
   }
 
@@ -188,11 +192,11 @@ export class AggregateExecutor extends GroupedExecutor {
     return [...pick(keys, this.keyPositions), ...results];
   }
 
-  private async emit(changed: Int32Array, output: Output, areClosed: boolean): Promise<void> {
-    if (changed.length > 0 || !areClosed) this.states.writeValues();
+  private async emit(changed: Int32Array, output: Output, standing: Standing): Promise<void> {
+    this.states.writeValues();
     for (const slots of piecesOf(changed, GROUPS_PER_CHUNK)) {
       await this.states.refresh(slots);
-      if (this.table) await this.flushStored(slots, this.table, output, areClosed);
+      if (this.table) await this.flushStored(slots, this.table, output, standing);
       else await this.emitFinal(slots, output);
     }
   }
@@ -202,7 +206,7 @@ export class AggregateExecutor extends GroupedExecutor {
     return output.chunk(inserts(columns, slots.length));
   }
 
-  private async flushStored(slots: Int32Array, table: StateTable, output: Output, areClosed: boolean): Promise<void> {
+  private async flushStored(slots: Int32Array, table: StateTable, output: Output, standing: Standing): Promise<void> {
     const { isStored, isGlobal } = this;
     const { counts } = this.states.rows;
     const keys = this.groups.keys.take(slots);
@@ -210,7 +214,7 @@ export class AggregateExecutor extends GroupedExecutor {
     const visibility = new Uint8Array(slots.length);
     for (let i = 0; i < slots.length; i++) {
       if (counts[slots[i]] === 0 && !isGlobal) ops[i] = DELETE;
-      visibility[i] = ops[i] === DELETE || areClosed ? isStored[slots[i]] : 1;
+      visibility[i] = ops[i] === DELETE || standing === 'closed' ? isStored[slots[i]] : 1;
     }
     if (visibility.includes(1))
       table.writeChunk(new StreamChunk(ops, [...keys, ...this.states.save(slots)], visibility));

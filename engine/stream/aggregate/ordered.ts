@@ -1,13 +1,13 @@
 import { type Column, columnOf, type NumberColumn } from '../../chunk/column.js';
 import { concatChunks } from '../../chunk/concat.js';
-import { DELETE, StreamChunk } from '../../chunk/stream-chunk.js';
+import { DELETE, rowRange, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { FoldMaker, OrderedDefinition } from '../../expr/aggregates/definition.js';
 import type { ExprContext } from '../../expr/context.js';
 import { ascending } from '../../plan/table-schema.js';
 import type { Matches, StateTable } from '../../state/state-table.js';
 import { INT4 } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
-import { allRows, deletes, inserts, integerColumn, takeRows } from '../changes.js';
+import { deletes, inserts, integerColumn, takeRows } from '../changes.js';
 import { gather, IntList, positionsWhere, valuesWhere } from '../memory/arrays.js';
 import { chunkBytes } from '../memory/chunk-bytes.js';
 import { rowComparator } from '../memory/compare.js';
@@ -125,11 +125,11 @@ export class HeldRowsAccumulator extends OrderedAccumulator {
     const order = [ascending(0), ...sortKeys.map((key, index) => ({ ...key, column: index + 1 }))];
     const compare = rowComparator(order, types, all.columns);
     const direction = this.definition.backwards ? -1 : 1;
-    const rows = all.take(allRows(all.length).sort((a, b) => compare(a, b) || (a - b) * direction));
+    const rows = all.take(rowRange(0, all.length).sort((a, b) => compare(a, b) || (a - b) * direction));
     const offsets = new Int32Array(this.groups.size + 1);
     for (const group of (rows.columns[0] as NumberColumn).values) offsets[group + 1]++;
     for (let group = 1; group < offsets.length; group++) offsets[group] += offsets[group - 1];
-    this.fold(allRows(this.groups.size), { rows, offsets });
+    this.fold(rowRange(0, this.groups.size), { rows, offsets });
   }
 }
 

@@ -1,6 +1,6 @@
 import { type Column, columnOf } from '../../chunk/column.js';
+import { rowRange } from '../../chunk/stream-chunk.js';
 import type { DataType } from '../../types/data-type.js';
-import { allRows } from '../changes.js';
 import { type Vector, vectorOf } from '../memory/vector.js';
 
 /** The part of an accumulator whose state in the table of groups is its result. */
@@ -31,6 +31,6 @@ export abstract class StoredResult {
   }
 
   load(slots: Int32Array, [saved]: readonly Column[]): void {
-    this.values.put(slots, saved, allRows(slots.length));
+    this.values.put(slots, saved, rowRange(0, slots.length));
   }
 }

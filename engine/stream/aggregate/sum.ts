@@ -1,11 +1,11 @@
-import { type Column, columnOf, DecimalColumn, type Nulls, NumberColumn } from '../../chunk/column.js';
+import { type Column, columnOf, DecimalColumn, type Nulls, NumberColumn, takeFloats } from '../../chunk/column.js';
 import { DecimalSum, FloatSum } from '../../expr/aggregates/exact-sums.js';
 import { asDecimal, exactResult, floatResult, isAverage } from '../../expr/aggregates/sums.js';
 import type { ExprContext } from '../../expr/context.js';
 import type { AggregateCall } from '../../plan/expr.js';
 import type { Datum } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
-import { gatherFloats, grown } from '../memory/arrays.js';
+import { grown } from '../memory/arrays.js';
 import { orReport } from '../report.js';
 import { type Accumulator, CountAccumulator, FOLD_BYTES, Spills } from './accumulator.js';
 
@@ -73,7 +73,7 @@ export class ExactSumAccumulator implements Accumulator {
     }
     return call.type.kind === 'numeric'
       ? this.decimals(slots, nulls)
-      : new NumberColumn(gatherFloats(this.totals, slots), nulls);
+      : new NumberColumn(takeFloats(this.totals, slots), nulls);
   }
 
   save(slots: Int32Array): Column[] {
@@ -103,7 +103,7 @@ export class ExactSumAccumulator implements Accumulator {
   private decimals(slots: Int32Array, nulls: Nulls): Column {
     const scales = new Int16Array(slots.length);
     for (let i = 0; i < slots.length; i++) scales[i] = this.scales[slots[i]];
-    return new DecimalColumn(gatherFloats(this.totals, slots), scales, nulls);
+    return new DecimalColumn(takeFloats(this.totals, slots), scales, nulls);
   }
 
   private spill(slot: number): DecimalSum {
@@ -173,7 +173,7 @@ export class FloatSumAccumulator implements Accumulator {
   }
 
   save(slots: Int32Array): Column[] {
-    const parts = [this.highs, this.lows].map((part) => new NumberColumn(gatherFloats(part, slots)));
+    const parts = [this.highs, this.lows].map((part) => new NumberColumn(takeFloats(part, slots)));
     return [this.terms.results(slots), ...parts, this.spills.save(slots)];
   }
 

@@ -1,10 +1,10 @@
-import { type Column, NumberColumn } from '../../chunk/column.js';
+import { type Column, NumberColumn, takeFloats } from '../../chunk/column.js';
 import { CHUNK_ROWS, DELETE, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { StateTable } from '../../state/state-table.js';
 import { type DataType, INT4 } from '../../types/data-type.js';
 import { integerColumn } from '../changes.js';
 import { foundKeys } from '../lookup.js';
-import { gather, gatherFloats, grown, IntList, piecesOf, SlotSet, valuesWhere } from '../memory/arrays.js';
+import { gather, grown, IntList, piecesOf, SlotSet, valuesWhere } from '../memory/arrays.js';
 import { KeyIndex } from '../memory/key-index.js';
 
 /**
@@ -58,7 +58,7 @@ export class ValueCounts {
   write(): void {
     for (const slots of piecesOf(this.changed.drain(), CHUNK_ROWS)) {
       const ops = new Uint8Array(slots.length).fill(DELETE);
-      const counts = this.counts.map((all) => gatherFloats(all, slots));
+      const counts = this.counts.map((all) => takeFloats(all, slots));
       for (const count of counts) for (let i = 0; i < slots.length; i++) if (count[i] !== 0) ops[i] = 0;
       const gone = new IntList();
       const visibility = new Uint8Array(slots.length);

@@ -27,8 +27,7 @@ export class JoinExecutor implements Executor {
   /** The latest for each side and column. */
   private readonly expiries = new Map<string, Expiry>();
   private cleaned = new Set<Expiry>();
-  /** Of each side, and then of the keys. */
-  private sizesAfterSweep = [0, 0, 0];
+  private sweptKeys = 0;
 
   constructor(
     private readonly node: JoinNode,
@@ -59,6 +58,10 @@ export class JoinExecutor implements Executor {
     const probe = new Probe(plan, chunk, sides[1 - side]);
     for (const joined of probe.run(keys)) await output.chunk(joined);
     sides[side].apply(chunk, keys, probe.matches);
+    if (sides[side].cachePays()) return;
+    sides[side].writeUnwritten();
+    sides[side] = this.emptySide(side);
+    sides[side].open(this.keys.slots());
   }
 
   async onWatermark(watermark: Watermark, input: number, output: Output): Promise<void> {
@@ -102,38 +105,33 @@ export class JoinExecutor implements Executor {
 
   /** Drops expired rows and keys without rows. It reads all of either, so it waits until they have grown. */
   private sweep(leastGrowth: number): void {
-    const { sizesAfterSweep: sizes, keys } = this;
+    const { keys } = this;
     const hasGrown = (size: number, before: number, capacity: number): boolean =>
       size - before > Math.max(leastGrowth, before / 2, capacity / 16);
     for (const [side, cached] of this.sides.entries()) {
-      if (!hasGrown(cached.rows.size, sizes[side], cached.rows.capacity)) continue;
+      if (!hasGrown(cached.rows.size, cached.sweptSize, cached.rows.capacity)) continue;
       for (const { column, value } of [...this.expiries.values()].filter((expiry) => expiry.side === side)) {
         const { column: values } = cached.rows.vectors[column];
         cached.drop(rowsBelow(this.inputs[side].types[column], values, value, cached.slots()));
       }
-      sizes[side] = cached.rows.size;
+      cached.sweptSize = cached.rows.size;
     }
-    if (!hasGrown(keys.size, sizes[2], keys.capacity)) return;
+    if (!hasGrown(keys.size, this.sweptKeys, keys.capacity)) return;
     const [{ first: left }, { first: right }] = this.sides;
     keys.remove(valuesWhere(keys.slots(), (key) => left[key] === NONE && right[key] === NONE));
-    sizes[2] = keys.size;
+    this.sweptKeys = keys.size;
   }
 
   private dropCache(): void {
-    const { matcher, node } = this;
     this.cached = new CachedVnodes(this.context.vnodes);
-    this.keys = new KeyIndex(matcher.keyTypes);
-    this.sides = this.inputs.map(
-      (input, side) =>
-        new JoinSide(
-          input,
-          matcher.keyColumns[side],
-          this.keys,
-          this.tables[side],
-          tracksMatches(node, side),
-          this.cleaningColumn(side) !== undefined,
-        ),
-    );
-    this.sizesAfterSweep = [0, 0, 0];
+    this.keys = new KeyIndex(this.matcher.keyTypes);
+    this.sides = [this.emptySide(0), this.emptySide(1)];
+    this.sweptKeys = 0;
+  }
+
+  private emptySide(side: number): JoinSide {
+    const { inputs, matcher, keys, tables, node } = this;
+    const expires = this.cleaningColumn(side) !== undefined;
+    return new JoinSide(inputs[side], matcher.keyColumns[side], keys, tables[side], tracksMatches(node, side), expires);
   }
 }

@@ -4,11 +4,16 @@ import type { PlanNode } from '../../plan/node.js';
 import type { StateTable } from '../../state/state-table.js';
 import { INT4 } from '../../types/data-type.js';
 import { inserts, integerColumn, pick } from '../changes.js';
-import { gather, grown, IntList, piecesOf, positionsWhere, SlotSet, valuesWhere } from '../memory/arrays.js';
+import { gather, grown, IntList, piecesOf, SlotSet, valuesWhere } from '../memory/arrays.js';
 import { KeyIndex } from '../memory/key-index.js';
 import { RowStore } from '../memory/row-store.js';
 
 export const NONE = -1;
+
+/** Whether a cache pays is judged each time that it has grown by this much. */
+const JUDGED_BYTES = 32 << 20;
+/** About what reading a key from the table costs, in rows cached. */
+const ROWS_PER_READ = 16;
 
 /**
  * The cached rows of one input of a join: under each key's slot, a list of rows in the order they came. A key has all
@@ -35,6 +40,10 @@ export class JoinSide {
   private identityOf = new Int32Array(0);
   /** Every stored row is cached, so a new key needs no read. */
   isComplete: boolean;
+  /** Its size when it was last judged, and since then, the rows that it took and the other side's that probed it. */
+  private traffic = { bytes: 0, rows: 0, probes: 0 };
+  /** Its rows after the last sweep. */
+  sweptSize = 0;
 
   constructor(
     input: PlanNode,
@@ -55,6 +64,14 @@ export class JoinSide {
     return this.rows.bytes + this.rows.capacity * 20 + this.first.length * 9 + (this.identities?.bytes ?? 0);
   }
 
+  /** False once it grows while the other side hardly changes, as the facts of a join with a dimension do. */
+  cachePays(): boolean {
+    const { bytes, traffic } = this;
+    if (this.defersWrites || bytes - traffic.bytes < JUDGED_BYTES) return true;
+    this.traffic = { bytes, rows: 0, probes: 0 };
+    return traffic.probes * ROWS_PER_READ >= traffic.rows;
+  }
+
   /** These keys are new to the cache. */
   open(keys: Int32Array): void {
     const { capacity } = this.keys;
@@ -69,6 +86,7 @@ export class JoinSide {
 
   /** Caches the rows of those keys that lack them, in one read. */
   async load(keys: Int32Array): Promise<void> {
+    this.traffic.probes += keys.length;
     if (this.isComplete || !this.table) return;
     const missing = valuesWhere(keys, (key) => key !== NONE && this.isCached[key] === 0 && ++this.isCached[key] === 1);
     if (missing.length === 0) return;
@@ -83,16 +101,18 @@ export class JoinSide {
   /** Stores the changes. A row whose key is NONE can match nothing, and is left out. */
   apply(chunk: StreamChunk, keys: Int32Array, matches: Int32Array | null): void {
     const cached = this.cache(chunk, keys, matches);
+    this.traffic.rows += keys.length;
     if (!this.table) return;
     const { defersWrites, isCached, unwritten } = this;
     if (defersWrites) for (let i = 0; i < cached.length; i++) unwritten.add(cached[i]);
+    if (defersWrites && cached.length === keys.length) return;
     const { ops } = chunk;
     const due = new Uint8Array(keys.length);
     for (let row = 0; row < keys.length; row++) {
       if (keys[row] !== NONE && (!defersWrites || isCached[keys[row]] === 0 || isRetraction(ops[row]))) due[row] = 1;
     }
     const columns = matches === null ? chunk.columns : [...chunk.columns, integerColumn(matches)];
-    if (!defersWrites || cached.length < keys.length) this.table.writeChunk(new StreamChunk(ops, columns, due));
+    this.table.writeChunk(new StreamChunk(ops, columns, due));
   }
 
   writeUnwritten(): void {
@@ -107,7 +127,9 @@ export class JoinSide {
   /** Every cached row, by slot. */
   slots(): Int32Array {
     const { keyOf } = this;
-    return positionsWhere(keyOf.length, (row) => keyOf[row] !== NONE);
+    const slots = new Int32Array(this.rows.size);
+    for (let row = 0, found = 0; found < slots.length; row++) if (keyOf[row] !== NONE) slots[found++] = row;
+    return slots;
   }
 
   /** Drops rows from the cache alone. */
@@ -122,8 +144,12 @@ export class JoinSide {
     const { isCached } = this;
     const { ops } = chunk;
     const skip = new Uint8Array(keys.length);
-    for (let row = 0; row < keys.length; row++) if (keys[row] === NONE || isCached[keys[row]] === 0) skip[row] = 1;
-    const entering = positionsWhere(keys.length, (row) => skip[row] === 0 && !isRetraction(ops[row]));
+    const inserted = new IntList(keys.length);
+    for (let row = 0; row < keys.length; row++) {
+      if (keys[row] === NONE || isCached[keys[row]] === 0) skip[row] = 1;
+      else if (!isRetraction(ops[row])) inserted.push(row);
+    }
+    const entering = inserted.view();
     const slots = this.rows.add(chunk.columns, entering);
     this.reserve();
     if (matches !== null) for (let i = 0; i < slots.length; i++) this.matches[slots[i]] = matches[entering[i]];

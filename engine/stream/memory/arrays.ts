@@ -83,6 +83,14 @@ export function positionsWhere(count: number, test: (position: number) => boolea
   return positions.subarray(0, found);
 }
 
+/** The positions of the bytes that are not 0. */
+export function positionsSet(flags: Uint8Array): Int32Array {
+  const positions = new Int32Array(flags.length);
+  let found = 0;
+  for (let position = 0; position < flags.length; position++) if (flags[position] !== 0) positions[found++] = position;
+  return positions.subarray(0, found);
+}
+
 /** The values that pass. Unlike `filter` on a typed array, it stays in optimized code. */
 export function valuesWhere(values: Int32Array, test: (value: number) => boolean): Int32Array {
   const passed = new Int32Array(values.length);
@@ -93,12 +101,6 @@ export function valuesWhere(values: Int32Array, test: (value: number) => boolean
 
 export function gather(values: Int32Array, positions: Int32Array): Int32Array {
   const gathered = new Int32Array(positions.length);
-  for (let i = 0; i < positions.length; i++) gathered[i] = values[positions[i]];
-  return gathered;
-}
-
-export function gatherFloats(values: Float64Array, positions: Int32Array): Float64Array {
-  const gathered = new Float64Array(positions.length);
   for (let i = 0; i < positions.length; i++) gathered[i] = values[positions[i]];
   return gathered;
 }

@@ -1,8 +1,10 @@
-import type { Column } from '../../chunk/column.js';
+import { bytesOf, compareSpan } from '../../chunk/bytes.js';
+import type { Column, TextColumn, TextSlices } from '../../chunk/column.js';
+import { isBlankPadded } from '../../chunk/key-value.js';
 import { hashRows } from '../../chunk/vnode.js';
 import { ascending } from '../../plan/table-schema.js';
 import type { DataType } from '../../types/data-type.js';
-import { gather, grown, IntList, positionsWhere } from './arrays.js';
+import { gather, grown, IntList, positionsSet } from './arrays.js';
 import { isPlain, rowComparator } from './compare.js';
 import { RowStore } from './row-store.js';
 
@@ -73,8 +75,7 @@ export class KeyIndex {
   }
 
   slots(): Int32Array {
-    const { isLive } = this;
-    return positionsWhere(isLive.length, (slot) => isLive[slot] === 1);
+    return positionsSet(this.isLive);
   }
 
   remove(slots: Int32Array): void {
@@ -155,6 +156,15 @@ export class KeyIndex {
         numberMismatches(given.values, stored.values, slots, rows);
         continue;
       }
+      if (
+        given.layout === 'text' &&
+        !isBlankPadded(this.types[index]) &&
+        given.nulls === null &&
+        stored.nulls === null
+      ) {
+        textMismatches(given.slices(), (stored as TextColumn).slices(), slots, rows);
+        continue;
+      }
       const compare = rowComparator([ascending(0)], [this.types[index]], [given], [stored]);
       for (let row = 0; row < slots.length; row++)
         if (slots[row] >= 0 && compare(row, slots[row]) !== 0) rows.push(row);
@@ -185,5 +195,19 @@ function numberMismatches(given: Float64Array, stored: Float64Array, slots: Int3
   for (let row = 0; row < slots.length; row++) {
     const slot = slots[row];
     if (slot >= 0 && given[row] !== stored[slot]) rows.push(row);
+  }
+}
+
+function textMismatches(given: TextSlices, stored: TextSlices, slots: Int32Array, rows: number[]): void {
+  const [{ view }, { view: storedView }] = [bytesOf(given.data), bytesOf(stored.data)];
+  const { starts, ends } = given;
+  const { starts: storedStarts, ends: storedEnds } = stored;
+  for (let row = 0; row < slots.length; row++) {
+    const slot = slots[row];
+    if (slot < 0) continue;
+    const length = ends[row] - starts[row];
+    const start = storedStarts[slot];
+    if (storedEnds[slot] - start !== length || compareSpan(view, starts[row], storedView, start, length) !== 0)
+      rows.push(row);
   }
 }

@@ -2,7 +2,7 @@ import { concatChunks } from '../../chunk/concat.js';
 import { CHUNK_ROWS, rowRange, type StreamChunk } from '../../chunk/stream-chunk.js';
 import type { PlanNode, TopNNode } from '../../plan/node.js';
 import { ascending } from '../../plan/table-schema.js';
-import { allRows, inserts, integerColumn, takeRows } from '../changes.js';
+import { inserts, integerColumn, takeRows } from '../changes.js';
 import type { Executor, Output } from '../executor.js';
 import { IntList, positionsWhere } from '../memory/arrays.js';
 import { chunkBytes } from '../memory/chunk-bytes.js';
@@ -98,7 +98,7 @@ export class BatchTopNExecutor implements Executor {
     const all = concatChunks(this.held, types);
     const compareGroups = rowComparator(groupBy.map(ascending), types, all.columns);
     const compare = rowComparator([...groupBy.map(ascending), ...order], types, all.columns);
-    const sorted = allRows(all.length).sort((a, b) => compare(a, b) || a - b);
+    const sorted = rowRange(0, all.length).sort((a, b) => compare(a, b) || a - b);
     const rows = new IntList();
     const numbers = new IntList();
     for (let at = 0, first = 0; at < sorted.length; at++) {

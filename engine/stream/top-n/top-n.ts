@@ -1,15 +1,16 @@
-import { CHUNK_ROWS, isRetraction, type StreamChunk } from '../../chunk/stream-chunk.js';
+import { CHUNK_ROWS, isRetraction, rowRange, type StreamChunk } from '../../chunk/stream-chunk.js';
 import type { PlanNode, TopNNode } from '../../plan/node.js';
 import type { ColumnOrder } from '../../plan/table-schema.js';
 import type { StateTable } from '../../state/state-table.js';
-import { allRows, deletes, inserts } from '../changes.js';
+import { deletes, inserts } from '../changes.js';
 import type { ExecutorContext, Output } from '../executor.js';
 import { GroupedExecutor } from '../grouped-executor.js';
-import { streamKeyOf, thenBy, windowFirst } from '../layout-parts.js';
+import { streamKeyOf, thenBy } from '../layout-parts.js';
 import { gather, grown, IntList, piecesOf, positionsWhere, valuesWhere } from '../memory/arrays.js';
 import { type RowComparator, rowComparator } from '../memory/compare.js';
 import { RowStore } from '../memory/row-store.js';
 import { Differences } from './differences.js';
+import { groupingOf } from './grouping.js';
 
 /** Beyond the rows it emits, a group caches at least this many, so that a retraction seldom needs a read. */
 const SPARE_ROWS = 16;
@@ -45,15 +46,7 @@ export class TopNExecutor extends GroupedExecutor {
     private readonly input: PlanNode,
     context: ExecutorContext,
   ) {
-    super(
-      {
-        keyColumns: windowFirst(node.groupBy, node.windowColumn),
-        inputTypes: input.types,
-        isWindowed: node.windowColumn !== undefined,
-        table: context.table(node.tables[0]),
-      },
-      context,
-    );
+    super(groupingOf(node, input, context), context);
     this.order = thenBy(node.order, streamKeyOf(input), node.groupBy);
     this.end = node.offset + (node.limit ?? Number.POSITIVE_INFINITY);
     this.kept = input.appendOnly ? this.end : this.end + Math.max(this.end, SPARE_ROWS);
@@ -65,7 +58,7 @@ export class TopNExecutor extends GroupedExecutor {
     if (!this.input.appendOnly) this.table?.writeChunk(chunk);
     // Only the columns that place a row are copied until it is known to stay.
     const slots = this.rows.allocate(chunk.length);
-    const all = allRows(chunk.length);
+    const all = rowRange(0, chunk.length);
     for (const { column } of this.order) this.rows.vectors[column].put(slots, chunk.columns[column], all);
     this.refreshComparators();
     const unused = this.place(chunk.ops, groups, slots);
@@ -97,7 +90,7 @@ export class TopNExecutor extends GroupedExecutor {
       groups.length,
       limit,
     );
-    const slots = this.rows.add(rows.columns, allRows(rows.length));
+    const slots = this.rows.add(rows.columns, rowRange(0, rows.length));
     this.refreshComparators();
     for (const slot of slots) this.standing[slot] = SETTLED;
     for (const [i, group] of groups.entries()) {

@@ -7,11 +7,12 @@ import type { StateTable } from '../../state/state-table.js';
 import { inserts, replacements, stack, takeRows } from '../changes.js';
 import type { ExecutorContext, Output } from '../executor.js';
 import { GROUPS_PER_CHUNK, GroupedExecutor } from '../grouped-executor.js';
-import { thenBy, windowFirst } from '../layout-parts.js';
+import { thenBy } from '../layout-parts.js';
 import { foundKeys } from '../lookup.js';
 import { gather, grown, IntList, piecesOf, valuesWhere } from '../memory/arrays.js';
 import { rowComparator } from '../memory/compare.js';
 import { RowStore } from '../memory/row-store.js';
+import { groupingOf } from './grouping.js';
 
 /** The best row of each group of an append-only input, kept in the group's own slot. With no order, the first. */
 export class TopOneExecutor extends GroupedExecutor {
@@ -29,15 +30,7 @@ export class TopOneExecutor extends GroupedExecutor {
     private readonly input: PlanNode,
     context: ExecutorContext,
   ) {
-    super(
-      {
-        keyColumns: windowFirst(node.groupBy, node.windowColumn),
-        inputTypes: input.types,
-        isWindowed: node.windowColumn !== undefined,
-        table: context.table(node.tables[0]),
-      },
-      context,
-    );
+    super(groupingOf(node, input, context), context);
     this.order = node.order.length === 0 ? [] : thenBy(node.order, input.key ?? [], node.groupBy);
   }
 

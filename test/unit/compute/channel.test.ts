@@ -1,19 +1,24 @@
 import { afterEach, expect, test, vi } from 'vitest';
+import { StreamChunk } from '../../../engine/chunk/stream-chunk.js';
 import { Inbox, Outbox } from '../../../engine/compute/exchange/channel.js';
+import { TEXT } from '../../../engine/types/data-type.js';
+
+const rows = (count: number, text = '') => StreamChunk.fromRows([TEXT], new Array(count).fill([text]));
+const nothing = () => {};
 
 afterEach(() => vi.useRealTimers());
 
 test('the rows in flight shrink to what a slow receiver takes in a second or two, and grow again when it is fast', () => {
   vi.useFakeTimers({ toFake: ['performance'] });
   const inbox = new Inbox();
-  const nothing = () => {};
   const outbox = new Outbox((message) => inbox.put(message), nothing, nothing);
   inbox.refund = (cost) => outbox.refund(cost);
+  const chunk = rows(2048);
   let queued = 0;
   /** Gives the most and the fewest chunks that were queued in the second half. */
   const run = (millisecondsAChunk: number) => {
     const depths = Array.from({ length: 200 }, () => {
-      for (; outbox.hasCredit; queued++) outbox.sendChunk({ length: 1024 });
+      for (; outbox.hasCredit; queued++) outbox.sendChunk(chunk);
       inbox.take();
       vi.advanceTimersByTime(millisecondsAChunk);
       return queued--;
@@ -27,4 +32,12 @@ test('the rows in flight shrink to what a slow receiver takes in a second or two
     expect(fewest).toBeGreaterThan(0);
   }
   expect(run(1)).toEqual({ most: 16, fewest: 16 });
+});
+
+test('wide rows in flight take 8 MiB, however few they are', () => {
+  const outbox = new Outbox(nothing, nothing, nothing);
+  const mebibyte = rows(16, 'x'.repeat(64 << 10));
+  let sent = 0;
+  for (; outbox.hasCredit; sent++) outbox.sendChunk(mebibyte);
+  expect(sent).toBe(8);
 });

@@ -386,3 +386,26 @@ describe('under watermarks', () => {
     });
   });
 });
+
+test('a join stops caching a side that is hardly probed, and still finds its rows', async () => {
+  const types = [INT4, INT4, TEXT];
+  const inlet = { kind: 'dml', inputs: [], types, key: [0], appendOnly: false, tables: [] };
+  const keys = { leftKeys: [1], rightKeys: [1], nullSafe: [false], distribution: [0] };
+  const shape = { inputs: [0, 1], output: [0, 3], types: [INT4, INT4], key: [0, 1], tables: [] };
+  const nodes = [inlet, inlet, { kind: 'join', joinType: 'left', ...keys, ...shape }] as PlanNode[];
+  // One actor, which is never evicted, moved or recovered.
+  const simulation = new Simulation(nodes, [[1], [1]], (bound) => (bound === 3 ? 0 : bound - 1));
+  await simulation.recover();
+  const facts = Array.from({ length: 400 }, (_, fact): Row => [fact, fact % 4, 'x'.repeat(128 << 10)]);
+  const dimension = (key: number, op: number) =>
+    simulation.chunk(1, StreamChunk.fromRows(types, [[key, key, '']], [op]));
+  await dimension(0, INSERT);
+  for (const chunk of StreamChunk.fromRows(types, facts).split(20)) await simulation.chunk(0, chunk);
+  expect(simulation.cacheBytes).toBeLessThan(1 << 20);
+  await dimension(1, INSERT);
+  await dimension(0, DELETE);
+  await simulation.barrier();
+  expect(simulation.rows).toEqual(
+    facts.map(([fact, key]) => JSON.stringify([`${fact}`, key === 1 ? '1' : null])).sort(),
+  );
+});
