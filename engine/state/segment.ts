@@ -26,6 +26,11 @@ const FILTER_BITS_PER_PREFIX = 16;
 /** A part this large is a segment of its own, so that a small table cannot keep a large one's garbage alive. */
 const SHARED_PART_BYTES = 256 << 10;
 
+/** Takes what `touch` read, or the compiler would drop the loads. */
+const touched = new Int32Array(1);
+const TOUCHED_ENTRIES = 128;
+const CACHE_LINE_BYTES = 64;
+
 export const SEGMENTS = 'segments';
 
 /** A part that has yet to be given a place. */
@@ -40,6 +45,21 @@ function filterBits(hash: number): number {
   return (1 << (mixed >>> 27)) | (1 << (mixed >>> 22)) | (1 << (mixed >>> 17)) | (1 << (mixed >>> 12));
 }
 
+/**
+ * Sorted entries lie all over memory. Loads that do not depend on each other wait for it together, so reading a batch
+ * ahead costs little more than one of them would.
+ */
+function touch(view: DataView, entries: Int32Array, from: number): number {
+  const to = Math.min(from + TOUCHED_ENTRIES, entries.length);
+  let sum = 0;
+  for (let i = from; i < to; i++) sum ^= entrySize(view, entries[i]);
+  for (let i = from; i < to; i++) {
+    const last = entries[i] + entrySize(view, entries[i]) - 1;
+    for (let at = last; at > entries[i]; at -= CACHE_LINE_BYTES) sum ^= view.getUint8(at);
+  }
+  return sum;
+}
+
 /** @param run Not empty. A log's entries are in the order written instead of by key. */
 export function encodePart({ view, entries }: Run, sizeHint: number): EncodedPart {
   const out = new ByteArena(Math.ceil(sizeHint * 1.03) + entries.length * 2 + 256);
@@ -48,6 +68,7 @@ export function encodePart({ view, entries }: Run, sizeHint: number): EncodedPar
   const hashes = new Int32Array(entries.length);
   let [prefixes, tombstones, blockStart] = [0, 0, 0];
   for (let i = 0; i < entries.length; i++) {
+    if (i % TOUCHED_ENTRIES === 0) touched[0] ^= touch(view, entries, i);
     const entry = entries[i];
     out.pushRange(view, entry, entry + entrySize(view, entry));
     if (isTombstone(view, entry)) tombstones++;

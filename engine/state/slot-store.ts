@@ -15,6 +15,7 @@ export class SlotStore implements TableHost {
   readonly cache: SegmentCache;
   private readonly tables = new Set<OwnedTable>();
   private readonly readers = new VersionReaders();
+  private spilling: Promise<void> | undefined;
 
   constructor(
     private readonly objects: ObjectStore,
@@ -53,7 +54,10 @@ export class SlotStore implements TableHost {
     }
   }
 
-  /** Writes out the largest mem-table, if together they are over their budget. It counts only once it is committed. */
+  /**
+   * Starts to write out the largest mem-table, if together they are over their budget. It counts only once it is
+   * committed. Writers go on meanwhile, and wait for the result only if they fill the budget again.
+   */
   spill(): Promise<void> | undefined {
     let total = 0;
     let largest: OwnedTable | undefined;
@@ -61,8 +65,15 @@ export class SlotStore implements TableHost {
       total += table.bufferedBytes;
       if (table.bufferedBytes > (largest?.bufferedBytes ?? 0)) largest = table;
     }
-    const frozen = total > this.budget.memTableBytes ? largest?.freeze() : undefined;
-    return frozen && this.write([frozen]);
+    if (total <= this.budget.memTableBytes) return undefined;
+    if (this.spilling) return this.spilling;
+    // A failure shows at the checkpoint, which waits for the same write.
+    this.spilling = this.write([largest?.freeze() as Frozen])
+      .catch(() => {})
+      .finally(() => {
+        this.spilling = undefined;
+      });
+    return undefined;
   }
 
   /** Makes the writes durable, and says what meta has to commit. */

@@ -1,4 +1,4 @@
-import type { ByteRange, ObjectStore } from '../object-store.js';
+import type { ByteRange, ObjectStore } from '../../engine/state/object-store.js';
 
 export class MemoryStore implements ObjectStore {
   readonly objects = new Map<string, Buffer>();

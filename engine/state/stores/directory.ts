@@ -30,7 +30,8 @@ export class DirectoryStore implements ObjectStore {
     try {
       const file = await open(temporary, 'wx', 0o600);
       try {
-        await file.writeFile(bytes);
+        // `writeFile` goes in small steps, and each would wait for a turn of a busy event loop.
+        for (let at = 0; at < bytes.length; ) at += (await file.write(bytes, at)).bytesWritten;
         await file.datasync();
       } finally {
         await file.close();
