@@ -1,9 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { join } from 'node:path';
 
-/** Downloads and generated data, kept between runs. */
-export const CACHE = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'weir');
+/** As the Dockerfile sets them. */
+export const IMAGE_ENV = { MALLOC_MMAP_THRESHOLD_: '2097152', MALLOC_TRIM_THRESHOLD_: '8388608' };
 
 export function percentile(values: readonly number[], share: number): number {
   return values.toSorted((a, b) => a - b)[Math.max(0, Math.ceil(values.length * share) - 1)];
@@ -13,10 +11,13 @@ export function geometricMean(values: readonly number[]): number {
   return Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 }
 
-/** The most memory that the process has had resident. It needs Linux. */
-export function peakBytes(pid: number): number {
-  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) * 1024;
+/** It needs Linux. */
+function statusBytes(pid: number, field: string): number {
+  return Number.parseInt(readFileSync(`/proc/${pid}/status`, 'utf8').split(`${field}:`)[1], 10) * 1024;
 }
+
+export const residentBytes = (pid: number): number => statusBytes(pid, 'VmRSS');
+export const peakBytes = (pid: number): number => statusBytes(pid, 'VmHWM');
 
 /** The processor time that the process has used. It needs Linux. */
 export function cpuSeconds(pid: number): number {

@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { TestEngine } from '../test/support/engine.js';
-import { cpuSeconds, peakBytes, printTable } from './figures.js';
+import { cpuSeconds, IMAGE_ENV, peakBytes, printTable, residentBytes } from './figures.js';
 
 const MEBIBYTE = 1 << 20;
 const PAYLOAD_BYTES = 1024;
@@ -11,17 +12,13 @@ const BATCH_ROWS = 20_000;
 /** A prime, so that multiplying by it shuffles the keys. */
 const SHUFFLE = 1_000_003;
 const KEYS_PER_WINDOW = 10_000;
-/** As the Dockerfile sets them. */
-const IMAGE_ENV = { MALLOC_MMAP_THRESHOLD_: '2097152', MALLOC_TRIM_THRESHOLD_: '8388608' };
+/** Longer than compaction waits before it takes a table for idle. */
+const REST_MS = 15_000;
 
 const mebibytes = (bytes: number): number => Math.round((bytes / MEBIBYTE) * 10) / 10;
 const pidOf = (engine: TestEngine, name: string): number => engine.processes.get(name)?.pid as number;
 const stateBytes = (engine: TestEngine, view: string): Promise<number> =>
   engine.metric(`weir_actor_state_bytes{database="dev",relation="${view}"`);
-
-function residentBytes(pid: number): number {
-  return Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) * 1024;
-}
 
 function storeBytes({ store }: TestEngine): number {
   const folder = join(store, 'segments');
@@ -63,7 +60,7 @@ async function largeJoin(engine: TestEngine, wantedBytes: number): Promise<Recor
   };
 }
 
-/** A grouping and a join by window. Gives the most of each size in each fifth of the run. */
+/** A grouping and a join by window. Gives the most of each size in each fifth of the run, and then the sizes at rest. */
 async function longWindows(engine: TestEngine, windows: number): Promise<Record<string, number>[]> {
   await engine.sql(`create table events (at timestamp, key int, watermark for at as at - interval '1 second')
     append only with (retention_seconds = 1)`);
@@ -71,23 +68,25 @@ async function longWindows(engine: TestEngine, windows: number): Promise<Record<
     from tumble(events, at, interval '1 minute') where ${condition} group by 1, 2)`;
   await engine.sql(`create materialized view busy as select window_start, count(*) as keys
     from ${counts('key >= 0')} a join ${counts('key % 2 = 0')} b using (window_start, key) where a.n = b.n group by 1`);
+  const sizesAfter = async (count: number): Promise<Record<string, number>> => ({
+    windows: count,
+    'state, MiB': mebibytes(await stateBytes(engine, 'busy')),
+    'store, MiB': mebibytes(storeBytes(engine)),
+    'compute, MiB': mebibytes(residentBytes(pidOf(engine, 'c0'))),
+  });
   const fifths: Record<string, number>[] = [];
   for (let window = 0; window < windows; window++) {
     await engine.sql(`insert into events select timestamp '2024-01-01' + ${window} * interval '1 minute', key
       from generate_series(1, ${KEYS_PER_WINDOW}) key`);
     const fifth = Math.floor((window * 5) / windows);
-    const sizes = {
-      windows: window + 1,
-      'state, MiB': mebibytes(await stateBytes(engine, 'busy')),
-      'store, MiB': mebibytes(storeBytes(engine)),
-      'compute, MiB': mebibytes(residentBytes(pidOf(engine, 'c0'))),
-    };
+    const sizes = await sizesAfter(window + 1);
     const most = Object.entries(sizes).map(([name, size]) => [name, Math.max(size, fifths[fifth]?.[name] ?? 0)]);
     fifths[fifth] = Object.fromEntries(most);
   }
   const expected = [windows, KEYS_PER_WINDOW / 2, KEYS_PER_WINDOW / 2].map(String);
   assert.deepEqual(await engine.sql('select count(*), min(keys), max(keys) from busy'), [expected]);
-  return fifths;
+  await sleep(REST_MS);
+  return [...fifths, await sizesAfter(windows)];
 }
 
 /** `--limit MiB`, `--times` that much state in the join, `--windows`; 0 leaves either part out. */

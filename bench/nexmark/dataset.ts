@@ -1,7 +1,17 @@
-import { closeSync, existsSync, mkdirSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { type EventKind, FIELDS, kindOf } from '../../engine/connectors/nexmark/events.js';
-import { CACHE } from '../figures.js';
+import { CACHE } from '../../test/support/cache.js';
 
 const GAP_MICROS = 100;
 /** Files take turns by this many events, as the partitions of a topic do. */
@@ -21,6 +31,18 @@ export function rowsOf({ events }: Dataset, kinds: EventKind[]): number {
   let rows = 0;
   for (let event = 0; event < events; event++) if (kinds.includes(kindOf(event))) rows++;
   return rows;
+}
+
+/** Reads the files, so that neither engine waits for the disk. */
+export function preload({ folder }: Dataset, kinds: EventKind[]): void {
+  const scratch = Buffer.allocUnsafe(1 << 20);
+  for (const kind of kinds) {
+    for (const name of readdirSync(join(folder, kind))) {
+      const file = openSync(join(folder, kind, name), 'r');
+      while (readSync(file, scratch) > 0);
+      closeSync(file);
+    }
+  }
 }
 
 function lineWriter(kind: EventKind): (event: number) => string {

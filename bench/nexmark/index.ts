@@ -1,6 +1,8 @@
+import { writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { geometricMean, printTable } from '../figures.js';
 import { FLINK_VERSION, Flink } from '../flink/flink.js';
+import { chartOf } from './chart.js';
 import { type Dataset, dataset } from './dataset.js';
 import { measureFlink, rowsOnFlink } from './on-flink.js';
 import { measureWeir, rowsOnWeir, startWeir } from './on-weir.js';
@@ -10,6 +12,9 @@ import type { Measurement, Settings } from './run.js';
 const CHECKED_EVENTS = 300_000;
 const WARM_UP_EVENTS = 1_000_000;
 
+/** Of each kind, so that a run on one slot reads the same files as one on two. */
+const LEAST_FILES = 2;
+
 const OPTIONS = {
   json: { type: 'boolean' },
   events: { type: 'string', default: '10000000' },
@@ -17,6 +22,7 @@ const OPTIONS = {
   slots: { type: 'string', default: '2' },
   'checkpoint-ms': { type: 'string', default: '5000' },
   'memory-mib': { type: 'string', default: '12288' },
+  chart: { type: 'string' },
   'without-flink': { type: 'boolean' },
 } as const;
 
@@ -103,7 +109,7 @@ export async function run(args: string[]): Promise<void> {
     memoryMebibytes: count('memory-mib'),
   };
   const queries = chosenQueries(values.query);
-  const upTo = (most: number): Dataset => dataset(Math.min(events, most), settings.slots);
+  const upTo = (most: number): Dataset => dataset(Math.min(events, most), Math.max(settings.slots, LEAST_FILES));
   const [warmUp, data] = [upTo(WARM_UP_EVENTS), upTo(events)];
   const withFlink = !values['without-flink'];
   if (withFlink) await checkSameRows(queries, upTo(CHECKED_EVENTS), settings);
@@ -115,6 +121,7 @@ export async function run(args: string[]): Promise<void> {
     results.push({ name: query.name, weir: speed(weir), flink: flink && speed(flink), details: { weir, flink } });
     console.error(JSON.stringify(results.at(-1)));
   }
+  if (values.chart) writeFileSync(values.chart, chartOf(results));
   if (values.json) console.log(JSON.stringify({ events, ...settings, flinkVersion: FLINK_VERSION, queries: results }));
   else print(results);
 }

@@ -1,11 +1,11 @@
 import { cpuSeconds, peakBytes } from '../figures.js';
 import { BACKENDS, type Backend, Flink } from '../flink/flink.js';
-import { type Dataset, KINDS } from './dataset.js';
+import { type Dataset, KINDS, preload } from './dataset.js';
 import { columnsOf, FLINK_DIALECT, type Query } from './queries.js';
 import type { Measurement, Settings } from './run.js';
 
 /** Splitting distinct aggregates is what lets one group use every core. It only slows the other queries. */
-const SPLITS_DISTINCT = ['q15', 'q16'];
+const SPLITS_DISTINCT = ['q15'];
 
 async function prepare(flink: Flink, query: Query, { folder }: Dataset): Promise<void> {
   await flink.sql(`SET table.optimizer.distinct-agg.split.enabled=${SPLITS_DISTINCT.includes(query.name)}`);
@@ -37,6 +37,7 @@ export async function measureFlink(
     const flink = new Flink({ ...settings, backend });
     try {
       await flink.finishedAt(await submit(flink, query, warmUp));
+      preload(data, query.reads);
       const job = await submit(flink, query, data);
       const began = await flink.runningAt(job);
       const cpuBefore = cpuSeconds(flink.pid);

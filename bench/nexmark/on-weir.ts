@@ -1,16 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TestEngine } from '../../test/support/engine.js';
-import { cpuSeconds, peakBytes } from '../figures.js';
-import { type Dataset, KINDS, rowsOf } from './dataset.js';
+import { cpuSeconds, IMAGE_ENV, peakBytes } from '../figures.js';
+import { type Dataset, KINDS, preload, rowsOf } from './dataset.js';
 import { columnsOf, type Query, WEIR_DIALECT } from './queries.js';
 import type { Measurement, Settings } from './run.js';
 
-const POLL_MS = 40;
+const POLL_MS = 50;
 const TIMESTAMP_OID = 1114;
 
 export function startWeir({ slots, checkpointMs, memoryMebibytes }: Settings): Promise<TestEngine> {
   const computeArgs = ['--memory-limit', String(memoryMebibytes * 2 ** 20)];
-  return TestEngine.start({ slots, barrierIntervalMs: checkpointMs, computeArgs });
+  return TestEngine.start({ slots, barrierIntervalMs: checkpointMs, computeArgs, env: IMAGE_ENV });
 }
 
 /** Leaves the cluster paused, with the job ready to read. */
@@ -58,6 +58,7 @@ export async function measureWeir(
     await consume(engine, rowsOf(warmUp, query.reads));
     await prepare(engine, data, sink);
     const rows = rowsOf(data, query.reads);
+    preload(data, query.reads);
     const [[sumBefore, countBefore], cpuBefore, began] = [await barriers(), total(cpuSeconds), performance.now()];
     await consume(engine, rows);
     const seconds = (performance.now() - began) / 1000;
