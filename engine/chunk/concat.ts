@@ -13,6 +13,10 @@ function join<T extends Float64Array | Int32Array | Int16Array | Uint8Array>(tar
   return target;
 }
 
+export function concatIntegers(pieces: readonly Int32Array[]): Int32Array {
+  return join(new Int32Array(pieces.reduce((sum, piece) => sum + piece.length, 0)), pieces);
+}
+
 function joinNulls(columns: readonly Column[], count: number): Nulls {
   if (columns.every((column) => column.nulls === null)) return null;
   const pieces = columns.map((column) => column.nulls?.subarray(0, column.length) ?? new Uint8Array(column.length));

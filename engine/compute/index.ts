@@ -41,6 +41,8 @@ export async function startCompute(
   const memoryLimit = options.memoryLimit ?? defaultMemoryLimit(options.slots);
   // V8 counts new buffers as growth of the heap. A slot's heap is small, so by default they set off full collections.
   setFlagsFromString('--heap-growing-percent=1000');
+  // `map` and its kin run once a chunk, and inlining them only makes V8 compile the loops around them again and again.
+  setFlagsFromString('--no-turbo-inline-array-builtins');
   const incarnation = randomUUID();
   const registered = new Set<number>();
   const threads = Array.from({ length: options.slots }, (_, index) => {

@@ -1,5 +1,6 @@
 import { ByteArena } from '../chunk/bytes.js';
-import { type Run, runOf } from './entries.js';
+import { concatIntegers } from '../chunk/concat.js';
+import type { Run } from './entries.js';
 import { mergeEntries, sortEntries } from './sort-entries.js';
 
 /** Entries in the order written. They are sorted only when something reads them. */
@@ -7,23 +8,28 @@ export class MemTable {
   readonly arena: ByteArena;
   /** Oldest first, each less than half the one before. */
   private readonly sorted: Int32Array[] = [];
-  private sortedBytes = 0;
+  private unsorted: Int32Array[] = [];
 
   constructor(capacity?: number) {
     this.arena = new ByteArena(capacity);
   }
 
+  /** Takes the positions of entries that have just been appended to the arena. */
+  add(entries: Int32Array): void {
+    this.unsorted.push(entries);
+  }
+
   /** Newest first. Later writes do not change them. */
   runs(): Run[] {
-    const { bytes, view, length } = this.arena;
+    const { bytes, view } = this.arena;
     const { sorted } = this;
-    if (this.sortedBytes < length) {
-      let entries = sortEntries(view, runOf(this.arena, this.sortedBytes, length).entries);
+    if (this.unsorted.length > 0) {
+      let entries = sortEntries(view, concatIntegers(this.unsorted));
       while (sorted.length > 0 && sorted[sorted.length - 1].length <= entries.length * 2) {
         entries = mergeEntries(view, sorted.pop() as Int32Array, entries);
       }
       sorted.push(entries);
-      this.sortedBytes = length;
+      this.unsorted = [];
     }
     return sorted.map((entries) => ({ bytes, view, entries })).reverse();
   }

@@ -109,7 +109,7 @@ export class OwnedTable extends Reader implements StateTable {
     }
     if (consistency.isChecked && !logOnly) this.unchecked.push(chunk);
     if (consistency.isLogged || logOnly) this.codec.writeLogEntries(chunk, vnodes, this.log);
-    if (!logOnly) this.codec.writeEntries(chunk, vnodes, this.rows.arena);
+    if (!logOnly) this.rows.add(this.codec.writeEntries(chunk, vnodes, this.rows.arena));
     const highest = this.cleanedColumn === undefined ? Number.NaN : highestOf(chunk.columns[this.cleanedColumn]);
     this.highest = Math.max(this.highest, highest);
   }

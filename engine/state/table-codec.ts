@@ -87,8 +87,8 @@ export class TableCodec {
     return { ...target, offsets, hashes: this.writeKeys(prefixes, vnodes, target, offsets.slice(0, count)) };
   }
 
-  /** Appends an entry for each row: a tombstone for a retraction. */
-  writeEntries({ ops, columns, length }: StreamChunk, vnodes: Uint8Array, out: ByteArena): void {
+  /** Appends an entry for each row: a tombstone for a retraction. Gives their positions. */
+  writeEntries({ ops, columns, length }: StreamChunk, vnodes: Uint8Array, out: ByteArena): Int32Array {
     const keyColumns = this.schema.key.map(({ column }) => columns[column]);
     const keySizes = new Int32Array(length).fill(1);
     for (const [field, column] of keyColumns.entries()) this.keys.measure(field, column, length, keySizes);
@@ -103,8 +103,12 @@ export class TableCodec {
     }
     const start = out.extend(total);
     const { view } = out;
+    const entries = new Int32Array(length);
     const cursors = new Int32Array(length);
-    for (let row = 0, at = start; row < length; at += sizes[row++]) cursors[row] = at + HEADER_BYTES;
+    for (let row = 0, at = start; row < length; at += sizes[row++]) {
+      entries[row] = at;
+      cursors[row] = at + HEADER_BYTES;
+    }
     const hashes = this.writeKeys(keyColumns, vnodes, out, cursors) as Int32Array;
     for (let row = 0, at = start; row < length; at += sizes[row++]) {
       view.setInt32(at, sizes[row], true);
@@ -113,6 +117,7 @@ export class TableCodec {
       if (isRetraction(ops[row])) cursors[row] = SKIP_ROW;
     }
     rows.write(out, cursors);
+    return entries;
   }
 
   /** In a change log an entry's key is the vnode and the op, and a retraction has its row. */
