@@ -122,6 +122,9 @@ test('a generated column reads the very value that a volatile expression gave', 
     `${merge} (id) VALUES (2)`,
     `${merge} (id, r) VALUES (3, random())`,
     'UPDATE draws SET a[1] = random() WHERE id = 1',
+    // The value of a clause that does not apply is never computed.
+    `MERGE INTO draws USING (VALUES (0)) s (n) ON id = 1 WHEN MATCHED THEN UPDATE SET r = 0.5
+      WHEN NOT MATCHED THEN INSERT (id, r) VALUES (4, random() / n)`,
   ]) {
     const [[id, ...returned]] = await engine.sql(`${write} RETURNING id, r, g`);
     expect(await engine.sql(`SELECT r, g FROM draws WHERE id = ${id}`)).toEqual([returned]);

@@ -1,4 +1,5 @@
 import type { MergeStmt, MergeWhenClause } from 'libpg-query';
+import { volatilityOf } from '../../expr/properties.js';
 import type { RelationObject } from '../../plan/catalog.js';
 import { call, constant, type Expr, TRUE } from '../../plan/expr.js';
 import { BOOLEAN, INT4, TEXT } from '../../types/data-type.js';
@@ -36,8 +37,14 @@ function marked(from: From, { binder }: Scope): From & { isAbsent: Expr; isPrese
   };
 }
 
-/** The row that a clause leaves in the table: NULLs if it leaves none. */
-function bindRow(clause: MergeWhenClause, table: RelationObject, old: LogicalColumn[], scope: Scope): Expr[] {
+/** The row that a clause leaves in the table where it `applies`: NULLs if it leaves none. */
+function bindRow(
+  clause: MergeWhenClause,
+  applies: Expr,
+  table: RelationObject,
+  old: LogicalColumn[],
+  scope: Scope,
+): Expr[] {
   const { targetList, values = [] } = clause;
   if (verbOf(clause) === 'UPDATE') return bindAssignments(targetList, table, old.map(refTo), scope);
   if (verbOf(clause) !== 'INSERT') return old.map(({ type }) => constant(null, type));
@@ -46,10 +53,12 @@ function bindRow(clause: MergeWhenClause, table: RelationObject, old: LogicalCol
     positions.includes(i) ? bindStored(values[positions.indexOf(i)], table, i, scope) : defaultOf(table, i),
   );
   if (!table.columns.some(({ generated }) => generated)) return row;
-  return withGenerated(
-    table,
-    row.map((value) => repeatable(value, scope)),
-  );
+  // A volatile value is computed ahead of the choice of a clause, and must not fail for the rows of another.
+  const once = (value: Expr): Expr =>
+    volatilityOf(value) === 'volatile'
+      ? repeatable(call('case', [applies, value, constant(null, value.type)], value.type), scope)
+      : repeatable(value, scope);
+  return withGenerated(table, row.map(once));
 }
 
 function requireReachable(clauses: MergeWhenClause[]): void {
@@ -78,14 +87,18 @@ export function bindMerge(syntax: MergeStmt, root: Scope): BoundChange {
   const joinType = has(BY_TARGET) ? (has(BY_SOURCE) ? 'full' : 'left') : has(BY_SOURCE) ? 'right' : 'inner';
   const joined = joinOn(joinType, source, target, syntax.joinCondition, outer);
 
+  const earlierFail: Expr[] = [];
   const branches = clauses.map((clause) => {
     const { matchKind } = clause;
     const sides = matchKind === BY_TARGET ? [source] : matchKind === BY_SOURCE ? [target] : [source, target];
     const scope = nested(outer, { items: sides.flatMap(({ items }) => items) });
     const matches = [source, target].map((side) => (sides.includes(side) ? side.isPresent : side.isAbsent));
     const condition = bindPredicate({ name: 'MERGE WHEN conditions' }, clause.condition, scope) ?? TRUE;
-    const row = scope.level.within({ name: 'MERGE' }, () => bindRow(clause, table, old, scope));
-    return { test: allOf([...matches, condition]), verb: verbOf(clause), row };
+    const test = allOf([...matches, condition]);
+    const applies = allOf([...earlierFail, test]);
+    earlierFail.push(call('is not true', [test], BOOLEAN));
+    const row = scope.level.within({ name: 'MERGE' }, () => bindRow(clause, applies, table, old, scope));
+    return { test, verb: verbOf(clause), row };
   });
   const choice = call(
     'case',
