@@ -2,8 +2,8 @@ import { VnodeBitmap } from '../../engine/chunk/vnode-bitmap.js';
 import type { TableSchema } from '../../engine/plan/table-schema.js';
 import { SlotStore } from '../../engine/state/slot-store.js';
 import type { StateTable } from '../../engine/state/state-table.js';
+import { MemoryStore } from '../../engine/state/stores/memory.js';
 import { Version } from '../../engine/state/version.js';
-import { MemoryStore } from './memory-store.js';
 
 /** An empty table that is never stored. */
 export function memoryTable(schema: TableSchema): StateTable {

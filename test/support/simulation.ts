@@ -6,6 +6,7 @@ import { ExprContext } from '../../engine/expr/context.js';
 import type { PlanNode } from '../../engine/plan/node.js';
 import { compact } from '../../engine/state/compaction.js';
 import { type OwnedTable, SlotStore } from '../../engine/state/slot-store.js';
+import { MemoryStore } from '../../engine/state/stores/memory.js';
 import { Version, type VersionDelta } from '../../engine/state/version.js';
 import { pick } from '../../engine/stream/changes.js';
 import type { Watermark } from '../../engine/stream/executor.js';
@@ -14,7 +15,6 @@ import { stateLayouts } from '../../engine/stream/state-layout.js';
 import type { DataType } from '../../engine/types/data-type.js';
 import type { Row } from '../../engine/types/datum.js';
 import { formatDatum } from '../../engine/types/text.js';
-import { MemoryStore } from './memory-store.js';
 
 /** Gives seeded integers below a bound. */
 export function randomIntegers(seed: number) {

@@ -1,5 +1,6 @@
-import type { ByteRange, ObjectStore } from '../../engine/state/object-store.js';
+import type { ByteRange, ObjectStore } from '../object-store.js';
 
+/** For tests and the fuzzer, some of which run it from dist/. */
 export class MemoryStore implements ObjectStore {
   readonly objects = new Map<string, Buffer>();
 

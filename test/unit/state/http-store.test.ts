@@ -3,9 +3,9 @@ import express from 'express';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { openObjectStore } from '../../../engine/state/object-store.js';
 import { serveStore } from '../../../engine/state/store-server.js';
+import { MemoryStore } from '../../../engine/state/stores/memory.js';
 import { SqlError } from '../../../engine/types/sql-error.js';
 import { listenOnFreePort } from '../../support/free-port.js';
-import { MemoryStore } from '../../support/memory-store.js';
 
 async function serve(objects: MemoryStore) {
   const server = createServer(express().use(serveStore(objects)));

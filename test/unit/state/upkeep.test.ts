@@ -2,9 +2,9 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { StreamChunk } from '../../../engine/chunk/stream-chunk.js';
 import { VnodeBitmap } from '../../../engine/chunk/vnode-bitmap.js';
 import { compact } from '../../../engine/state/compaction.js';
+import { MemoryStore } from '../../../engine/state/stores/memory.js';
 import type { Row } from '../../../engine/types/datum.js';
 import { eventually } from '../../support/eventually.js';
-import { MemoryStore } from '../../support/memory-store.js';
 import { open, rowsOf, schema } from '../../support/state.js';
 
 const chunkOf = (count: number, row: (i: number) => Row) =>
