@@ -75,7 +75,7 @@ test('a slow view holds its source back, so that rows do not pile up between the
   await eventually(async () => expect(await series('backpressure_seconds_total', 'bids')).toBeGreaterThan(0.5));
   const made = await series('rows_in_total', 'bids');
   // The credit of one channel, and a chunk at each end.
-  expect(made - (await series('rows_in_total', 'slow'))).toBeLessThan(30_000);
+  expect(made - (await series('rows_in_total', 'slow'))).toBeLessThan(50_000);
   await sql('drop table bids cascade');
 });
 

@@ -117,7 +117,7 @@ async function changesOf(table: string, action: () => Promise<unknown>): Promise
 test.each([
   ['overwritten', '', 10, ['2 b UpdateDelete', '2 y UpdateInsert']],
   // More rows than fit in one chunk for each actor.
-  ['kept', 'ON CONFLICT DO NOTHING', 9000, ['2 b UpdateDelete', '2 x UpdateInsert']],
+  ['kept', 'ON CONFLICT DO NOTHING', 18_000, ['2 b UpdateDelete', '2 x UpdateInsert']],
 ])(
   'REFRESH TABLE hands dependents only the difference, where a repeated key is %s',
   async (name, rule, size, updates) => {

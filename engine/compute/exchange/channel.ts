@@ -6,6 +6,8 @@ import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 const WINDOW_ROWS = 32_768;
 /** Where rows are dear, a full window would hold a barrier up for seconds. It then shrinks, as far as this. */
 const MIN_WINDOW_ROWS = 1024;
+/** It opens further only as the receiver keeps up. */
+const FIRST_WINDOW_ROWS = 8192;
 const SLOW_WAIT_MS = 250;
 /** A small chunk costs this many, which bounds the number of messages too. */
 const MIN_COST = 64;
@@ -28,8 +30,8 @@ export class Inbox {
   /** Returns credit to the sender. */
   refund: ((cost: number) => void) | undefined;
   private readonly queue: { message: Message; at: number }[] = [];
-  /** The credit by which the window has shrunk. */
-  private withheld = 0;
+  /** The credit by which the window is short of its full size. */
+  private withheld = WINDOW_ROWS - FIRST_WINDOW_ROWS;
   /** When reading went on after the last barrier. The wait for other inputs says nothing of this one's speed. */
   private resumedAt: number | undefined;
 
@@ -58,7 +60,7 @@ export class Inbox {
 
 /** The sending end. Only chunks need credit, so a barrier never waits for a slow receiver. */
 export class Outbox {
-  private credit = WINDOW_ROWS;
+  private credit = FIRST_WINDOW_ROWS;
 
   constructor(
     readonly send: (message: Message) => void,

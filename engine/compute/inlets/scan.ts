@@ -1,4 +1,4 @@
-import { CHUNK_ROWS, type StreamChunk } from '../../chunk/stream-chunk.js';
+import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import type { ScanNode } from '../../plan/node.js';
 import type { Barrier, CatchUp } from '../../rpc/barrier.js';
 import type { ScanProgress } from '../../rpc/protocol.js';
@@ -7,6 +7,7 @@ import type { StateTable } from '../../state/state-table.js';
 import { difference } from './difference.js';
 import type { Inlet, InletHost } from './inlet.js';
 import { MergeInlet } from './merge.js';
+import { Portion } from './portion.js';
 import { SnapshotReader } from './snapshot-reader.js';
 import { valueDifference } from './value-difference.js';
 
@@ -20,6 +21,7 @@ type Task = CatchUp | { kind: 'log'; from: number; to: number };
 export class ScanInlet implements Inlet {
   private readonly live: MergeInlet;
   private readonly limiter = new RateLimiter();
+  private readonly portion = new Portion();
   private progress: StateTable | undefined;
   private snapshot: SnapshotReader | undefined;
   private task: AsyncIterator<StreamChunk> | undefined;
@@ -94,7 +96,7 @@ export class ScanInlet implements Inlet {
 
   private async pumpSnapshot(snapshot: SnapshotReader): Promise<boolean> {
     if (this.host.slot.isPaused || this.host.job().detached?.held.includes(this.node.relationId)) return false;
-    const allowance = Math.min(this.limiter.allowance(), CHUNK_ROWS);
+    const allowance = Math.min(this.limiter.allowance(), this.portion.rows);
     if (allowance === 0) {
       this.host.wakeIn(RATE_LIMIT_RETRY_MS);
       return false;
@@ -102,7 +104,7 @@ export class ScanInlet implements Inlet {
     const chunk = await snapshot.next(allowance);
     if (!chunk) return false;
     this.limiter.spend(chunk.length);
-    await this.host.feed(chunk.project(this.node.columns));
+    await this.portion.pace(chunk.length, () => this.host.feed(chunk.project(this.node.columns)));
     return true;
   }
 

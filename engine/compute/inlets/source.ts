@@ -7,6 +7,7 @@ import { RATE_LIMIT_RETRY_MS, RateLimiter } from '../../rpc/rate-limiter.js';
 import type { StateTable } from '../../state/state-table.js';
 import { messageOf } from '../../types/sql-error.js';
 import type { Inlet, InletHost } from './inlet.js';
+import { Portion } from './portion.js';
 import { committedRows, readProgress } from './progress.js';
 
 /** After this long without a row, a reader that has caught up no longer keeps windows open. */
@@ -17,6 +18,7 @@ export class SourceInlet implements Inlet {
   rows = 0;
   private readonly offsets: StateTable;
   private readonly limiter = new RateLimiter();
+  private readonly portion = new Portion();
   protected reader: SourceReader | undefined;
   private configText = '';
   private splits = new Set<string>();
@@ -69,7 +71,7 @@ export class SourceInlet implements Inlet {
   async pump(barrier: Barrier | undefined): Promise<boolean> {
     const { reader, host } = this;
     if (!reader) return false;
-    const allowance = reader.inTransaction ? CHUNK_ROWS : Math.min(this.limiter.allowance(), CHUNK_ROWS);
+    const allowance = reader.inTransaction ? CHUNK_ROWS : Math.min(this.limiter.allowance(), this.portion.rows);
     if (!reader.inTransaction && (barrier || host.slot.isPaused)) return false;
     if (allowance === 0) {
       host.wakeIn(RATE_LIMIT_RETRY_MS);
@@ -81,7 +83,7 @@ export class SourceInlet implements Inlet {
     this.rows += chunk.length;
     this.fedAt = performance.now();
     host.slot.tally.rowsIngested += chunk.length;
-    await host.feed(chunk);
+    await this.portion.pace(chunk.length, () => host.feed(chunk));
     return true;
   }
 

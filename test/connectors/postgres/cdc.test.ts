@@ -23,7 +23,7 @@ test('a table copies its upstream one, then follows inserts, updates, key change
 });
 
 test('TRUNCATE removes the rows before it, in its own transaction too, and keeps those after it', async () => {
-  await pair.mirror('cut', 'id int PRIMARY KEY', 'INSERT INTO cut SELECT generate_series(1, 5000)');
+  await pair.mirror('cut', 'id int PRIMARY KEY', 'INSERT INTO cut SELECT generate_series(1, 10000)');
   await weir('CREATE MATERIALIZED VIEW cut_sum AS SELECT count(*), sum(id) FROM cut');
   await pair.agree('SELECT count(*) FROM cut');
   await upstream(`CREATE TABLE other (id int); INSERT INTO cut VALUES (-1), (-2); TRUNCATE other, cut;
@@ -43,7 +43,7 @@ test.for(['DEFAULT', 'FULL'])('an unchanged TOAST value is kept under REPLICA ID
   await upstream(`UPDATE ${name} SET n = 1 WHERE id = 1; UPDATE ${name} SET big = NULL WHERE id = 4;
     UPDATE ${name} SET id = 20 WHERE id = 2; UPDATE ${name} SET id = 2 WHERE id = 3; UPDATE ${name} SET n = 2 WHERE id = 2;
     INSERT INTO ${name} SELECT i, NULL, 0, left(${toasted('i')}, 9000) FROM generate_series(100, 101) i;
-    INSERT INTO ${name} SELECT i, NULL, 0, 'short' FROM generate_series(1000, 6000) i;
+    INSERT INTO ${name} SELECT i, NULL, 0, 'short' FROM generate_series(1000, 10000) i;
     UPDATE ${name} SET id = -id WHERE id = 100; UPDATE ${name} SET n = n + 5`);
   await pair.agree(
     `SELECT id, n, md5(big), length(big) + n FROM ${name} ORDER BY id`,

@@ -34,10 +34,10 @@ test('the rows in flight shrink to what a slow receiver takes in a second or two
   expect(run(1)).toEqual({ most: 16, fewest: 16 });
 });
 
-test('wide rows in flight take 8 MiB, however few they are', () => {
+test('wide rows in flight take 2 MiB at first, however few they are', () => {
   const outbox = new Outbox(nothing, nothing, nothing);
   const mebibyte = rows(16, 'x'.repeat(64 << 10));
   let sent = 0;
   for (; outbox.hasCredit; sent++) outbox.sendChunk(mebibyte);
-  expect(sent).toBe(8);
+  expect(sent).toBe(2);
 });
