@@ -15,7 +15,8 @@ export class SlotStore implements TableHost {
   readonly cache: SegmentCache;
   private readonly tables = new Set<OwnedTable>();
   private readonly readers = new VersionReaders();
-  private spilling: Promise<void> | undefined;
+  /** The last spill, until it succeeds or its table is closed. */
+  private spilling: { table: OwnedTable; written: Promise<void> } | undefined;
 
   constructor(
     private readonly objects: ObjectStore,
@@ -37,6 +38,7 @@ export class SlotStore implements TableHost {
 
   forget(table: OwnedTable): void {
     this.tables.delete(table);
+    if (this.spilling?.table === table) this.spilling = undefined;
   }
 
   hold(): () => void {
@@ -65,14 +67,17 @@ export class SlotStore implements TableHost {
       total += table.bufferedBytes;
       if (table.bufferedBytes > (largest?.bufferedBytes ?? 0)) largest = table;
     }
-    if (total <= this.budget.memTableBytes) return undefined;
-    if (this.spilling) return this.spilling;
-    // A failure shows at the checkpoint, which waits for the same write.
-    this.spilling = this.write([largest?.freeze() as Frozen])
-      .catch(() => {})
-      .finally(() => {
-        this.spilling = undefined;
-      });
+    if (!largest || total <= this.budget.memTableBytes) return undefined;
+    if (this.spilling) return this.spilling.written;
+    const spilling = { table: largest, written: this.write([largest.freeze() as Frozen]) };
+    this.spilling = spilling;
+    spilling.written.then(
+      () => {
+        if (this.spilling === spilling) this.spilling = undefined;
+      },
+      // The rows stay in memory, so the failure must stop the next writer to fill the budget, or else the checkpoint.
+      () => {},
+    );
     return undefined;
   }
 

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { StreamChunk } from '../../../engine/chunk/stream-chunk.js';
 import { VnodeBitmap } from '../../../engine/chunk/vnode-bitmap.js';
@@ -119,4 +120,24 @@ test("a write outside the actor's vnodes is refused", async () => {
   const { slot } = await open(new MemoryStore());
   const table = slot.open(schema, { vnodes: VnodeBitmap.of([0]) });
   expect(() => table.writeChunk(chunkOf(9, (i) => [i, 0, '']))).toThrow('which its actor does not own');
+});
+
+test('a spill that failed stops writers and the checkpoint, until its table is closed', async () => {
+  const objects = new MemoryStore();
+  const { slot, table, commit } = await open(objects);
+  const overBudget = chunkOf(100, (i) => [i, 0, 'x'.repeat(1000)]);
+  vi.spyOn(objects, 'create').mockRejectedValueOnce(new Error('the disk is full'));
+  table.writeChunk(overBudget);
+  await slot.spill();
+  await nextTurn();
+  table.writeChunk(overBudget);
+  await expect(slot.spill()).rejects.toThrow('the disk is full');
+  await expect(commit(1)).rejects.toThrow('the disk is full');
+
+  table.close();
+  const recovered = slot.open(schema, { vnodes: VnodeBitmap.ALL });
+  recovered.writeChunk(overBudget);
+  await slot.spill();
+  expect(recovered.bufferedBytes).toBe(0);
+  expect(await rowsOf(recovered)).toEqual(overBudget.rows());
 });
