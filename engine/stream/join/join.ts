@@ -61,7 +61,6 @@ export class JoinExecutor implements Executor {
     if (sides[side].cachePays()) return;
     sides[side].writeUnwritten();
     sides[side] = this.emptySide(side);
-    sides[side].open(this.keys.slots());
   }
 
   async onWatermark(watermark: Watermark, input: number, output: Output): Promise<void> {

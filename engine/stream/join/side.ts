@@ -31,7 +31,7 @@ export class JoinSide {
   private keyOf = new Int32Array(0);
   /** By row, where the join needs it: how many rows of the other side match. */
   matches = new Int32Array(0);
-  /** The rows that the table has yet to get, or whose `matches` it has. */
+  /** The rows that the table lacks, or has with an older count of matches. */
   readonly unwritten = new SlotSet();
   /** Finds a row to retract by its key's slot and its stream key. Absent if none is ever retracted. */
   private readonly identities: KeyIndex | undefined;
@@ -58,6 +58,9 @@ export class JoinSide {
     this.isComplete = table?.isEmpty ?? true;
     this.identityColumns = (input.key ?? []).filter((column) => !keyColumns.includes(column));
     if (table && !input.appendOnly) this.identities = new KeyIndex([INT4, ...pick(input.types, this.identityColumns)]);
+    // What the keys of the other side cost is no growth of this one.
+    this.open(keys.slots());
+    this.traffic.bytes = this.bytes;
   }
 
   get bytes(): number {

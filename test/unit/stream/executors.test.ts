@@ -8,6 +8,7 @@ import { columnRef, constant } from '../../../engine/plan/expr.js';
 import type { PlanNode } from '../../../engine/plan/node.js';
 import { ascending, type TableSchema } from '../../../engine/plan/table-schema.js';
 import { Graph } from '../../../engine/stream/graph.js';
+import { JoinSide } from '../../../engine/stream/join/side.js';
 import { KeyIndex } from '../../../engine/stream/memory/key-index.js';
 import { stateLayouts } from '../../../engine/stream/state-layout.js';
 import { type DataType, FLOAT8, INT4, INT8, INTERVAL, SERIAL, TIMESTAMP } from '../../../engine/types/data-type.js';
@@ -137,4 +138,16 @@ test('keys whose hashes collide keep their own slots, through removals', () => {
   expect(new Set(slots).size).toBe(count);
   index.remove(slots.filter((_, i) => i % 2 === 0));
   expect(index.find(keys, count).every((slot, i) => slot === (i % 2 === 0 ? -1 : slots[i]))).toBe(true);
+});
+
+test('a join side that starts again beside millions of keys is not dropped for their size', () => {
+  const keys = new KeyIndex([INT4]);
+  keys.keys.reserve(4_000_000);
+  const input = { types: [INT4], key: [0], appendOnly: true } as PlanNode;
+  const side = new JoinSide(input, [0], keys, undefined, false);
+  const chunk = parseChunk([INT4], '+ 1; + 2');
+  const { slots, added } = keys.intern(chunk.columns, chunk.length);
+  side.open(added);
+  side.apply(chunk, slots, null);
+  expect(side.cachePays()).toBe(true);
 });
