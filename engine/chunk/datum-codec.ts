@@ -23,7 +23,7 @@ function writeString(out: ByteArena, text: string): void {
   out.bytes.write(text, at, length);
 }
 
-export function writeDatum(out: ByteArena, value: Datum | JsonValue): void {
+function writeDatum(out: ByteArena, value: Datum | JsonValue): void {
   if (value === null) out.pushByte(NULL);
   else if (typeof value === 'boolean') out.pushByte(value ? TRUE : FALSE);
   else if (typeof value === 'number') {

@@ -3,7 +3,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { createHttpServer } from '../rpc/http.js';
 import type { Logger } from '../rpc/logger.js';
 import { acceptUpgrades } from '../rpc/upgrade.js';
-import { restoreBackup } from '../state/manifest-store.js';
+import { restoreBackup } from '../state/backups.js';
 import { MergeThread } from '../state/merge-thread.js';
 import { openObjectStore } from '../state/object-store.js';
 import { serveStore } from '../state/store-server.js';

@@ -1,8 +1,8 @@
 import { SqlError } from '../types/sql-error.js';
+import { inParallel } from './in-parallel.js';
 import { encodeManifest, manifestKey, manifestSequences, readManifest, segmentsOf, type Whole } from './manifest.js';
 import type { ObjectStore } from './object-store.js';
-import { inParallel } from './segment-cache.js';
-import { Version } from './version.js';
+import { totalBytes, Version } from './version.js';
 
 const BACKUPS = 'backups';
 
@@ -60,7 +60,7 @@ export class Backups {
   private note(name: string, whole: Whole): void {
     const versions = versionsOf(whole);
     const epoch = (new Map(whole.documents).get('epoch') as number | undefined) ?? 0;
-    const bytes = versions[0].allParts().reduce((sum, part) => sum + part.bytes, 0);
+    const bytes = totalBytes(versions[0].allParts());
     this.known.set(name, { backup: { name, epoch, bytes }, versions });
   }
 }

@@ -1,6 +1,6 @@
 import { VnodeBitmap } from '../chunk/vnode-bitmap.js';
 import { parseDatum } from '../types/text.js';
-import type { Cleaning, Part, TableFiles } from './version.js';
+import { type Cleaning, type Part, type TableFiles, totalBytes } from './version.js';
 
 const SMALL_TIER_BYTES = 256 << 10;
 /** Tiers of a like size are merged once there are this many. Large ones wait longer, since rewriting them costs more. */
@@ -16,10 +16,6 @@ interface Tier {
 
 function sum<T>(items: readonly T[], of: (item: T) => number): number {
   return items.reduce((total, item) => total + of(item), 0);
-}
-
-export function bytesOf(parts: readonly { bytes: number }[]): number {
-  return sum(parts, ({ bytes }) => bytes);
 }
 
 function tiersOf(parts: readonly Part[]): Tier[] {
@@ -79,14 +75,14 @@ export function tiersToMerge({ parts, cleanings }: TableFiles, isIdle: boolean):
 function choose(tiers: Tier[], cleanings: Cleaning[], isIdle: boolean): Tier[] | undefined {
   if (tiers.length < 2) return undefined;
   const parts = tiers.flatMap((tier) => tier.parts);
-  const mayHaveDoubled = tiers[0].bytes <= bytesOf(tiers.slice(1));
+  const mayHaveDoubled = tiers[0].bytes <= totalBytes(tiers.slice(1));
   const isMostlyDeleted = sum(parts, (part) => part.tombstones) * 4 > sum(parts, (part) => part.entries);
   if ((isIdle && mayHaveDoubled) || (isMostlyDeleted && (isIdle || tiers.length >= SMALL_FAN_IN))) return tiers;
   if (cleanings.length > 0 && tiers.length >= SMALL_FAN_IN && mayHaveDoubled) {
     // The oldest tier stays, and behind it lies what the watermark has passed, or may have.
     const isPassed = passedBy(cleanings);
     const suspect = parts.filter((part) => part.highest === undefined || isPassed(part));
-    if (bytesOf(suspect) * 2 > bytesOf(parts)) return tiers;
+    if (totalBytes(suspect) * 2 > totalBytes(parts)) return tiers;
   }
   for (let end = tiers.length; end >= SMALL_FAN_IN; end--) {
     let start = end - 1;

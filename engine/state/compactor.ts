@@ -1,8 +1,9 @@
 import { compact, type MergeOrder } from './compaction.js';
-import { bytesOf, tiersToDrop, tiersToMerge } from './compaction-policy.js';
+import { tiersToDrop, tiersToMerge } from './compaction-policy.js';
 import type { ObjectStore } from './object-store.js';
-import type { Compaction, Part, TableFiles, Version } from './version.js';
+import { type Compaction, type Part, type TableFiles, totalBytes, type Version } from './version.js';
 
+/** A table is idle after this many rounds without a write. One whose compaction failed is left alone for as long. */
 const IDLE_ROUNDS = 40;
 /** A merge this small is done at once: it takes a few milliseconds. */
 const SMALL_MERGE_BYTES = 1 << 20;
@@ -68,7 +69,7 @@ export class Compactor {
     const inputs = files.parts.filter((part) => tiers.includes(part.tier as number));
     const order = { inputs, cleanings: files.cleanings, keepsTombstones: inputs[0] !== files.parts[0] };
     const commit = (parts: Part[]): Promise<void> => this.host.commit({ tableId, tiers, parts });
-    if (bytesOf(inputs) <= SMALL_MERGE_BYTES) return commit(await compact(this.store, order, this.signal));
+    if (totalBytes(inputs) <= SMALL_MERGE_BYTES) return commit(await compact(this.store, order, this.signal));
     if (this.large) return;
     const done = this.host
       .mergeLarge(order, this.signal)

@@ -1,7 +1,7 @@
+import { inParallel } from './in-parallel.js';
 import { type Committed, manifestKey, manifestSequences, segmentsOf } from './manifest.js';
 import type { ObjectStore } from './object-store.js';
 import { SEGMENTS } from './segment.js';
-import { inParallel } from './segment-cache.js';
 import { UNFINISHED } from './stores/directory.js';
 import type { Version } from './version.js';
 

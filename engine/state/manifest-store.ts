@@ -8,8 +8,6 @@ import { Committed, encodeManifest, type Manifest, manifestKey, type Step, segme
 import type { ObjectStore } from './object-store.js';
 import type { Upload, Version, VersionDelta } from './version.js';
 
-export { restoreBackup } from './backups.js';
-
 /** Opening reads at most this many manifests. */
 const STEPS_PER_BASE = 128;
 

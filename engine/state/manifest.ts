@@ -3,7 +3,7 @@ import type { ObjectStore } from './object-store.js';
 import { Version, type VersionDelta } from './version.js';
 
 const FORMAT = 1;
-export const MANIFESTS = 'manifests';
+const MANIFESTS = 'manifests';
 
 type StoredVersion = ReturnType<Version['toJSON']>;
 

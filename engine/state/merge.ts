@@ -1,7 +1,8 @@
 import type { ByteArena } from '../chunk/bytes.js';
 import { compareEntries, entrySize, isTombstone, type KeyRange, type Run, seek } from './entries.js';
+import { inParallel } from './in-parallel.js';
 import type { PartIndex } from './segment.js';
-import { inParallel, READ_BLOCKS, type SegmentCache } from './segment-cache.js';
+import { READ_BLOCKS, type SegmentCache } from './segment-cache.js';
 
 /** The entries of one source within a range, in either direction. */
 export class Cursor {

@@ -1,6 +1,6 @@
 import { ByteArena } from '../chunk/bytes.js';
 import type { Column } from '../chunk/column.js';
-import { DELETE, StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../chunk/stream-chunk.js';
+import { DELETE, StreamChunk } from '../chunk/stream-chunk.js';
 import { VnodeBitmap } from '../chunk/vnode-bitmap.js';
 import type { TableSchema } from '../plan/table-schema.js';
 import { comparatorOf } from '../types/compare.js';
@@ -120,10 +120,6 @@ export class OwnedTable extends Reader implements StateTable {
 
   delete(row: Row): void {
     this.writeChunk(StreamChunk.fromRows(this.schema.types, [row], [DELETE]));
-  }
-
-  update(before: Row, after: Row): void {
-    this.writeChunk(StreamChunk.fromRows(this.schema.types, [before, after], [UPDATE_DELETE, UPDATE_INSERT]));
   }
 
   cleanBelow(column: number, value: Datum): void {

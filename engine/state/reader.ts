@@ -174,7 +174,7 @@ export abstract class Reader implements TableReader {
   }
 }
 
-/** Reads what a function names. */
+/** A reader that is given its sources, and has no writes of its own. */
 export class FixedReader extends Reader {
   constructor(
     schema: TableSchema,

@@ -1,12 +1,12 @@
 import { bytesOf } from '../chunk/bytes.js';
 import { entrySize, type Run, runOf } from './entries.js';
+import { inParallel } from './in-parallel.js';
 import type { ObjectStore } from './object-store.js';
 import { PartIndex } from './segment.js';
 import type { Part } from './version.js';
 
 /** The most blocks that one read fetches. */
 export const READ_BLOCKS = 32;
-const PARALLEL_READS = 16;
 /** Every lookup needs the index of every part, and only some need a block, so indexes may take most of the cache. */
 const INDEX_SHARE = 0.8;
 const STALE_INDEX_MS = 5000;
@@ -138,12 +138,4 @@ export class SegmentCache {
     }
     return key;
   }
-}
-
-export async function inParallel<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
-  let next = 0;
-  const worker = async (): Promise<void> => {
-    while (next < items.length) await work(items[next++]);
-  };
-  await Promise.all(Array.from({ length: Math.min(PARALLEL_READS, items.length) }, worker));
 }

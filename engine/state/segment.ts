@@ -26,7 +26,7 @@ const FILTER_BITS_PER_PREFIX = 16;
 /** A part this large is a segment of its own, so that a small table cannot keep a large one's garbage alive. */
 const SHARED_PART_BYTES = 256 << 10;
 
-/** Takes what `touch` read, or the compiler would drop the loads. */
+/** What `touch` reads ends up here, since the compiler would drop loads whose result is unused. */
 const touched = new Int32Array(1);
 const TOUCHED_ENTRIES = 128;
 const CACHE_LINE_BYTES = 64;

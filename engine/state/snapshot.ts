@@ -5,12 +5,10 @@ import type { TableSchema } from '../plan/table-schema.js';
 import { entrySize, HEADER_BYTES, runOf } from './entries.js';
 import { FixedReader } from './reader.js';
 import { PartIndex } from './segment.js';
-import { READ_BLOCKS, SegmentCache } from './segment-cache.js';
+import { READ_BLOCKS, type SegmentCache } from './segment-cache.js';
 import type { TableReader } from './state-table.js';
 import { TableCodec } from './table-codec.js';
 import type { Part, Version } from './version.js';
-
-export { SegmentCache };
 
 export interface ChangeRange {
   /** The epochs after `from`, up to and including `to`. */
@@ -56,11 +54,8 @@ export class StoreSnapshot {
       return chunk;
     };
     for (let first = 0; first < index.blockCount; first += READ_BLOCKS) {
-      for (const { view, entries } of await index.readBlocks(
-        store,
-        first,
-        Math.min(first + READ_BLOCKS, index.blockCount),
-      )) {
+      const end = Math.min(first + READ_BLOCKS, index.blockCount);
+      for (const { view, entries } of await index.readBlocks(store, first, end)) {
         for (const entry of entries) {
           const isWanted = vnodes.has(view.getUint8(entry + HEADER_BYTES));
           const op = view.getUint8(entry + HEADER_BYTES + 1);

@@ -60,7 +60,6 @@ export interface StateTable extends TableReader {
   writeChunk(chunk: StreamChunk): void;
   insert(row: Row): void;
   delete(row: Row): void;
-  update(before: Row, after: Row): void;
   /** Rows whose `column`, a key column, is below `value` are no longer needed: they go in the background. */
   cleanBelow(column: number, value: Datum): void;
   /** The last value given to `cleanBelow`, also after a recovery or a rescale. */

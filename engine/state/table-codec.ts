@@ -1,7 +1,7 @@
 import { type ByteArena, type Bytes, bytesOf, hashBytes, type Packed, sizesToOffsets } from '../chunk/bytes.js';
 import { type Column, columnOf } from '../chunk/column.js';
 import { KeyEncoder } from '../chunk/key-codec.js';
-import { decodeRows, encodeRows, RowWriter, SKIP_ROW } from '../chunk/row-codec.js';
+import { type DecodeOptions, decodeRows, encodeRows, RowWriter, SKIP_ROW } from '../chunk/row-codec.js';
 import { isRetraction, StreamChunk } from '../chunk/stream-chunk.js';
 import { vnodesOf } from '../chunk/vnode.js';
 import type { TableSchema } from '../plan/table-schema.js';
@@ -11,11 +11,7 @@ import { parseDatum } from '../types/text.js';
 import { entrySize, HEADER_BYTES, keyEnd, type Run } from './entries.js';
 
 /** The wanted columns of the entries' rows. Text points into the run's bytes. */
-export function decodeEntries(
-  run: Run,
-  types: readonly DataType[],
-  options: Parameters<typeof decodeRows>[4],
-): Column[] {
+export function decodeEntries(run: Run, types: readonly DataType[], options: DecodeOptions): Column[] {
   const { view, entries } = run;
   const starts = new Int32Array(entries.length);
   const ends = new Int32Array(entries.length);
@@ -29,7 +25,7 @@ export function decodeEntries(
 /** Turns a table's rows into entries, and back. */
 export class TableCodec {
   private static readonly known = new WeakMap<TableSchema, TableCodec>();
-  readonly keyTypes: DataType[];
+  private readonly keyTypes: DataType[];
   private readonly keys: KeyEncoder;
   private readonly missing: Datum[] | undefined;
   /** Where the distribution columns are in the key. */

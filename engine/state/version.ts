@@ -27,6 +27,10 @@ export function finite(value: number): number | undefined {
   return Number.isFinite(value) ? value : undefined;
 }
 
+export function totalBytes(parts: readonly { bytes: number }[]): number {
+  return parts.reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
 export interface LogPart extends Part {
   epoch: number;
 }
@@ -72,7 +76,7 @@ export interface VersionDelta {
   truncateLogs?: [tableId: number, epoch: number][];
 }
 
-export const NO_FILES: TableFiles = { parts: [], log: [], cleanings: [] };
+const NO_FILES: TableFiles = { parts: [], log: [], cleanings: [] };
 
 function withCleaning(cleanings: Cleaning[], newer: Cleaning): Cleaning[] {
   const taken = VnodeBitmap.parse(newer.vnodes);
@@ -106,7 +110,7 @@ export class Version {
   }
 
   tableBytes(tableId: number): number {
-    return this.files(tableId).parts.reduce((sum, part) => sum + part.bytes, 0);
+    return totalBytes(this.files(tableId).parts);
   }
 
   /** False once the table is dropped, or a compaction whose commit was in doubt has taken some of them. */

@@ -13,12 +13,8 @@ import type {
 import { ascending, type TableLayout } from '../plan/table-schema.js';
 import { BOOLEAN, type DataType, INT8, SERIAL, TEXT } from '../types/data-type.js';
 import { aggregateShape } from './aggregate/shape.js';
+import { tracksMatches } from './join/alone.js';
 import { rowsLayout, streamKeyOf, thenBy, windowFirst } from './layout-parts.js';
-
-/** Whether the join's output depends on how many matches a row of that side has. 0 is left. */
-export function tracksMatches({ joinType }: JoinNode, side: number): boolean {
-  return joinType === 'full' || (side === 0 ? joinType !== 'inner' && joinType !== 'right' : joinType === 'right');
-}
 
 /** With one row a group, of an input that never retracts, a better row simply overwrites the stored one. */
 export function isTopOne(node: TopNNode, input: PlanNode): boolean {

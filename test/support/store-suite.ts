@@ -3,12 +3,12 @@ import express from 'express';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { columnOf } from '../../engine/chunk/column.js';
 import { DELETE, INSERT, StreamChunk } from '../../engine/chunk/stream-chunk.js';
-import { restoreBackup } from '../../engine/state/manifest-store.js';
+import { restoreBackup } from '../../engine/state/backups.js';
 import { type ObjectStore, openObjectStore } from '../../engine/state/object-store.js';
 import { SlotStore } from '../../engine/state/slot-store.js';
 import { serveStore } from '../../engine/state/store-server.js';
 import { INT4 } from '../../engine/types/data-type.js';
-import { formatChunk } from './chunk-text.js';
+import { formatChunk, parseChunk } from './chunk-text.js';
 import { eventually } from './eventually.js';
 import { listenOnFreePort } from './free-port.js';
 import { randomIntegers } from './simulation.js';
@@ -107,7 +107,7 @@ export function storeSuite(newStore: () => Promise<ObjectStore>): void {
     table.setConsistency({ isLogged: true });
     table.insert([1, 1, 'a']);
     await commit(1);
-    table.update([1, 1, 'a'], [1, 1, 'b']);
+    table.writeChunk(parseChunk(schema.types, 'U- 1 1 a; U+ 1 1 b'));
     await commit(2);
     const changes = [];
     for await (const { epoch, chunk } of slot.snapshot().changes(schema, { from: 1, to: 2 }))

@@ -1,14 +1,8 @@
 import { DELETE, INSERT, StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../../chunk/stream-chunk.js';
 import type { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
+import { printRow } from '../../state/print-row.js';
 import type { Matches, TableReader } from '../../state/state-table.js';
-import type { DataType } from '../../types/data-type.js';
 import type { Row } from '../../types/datum.js';
-import { formatDatum } from '../../types/text.js';
-
-/** Rows are compared by text, since 1.0 and 1.00 are equal and yet a reader sees the change. */
-export function printRow(row: Row, types: readonly DataType[]): string {
-  return JSON.stringify(row.map((value, i) => (value === null ? null : formatDatum(value, types[i], 'UTC'))));
-}
 
 /**
  * The changes that turn `before` into `after`, two tables with one key layout, as far as `columns` show them.

@@ -1,17 +1,18 @@
 import { hash } from 'node:crypto';
 import { type Column, columnOf, NumberColumn, TextColumn } from '../../chunk/column.js';
 import { concatChunks } from '../../chunk/concat.js';
-import { DELETE, rowRange, StreamChunk } from '../../chunk/stream-chunk.js';
+import { DELETE, INSERT, rowRange, StreamChunk } from '../../chunk/stream-chunk.js';
 import { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import type { Reload, SourceNode } from '../../plan/node.js';
 import type { TableSchema } from '../../plan/table-schema.js';
+import { printRow } from '../../state/print-row.js';
 import type { StateTable } from '../../state/state-table.js';
 import { deletes, inserts, pick, takeRows } from '../../stream/changes.js';
 import { compileColumns } from '../../stream/evaluate.js';
 import { KeyIndex } from '../../stream/memory/key-index.js';
 import { silenced } from '../../stream/report.js';
 import { TEXT } from '../../types/data-type.js';
-import { formatDatum } from '../../types/text.js';
+import type { Row } from '../../types/datum.js';
 import type { InletHost } from './inlet.js';
 
 /**
@@ -88,14 +89,8 @@ export class ReloadedRows {
   private identify(parts: Column[], length: number): Column[] {
     if (this.reload.isKey) return parts;
     const types = this.reload.identity.map(({ expr }) => expr.type);
-    const digests = Array.from({ length }, (_, row) => {
-      const texts = parts.map((part, index) => {
-        const value = part.get(row);
-        return value === null ? null : formatDatum(value, types[index]);
-      });
-      return hash('sha256', JSON.stringify(texts), 'base64').slice(0, 22);
-    });
-    return [new TextColumn(digests)];
+    const digestOf = (row: Row): string => hash('sha256', printRow(row, types), 'base64').slice(0, 22);
+    return [new TextColumn(inserts(parts, length).rows().map(digestOf))];
   }
 
   /** The rows that the files no longer have. Without a key, each that they do have uses up one of its twins. */
@@ -104,7 +99,10 @@ export class ReloadedRows {
     const { slots, added } = this.groupsOf(identity, length);
     const firsts = new Int32Array(added.length);
     const sizes = new Int32Array(added.length);
-    for (let row = length - 1; row >= 0; row--) [firsts[slots[row]], sizes[slots[row]]] = [row, sizes[slots[row]] + 1];
+    for (let row = length - 1; row >= 0; row--) {
+      firsts[slots[row]] = row;
+      sizes[slots[row]]++;
+    }
     const prefixes = [repeated(count, firsts.length), ...takeRows(identity, firsts)];
     const { rows, offsets } = await this.table.lookup(prefixes, firsts.length, Math.max(1, ...sizes));
     const next = offsets.slice();
@@ -134,10 +132,14 @@ export class ReloadedRows {
   /** Where the table's rule might keep its old row, that is deleted first, and the rule decides among the new ones. */
   private rewrites(chunk: StreamChunk, groups: Int32Array): StreamChunk {
     const [rows, ops]: number[][] = [[], []];
+    const emit = (op: number, row: number): void => {
+      ops.push(op);
+      rows.push(row);
+    };
     for (let row = 0; row < groups.length; row++) {
       if (this.reload.overwrites && groups[row] === groups[row + 1]) continue;
-      if (!this.reload.overwrites && groups[row] !== groups[row - 1]) ops[rows.push(row) - 1] = DELETE;
-      ops[rows.push(row) - 1] = 0;
+      if (!this.reload.overwrites && groups[row] !== groups[row - 1]) emit(DELETE, row);
+      emit(INSERT, row);
     }
     return new StreamChunk(Uint8Array.from(ops), takeRows(pick(chunk.columns, this.own), Int32Array.from(rows)));
   }

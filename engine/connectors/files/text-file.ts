@@ -48,7 +48,10 @@ async function verify({ file, cursor }: Pass, encoding: string | undefined): Pro
   if (cursor.at > FIRST_BYTES && last !== (await checksumOf(cursor.at - length, cursor.at))) throw new FileReplaced();
 }
 
-/** A chunk ends with its block. A block of just under some full chunks leaves no small one at its end. */
+/**
+ * A chunk ends with its block. A block of just under some full chunks leaves no small one at its end.
+ * A sample without a line, even an empty one, gives `most`.
+ */
 function blockBytesFor(sample: Buffer, newline: number, most: number): number {
   let lines = 0;
   for (let at = sample.indexOf(newline); at >= 0; at = sample.indexOf(newline, at + 1)) lines++;

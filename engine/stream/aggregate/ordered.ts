@@ -90,7 +90,7 @@ export class StoredRowsAccumulator extends OrderedAccumulator {
     if (this.isAppendOnly && rowsNeeded !== undefined) this.deleteSurplus(matches, rowsNeeded);
   }
 
-  /** Rows that nothing can retract the way for will never count. */
+  /** Without retractions, a row behind those that are needed can never move up among them. */
   private deleteSurplus({ rows, offsets }: Matches, rowsNeeded: number): void {
     const surplus = new IntList();
     for (let group = 0; group + 1 < offsets.length; group++) {
@@ -102,7 +102,8 @@ export class StoredRowsAccumulator extends OrderedAccumulator {
 
 /** In a SELECT the rows are held, and sorted once. */
 export class HeldRowsAccumulator extends OrderedAccumulator {
-  private held: StreamChunk[] = [];
+  /** Absent once they are folded. */
+  private held: StreamChunk[] | undefined = [];
   private heldBytes = 0;
 
   override get bytes(): number {
@@ -112,16 +113,16 @@ export class HeldRowsAccumulator extends OrderedAccumulator {
   apply(slots: Int32Array, signs: Int8Array, columns: readonly Column[]): void {
     const all = inserts([integerColumn(slots), ...columns], slots.length);
     const chunk = all.withVisibility(new Uint8Array(signs)).compact();
-    this.held.push(chunk);
+    this.held?.push(chunk);
     this.heldBytes += chunkBytes(chunk);
   }
 
   async refresh(): Promise<void> {
-    if (this.held === DONE) return;
+    if (!this.held) return;
     const { sortKeys, call } = this.shape;
     const types = [INT4, ...sortKeys.map((key) => key.expr.type), ...call.args.map((arg) => arg.type)];
     const all = concatChunks(this.held, types);
-    this.held = DONE;
+    this.held = undefined;
     const order = [ascending(0), ...sortKeys.map((key, index) => ({ ...key, column: index + 1 }))];
     const compare = rowComparator(order, types, all.columns);
     const direction = this.definition.backwards ? -1 : 1;
@@ -132,5 +133,3 @@ export class HeldRowsAccumulator extends OrderedAccumulator {
     this.fold(rowRange(0, this.groups.size), { rows, offsets });
   }
 }
-
-const DONE: StreamChunk[] = [];

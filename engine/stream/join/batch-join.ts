@@ -5,8 +5,9 @@ import type { Executor, ExecutorContext, Output } from '../executor.js';
 import { piecesOf, valuesWhere } from '../memory/arrays.js';
 import { chunkBytes } from '../memory/chunk-bytes.js';
 import { KeyIndex } from '../memory/key-index.js';
+import { tracksMatches } from './alone.js';
 import { Matcher } from './matcher.js';
-import { aloneIn, Probe } from './probe.js';
+import { Probe } from './probe.js';
 import { JoinSide, NONE } from './side.js';
 
 /** A join in a SELECT: the left rows probe, in their order, once the right side is whole. So every row emitted is final. */
@@ -26,7 +27,7 @@ export class BatchJoinExecutor implements Executor {
   ) {
     this.matcher = new Matcher(node, inputs, context.expr);
     this.keys = new KeyIndex(this.matcher.keyTypes);
-    this.keepsRight = aloneIn(node.joinType, 1) !== 'never';
+    this.keepsRight = tracksMatches(node, 1);
     this.right = new JoinSide(inputs[1], node.rightKeys, this.keys, undefined, this.keepsRight);
   }
 

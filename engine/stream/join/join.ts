@@ -7,7 +7,7 @@ import type { Executor, ExecutorContext, Output, Watermark } from '../executor.j
 import { valuesWhere } from '../memory/arrays.js';
 import { rowsBelow } from '../memory/compare.js';
 import { KeyIndex } from '../memory/key-index.js';
-import { tracksMatches } from '../state-layout.js';
+import { tracksMatches } from './alone.js';
 import { Matcher } from './matcher.js';
 import { Probe } from './probe.js';
 import { JoinSide, NONE } from './side.js';

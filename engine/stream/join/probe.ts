@@ -1,18 +1,9 @@
 import { CHUNK_ROWS, DELETE, INSERT, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { JoinType } from '../../plan/node.js';
 import { IntList, piecesOf } from '../memory/arrays.js';
+import { type Alone, aloneIn } from './alone.js';
 import type { Matcher, Pairs } from './matcher.js';
 import { type JoinSide, NONE } from './side.js';
-
-/** When a row is in the output without a partner: never, while it has no match, or while it has one. */
-export type Alone = 'never' | 'unmatched' | 'matched';
-
-export function aloneIn(joinType: JoinType, side: number): Alone {
-  if (joinType === 'full' || joinType === (side === 0 ? 'left' : 'right')) return 'unmatched';
-  if (side === 1) return 'never';
-  if (joinType === 'semi') return 'matched';
-  return joinType === 'anti' ? 'unmatched' : 'never';
-}
 
 export interface ProbePlan {
   matcher: Matcher;

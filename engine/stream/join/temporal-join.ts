@@ -80,9 +80,8 @@ export class TemporalJoinExecutor implements Executor {
     const retractions = await retractStored(results, chunk, before);
     for (const piece of retractions.project(node.output).split(CHUNK_ROWS)) await output.chunk(piece);
     const entering = valuesWhere(after, (row) => row >= 0);
-    for (const joined of await this.probe(inserts(takeRows(chunk.columns, entering), entering.length), [
-      ...types.keys(),
-    ])) {
+    const entered = inserts(takeRows(chunk.columns, entering), entering.length);
+    for (const joined of await this.probe(entered, [...types.keys()])) {
       results.writeChunk(joined);
       await output.chunk(joined.project(node.output));
     }

@@ -1,5 +1,4 @@
-import type { StreamChunk } from '../../chunk/stream-chunk.js';
-import { isRetraction } from '../../chunk/stream-chunk.js';
+import { isRetraction, type StreamChunk } from '../../chunk/stream-chunk.js';
 import type { Endless } from '../../plan/node.js';
 import type { DataType } from '../../types/data-type.js';
 import { pick } from '../changes.js';

@@ -3,9 +3,9 @@ import type { ExprContext } from '../../expr/context.js';
 import { resolveOperator } from '../../expr/resolve.js';
 import { columnRef, type Expr, type Frame, type FrameBound } from '../../plan/expr.js';
 import type { ColumnOrder } from '../../plan/table-schema.js';
+import { MICROS_PER_DAY } from '../../types/calendar.js';
 import { comparatorOf } from '../../types/compare.js';
-import type { DataType } from '../../types/data-type.js';
-import { NUMERIC } from '../../types/data-type.js';
+import { type DataType, NUMERIC } from '../../types/data-type.js';
 import { type Datum, Interval, type Row } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
 import { intervalSpan } from '../../types/interval.js';
@@ -122,7 +122,7 @@ function rangeComparison(
   const compare = comparatorOf(sum.type);
   // A date plus an interval is a timestamp.
   const widen = (value: Datum): Datum =>
-    type.kind === 'date' && sum.type.kind !== 'date' ? (value as number) * 86_400_000_000 : value;
+    type.kind === 'date' && sum.type.kind !== 'date' ? (value as number) * MICROS_PER_DAY : value;
   return (base) => {
     const moved = move(base);
     return moved === null ? () => -sign : (value) => compare(widen(value), moved);

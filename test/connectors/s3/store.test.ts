@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { inParallel } from '../../../engine/state/in-parallel.js';
 import { openObjectStore } from '../../../engine/state/object-store.js';
-import { inParallel } from '../../../engine/state/segment-cache.js';
 import { S3_ENV, S3Server } from '../../support/s3-server.js';
 import { storeSuite } from '../../support/store-suite.js';
 

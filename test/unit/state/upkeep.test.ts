@@ -5,6 +5,7 @@ import { VnodeBitmap } from '../../../engine/chunk/vnode-bitmap.js';
 import { compact } from '../../../engine/state/compaction.js';
 import { MemoryStore } from '../../../engine/state/stores/memory.js';
 import type { Row } from '../../../engine/types/datum.js';
+import { parseChunk } from '../../support/chunk-text.js';
 import { eventually } from '../../support/eventually.js';
 import { open, rowsOf, schema } from '../../support/state.js';
 
@@ -108,10 +109,10 @@ test.each([
   table.writeChunk(chunkOf(2, (i) => [i + 1, i + 1, 'a']));
   await table.check();
   await commit(1);
-  table.update([2, 2, 'a'], [3, 3, 'a']);
+  table.writeChunk(parseChunk(schema.types, 'U- 2 2 a; U+ 3 3 a'));
   await table.check();
   table.seal(2);
-  table.update([3, 3, 'a'], [3, 3, 'b']);
+  table.writeChunk(parseChunk(schema.types, 'U- 3 3 a; U+ 3 3 b'));
   table[method]([...row]);
   await expect(table.check()).rejects.toThrow(message);
 });
