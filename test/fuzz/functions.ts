@@ -26,10 +26,10 @@ function instances(signature: string): string[] {
   return /\bany\b/.test(fixed) ? ['text', 'int4', 'int4[]'].map((type) => fixed.replace(/\bany\b/g, type)) : [fixed];
 }
 
-/** True if PostgreSQL has the function, with that result type, and it fails on none of the literals. */
+/** True if PostgreSQL has the function, with that result type, and it fails on none of the literals, or NULL. */
 async function isTotal({ name, params, returns }: Callable): Promise<boolean> {
   const from = params.map(({ type, constant }, i) => {
-    return `(VALUES ${(constant ? [constant] : LITERALS[type]).map((value) => `((${value})::${type})`)}) a${i} (v)`;
+    return `(VALUES ${(constant ? [constant] : [...LITERALS[type], 'NULL']).map((value) => `((${value})::${type})`)}) a${i} (v)`;
   });
   const args = params.map((_, i) => `a${i}.v`);
   const results = `SELECT ${spell(name, args)} AS v FROM ${from}`;

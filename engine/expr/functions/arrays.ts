@@ -179,7 +179,9 @@ export const ARRAY_FUNCTIONS: FunctionDefinition[] = [
     (site) => {
       const positions = positionsAt(site);
       return (array: List | null, value: Datum, from: number | null = 0) => {
-        if (from === null && array?.length) throw new SqlError('22004', 'initial position must not be null');
+        // PostgreSQL looks at the position only if there is something to search for.
+        const isSearched = value === null ? array?.includes(null) : array?.length;
+        if (from === null && isSearched) throw new SqlError('22004', 'initial position must not be null');
         return positions(array, value)?.find((position) => position >= (from ?? 0)) ?? null;
       };
     },
