@@ -1,5 +1,5 @@
 import { type Call, type Constant, call, columnRef } from '../plan/expr.js';
-import { comparatorOf } from '../types/compare.js';
+import { comparatorOf, OUTCOMES } from '../types/compare.js';
 import { type ArrayType, BOOLEAN, type DataType } from '../types/data-type.js';
 import type { Datum } from '../types/datum.js';
 import { typeName } from '../types/names.js';
@@ -18,15 +18,6 @@ export interface Callee {
   /** Equal where `run` is the same code. */
   identity: string;
 }
-
-const OUTCOMES = new Map<string, (order: number) => boolean>([
-  ['=', (order) => order === 0],
-  ['<>', (order) => order !== 0],
-  ['<', (order) => order < 0],
-  ['<=', (order) => order <= 0],
-  ['>', (order) => order > 0],
-  ['>=', (order) => order >= 0],
-]);
 
 /** For any call that evaluates all its arguments. */
 export function implementationOf(expr: Call, context: ExprContext): Callee {

@@ -81,3 +81,13 @@ export function comparatorOf(type: DataType): Comparator {
   const compare = presentComparator(type) as Comparator;
   return (a, b) => (a === null || b === null ? Number(a === null) - Number(b === null) : compare(a, b));
 }
+
+/** For each comparison operator, whether it holds of what a comparator gave. */
+export const OUTCOMES = new Map<string, (order: number) => boolean>([
+  ['=', (order) => order === 0],
+  ['<>', (order) => order !== 0],
+  ['<', (order) => order < 0],
+  ['<=', (order) => order <= 0],
+  ['>', (order) => order > 0],
+  ['>=', (order) => order >= 0],
+]);

@@ -1,3 +1,4 @@
+import { OUTCOMES } from '../../types/compare.js';
 import type { JsonValue } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
 import { isPredicate, type JsonPath, type PathExpr, type PathStep } from '../../types/jsonpath.js';
@@ -21,14 +22,7 @@ const MAX_STEPS = 2_000_000;
 const ARITHMETIC = new Map(
   Object.entries({ '+': 'add', '-': 'subtract', '*': 'multiply', '/': 'divide', '%': 'remainder' } as const),
 );
-const COMPARISONS = new Map<string, (order: number) => boolean>([
-  ['==', (order) => order === 0],
-  ['!=', (order) => order !== 0],
-  ['<', (order) => order < 0],
-  ['<=', (order) => order <= 0],
-  ['>', (order) => order > 0],
-  ['>=', (order) => order >= 0],
-]);
+const COMPARISONS = new Map([...OUTCOMES].map(([name, holds]) => [{ '=': '==', '<>': '!=' }[name] ?? name, holds]));
 
 function childrenOf(item: Item): JsonValue[] | undefined {
   return item instanceof Map ? [...item.values()] : Array.isArray(item) ? item : undefined;
