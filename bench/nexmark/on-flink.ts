@@ -34,10 +34,10 @@ export async function measureFlink(
   let best: (Measurement & { backend: Backend }) | undefined;
   let failure: unknown;
   for (const backend of query.isStateless ? BACKENDS.slice(0, 1) : BACKENDS) {
+    preload(data, query.reads);
     const flink = new Flink({ ...settings, backend });
     try {
       await flink.finishedAt(await submit(flink, query, warmUp));
-      preload(data, query.reads);
       const job = await submit(flink, query, data);
       const began = await flink.runningAt(job);
       const cpuBefore = cpuSeconds(flink.pid);

@@ -47,6 +47,7 @@ export async function measureWeir(
   data: Dataset,
   settings: Settings,
 ): Promise<Measurement> {
+  preload(data, query.reads);
   const engine = await startWeir(settings);
   try {
     const sink = `CREATE SINK result AS ${query.sql(WEIR_DIALECT)} WITH (connector = 'blackhole')`;
@@ -58,7 +59,6 @@ export async function measureWeir(
     await consume(engine, rowsOf(warmUp, query.reads));
     await prepare(engine, data, sink);
     const rows = rowsOf(data, query.reads);
-    preload(data, query.reads);
     const [[sumBefore, countBefore], cpuBefore, began] = [await barriers(), total(cpuSeconds), performance.now()];
     await consume(engine, rows);
     const seconds = (performance.now() - began) / 1000;

@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { CHUNK_ROWS } from '../chunk/stream-chunk.js';
 import type { Barrier, Mutation } from '../rpc/barrier.js';
 import type { ReadView } from '../rpc/cluster.js';
 import type { Logger } from '../rpc/logger.js';
@@ -40,6 +41,7 @@ export class ActorGroup implements SlotServices {
   readonly store: SlotStore;
   readonly logger: Logger;
   readonly filesRoot: string | undefined;
+  readonly maxChunkRows: number;
   isPaused = false;
   private readonly ending = new AbortController();
   readonly ended = this.ending.signal;
@@ -58,6 +60,7 @@ export class ActorGroup implements SlotServices {
     const { identity, credentials, logger, filesRoot } = environment;
     this.store = state.store;
     this.garbage = new GarbageWatch(environment.budget);
+    this.maxChunkRows = environment.budget.isTight ? CHUNK_ROWS / 2 : Number.POSITIVE_INFINITY;
     this.logger = logger;
     this.filesRoot = filesRoot;
     this.exchange = new Exchange(generation, identity.address, credentials, (error) => this.fail(error));

@@ -283,7 +283,7 @@ export class Actor {
       feed: async (chunk) => {
         const rows = chunk.cardinality;
         this.rowsIn += rows;
-        if (rows > 0) await this.graph?.chunk(node, chunk);
+        if (rows > 0) for (const piece of chunk.split(this.slot.maxChunkRows)) await this.graph?.chunk(node, piece);
       },
       feedWatermark: async (watermark) => this.graph?.watermark(node, watermark),
       wake: () => this.wake(),

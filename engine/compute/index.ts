@@ -5,6 +5,7 @@ import { Worker } from 'node:worker_threads';
 import { collectDefaultMetrics, Registry } from 'prom-client';
 import { createHttpServer } from '../rpc/http.js';
 import type { Logger } from '../rpc/logger.js';
+import { memoryBudget } from './memory-budget.js';
 
 const MEBIBYTE = 1 << 20;
 const DEFAULT_BYTES_PER_SLOT = 2048 * MEBIBYTE;
@@ -40,7 +41,7 @@ export async function startCompute(
 ): Promise<{ ports: { http: number }; close(): Promise<void> }> {
   const memoryLimit = options.memoryLimit ?? defaultMemoryLimit(options.slots);
   // V8 counts new buffers as growth of the heap. A slot's heap is small, so by default they set off full collections.
-  setFlagsFromString('--heap-growing-percent=1000');
+  if (!memoryBudget(memoryLimit, options.slots).isTight) setFlagsFromString('--heap-growing-percent=1000');
   // `map` and its kin run once a chunk, and inlining them only makes V8 compile the loops around them again and again.
   setFlagsFromString('--no-turbo-inline-array-builtins');
   const incarnation = randomUUID();

@@ -8,11 +8,14 @@ export interface MemoryBudget {
   executorBytes: number;
   /** With the process this large, garbage is collected early. */
   crowdedBytes: number;
+  /** It cannot spend memory on speed: on full chunks, on writing while a spill is in flight, or on late collections. */
+  isTight: boolean;
 }
 
 /** What a thread needs before it holds any state, with what the allocator keeps back. */
 const BASELINE_BYTES = 160 << 20;
 const LEAST_BYTES = 32 << 20;
+const ROOMY_BYTES = 1 << 30;
 
 export function memoryBudget(processLimit: number, slots: number): MemoryBudget {
   const usable = Math.max(LEAST_BYTES, processLimit / slots - BASELINE_BYTES);
@@ -21,6 +24,7 @@ export function memoryBudget(processLimit: number, slots: number): MemoryBudget 
     memTableBytes: Math.floor(Math.min(usable * 0.08, 256 << 20)),
     executorBytes: Math.floor(usable * 0.3),
     crowdedBytes: processLimit * 0.7,
+    isTight: processLimit / slots < ROOMY_BYTES,
   };
 }
 

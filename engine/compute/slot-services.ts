@@ -13,6 +13,8 @@ export interface SlotServices {
   readonly logger: Logger;
   readonly filesRoot: string | undefined;
   readonly isPaused: boolean;
+  /** A larger chunk is fed in pieces, since each of its rows may need a block from the store. */
+  readonly maxChunkRows: number;
   /** Aborted when the generation ends. */
   readonly ended: AbortSignal;
   /** Resolves once this epoch, or a later one, is committed and readable here. */

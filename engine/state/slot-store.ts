@@ -21,7 +21,7 @@ export class SlotStore implements TableHost {
   constructor(
     private readonly objects: ObjectStore,
     public version: Version,
-    private readonly budget: { cacheBytes: number; memTableBytes: number },
+    private readonly budget: { cacheBytes: number; memTableBytes: number; isTight?: boolean },
   ) {
     this.cache = new SegmentCache(objects, budget.cacheBytes);
   }
@@ -58,7 +58,7 @@ export class SlotStore implements TableHost {
 
   /**
    * Starts to write out the largest mem-table, if together they are over their budget. It counts only once it is
-   * committed. Writers go on meanwhile, and wait for the result only if they fill the budget again.
+   * committed. Unless memory is tight, writers go on meanwhile, and wait only if they fill the budget again.
    */
   spill(): Promise<void> | undefined {
     let total = 0;
@@ -78,7 +78,7 @@ export class SlotStore implements TableHost {
       // The rows stay in memory, so the failure must stop the next writer to fill the budget, or else the checkpoint.
       () => {},
     );
-    return undefined;
+    return this.budget.isTight ? spilling.written : undefined;
   }
 
   /** Makes the writes durable, and says what meta has to commit. */
