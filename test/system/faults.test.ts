@@ -65,18 +65,20 @@ test('a corrupt segment is an error that names it, holds up nothing else, and ca
 });
 
 test('a slow view holds its source back, so that rows do not pile up between them', async () => {
-  await sql(`create table bids (price bigint) append only
-    with (connector = 'nexmark', nexmark.table.type = 'Bid', nexmark.split.num = '1', source_rate_limit = 0)`);
-  // A chunk must outlast a time slice. Otherwise the two actors of one thread take turns, and nothing queues.
-  await sql('create materialized view slow as select max(md5(repeat(price::text, 3000))) from bids');
-  await sql('alter table bids set source_rate_limit = default');
+  // Actors of one thread take turns. Only a source in another can run ahead.
+  const threads = await TestEngine.start({ slots: 2 });
+  onTestFinished(() => threads.stop());
+  await threads.sql(`create table bids (price bigint) append only
+    with (connector = 'nexmark', nexmark.table.type = 'Bid', nexmark.split.num = '2', source_rate_limit = 0)`);
+  await threads.sql('set streaming_parallelism = 1');
+  await threads.sql('create materialized view slow as select max(md5(repeat(price::text, 1000))) from bids');
+  await threads.sql('alter table bids set source_rate_limit = default');
   const series = (name: string, relation: string) =>
-    engine.metric(`weir_actor_${name}{database="dev",relation="${relation}"`);
+    threads.metric(`weir_actor_${name}{database="dev",relation="${relation}"`);
   await eventually(async () => expect(await series('backpressure_seconds_total', 'bids')).toBeGreaterThan(0.5));
   const made = await series('rows_in_total', 'bids');
-  // The credit of one channel, and a chunk at each end.
-  expect(made - (await series('rows_in_total', 'slow'))).toBeLessThan(50_000);
-  await sql('drop table bids cascade');
+  // For each of two channels, its credit and a chunk at each end.
+  expect(made - (await series('rows_in_total', 'slow'))).toBeLessThan(100_000);
 });
 
 test('a large table is merged on a thread of its own, and keeps its rows', async () => {
