@@ -73,29 +73,53 @@ export class ByteArena implements Bytes {
 }
 
 /** Below this size a loop beats making the two views that a native copy needs. */
-const NATIVE_COPY_BYTES = 480;
+const NATIVE_COPY_BYTES = 768;
 
 /** The ranges must not overlap. */
 export function copyBytes(source: DataView, start: number, end: number, target: DataView, at: number): void {
   if (end - start < 8) {
     for (let from = start, to = at; from < end; from++, to++) target.setUint8(to, source.getUint8(from));
-  } else if (end - start < NATIVE_COPY_BYTES) {
-    const last = end - 8;
-    for (let from = start, to = at; from < last; from += 8, to += 8) copyWord(source, from, target, to);
-    copyWord(source, last, target, at + last - start);
-  } else {
+  } else if (end - start < 32) copyWords(source, start, end, target, at);
+  else if (end - start < NATIVE_COPY_BYTES) copyQuads(source, start, end, target, at);
+  else {
     const range = new Uint8Array(source.buffer, source.byteOffset + start, end - start);
     new Uint8Array(target.buffer, target.byteOffset + at, end - start).set(range);
   }
 }
 
 /** A double is the widest thing that moves without an allocation. Only a NaN may lose bits on the way. */
-function copyWord(source: DataView, from: number, target: DataView, to: number): void {
-  const word = source.getFloat64(from, true);
-  if (!Number.isNaN(word)) target.setFloat64(to, word, true);
-  else {
-    target.setInt32(to, source.getInt32(from, true), true);
-    target.setInt32(to + 4, source.getInt32(from + 4, true), true);
+function copyWords(source: DataView, start: number, end: number, target: DataView, at: number): void {
+  for (let next = start; next < end; next += 8) {
+    const from = Math.min(next, end - 8);
+    const to = from - start + at;
+    const word = source.getFloat64(from, true);
+    if (!Number.isNaN(word)) target.setFloat64(to, word, true);
+    else {
+      target.setInt32(to, source.getInt32(from, true), true);
+      target.setInt32(to + 4, source.getInt32(from + 4, true), true);
+    }
+  }
+}
+
+/** Four words at a time. The `| 0`s spare the checks for overflow. */
+function copyQuads(source: DataView, start: number, end: number, target: DataView, at: number): void {
+  const last = (end - 32) | 0;
+  const shift = (at - start) | 0;
+  for (let next = start; next < end; next = (next + 32) | 0) {
+    const from = Math.min(next, last);
+    const to = (from + shift) | 0;
+    const a = source.getFloat64(from, true);
+    const b = source.getFloat64((from + 8) | 0, true);
+    const c = source.getFloat64((from + 16) | 0, true);
+    const d = source.getFloat64((from + 24) | 0, true);
+    if (Number.isNaN(a) || Number.isNaN(b) || Number.isNaN(c) || Number.isNaN(d)) {
+      copyWords(source, from, from + 32, target, to);
+      continue;
+    }
+    target.setFloat64(to, a, true);
+    target.setFloat64((to + 8) | 0, b, true);
+    target.setFloat64((to + 16) | 0, c, true);
+    target.setFloat64((to + 24) | 0, d, true);
   }
 }
 

@@ -2,6 +2,7 @@ import type { DataType } from '../types/data-type.js';
 import type { Row } from '../types/datum.js';
 import { bytesOf, copyBytes, type Packed } from './bytes.js';
 import { type Column, DecimalColumn, type Nulls, NumberColumn, ObjectColumn, TextColumn, type Wide } from './column.js';
+import { prefetchSlices } from './prefetch.js';
 import { CHUNK_ROWS, INSERT, StreamChunk, UPDATE_DELETE } from './stream-chunk.js';
 
 function join<T extends Float64Array | Int32Array | Int16Array | Uint8Array>(target: T, pieces: readonly T[]): T {
@@ -43,6 +44,7 @@ export function packText(column: TextColumn, target: Packed, first: number): voi
   const { data, starts, ends } = column.slices();
   const { view } = bytesOf(data);
   const { offsets } = target;
+  prefetchSlices(data, starts, ends, column.length);
   // Rows that follow each other in the source are copied as one.
   let start = 0;
   let end = 0;

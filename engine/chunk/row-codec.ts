@@ -13,6 +13,7 @@ import {
   type Wide,
 } from './column.js';
 import { DatumReader, packDatums } from './datum-codec.js';
+import { prefetchSlices } from './prefetch.js';
 
 // A row is its values in turn. Each starts with a tagged number: the value itself, a numeric's scale (its
 // coefficient follows), or the length of the bytes that follow. It is stored: it never changes.
@@ -132,6 +133,7 @@ function slicesOf(column: TextColumn | ObjectColumn, count: number): Slices {
     return { view, starts: offsets, ends: offsets.subarray(1) };
   }
   const { data, starts, ends } = column.slices();
+  prefetchSlices(data, starts, ends, count);
   return { view: bytesOf(data).view, starts, ends };
 }
 

@@ -74,26 +74,17 @@ export class JsonDecoder {
   decodeLines(input: Buffer, from: number, to: number, maxLines: number): DecodedLines {
     const lines = input.subarray(0, to);
     const work = { input: lines, rows: Math.min(maxLines, (to - from + 1) >> 1), isLines: true };
-    const attempt = (checksEncoding: boolean): DecodedLines =>
-      JsonKernel.use(this.target, work, (kernel) => this.readLines(kernel, lines, from, maxLines, checksEncoding));
-    // One check of all that was read is far cheaper than one a line, and almost always passes.
-    const decoded = attempt(false);
-    return isUtf8(input.subarray(from, decoded.end)) ? decoded : attempt(true);
+    return JsonKernel.use(this.target, work, (kernel) => this.readLines(kernel, lines, from, maxLines));
   }
 
-  private readLines(
-    kernel: JsonKernel,
-    input: Buffer,
-    from: number,
-    maxLines: number,
-    checksEncoding: boolean,
-  ): DecodedLines {
+  private readLines(kernel: JsonKernel, input: Buffer, from: number, maxLines: number): DecodedLines {
     const { view } = bytesOf(input);
     const to = input.length;
     const lineEnd = (start: number): number => Math.min(input.indexOf(NEWLINE, start) >>> 0, to);
     const bad: BadRecord[] = [];
     let at = from;
     let loadedTo = from;
+    let isValid = true;
     let rows = 0;
     let lines = 0;
     for (; at < to && lines < maxLines; lines++) {
@@ -105,9 +96,11 @@ export class JsonDecoder {
       if (at >= loadedTo) {
         loadedTo = lineEnd(at + LOADED_BYTES);
         kernel.load(at, loadedTo);
+        // One check of the piece is far cheaper than one a line, and almost always passes.
+        isValid = isUtf8(input.subarray(at, loadedTo));
       }
       try {
-        if (checksEncoding) checkEncoding(input, at, lineEnd(at));
+        if (!isValid) checkEncoding(input, at, lineEnd(at));
         at = kernel.read(first, rows) + 1;
         rows++;
       } catch (error) {

@@ -148,7 +148,8 @@ export class JsonKernel {
     const value = skipName(view, nameStart, end, isLines);
     if (value < 0) throw this.malformed(nameStart);
     this.exports.resume.value = value + this.shift;
-    const name = parseJson(input.toString('utf8', nameStart, input.lastIndexOf(0x22, value - 1) + 1)) as string;
+    const quoted = input.toString('utf8', nameStart, input.lastIndexOf(0x22, value - 1) + 1);
+    const name = quoted.includes('\\') ? (parseJson(quoted) as string) : quoted.slice(1, -1);
     return this.addMember(name, input.subarray(at, value));
   }
 

@@ -1,4 +1,5 @@
-import { type Column, NumberColumn, takeFloats } from '../../chunk/column.js';
+import { sizesToOffsets } from '../../chunk/bytes.js';
+import { type Column, NumberColumn } from '../../chunk/column.js';
 import { CHUNK_ROWS, DELETE, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { StateTable } from '../../state/state-table.js';
 import { type DataType, INT4 } from '../../types/data-type.js';
@@ -7,6 +8,8 @@ import { foundKeys } from '../lookup.js';
 import { gather, grown, IntList, piecesOf, SlotSet, valuesWhere } from '../memory/arrays.js';
 import { KeyIndex } from '../memory/key-index.js';
 
+type Counts = Float64Array | Uint8Array;
+
 /**
  * How often each value occurs in each group, for one or more calls that differ only in their filters. It turns the
  * rows of a chunk into those by which a value enters or leaves its group.
@@ -14,7 +17,7 @@ import { KeyIndex } from '../memory/key-index.js';
 export class ValueCounts {
   /** Keyed by the group's slot, then the value. */
   private readonly index: KeyIndex;
-  private readonly counts: Float64Array[];
+  private readonly counts: Counts[];
   private isStored = new Uint8Array(0);
   private readonly changed = new SlotSet();
 
@@ -27,11 +30,11 @@ export class ValueCounts {
     readonly table: StateTable | undefined,
   ) {
     this.index = new KeyIndex([INT4, ...valueTypes]);
-    this.counts = calls.map(() => new Float64Array(0));
+    this.counts = calls.map(() => (isAppendOnly ? new Uint8Array(0) : new Float64Array(0)));
   }
 
   get bytes(): number {
-    return this.index.bytes + this.index.capacity * (this.calls.length * 8 + 2);
+    return this.index.bytes + this.index.capacity * 2 + this.counts.length * this.counts[0].byteLength;
   }
 
   /**
@@ -56,9 +59,9 @@ export class ValueCounts {
   }
 
   write(): void {
-    for (const slots of piecesOf(this.changed.drain(), CHUNK_ROWS)) {
+    for (const slots of piecesOf(this.byGroup(this.changed.drain()), CHUNK_ROWS)) {
       const ops = new Uint8Array(slots.length).fill(DELETE);
-      const counts = this.counts.map((all) => takeFloats(all, slots));
+      const counts = this.counts.map((all) => takeCounts(all, slots));
       for (const count of counts) for (let i = 0; i < slots.length; i++) if (count[i] !== 0) ops[i] = 0;
       const gone = new IntList();
       const visibility = new Uint8Array(slots.length);
@@ -81,7 +84,7 @@ export class ValueCounts {
     this.index.remove(valuesWhere(this.index.slots(), (slot) => isLeaving[groupOf[slot]] === 1));
   }
 
-  private count(counts: Float64Array, slots: Int32Array, signs: Int8Array): void {
+  private count(counts: Counts, slots: Int32Array, signs: Int8Array): void {
     const { changed, isAppendOnly } = this;
     for (let row = 0; row < slots.length; row++) {
       const sign = signs[row];
@@ -122,6 +125,19 @@ export class ValueCounts {
     for (let index = 1; index < vectors.length; index++) vectors[index].put(found, storedValues[index - 1], rows);
   }
 
+  /** Entries that lie together by group are much faster to sort. */
+  private byGroup(slots: Int32Array): Int32Array {
+    const { capacity } = this.groups;
+    if (this.groups.size < 2 || slots.length < capacity) return slots;
+    const groupOf = this.groupSlots();
+    const starts = new Int32Array(capacity + 1);
+    for (let i = 0; i < slots.length; i++) starts[groupOf[slots[i]] | 0]++;
+    sizesToOffsets(starts, capacity, 0);
+    const ordered = new Int32Array(slots.length);
+    for (let i = 0; i < slots.length; i++) ordered[starts[groupOf[slots[i]] | 0]++] = slots[i];
+    return ordered;
+  }
+
   private groupSlots(): Float64Array {
     return (this.index.keys.vectors[0].column as NumberColumn).values;
   }
@@ -130,6 +146,12 @@ export class ValueCounts {
     const [groups, ...values] = this.index.keys.take(slots);
     return [...this.groups.keys.take(new Int32Array((groups as NumberColumn).values)), ...values];
   }
+}
+
+function takeCounts(counts: Counts, slots: Int32Array): Float64Array {
+  const taken = new Float64Array(slots.length);
+  for (let i = 0; i < slots.length; i++) taken[i] = counts[slots[i]];
+  return taken;
 }
 
 function ignoredByAll(signs: Int8Array[]): Uint8Array | null {

@@ -1,6 +1,7 @@
 import { bytesOf, compareSpan } from '../../chunk/bytes.js';
 import type { Column, TextColumn, TextSlices } from '../../chunk/column.js';
 import { isBlankPadded } from '../../chunk/key-value.js';
+import { prefetched, resident } from '../../chunk/prefetch.js';
 import { hashRows } from '../../chunk/vnode.js';
 import { ascending } from '../../plan/table-schema.js';
 import type { DataType } from '../../types/data-type.js';
@@ -10,6 +11,8 @@ import { RowStore } from './row-store.js';
 
 const EMPTY = 0;
 const INITIAL_BITS = 4;
+/** A table of up to this size stays in the processor's cache. */
+const CACHED_BYTES = 64 << 10;
 
 export interface Interned {
   /** For each row, the slot of its key; -1 for a row that was skipped. */
@@ -81,6 +84,7 @@ export class KeyIndex {
   remove(slots: Int32Array): void {
     if (slots.length === 0) return;
     const hashes = hashRows(this.keys.take(slots), this.types, slots.length);
+    this.prefetch(hashes);
     const { buckets, shift } = this;
     const mask = buckets.length - 1;
     for (let i = 0; i < slots.length; i++) {
@@ -100,7 +104,16 @@ export class KeyIndex {
     this.keys.free(slots);
   }
 
+  private prefetch(hashes: Int32Array): void {
+    const { buckets, shift } = this;
+    if (buckets.byteLength <= CACHED_BYTES) return;
+    let sum = 0;
+    for (let i = 0; i < hashes.length; i++) sum ^= buckets[(hashes[i] >>> shift) << 1];
+    prefetched(sum);
+  }
+
   private probe(hashes: Int32Array, skip: Uint8Array | null, newRows: IntList | null): Int32Array {
+    this.prefetch(hashes);
     const { buckets, shift, keys } = this;
     const mask = buckets.length - 1;
     const slots = new Int32Array(hashes.length);
@@ -178,7 +191,7 @@ export class KeyIndex {
     let { length } = old;
     for (; (this.size + count) * 4 > length; length *= 2) this.shift--;
     if (length === old.length) return;
-    const buckets = new Int32Array(length);
+    const buckets = resident(new Int32Array(length));
     const { shift } = this;
     for (let from = 0; from < old.length; from += 2) {
       if (old[from + 1] === EMPTY) continue;
@@ -202,12 +215,24 @@ function textMismatches(given: TextSlices, stored: TextSlices, slots: Int32Array
   const [{ view }, { view: storedView }] = [bytesOf(given.data), bytesOf(stored.data)];
   const { starts, ends } = given;
   const { starts: storedStarts, ends: storedEnds } = stored;
-  for (let row = 0; row < slots.length; row++) {
+  for (let row = 0, matched = -1; row < slots.length; row++) {
     const slot = slots[row];
     if (slot < 0) continue;
+    // A repeat of the row before has its verdict.
+    if (
+      row > 0 &&
+      slot === slots[row - 1] &&
+      starts[row] === starts[row - 1] &&
+      ends[row] === ends[row - 1] &&
+      matched === row - 1
+    ) {
+      matched = row;
+      continue;
+    }
     const length = ends[row] - starts[row];
     const start = storedStarts[slot];
     if (storedEnds[slot] - start !== length || compareSpan(view, starts[row], storedView, start, length) !== 0)
       rows.push(row);
+    else matched = row;
   }
 }

@@ -9,6 +9,7 @@ import {
   TextColumn,
   type Wide,
 } from '../../chunk/column.js';
+import { prefetchSlices } from '../../chunk/prefetch.js';
 import type { DataType } from '../../types/data-type.js';
 import { type Datum, Jsonb, type JsonValue } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
@@ -114,7 +115,8 @@ class TextVector implements Vector {
   }
 
   get bytes(): number {
-    return this.arena.bytes.length + this.starts.length * 9;
+    // The rest of the arena has not been touched, and takes no memory.
+    return this.used + this.starts.length * 9;
   }
 
   reserve(capacity: number): void {
@@ -128,6 +130,7 @@ class TextVector implements Vector {
     let size = 0;
     for (let i = 0; i < rows.length; i++) size += ends[rows[i]] - starts[rows[i]];
     if (this.used + size > this.arena.bytes.length) this.makeRoom(size);
+    prefetchSlices(data, starts, ends, rows.length, rows);
     const from = bytesOf(data).view;
     const to = this.arena.view;
     let at = this.used;
@@ -155,7 +158,9 @@ class TextVector implements Vector {
     const isCompacting = live < this.used * 0.75;
     const needed = (isCompacting ? live : this.used) + size;
     if (needed > MAX_TEXT_BYTES) throw new SqlError('54000', 'an operator holds more than 2 GB of one text column');
-    const arena = bytesOf(Buffer.allocUnsafe(Math.min(needed * 2 + starts.length, MAX_TEXT_BYTES)));
+    const arena = bytesOf(
+      Buffer.allocUnsafe(Math.min(needed * (isCompacting ? 2 : 4) + starts.length, MAX_TEXT_BYTES)),
+    );
     if (isCompacting) {
       let at = 0;
       for (let slot = 0; slot < starts.length; slot++) {
