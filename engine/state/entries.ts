@@ -72,9 +72,18 @@ export function seek({ view, entries }: Run, edge: KeyEdge, from = 0): number {
 
 /** The entries that lie end to end in the bytes. */
 export function runOf({ bytes, view }: Bytes, start = 0, end = bytes.length): Run {
+  return { bytes, view, entries: entriesIn(view, start, end) };
+}
+
+// Apart from `runOf`: V8 compiles a long loop before the code behind it has run, and discards the result on reaching that.
+function entriesIn(view: DataView, start: number, end: number): Int32Array {
+  const entries = new Int32Array(countEntries(view, start, end));
+  for (let at = start, i = 0; at < end; at += entrySize(view, at)) entries[i++] = at;
+  return entries;
+}
+
+function countEntries(view: DataView, start: number, end: number): number {
   let count = 0;
   for (let at = start; at < end; at += entrySize(view, at)) count++;
-  const entries = new Int32Array(count);
-  for (let at = start, i = 0; at < end; at += entrySize(view, at)) entries[i++] = at;
-  return { bytes, view, entries };
+  return count;
 }

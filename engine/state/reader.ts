@@ -2,10 +2,11 @@ import { ByteArena } from '../chunk/bytes.js';
 import type { Column } from '../chunk/column.js';
 import { concatChunks } from '../chunk/concat.js';
 import { CHUNK_ROWS, type StreamChunk } from '../chunk/stream-chunk.js';
-import type { VnodeBitmap } from '../chunk/vnode-bitmap.js';
+import { VNODE_COUNT, type VnodeBitmap } from '../chunk/vnode-bitmap.js';
 import type { TableSchema } from '../plan/table-schema.js';
-import { type KeyRange, type Run, runOf } from './entries.js';
+import { type Run, runOf } from './entries.js';
 import { Cursor, Merge } from './merge.js';
+import { PrefixSearch } from './prefix-search.js';
 import { scanRanges, type VnodeRange } from './scan-ranges.js';
 import type { PartIndex } from './segment.js';
 import type { SegmentCache } from './segment-cache.js';
@@ -14,8 +15,6 @@ import { TableCodec } from './table-codec.js';
 import type { Part } from './version.js';
 
 const CHUNK_BYTES = 4 << 20;
-/** A lookup fetches a prefix's blocks with all the others if there are at most this many, and else as it needs them. */
-const BATCHED_BLOCKS = 2;
 
 /** What one read sees, newest first. */
 export interface Sources {
@@ -51,8 +50,9 @@ export abstract class Reader implements TableReader {
       const offsets = new Int32Array(count + 1);
       for (let i = 0; i < count; i++) {
         let found = 0;
-        if (cursors[i]) {
-          const merge = new Merge(cursors[i]);
+        const under = cursors[i];
+        if (under) {
+          const merge = new Merge(under);
           found = merge.copyAtHand(out, most);
           if (found < most && !merge.isDone) found += await merge.copy(out, most - found);
         }
@@ -111,53 +111,20 @@ export abstract class Reader implements TableReader {
     layers: Sources['layers'],
     prefixes: readonly Column[],
     vnodes: Uint8Array,
-  ): Promise<Cursor[][]> {
-    const { view, offsets, hashes } = this.codec.encodePrefixes(prefixes, vnodes);
-    const cursors = new Array<Cursor[]>(vnodes.length);
-    const rangeOf = (i: number): KeyRange => ({
-      low: { view, start: offsets[i], end: offsets[i + 1], isAfter: false },
-      high: { view, start: offsets[i], end: offsets[i + 1], isAfter: true },
-    });
-    const add = (i: number, cursor: Cursor): void => {
-      if (!cursor.settle() && !cursor.needsRead) return;
-      cursors[i] ??= [];
-      cursors[i].push(cursor);
-    };
+  ): Promise<PrefixSearch['cursors']> {
+    const isAsked = new Uint8Array(VNODE_COUNT);
+    for (let i = 0; i < vnodes.length; i++) isAsked[vnodes[i]] = 1;
     const indexes = await this.indexesOf(layers, (part) =>
-      vnodes.some((vnode) => vnode >= part.firstVnode && vnode <= part.lastVnode),
+      isAsked.subarray(part.firstVnode, part.lastVnode + 1).includes(1),
     );
-    const search = async (layer: Run | Part, age: number): Promise<void> => {
-      if (!isPart(layer)) {
-        for (let i = 0; i < vnodes.length; i++) add(i, Cursor.ofRuns([layer], age, rangeOf(i), 1));
-        return;
-      }
-      const index = indexes.get(layer);
-      if (!index) return;
-      const wanted: { i: number; range: KeyRange; blocks: number[] }[] = [];
-      for (let i = 0; i < vnodes.length; i++) {
-        if (vnodes[i] < layer.firstVnode || vnodes[i] > layer.lastVnode || (hashes && !index.mayHold(hashes[i])))
-          continue;
-        const range = rangeOf(i);
-        const blocks = blocksWithin(index, range);
-        if (blocks.length > BATCHED_BLOCKS) add(i, Cursor.ofPart(this.cache, index, age, range, 1));
-        else wanted.push({ i, range, blocks });
-      }
-      if (wanted.length === 0) return;
-      const numbers = [...new Set(wanted.flatMap(({ blocks }) => blocks))].sort((a, b) => a - b);
-      const runs = new Map((await this.cache.blocksOf(index, numbers)).map((run, at) => [numbers[at], run]));
-      for (const { i, range, blocks } of wanted)
-        add(
-          i,
-          Cursor.ofRuns(
-            blocks.map((block) => runs.get(block) as Run),
-            age,
-            range,
-            1,
-          ),
-        );
-    };
-    await Promise.all(layers.map(search));
-    return cursors;
+    const search = new PrefixSearch(this.codec.encodePrefixes(prefixes, vnodes), this.cache);
+    const reads: Promise<void>[] = [];
+    for (const [age, layer] of layers.entries()) {
+      if (!isPart(layer)) search.searchRun(layer, age);
+      else if (indexes.has(layer)) reads.push(search.searchPart(indexes.get(layer) as PartIndex, age));
+    }
+    await Promise.all(reads);
+    return search.cursors;
   }
 
   private async lookupByScans(prefixes: readonly Column[], count: number, limit: number): Promise<Matches> {
@@ -187,14 +154,4 @@ export class FixedReader extends Reader {
 
 function overlaps(part: Part, range: VnodeRange): boolean {
   return part.firstVnode <= range.lastVnode && range.firstVnode <= part.lastVnode;
-}
-
-/** The blocks that hold the range, or the first few if they are many. */
-function blocksWithin(index: PartIndex, { low, high }: KeyRange): number[] {
-  const blocks: number[] = [];
-  for (let block = index.blockAt(low); block < index.blockCount && blocks.length <= BATCHED_BLOCKS; block++) {
-    blocks.push(block);
-    if (index.endsPast(block, high)) break;
-  }
-  return blocks;
 }

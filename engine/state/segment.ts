@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { ByteArena, bytesOf } from '../chunk/bytes.js';
+import { prefetched } from '../chunk/prefetch.js';
 import { SqlError } from '../types/sql-error.js';
+import { BloomFilter } from './bloom-filter.js';
 import {
   entrySize,
   HEADER_BYTES,
@@ -18,17 +20,14 @@ import type { ObjectStore } from './object-store.js';
 import type { Part } from './version.js';
 
 // A segment is one or more parts, end to end. A part is its blocks of entries, then its index:
-//   the format, the number of blocks and of filter words, in 4 bytes each; each block's end and checksum;
+//   the format, the number of blocks and of the filter's bytes, in 4 bytes each; each block's end and checksum;
 //   the Bloom filter; and each block's last key, as a tombstone.
-const FORMAT = 1;
+const FORMAT = 2;
 const BLOCK_BYTES = 8 << 10;
-const FILTER_BITS_PER_PREFIX = 16;
 /** A part this large is a segment of its own, so that a small table cannot keep a large one's garbage alive. */
 const SHARED_PART_BYTES = 256 << 10;
 
-/** What `touch` reads ends up here, since the compiler would drop loads whose result is unused. */
-const touched = new Int32Array(1);
-const TOUCHED_ENTRIES = 128;
+const PREFETCHED_ENTRIES = 128;
 const CACHE_LINE_BYTES = 64;
 
 export const SEGMENTS = 'segments';
@@ -39,36 +38,27 @@ export interface EncodedPart {
   facts: Omit<Part, 'segment' | 'offset'>;
 }
 
-/** The filter sets four bits in one word, so that a test touches memory once. */
-function filterBits(hash: number): number {
-  const mixed = Math.imul(hash, 0x9e3779b1);
-  return (1 << (mixed >>> 27)) | (1 << (mixed >>> 22)) | (1 << (mixed >>> 17)) | (1 << (mixed >>> 12));
-}
-
-/**
- * Sorted entries lie all over memory. Loads that do not depend on each other wait for it together, so reading a batch
- * ahead costs little more than one of them would.
- */
-function touch(view: DataView, entries: Int32Array, from: number): number {
-  const to = Math.min(from + TOUCHED_ENTRIES, entries.length);
+/** Sorted entries lie all over memory. */
+function prefetchEntries(view: DataView, entries: Int32Array, from: number): void {
+  const to = Math.min(from + PREFETCHED_ENTRIES, entries.length);
   let sum = 0;
   for (let i = from; i < to; i++) sum ^= entrySize(view, entries[i]);
   for (let i = from; i < to; i++) {
     const last = entries[i] + entrySize(view, entries[i]) - 1;
     for (let at = last; at > entries[i]; at -= CACHE_LINE_BYTES) sum ^= view.getUint8(at);
   }
-  return sum;
+  prefetched(sum);
 }
 
 /** @param run Not empty. A log's entries are in the order written instead of by key. */
 export function encodePart({ view, entries }: Run, sizeHint: number): EncodedPart {
-  const out = new ByteArena(Math.ceil(sizeHint * 1.03) + entries.length * 2 + 256);
+  const out = new ByteArena(Math.ceil(sizeHint * 1.03) + entries.length * 3 + 256);
   const lastKeys = new ByteArena();
   const blocks: number[] = [];
   const hashes = new Int32Array(entries.length);
   let [prefixes, tombstones, blockStart] = [0, 0, 0];
   for (let i = 0; i < entries.length; i++) {
-    if (i % TOUCHED_ENTRIES === 0) touched[0] ^= touch(view, entries, i);
+    if (i % PREFETCHED_ENTRIES === 0) prefetchEntries(view, entries, i);
     const entry = entries[i];
     out.pushRange(view, entry, entry + entrySize(view, entry));
     if (isTombstone(view, entry)) tombstones++;
@@ -81,10 +71,9 @@ export function encodePart({ view, entries }: Run, sizeHint: number): EncodedPar
     lastKeys.pushRange(view, entry, keyEnd(view, entry));
     lastKeys.view.setInt32(at, lastKeys.length - at, true);
   }
-  const filter = new Int32Array(Math.ceil((prefixes * FILTER_BITS_PER_PREFIX) / 32));
-  for (let i = 0; i < prefixes; i++) filter[(hashes[i] >>> 1) % filter.length] |= filterBits(hashes[i]);
+  const filter = BloomFilter.of(hashes.subarray(0, prefixes)).bytes;
   for (const word of [FORMAT, blocks.length / 2, filter.length].concat(blocks)) out.pushInt32(word);
-  for (let i = 0; i < filter.length; i++) out.pushInt32(filter[i]);
+  out.pushBytes(filter);
   out.pushBytes(lastKeys.written());
   const bytes = out.written();
   const index = bytes.subarray(blockStart);
@@ -129,8 +118,8 @@ async function readRange(store: ObjectStore, part: Part, start: number, end: num
 /** A part's index, and the way to its blocks. */
 export class PartIndex {
   readonly blockCount: number;
+  readonly filter: BloomFilter;
   private readonly view: DataView;
-  private readonly filterWords: number;
   private readonly lastKeys: Run;
 
   private constructor(
@@ -140,21 +129,18 @@ export class PartIndex {
     const bytes = bytesOf(index);
     this.view = bytes.view;
     const format = this.view.getInt32(0, true);
-    if (format !== FORMAT) throw damaged(part, `of format ${format}, which needs a newer Weir`);
+    if (format !== FORMAT) throw damaged(part, `of format ${format}, and this version reads ${FORMAT}`);
     this.blockCount = this.view.getInt32(4, true);
-    this.filterWords = this.view.getInt32(8, true);
-    this.lastKeys = runOf(bytes, 12 + this.blockCount * 8 + this.filterWords * 4);
+    const filterStart = 12 + this.blockCount * 8;
+    const filterEnd = filterStart + this.view.getInt32(8, true);
+    this.filter = new BloomFilter(index.subarray(filterStart, filterEnd));
+    this.lastKeys = runOf(bytes, filterEnd);
   }
 
   static async read(store: ObjectStore, part: Part): Promise<PartIndex> {
     const index = await readRange(store, part, part.bytes - part.indexBytes, part.bytes);
     if (crc32(index) !== part.indexChecksum) throw damaged(part, 'corrupt');
     return new PartIndex(part, index);
-  }
-
-  mayHold(hash: number): boolean {
-    const bits = filterBits(hash);
-    return (this.view.getInt32(12 + this.blockCount * 8 + ((hash >>> 1) % this.filterWords) * 4, true) & bits) === bits;
   }
 
   /** The block that holds the first entry past the edge; `blockCount` if there is none. */

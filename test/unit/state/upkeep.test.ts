@@ -2,8 +2,11 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { StreamChunk } from '../../../engine/chunk/stream-chunk.js';
 import { VnodeBitmap } from '../../../engine/chunk/vnode-bitmap.js';
+import { memoryBudget } from '../../../engine/compute/memory-budget.js';
 import { compact } from '../../../engine/state/compaction.js';
+import { SlotStore } from '../../../engine/state/slot-store.js';
 import { MemoryStore } from '../../../engine/state/stores/memory.js';
+import { Version } from '../../../engine/state/version.js';
 import type { Row } from '../../../engine/types/datum.js';
 import { parseChunk } from '../../support/chunk-text.js';
 import { eventually } from '../../support/eventually.js';
@@ -122,6 +125,24 @@ test("a write outside the actor's vnodes is refused", async () => {
   const table = slot.open(schema, { vnodes: VnodeBitmap.of([0]) });
   expect(() => table.writeChunk(chunkOf(9, (i) => [i, 0, '']))).toThrow('which its actor does not own');
 });
+
+test.each([
+  [4096, false],
+  [512, true],
+])(
+  'with %i MiB for its slot, a writer waits for a spill before it fills the budget again: %s',
+  async (mebibytes, waits) => {
+    const budget = { ...memoryBudget(mebibytes * 2 ** 21, 2), memTableBytes: 1000 };
+    const slot = new SlotStore(new MemoryStore(), Version.EMPTY, budget);
+    const table = slot.open(schema, { vnodes: VnodeBitmap.ALL });
+    const spillOverBudget = () => {
+      table.writeChunk(chunkOf(100, (i) => [i, 0, '']));
+      return slot.spill();
+    };
+    expect(spillOverBudget() instanceof Promise).toBe(waits);
+    await expect(spillOverBudget()).resolves.toBeUndefined();
+  },
+);
 
 test('a spill that failed stops writers and the checkpoint, until its table is closed', async () => {
   const objects = new MemoryStore();
