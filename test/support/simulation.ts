@@ -66,6 +66,10 @@ export class Simulation {
     return this.workers.reduce((sum, { graph }) => sum + graph.cacheBytes, 0);
   }
 
+  evict(bytes: number) {
+    for (const { graph } of this.workers) graph.evict(bytes);
+  }
+
   /** At first, or right after a barrier: new executors over the stored tables. */
   async recover() {
     const count = this.dispatch.every((columns) => columns.length > 0) ? 1 + this.random(3) : 1;
@@ -95,7 +99,7 @@ export class Simulation {
         inlet,
         vnodes ? chunk.withVisibility(vnodes.map((vnode) => Number(this.owners[vnode] === index))) : chunk,
       );
-      if (this.random(8) === 0) graph.evict(0);
+      if (this.random(8) === 0) graph.evict((graph.cacheBytes * this.random(10)) / 10);
     }
     await this.store.spill();
   }

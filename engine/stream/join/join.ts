@@ -58,9 +58,7 @@ export class JoinExecutor implements Executor {
     const probe = new Probe(plan, chunk, sides[1 - side]);
     for (const joined of probe.run(keys)) await output.chunk(joined);
     sides[side].apply(chunk, keys, probe.matches);
-    if (sides[side].cachePays()) return;
-    sides[side].writeUnwritten();
-    sides[side] = this.emptySide(side);
+    if (!sides[side].cachePays()) this.dropSide(side);
   }
 
   async onWatermark(watermark: Watermark, input: number, output: Output): Promise<void> {
@@ -91,7 +89,12 @@ export class JoinExecutor implements Executor {
 
   evict(bytes: number): void {
     if (this.cacheBytes <= bytes) return;
-    for (const side of this.sides) side.writeUnwritten();
+    // The smaller side may be all that its table holds, and then needs no reads for as long as it stays.
+    const larger = Number(this.sides[1].bytes > this.sides[0].bytes);
+    this.dropSide(larger);
+    this.sweepKeys();
+    if (this.cacheBytes <= bytes) return;
+    this.sides[1 - larger].writeUnwritten();
     this.dropCache();
   }
 
@@ -115,10 +118,19 @@ export class JoinExecutor implements Executor {
       }
       cached.sweptSize = cached.rows.size;
     }
-    if (!hasGrown(keys.size, this.sweptKeys, keys.capacity)) return;
+    if (hasGrown(keys.size, this.sweptKeys, keys.capacity)) this.sweepKeys();
+  }
+
+  private sweepKeys(): void {
+    const { keys } = this;
     const [{ first: left }, { first: right }] = this.sides;
     keys.remove(valuesWhere(keys.slots(), (key) => left[key] === NONE && right[key] === NONE));
     this.sweptKeys = keys.size;
+  }
+
+  private dropSide(side: number): void {
+    this.sides[side].writeUnwritten();
+    this.sides[side] = this.emptySide(side);
   }
 
   private dropCache(): void {

@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { DELETE, INSERT, StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../../../engine/chunk/stream-chunk.js';
 import {
   resolveAggregate,
@@ -387,25 +387,53 @@ describe('under watermarks', () => {
   });
 });
 
-test('a join stops caching a side that is hardly probed, and still finds its rows', async () => {
+describe('the cache of a join', () => {
   const types = [INT4, INT4, TEXT];
   const inlet = { kind: 'dml', inputs: [], types, key: [0], appendOnly: false, tables: [] };
   const keys = { leftKeys: [1], rightKeys: [1], nullSafe: [false], distribution: [0] };
   const shape = { inputs: [0, 1], output: [0, 3], types: [INT4, INT4], key: [0, 1], tables: [] };
   const nodes = [inlet, inlet, { kind: 'join', joinType: 'left', ...keys, ...shape }] as PlanNode[];
-  // One actor, which is never evicted, moved or recovered.
-  const simulation = new Simulation(nodes, [[1], [1]], (bound) => (bound === 3 ? 0 : bound - 1));
-  await simulation.recover();
-  const facts = Array.from({ length: 400 }, (_, fact): Row => [fact, fact % 4, 'x'.repeat(128 << 10)]);
-  const dimension = (key: number, op: number) =>
-    simulation.chunk(1, StreamChunk.fromRows(types, [[key, key, '']], [op]));
-  await dimension(0, INSERT);
-  for (const chunk of StreamChunk.fromRows(types, facts).split(20)) await simulation.chunk(0, chunk);
-  expect(simulation.cacheBytes).toBeLessThan(1 << 20);
-  await dimension(1, INSERT);
-  await dimension(0, DELETE);
-  await simulation.barrier();
-  expect(simulation.rows).toEqual(
-    facts.map(([fact, key]) => JSON.stringify([`${fact}`, key === 1 ? '1' : null])).sort(),
-  );
+  const factsOf = (count: number) =>
+    Array.from({ length: count }, (_, fact): Row => [fact, fact % 4, 'x'.repeat(128 << 10)]);
+  const joinedTo = (dimension: number, facts: Row[]) =>
+    facts.map(([fact, key]) => JSON.stringify([`${fact}`, key === dimension ? `${key}` : null])).sort();
+
+  /** One actor, which is never evicted, moved or recovered by chance. */
+  async function join() {
+    const simulation = new Simulation(nodes, [[1], [1]], (bound) => (bound === 3 ? 0 : bound - 1));
+    await simulation.recover();
+    const dimension = (key: number, op: number) =>
+      simulation.chunk(1, StreamChunk.fromRows(types, [[key, key, '']], [op]));
+    const add = async (facts: Row[]) => {
+      for (const chunk of StreamChunk.fromRows(types, facts).split(20)) await simulation.chunk(0, chunk);
+    };
+    return { simulation, dimension, add };
+  }
+
+  test('loses a side that is hardly probed, whose rows are still found', async () => {
+    const { simulation, dimension, add } = await join();
+    const facts = factsOf(400);
+    await dimension(0, INSERT);
+    await add(facts);
+    expect(simulation.cacheBytes).toBeLessThan(1 << 20);
+    await dimension(1, INSERT);
+    await dimension(0, DELETE);
+    await simulation.barrier();
+    expect(simulation.rows).toEqual(joinedTo(1, facts));
+  });
+
+  test('keeps its smaller side through an eviction, and so reads nothing of it', async () => {
+    const { simulation, dimension, add } = await join();
+    const facts = factsOf(40);
+    await dimension(0, INSERT);
+    await add(facts.slice(0, 20));
+    await simulation.barrier();
+    simulation.evict(1 << 20);
+    expect(simulation.cacheBytes).toBeLessThan(1 << 20);
+    const reads = vi.spyOn(simulation.store.cache, 'indexesOf');
+    await add(facts.slice(20));
+    expect(reads).not.toHaveBeenCalled();
+    await simulation.barrier();
+    expect(simulation.rows).toEqual(joinedTo(0, facts));
+  });
 });
