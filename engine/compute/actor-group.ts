@@ -7,6 +7,7 @@ import type { Logger } from '../rpc/logger.js';
 import type { Peer } from '../rpc/peer.js';
 import type { ActorReport, Collected, MetaApiForSlots, SlotIdentity } from '../rpc/protocol.js';
 import type { Credentials } from '../rpc/upgrade.js';
+import type { Connection } from '../rpc/wire.js';
 import type { SlotStore } from '../state/slot-store.js';
 import type { StoreSnapshot } from '../state/snapshot.js';
 import { Version } from '../state/version.js';
@@ -29,6 +30,7 @@ const TIME_SLICE_MS = 50;
 export interface SlotEnvironment {
   identity: SlotIdentity;
   credentials: Credentials;
+  dialExchange(address: string, generation: number): Promise<Connection>;
   budget: MemoryBudget;
   filesRoot: string | undefined;
   logger: Logger;
@@ -57,13 +59,17 @@ export class ActorGroup implements SlotServices {
     private readonly meta: Peer<MetaApiForSlots>,
     private readonly environment: SlotEnvironment,
   ) {
-    const { identity, credentials, logger, filesRoot } = environment;
+    const { identity, dialExchange, logger, filesRoot } = environment;
     this.store = state.store;
     this.garbage = new GarbageWatch(environment.budget);
     this.maxChunkRows = environment.budget.isTight ? CHUNK_ROWS / 2 : Number.POSITIVE_INFINITY;
     this.logger = logger;
     this.filesRoot = filesRoot;
-    this.exchange = new Exchange(generation, identity.address, credentials, (error) => this.fail(error));
+    this.exchange = new Exchange(
+      identity.address,
+      (address) => dialExchange(address, generation),
+      (error) => this.fail(error),
+    );
     setMaxListeners(0, this.ended);
   }
 

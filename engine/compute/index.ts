@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { totalmem } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
-import { Worker } from 'node:worker_threads';
+import { type MessagePort, Worker } from 'node:worker_threads';
 import { collectDefaultMetrics, Registry } from 'prom-client';
 import { createHttpServer } from '../rpc/http.js';
 import type { Logger } from '../rpc/logger.js';
+import { siblingPorts } from './exchange/siblings.js';
 import { memoryBudget } from './memory-budget.js';
 
 const MEBIBYTE = 1 << 20;
@@ -28,6 +29,7 @@ export interface ComputeOptions {
 export interface SlotThreadData extends ComputeOptions {
   incarnation: string;
   index: number;
+  siblings: MessagePort[];
   memoryLimit: number;
 }
 
@@ -46,9 +48,10 @@ export async function startCompute(
   setFlagsFromString('--no-turbo-inline-array-builtins');
   const incarnation = randomUUID();
   const registered = new Set<number>();
-  const threads = Array.from({ length: options.slots }, (_, index) => {
+  const threads = siblingPorts(options.slots).map((siblings, index) => {
     const thread = new Worker(new URL('./slot-thread.js', import.meta.url), {
-      workerData: { ...options, memoryLimit, incarnation, index } satisfies SlotThreadData,
+      workerData: { ...options, memoryLimit, incarnation, index, siblings } satisfies SlotThreadData,
+      transferList: siblings,
       resourceLimits: heapLimits(memoryLimit / options.slots),
     });
     thread.on('error', onCrash);

@@ -4,6 +4,7 @@ import { openClusterStore } from '../rpc/follower.js';
 import { type Handlers, Peer } from '../rpc/peer.js';
 import type { MetaApiForSlots, SlotApi } from '../rpc/protocol.js';
 import { stayConnected } from '../rpc/upgrade.js';
+import { type Connection, hangUp } from '../rpc/wire.js';
 import { ActorGroup, type SlotEnvironment } from './actor-group.js';
 import { CommittedState } from './committed-state.js';
 
@@ -24,9 +25,9 @@ export class Slot {
     void stayConnected(url, credentials, logger, (socket) => this.serve(socket));
   }
 
-  acceptExchange(socket: Socket, generation: number): void {
-    if (this.session && generation >= this.newestGeneration) this.groupOf(generation).exchange.accept(socket);
-    else socket.destroy();
+  acceptExchange(connection: Connection, generation: number, from: string | undefined): void {
+    if (this.session && generation >= this.newestGeneration) this.groupOf(generation).exchange.accept(connection, from);
+    else hangUp(connection);
   }
 
   /** Resolves once this worker's actors have moved, or cannot. */

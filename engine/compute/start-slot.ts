@@ -1,6 +1,8 @@
 import { createHttpServer } from '../rpc/http.js';
 import { createLogger } from '../rpc/logger.js';
-import { acceptUpgrades, urlOf } from '../rpc/upgrade.js';
+import { acceptUpgrades, dial, urlOf } from '../rpc/upgrade.js';
+import type { Connection } from '../rpc/wire.js';
+import { Siblings } from './exchange/siblings.js';
 import type { SlotThreadData } from './index.js';
 import { memoryBudget } from './memory-budget.js';
 import { Slot } from './slot.js';
@@ -19,10 +21,22 @@ export async function startSlot(data: SlotThreadData, onRegistered: (isRegistere
     slots,
     address: urlOf(advertise, listener.port, credentials),
   };
-  const environment = { identity, credentials, budget: memoryBudget(memoryLimit, slots), filesRoot, logger };
+  const siblings = new Siblings(data.siblings, identity.address, (sibling, generation) =>
+    slot.acceptExchange(sibling, generation, advertise),
+  );
+  const dialExchange = async (address: string, generation: number): Promise<Connection> =>
+    siblings.dial(address, generation) ?? dial(new URL(`/exchange?generation=${generation}`, address), credentials);
+  const environment = {
+    identity,
+    credentials,
+    dialExchange,
+    budget: memoryBudget(memoryLimit, slots),
+    filesRoot,
+    logger,
+  };
   const slot = new Slot(metaUrl, environment, onRegistered);
   acceptUpgrades(listener.server, token, (socket, url) => {
-    slot.acceptExchange(socket, Number(url.searchParams.get('generation')));
+    slot.acceptExchange(socket, Number(url.searchParams.get('generation')), socket.remoteAddress);
   });
   return slot;
 }

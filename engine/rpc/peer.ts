@@ -1,9 +1,5 @@
-import type { Duplex } from 'node:stream';
 import { messageOf, SqlError, type SqlErrorFields } from '../types/sql-error.js';
-import { FrameReader, writeFrame } from './frames.js';
-import { peerTimeoutMs } from './peer-timeout.js';
-
-const PINGS_PER_TIMEOUT = 10;
+import { type Connection, hangUp, type Send, wire } from './wire.js';
 
 export class ConnectionLost extends Error {}
 
@@ -21,44 +17,29 @@ interface WireError extends SqlErrorFields {
 }
 
 type Message =
-  { method: string; params: unknown; id?: number } | { reply: number; result?: unknown; error?: WireError } | 'ping';
+  { method: string; params: unknown; id?: number } | { reply: number; result?: unknown; error?: WireError };
 
 /** One end of a connection on which both sides call each other, in order. `Remote` lists the other side's methods. */
 export class Peer<Remote extends Methods<Remote>> {
   /** Resolves, with the cause, once the connection is gone. */
   readonly closed: Promise<Error>;
   private readonly calls = new Map<number, { resolve(result: never): void; reject(error: Error): void }>();
+  private readonly transmit: Send;
   private nextCallId = 1;
   private cause: Error | undefined;
 
   constructor(
-    private readonly socket: Duplex,
+    private readonly connection: Connection,
     private readonly handlers: object,
     readonly name: string,
   ) {
-    const reader = new FrameReader((message, blobs) => this.receive(message as Message, blobs));
-    // Counts ticks and not time: after a stall of our own, the peer gets its full time to be heard.
-    let silentTicks = 0;
-    const pings = setInterval(() => {
-      if (++silentTicks > PINGS_PER_TIMEOUT) this.close('it went silent');
-      else this.send('ping');
-    }, peerTimeoutMs() / PINGS_PER_TIMEOUT).unref();
-    socket.on('data', (data: Buffer) => {
-      silentTicks = 0;
-      try {
-        reader.push(data);
-      } catch (error) {
-        this.close(messageOf(error));
-      }
+    this.transmit = wire(connection, {
+      receive: (message, blobs) => this.receive(message as Message, blobs),
+      fail: (reason) => this.close(reason),
     });
-    socket.on('error', (error) => this.close(error.message));
-    socket.on('end', () => this.close('it closed the connection'));
-    this.closed = new Promise((resolve) => {
-      socket.on('close', () => {
-        clearInterval(pings);
-        resolve(this.close('it closed the connection'));
-      });
-    });
+    this.closed = new Promise((resolve) =>
+      connection.once('close', () => resolve(this.close('it closed the connection'))),
+    );
   }
 
   get isOpen(): boolean {
@@ -85,18 +66,18 @@ export class Peer<Remote extends Methods<Remote>> {
 
   close(reason: string): Error {
     this.cause ??= new ConnectionLost(`lost ${this.name}: ${reason}`);
-    this.socket.destroy();
+    hangUp(this.connection);
     for (const call of this.calls.values()) call.reject(this.cause);
     this.calls.clear();
     return this.cause;
   }
 
   private send(message: Message, blobs?: readonly Uint8Array[]): void {
-    if (this.isOpen) writeFrame(this.socket, message, blobs);
+    if (this.isOpen) this.transmit(message, blobs);
   }
 
   private receive(message: Message, blobs: Uint8Array[]): void {
-    if (message === 'ping' || !this.isOpen) return;
+    if (!this.isOpen) return;
     if ('reply' in message) {
       const call = this.calls.get(message.reply);
       this.calls.delete(message.reply);

@@ -2,8 +2,8 @@ import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import type { Watermark } from '../../stream/executor.js';
 import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 
-/** Rows in flight on one channel. Enough to keep both ends busy, and few enough for a barrier to get through soon. */
-const WINDOW_ROWS = 32_768;
+/** Rows in flight on one channel. Enough to keep both ends busy; with more, their buffers outlive the cheap collections. */
+const WINDOW_ROWS = 12_288;
 /** Where rows are dear, a full window would hold a barrier up for seconds. It then shrinks, as far as this. */
 const MIN_WINDOW_ROWS = 1024;
 /** It opens further only as the receiver keeps up. */
@@ -34,6 +34,10 @@ export class Inbox {
   private withheld = WINDOW_ROWS - FIRST_WINDOW_ROWS;
   /** When reading went on after the last barrier. The wait for other inputs says nothing of this one's speed. */
   private resumedAt: number | undefined;
+
+  get isEmpty(): boolean {
+    return this.queue.length === 0;
+  }
 
   put(message: Message): void {
     this.queue.push({ message, at: performance.now() });

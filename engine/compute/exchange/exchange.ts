@@ -1,16 +1,15 @@
-import type { Socket } from 'node:net';
 import { decodeChunk, encodeChunk } from '../../chunk/codec.js';
 import { StreamChunk } from '../../chunk/stream-chunk.js';
 import { type Handlers, Peer } from '../../rpc/peer.js';
-import { type Credentials, dial } from '../../rpc/upgrade.js';
+import type { Connection } from '../../rpc/wire.js';
 import type { DataType } from '../../types/data-type.js';
 import { Inbox, type Message, Outbox } from './channel.js';
 
 interface ReceiverApi {
   open(params: { channel: string; types: DataType[] }): void;
   chunk(params: { channel: string; cost: number }): void;
-  /** The value is a chunk of one row. */
-  watermark(params: { channel: string; column: number }): void;
+  /** A value that is no safe integer comes as a chunk of one row. */
+  watermark(params: { channel: string; column: number; integer?: number }): void;
   barrier(params: { channel: string; epoch: number; idle: boolean }): void;
   close(params: { channel: string }): void;
 }
@@ -27,7 +26,7 @@ interface Link {
   outboxes: Map<string, Outbox>;
 }
 
-/** One slot's channels for one generation of actors: by call within the thread, by socket to every other. */
+/** One slot's channels for one generation of actors: by call within the thread, by connection to every other. */
 export class Exchange {
   private readonly inboxes = new Map<string, Inbox>();
   private readonly links = new Map<string, Link>();
@@ -35,9 +34,8 @@ export class Exchange {
   private isClosed = false;
 
   constructor(
-    readonly generation: number,
     private readonly address: string,
-    private readonly credentials: Credentials,
+    private readonly dial: (address: string) => Promise<Connection>,
     private readonly onBroken: (error: Error) => void,
   ) {}
 
@@ -67,7 +65,7 @@ export class Exchange {
     return outbox;
   }
 
-  accept(socket: Socket): void {
+  accept(connection: Connection, from: string | undefined): void {
     const open = new Map<string, { inbox: Inbox; types: DataType[] }>();
     const find = (channel: string): { inbox: Inbox; types: DataType[] } => {
       const found = open.get(channel);
@@ -84,15 +82,15 @@ export class Exchange {
         const { inbox, types } = find(channel);
         inbox.put({ kind: 'chunk', chunk: decodeChunk(bytes, types), cost });
       },
-      watermark: ({ channel, column }, [bytes]) => {
+      watermark: ({ channel, column, integer }, [bytes]) => {
         const { inbox, types } = find(channel);
-        const value = decodeChunk(bytes, [types[column]]).columns[0].get(0);
+        const value = integer ?? decodeChunk(bytes, [types[column]]).columns[0].get(0);
         inbox.put({ kind: 'watermark', watermark: { column, value } });
       },
       barrier: ({ channel, epoch, idle }) => find(channel).inbox.put({ kind: 'barrier', epoch, idle }),
       close: ({ channel }) => void open.delete(channel),
     };
-    const peer: Peer<SenderApi> = new Peer(socket, handlers, `the upstream worker at ${socket.remoteAddress}`);
+    const peer: Peer<SenderApi> = new Peer(connection, handlers, `the upstream worker at ${from}`);
     this.watch(peer, () => open.size > 0);
   }
 
@@ -121,8 +119,8 @@ export class Exchange {
     const link: Link = { send: (action) => backlog.push(action), outboxes: new Map() };
     const handlers: Handlers<SenderApi> = { refund: ({ channel, cost }) => link.outboxes.get(channel)?.refund(cost) };
     this.links.set(address, link);
-    dial(new URL(`/exchange?generation=${this.generation}`, address), this.credentials).then((socket) => {
-      const peer = new Peer<ReceiverApi>(socket, handlers, `the downstream worker at ${address}`);
+    this.dial(address).then((connection) => {
+      const peer = new Peer<ReceiverApi>(connection, handlers, `the downstream worker at ${address}`);
       link.send = (action) => action(peer);
       for (const action of backlog.splice(0)) action(peer);
       this.watch(peer, () => {
@@ -149,7 +147,10 @@ function transmit(peer: Peer<ReceiverApi>, channel: string, types: DataType[], m
     peer.notify('chunk', { channel, cost: message.cost }, [encodeChunk(message.chunk, types)]);
   } else if (message.kind === 'watermark') {
     const { column, value } = message.watermark;
-    const chunk = StreamChunk.fromRows([types[column]], [[value]]);
-    peer.notify('watermark', { channel, column }, [encodeChunk(chunk, [types[column]])]);
+    if (Number.isSafeInteger(value)) peer.notify('watermark', { channel, column, integer: value as number });
+    else {
+      const chunk = StreamChunk.fromRows([types[column]], [[value]]);
+      peer.notify('watermark', { channel, column }, [encodeChunk(chunk, [types[column]])]);
+    }
   } else peer.notify('barrier', { channel, epoch: message.epoch, idle: message.idle });
 }

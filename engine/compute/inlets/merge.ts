@@ -56,10 +56,7 @@ export class MergeInlet implements Inlet {
   }
 
   async pump(): Promise<boolean> {
-    for (let tried = 0; tried < this.upstreams.length; tried++) {
-      this.turn = (this.turn + 1) % this.upstreams.length;
-      if (await this.drain(this.upstreams[this.turn])) return true;
-    }
+    for (let upstream = this.next(); upstream; upstream = this.next()) if (await this.drain(upstream)) return true;
     return false;
   }
 
@@ -80,6 +77,31 @@ export class MergeInlet implements Inlet {
 
   close(): void {
     for (const { channel } of this.upstreams) this.host.slot.exchange.closeInbox(channel);
+  }
+
+  /**
+   * Of those with something to read, the one that is furthest behind in event time; among equals, each in turn. Under
+   * a backlog that keeps the senders in step, where one that ran ahead would keep ever more windows open.
+   */
+  private next(): Upstream | undefined {
+    const { upstreams } = this;
+    const last = this.turn;
+    let chosen: Upstream | undefined;
+    for (let step = 1; step <= upstreams.length; step++) {
+      const position = (last + step) % upstreams.length;
+      const upstream = upstreams[position];
+      if (upstream.heldAt !== undefined || upstream.inbox.isEmpty) continue;
+      if (chosen && !this.isBehind(upstream, chosen)) continue;
+      chosen = upstream;
+      this.turn = position;
+    }
+    return chosen;
+  }
+
+  private isBehind(upstream: Upstream, other: Upstream): boolean {
+    const [column] = other.watermarks.keys();
+    const own = upstream.watermarks.get(column);
+    return own !== undefined && comparatorOf(this.types[column])(own, other.watermarks.get(column) as Datum) < 0;
   }
 
   /** Small chunks that have queued up go on as one, so an actor that falls behind gets cheaper per row. */

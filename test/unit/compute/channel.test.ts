@@ -13,7 +13,7 @@ test('the rows in flight shrink to what a slow receiver takes in a second or two
   const inbox = new Inbox();
   const outbox = new Outbox((message) => inbox.put(message), nothing, nothing);
   inbox.refund = (cost) => outbox.refund(cost);
-  const chunk = rows(2048);
+  const chunk = rows(1024);
   let queued = 0;
   /** Gives the most and the fewest chunks that were queued in the second half. */
   const run = (millisecondsAChunk: number) => {
@@ -25,13 +25,13 @@ test('the rows in flight shrink to what a slow receiver takes in a second or two
     }).slice(100);
     return { most: Math.max(...depths), fewest: Math.min(...depths) };
   };
-  expect(run(1)).toEqual({ most: 16, fewest: 16 });
+  expect(run(1)).toEqual({ most: 12, fewest: 12 });
   for (const millisecondsAChunk of [200, 1000]) {
     const { most, fewest } = run(millisecondsAChunk);
     expect(most * millisecondsAChunk).toBeLessThanOrEqual(2000);
     expect(fewest).toBeGreaterThan(0);
   }
-  expect(run(1)).toEqual({ most: 16, fewest: 16 });
+  expect(run(1)).toEqual({ most: 12, fewest: 12 });
 });
 
 test('wide rows in flight take 2 MiB at first, however few they are', () => {
