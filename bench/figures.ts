@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 
 /** As the Dockerfile sets them. */
@@ -23,6 +24,11 @@ export const peakBytes = (pid: number): number => statusBytes(pid, 'VmHWM');
 export function cpuSeconds(pid: number): number {
   const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
   return (Number(fields[11]) + Number(fields[12])) / 100;
+}
+
+/** All its threads, and those it starts later. It needs Linux. */
+export function holdToCores(pid: number, cores: number): void {
+  execFileSync('taskset', ['--all-tasks', '--cpu-list', '--pid', `0-${cores - 1}`, String(pid)]);
 }
 
 /** In Markdown, ready for the docs. The first row is the header. */

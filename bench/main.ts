@@ -4,6 +4,7 @@ const BENCHMARKS = new Map<string, () => Promise<{ run(args: string[]): Promise<
   ['operator', () => import('./operator.js')],
   ['udf', () => import('./udf.js')],
   ['nexmark', () => import('./nexmark/index.js')],
+  ['scaling', () => import('./scaling.js')],
   ['rescale', () => import('./rescale.js')],
   ['latency', () => import('./latency.js')],
 ]);

@@ -18,6 +18,8 @@ const GAP_MICROS = 100;
 const TURN = 1000;
 const TURNS_PER_WRITE = 10;
 
+export const WARM_UP_EVENTS = 1_000_000;
+
 export const KINDS = Object.keys(FIELDS) as EventKind[];
 
 export interface Dataset {

@@ -3,14 +3,13 @@ import { parseArgs } from 'node:util';
 import { geometricMean, printTable } from '../figures.js';
 import { FLINK_VERSION, Flink } from '../flink/flink.js';
 import { chartOf } from './chart.js';
-import { type Dataset, dataset } from './dataset.js';
+import { type Dataset, dataset, WARM_UP_EVENTS } from './dataset.js';
 import { measureFlink, rowsOnFlink } from './on-flink.js';
 import { measureWeir, rowsOnWeir, startWeir } from './on-weir.js';
-import { QUERIES, type Query } from './queries.js';
-import type { Measurement, Settings } from './run.js';
+import { chosenQueries, type Query } from './queries.js';
+import { DEFAULTS, type Measurement, type Settings, wholeNumber } from './run.js';
 
 const CHECKED_EVENTS = 300_000;
-const WARM_UP_EVENTS = 1_000_000;
 
 /** Of each kind, so that a run on one slot reads the same files as one on two. */
 const LEAST_FILES = 2;
@@ -19,20 +18,12 @@ const OPTIONS = {
   json: { type: 'boolean' },
   events: { type: 'string', default: '10000000' },
   query: { type: 'string', multiple: true },
-  slots: { type: 'string', default: '2' },
-  'checkpoint-ms': { type: 'string', default: '5000' },
-  'memory-mib': { type: 'string', default: '12288' },
+  slots: { type: 'string', default: String(DEFAULTS.slots) },
+  'checkpoint-ms': { type: 'string', default: String(DEFAULTS.checkpointMs) },
+  'memory-mib': { type: 'string', default: String(DEFAULTS.memoryMebibytes) },
   chart: { type: 'string' },
   'without-flink': { type: 'boolean' },
 } as const;
-
-function chosenQueries(names: string[] | undefined): Query[] {
-  return (names?.flatMap((list) => list.split(',')) ?? QUERIES.map(({ name }) => name)).map((name) => {
-    const query = QUERIES.find((candidate) => candidate.name === name);
-    if (!query) throw new Error(`no query "${name}": there are ${QUERIES.map((known) => known.name).join(', ')}`);
-    return query;
-  });
-}
 
 async function checkSameRows(queries: Query[], data: Dataset, settings: Settings): Promise<void> {
   const engine = await startWeir(settings);
@@ -97,11 +88,7 @@ function print(results: Result[]): void {
 
 export async function run(args: string[]): Promise<void> {
   const { values } = parseArgs({ args, options: OPTIONS });
-  const count = (name: 'events' | 'slots' | 'checkpoint-ms' | 'memory-mib'): number => {
-    const value = Number(values[name]);
-    if (!Number.isSafeInteger(value) || value < 1) throw new Error(`--${name} takes a whole number above 0`);
-    return value;
-  };
+  const count = (name: 'events' | 'slots' | 'checkpoint-ms' | 'memory-mib'): number => wholeNumber(name, values[name]);
   const events = count('events');
   const settings = {
     slots: count('slots'),

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TestEngine } from '../../test/support/engine.js';
-import { cpuSeconds, IMAGE_ENV, peakBytes } from '../figures.js';
+import { cpuSeconds, holdToCores, IMAGE_ENV, peakBytes } from '../figures.js';
 import { type Dataset, KINDS, preload, rowsOf } from './dataset.js';
 import { columnsOf, type Query, WEIR_DIALECT } from './queries.js';
 import type { Measurement, Settings } from './run.js';
@@ -50,6 +50,7 @@ export async function measureWeir(
   preload(data, query.reads);
   const engine = await startWeir(settings);
   try {
+    if (settings.cores) holdToCores(engine.processes.get('c0')?.pid as number, settings.cores);
     const sink = `CREATE SINK result AS ${query.sql(WEIR_DIALECT)} WITH (connector = 'blackhole')`;
     const pids = [...engine.processes.values()].map(({ pid }) => pid as number);
     const total = (of: (pid: number) => number): number => pids.reduce((sum, pid) => sum + of(pid), 0);

@@ -60,7 +60,7 @@ const BID_COUNTS = [
   byBand('count(DISTINCT auction)', 'auctions'),
 ].join(', ');
 
-export const QUERIES: Query[] = [
+const QUERIES: Query[] = [
   {
     name: 'q0',
     reads: ['bid'],
@@ -188,3 +188,12 @@ export const QUERIES: Query[] = [
       FROM bid b JOIN auction a ON b.auction = a.id WHERE a.category = 10`,
   },
 ];
+
+/** @param names Each may be several, with commas between them. By default all. */
+export function chosenQueries(names: string[] | undefined): Query[] {
+  return (names?.flatMap((list) => list.split(',')) ?? QUERIES.map(({ name }) => name)).map((name) => {
+    const query = QUERIES.find((candidate) => candidate.name === name);
+    if (!query) throw new Error(`no query "${name}": there are ${QUERIES.map((known) => known.name).join(', ')}`);
+    return query;
+  });
+}

@@ -2,6 +2,16 @@ export interface Settings {
   slots: number;
   checkpointMs: number;
   memoryMebibytes: number;
+  /** Holds Weir's compute process to this many. */
+  cores?: number;
+}
+
+export const DEFAULTS: Settings = { slots: 2, checkpointMs: 5000, memoryMebibytes: 12_288 };
+
+export function wholeNumber(option: string, text: string): number {
+  const value = Number(text);
+  if (!Number.isSafeInteger(value) || value < 1) throw new Error(`--${option} takes a whole number above 0`);
+  return value;
 }
 
 export interface Measurement {
