@@ -43,7 +43,7 @@ const meta = await startMeta({
 const metaUrl = `http://127.0.0.1:${meta.ports.http}`;
 for (const name of ['c0', 'c1', 'c2']) {
   const slot = { name, incarnation: name, index: 0, slots: 1, advertise: common.host, memoryLimit: 2 ** 30 };
-  await startSlot({ ...common, ...slot, metaUrl }, () => {});
+  await startSlot({ ...common, ...slot, metaUrl, siblings: [] }, () => {});
 }
 const cluster = new ClusterLink(metaUrl, { token }, common.logger);
 const frontend = await startFrontend({ ...common, cluster, sqlPort: 0, httpPort: 0 });
