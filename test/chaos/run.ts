@@ -27,6 +27,7 @@ async function runChaos(seed: number, plan: string[] | number, s3?: S3Setting): 
   const sabotage = new Sabotage(s3 ? 's3' : 'directory');
   const engine = new TestEngine({
     workers: 2,
+    slots: seed % 3 === 1 ? 2 : 1,
     store: s3?.server.url(`state/${seed}`),
     metaArgs: !s3 && seed % 2 === 1 ? ['--serve-store'] : [],
     env: { ...sabotage.env, ...s3?.env, WEIR_CHECK_WRITES: '1', WEIR_PEER_TIMEOUT_MS: String(PEER_TIMEOUT_MS) },
