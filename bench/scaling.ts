@@ -3,18 +3,12 @@ import { geometricMean, printTable } from './figures.js';
 import { dataset, WARM_UP_EVENTS } from './nexmark/dataset.js';
 import { measureWeir } from './nexmark/on-weir.js';
 import { chosenQueries } from './nexmark/queries.js';
-import { DEFAULTS, type Settings, wholeNumber } from './nexmark/run.js';
+import { COMMON_OPTIONS, DEFAULTS, type Settings, wholeNumber } from './nexmark/run.js';
 
-const FILES = 2;
 /** Small enough that the state of the largest queries outgrows the caches. */
 const LIMITED_MEBIBYTES = 4096;
 
-const OPTIONS = {
-  json: { type: 'boolean' },
-  events: { type: 'string', default: '10000000' },
-  query: { type: 'string', multiple: true },
-  only: { type: 'string' },
-} as const;
+const OPTIONS = { ...COMMON_OPTIONS, only: { type: 'string' } } as const;
 
 interface Variant extends Partial<Settings> {
   name: string;
@@ -74,7 +68,9 @@ export async function run(args: string[]): Promise<void> {
     for (const query of chosenQueries(values.query)) {
       const runs: Result['runs'] = [];
       for (const { events, ...settings } of variants) {
-        const [warmUp, data] = [Math.min(WARM_UP_EVENTS, events), events].map((count) => dataset(count, FILES));
+        const [warmUp, data] = [Math.min(WARM_UP_EVENTS, events), events].map((count) =>
+          dataset(count, DEFAULTS.slots),
+        );
         const { seconds, cpuSeconds, peakBytes } = await measureWeir(query, warmUp, data, { ...DEFAULTS, ...settings });
         runs.push({ eventsPerSecond: Math.round(events / seconds), cpuSeconds, peakBytes });
       }

@@ -7,7 +7,7 @@ import { type Dataset, dataset, WARM_UP_EVENTS } from './dataset.js';
 import { measureFlink, rowsOnFlink } from './on-flink.js';
 import { measureWeir, rowsOnWeir, startWeir } from './on-weir.js';
 import { chosenQueries, type Query } from './queries.js';
-import { DEFAULTS, type Measurement, type Settings, wholeNumber } from './run.js';
+import { COMMON_OPTIONS, DEFAULTS, type Measurement, type Settings, wholeNumber } from './run.js';
 
 const CHECKED_EVENTS = 300_000;
 
@@ -15,9 +15,7 @@ const CHECKED_EVENTS = 300_000;
 const LEAST_FILES = 2;
 
 const OPTIONS = {
-  json: { type: 'boolean' },
-  events: { type: 'string', default: '10000000' },
-  query: { type: 'string', multiple: true },
+  ...COMMON_OPTIONS,
   slots: { type: 'string', default: String(DEFAULTS.slots) },
   'checkpoint-ms': { type: 'string', default: String(DEFAULTS.checkpointMs) },
   'memory-mib': { type: 'string', default: String(DEFAULTS.memoryMebibytes) },

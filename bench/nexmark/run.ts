@@ -8,6 +8,12 @@ export interface Settings {
 
 export const DEFAULTS: Settings = { slots: 2, checkpointMs: 5000, memoryMebibytes: 12_288 };
 
+export const COMMON_OPTIONS = {
+  json: { type: 'boolean' },
+  events: { type: 'string', default: '10000000' },
+  query: { type: 'string', multiple: true },
+} as const;
+
 export function wholeNumber(option: string, text: string): number {
   const value = Number(text);
   if (!Number.isSafeInteger(value) || value < 1) throw new Error(`--${option} takes a whole number above 0`);

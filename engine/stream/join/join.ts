@@ -92,10 +92,11 @@ export class JoinExecutor implements Executor {
     // The smaller side may be all that its table holds, and then needs no reads for as long as it stays.
     const larger = Number(this.sides[1].bytes > this.sides[0].bytes);
     this.dropSide(larger);
-    this.sweepKeys();
-    if (this.cacheBytes <= bytes) return;
-    this.sides[1 - larger].writeUnwritten();
-    this.dropCache();
+    if (this.cacheBytes <= bytes) this.sweepKeys();
+    else {
+      this.sides[1 - larger].writeUnwritten();
+      this.dropCache();
+    }
   }
 
   private cleaningColumn(side: number): number | undefined {

@@ -215,20 +215,12 @@ function textMismatches(given: TextSlices, stored: TextSlices, slots: Int32Array
   const [{ view }, { view: storedView }] = [bytesOf(given.data), bytesOf(stored.data)];
   const { starts, ends } = given;
   const { starts: storedStarts, ends: storedEnds } = stored;
+  // A row with the slot and the slice of the last one that matched needs no comparing.
   for (let row = 0, matched = -1; row < slots.length; row++) {
     const slot = slots[row];
     if (slot < 0) continue;
-    // A repeat of the row before has its verdict.
-    if (
-      row > 0 &&
-      slot === slots[row - 1] &&
-      starts[row] === starts[row - 1] &&
-      ends[row] === ends[row - 1] &&
-      matched === row - 1
-    ) {
-      matched = row;
+    if (matched >= 0 && slot === slots[matched] && starts[row] === starts[matched] && ends[row] === ends[matched])
       continue;
-    }
     const length = ends[row] - starts[row];
     const start = storedStarts[slot];
     if (storedEnds[slot] - start !== length || compareSpan(view, starts[row], storedView, start, length) !== 0)
