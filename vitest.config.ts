@@ -42,7 +42,7 @@ export default defineConfig({
         test: {
           name: 'cluster',
           include: ['test/cluster/**/*.test.ts'],
-          globalSetup: 'test/cluster/harness/setup.ts',
+          globalSetup: 'harness/kubernetes/setup.ts',
           // The files share one cluster, and so its CRDs and its cores.
           fileParallelism: false,
           sequence: { groupOrder: 1 },

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import type pg from 'pg';
-import { TestEngine } from '../test/support/engine.js';
-import { PostgresServer } from '../test/support/postgres-server.js';
+import { TestEngine } from '../harness/cluster/engine.js';
+import { PostgresServer } from '../harness/servers/postgres-server.js';
 import { percentile, printTable } from './figures.js';
 
 const CUSTOMERS = 100_000;

@@ -3,7 +3,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { TestEngine } from '../test/support/engine.js';
+import { TestEngine } from '../harness/cluster/engine.js';
 import { cpuSeconds, IMAGE_ENV, peakBytes, printTable, residentBytes } from './figures.js';
 
 const MEBIBYTE = 1 << 20;

@@ -2,13 +2,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import type { Resource } from '../crds/resources.js';
+import { tableOf, viewOf } from '../harness/cluster/manifests.js';
+import { connectApi, HOME, imageValues, installChart, kubectl } from '../harness/kubernetes/kubectl.js';
+import { leaderMetrics, writesIn } from '../harness/kubernetes/leader.js';
+import setup from '../harness/kubernetes/setup.js';
 import type { Api, Desired } from '../operator/kubernetes/api.js';
 import { Informer } from '../operator/kubernetes/informer.js';
 import { isReady } from '../operator/status.js';
-import { connectApi, HOME, imageValues, installChart, kubectl } from '../test/cluster/harness/kubectl.js';
-import { leaderMetrics, writesIn } from '../test/cluster/harness/leader.js';
-import setup from '../test/cluster/harness/setup.js';
-import { tableOf, viewOf } from '../test/support/manifests.js';
 import { percentile, printTable } from './figures.js';
 
 const SINGLE_VIEWS = 21;

@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { TestEngine } from '../test/support/engine.js';
-import { eventually } from '../test/support/eventually.js';
+import { TestEngine } from '../harness/cluster/engine.js';
+import { eventually } from '../harness/system/eventually.js';
 import { printTable } from './figures.js';
 import { BACKENDS, type Backend, Flink } from './flink/flink.js';
 

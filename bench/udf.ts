@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
-import { TestEngine } from '../test/support/engine.js';
-import { rustModule } from '../test/support/functions.js';
+import { TestEngine } from '../harness/cluster/engine.js';
+import { rustModule } from '../harness/udf/functions.js';
 import { percentile, printTable } from './figures.js';
 
 // Each figure is the rows of a table over the time that one materialized view takes to read them, on one slot.

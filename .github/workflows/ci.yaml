@@ -24,6 +24,6 @@ jobs:
         with: { node-version: 20, cache: npm }
       # These runners have cgroup v2, on which the suite cannot start a cluster of its own.
       - name: Start kind
-        run: test/cluster/harness/kind.sh
+        run: harness/kubernetes/kind.sh
       - name: Run every check
         run: sudo --preserve-env env "PATH=$PATH" .ci/run

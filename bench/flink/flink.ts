@@ -7,7 +7,7 @@ import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { CACHE } from '../../test/support/cache.js';
+import { CACHE } from '../../harness/system/cache.js';
 
 export const BACKENDS = ['hashmap', 'rocksdb'] as const;
 export type Backend = (typeof BACKENDS)[number];

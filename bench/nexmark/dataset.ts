@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { type EventKind, FIELDS, kindOf } from '../../engine/connectors/nexmark/events.js';
-import { CACHE } from '../../test/support/cache.js';
+import { CACHE } from '../../harness/system/cache.js';
 
 const GAP_MICROS = 100;
 /** Files take turns by this many events, as the partitions of a topic do. */

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { TestEngine } from '../../test/support/engine.js';
+import { TestEngine } from '../../harness/cluster/engine.js';
 import { cpuSeconds, holdToCores, IMAGE_ENV, peakBytes } from '../figures.js';
 import { type Dataset, KINDS, preload, rowsOf } from './dataset.js';
 import { columnsOf, type Query, WEIR_DIALECT } from './queries.js';

@@ -3,8 +3,8 @@ import type { ReadView } from '../rpc/cluster.js';
 import { advanceCatalog, catalogOf } from '../rpc/follower.js';
 import type { Publication, Welcome } from '../rpc/protocol.js';
 import { Signal } from '../rpc/signal.js';
-import type { ObjectStore } from '../state/object-store.js';
 import { SlotStore } from '../state/slot-store.js';
+import type { ObjectStore } from '../state/stores/object-store.js';
 import { Version } from '../state/version.js';
 import type { MemoryBudget } from './memory-budget.js';
 

@@ -3,10 +3,10 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { createHttpServer } from '../rpc/http.js';
 import type { Logger } from '../rpc/logger.js';
 import { acceptUpgrades } from '../rpc/upgrade.js';
-import { restoreBackup } from '../state/backups.js';
-import { MergeThread } from '../state/merge-thread.js';
-import { openObjectStore } from '../state/object-store.js';
-import { serveStore } from '../state/store-server.js';
+import { restoreBackup } from '../state/commit/backups.js';
+import { MergeThread } from '../state/compaction/merge-thread.js';
+import { serveStore } from '../state/stores/http-server.js';
+import { openObjectStore } from '../state/stores/object-store.js';
 import { createApp } from './http-api.js';
 import { Ledger } from './ledger.js';
 import { assembleMeta } from './meta.js';

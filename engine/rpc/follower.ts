@@ -1,5 +1,5 @@
 import { Catalog, type CatalogObject } from '../plan/catalog.js';
-import { type ObjectStore, openObjectStore } from '../state/object-store.js';
+import { type ObjectStore, openObjectStore } from '../state/stores/object-store.js';
 import type { Publication, Welcome } from './protocol.js';
 import { readCa } from './tls.js';
 import type { Credentials } from './upgrade.js';

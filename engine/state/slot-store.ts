@@ -1,12 +1,12 @@
 import type { TableSchema } from '../plan/table-schema.js';
-import { runOf } from './entries.js';
-import type { ObjectStore } from './object-store.js';
-import { type Frozen, type OpenOptions, OwnedTable, type Sealed, type TableHost } from './owned-table.js';
-import { encodePart, writeParts } from './segment.js';
-import { SegmentCache } from './segment-cache.js';
+import { SegmentCache } from './cache/segment-cache.js';
+import { runOf } from './format/entries.js';
+import { encodePart, writeParts } from './format/segment.js';
+import { VersionReaders } from './read/version-readers.js';
 import { StoreSnapshot } from './snapshot.js';
+import type { ObjectStore } from './stores/object-store.js';
+import { type Frozen, type OpenOptions, OwnedTable, type Sealed, type TableHost } from './table/owned-table.js';
 import type { Upload, Version, VersionDelta } from './version.js';
-import { VersionReaders } from './version-readers.js';
 
 export type { OwnedTable, Sealed };
 

@@ -2,12 +2,12 @@ import { ByteArena } from '../chunk/bytes.js';
 import { CHUNK_ROWS, type StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../chunk/stream-chunk.js';
 import { VnodeBitmap } from '../chunk/vnode-bitmap.js';
 import type { TableSchema } from '../plan/table-schema.js';
-import { entrySize, HEADER_BYTES, runOf } from './entries.js';
-import { FixedReader } from './reader.js';
-import { PartIndex } from './segment.js';
-import { READ_BLOCKS, type SegmentCache } from './segment-cache.js';
+import { READ_BLOCKS, type SegmentCache } from './cache/segment-cache.js';
+import { entrySize, HEADER_BYTES, runOf } from './format/entries.js';
+import { PartIndex } from './format/segment.js';
+import { TableCodec } from './format/table-codec.js';
+import { FixedReader } from './read/reader.js';
 import type { TableReader } from './state-table.js';
-import { TableCodec } from './table-codec.js';
 import type { Part, Version } from './version.js';
 
 export interface ChangeRange {

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { TestEngine } from '../support/engine.js';
-import { eventually } from '../support/eventually.js';
+import type { TestEngine } from '../../harness/cluster/engine.js';
+import { eventually } from '../../harness/system/eventually.js';
 import type { Moment, Sabotage, StoreCondition, StoreEvent } from './sabotage.js';
 import type { Workload } from './workload.js';
 

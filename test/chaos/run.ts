@@ -1,8 +1,8 @@
 import { mkdirSync, renameSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { TestEngine } from '../support/engine.js';
-import type { S3Server } from '../support/s3-server.js';
+import { TestEngine } from '../../harness/cluster/engine.js';
+import type { S3Server } from '../../harness/servers/s3-server.js';
 import { FAULTS, PEER_TIMEOUT_MS, type Scene } from './faults.js';
 import { Sabotage } from './sabotage.js';
 import { Workload } from './workload.js';

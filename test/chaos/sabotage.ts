@@ -4,8 +4,8 @@ import { existsSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Command } from '../../engine/meta/commands.js';
-import type { TestEngine } from '../support/engine.js';
-import { eventually } from '../support/eventually.js';
+import type { TestEngine } from '../../harness/cluster/engine.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 /** The write of a segment, or of the manifest that commits something. */
 export type StoreEvent = Command['kind'] | 'checkpoint' | 'compaction' | 'segment';

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type pg from 'pg';
-import type { TestEngine } from '../support/engine.js';
-import { eventually } from '../support/eventually.js';
+import type { TestEngine } from '../../harness/cluster/engine.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 const ACCOUNTS = 2000;
 const PEOPLE = 20_000;

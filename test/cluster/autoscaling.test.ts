@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, expect, test } from 'vitest';
-import { clusterOf, tableOf, viewOf } from '../support/manifests.js';
-import { ClusterStage } from './harness/stage.js';
+import { clusterOf, tableOf, viewOf } from '../../harness/cluster/manifests.js';
+import { ClusterStage } from '../../harness/kubernetes/stage.js';
 
 const stage = ClusterStage.use('autoscaling');
 const { cluster } = stage;

@@ -1,10 +1,19 @@
 import { readFile } from 'node:fs/promises';
 import { describe, expect, test } from 'vitest';
 import { parse, parseAllDocuments } from 'yaml';
-import { eventually } from '../support/eventually.js';
-import { viewOf } from '../support/manifests.js';
-import { apply, chartPath, get, HOME, helm, imageValues, installChart, kubectl } from './harness/kubectl.js';
-import { useNamespace } from './harness/namespace.js';
+import { viewOf } from '../../harness/cluster/manifests.js';
+import {
+  apply,
+  chartPath,
+  get,
+  HOME,
+  helm,
+  imageValues,
+  installChart,
+  kubectl,
+} from '../../harness/kubernetes/kubectl.js';
+import { useNamespace } from '../../harness/kubernetes/namespace.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 const watched = useNamespace('watched', HOME);
 const other = useNamespace('other');

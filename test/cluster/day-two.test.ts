@@ -3,11 +3,11 @@ import { X509Certificate } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { MAX_CLUSTER_NAME } from '../../crds/cluster.js';
 import { send } from '../../engine/client/http.js';
+import { clusterOf, secretOf, tableOf, viewOf } from '../../harness/cluster/manifests.js';
+import { HOME, portForward } from '../../harness/kubernetes/kubectl.js';
+import { ClusterStage } from '../../harness/kubernetes/stage.js';
+import { useMutatingWebhook } from '../../harness/kubernetes/webhook.js';
 import { issue } from '../../operator/cluster/certificates.js';
-import { clusterOf, secretOf, tableOf, viewOf } from '../support/manifests.js';
-import { HOME, portForward } from './harness/kubectl.js';
-import { ClusterStage } from './harness/stage.js';
-import { useMutatingWebhook } from './harness/webhook.js';
 
 const name = 'n'.repeat(MAX_CLUSTER_NAME);
 const stage = ClusterStage.use('day-two', name);

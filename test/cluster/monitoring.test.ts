@@ -4,10 +4,10 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { eventually } from '../support/eventually.js';
-import { freePort } from '../support/free-port.js';
-import { chartPath, HOME, imageValues, installChart, kubectl, portForward } from './harness/kubectl.js';
-import { useNamespace } from './harness/namespace.js';
+import { chartPath, HOME, imageValues, installChart, kubectl, portForward } from '../../harness/kubernetes/kubectl.js';
+import { useNamespace } from '../../harness/kubernetes/namespace.js';
+import { eventually } from '../../harness/system/eventually.js';
+import { freePort } from '../../harness/system/free-port.js';
 
 const namespace = useNamespace('monitored', HOME);
 let meta: Awaited<ReturnType<typeof portForward>>;

@@ -1,8 +1,8 @@
 import { beforeAll, expect, test } from 'vitest';
-import { clusterOf, tableOf, viewOf } from '../support/manifests.js';
-import { objectsStory } from '../support/objects-story.js';
-import { kubectl } from './harness/kubectl.js';
-import { ClusterStage } from './harness/stage.js';
+import { clusterOf, tableOf, viewOf } from '../../harness/cluster/manifests.js';
+import { kubectl } from '../../harness/kubernetes/kubectl.js';
+import { ClusterStage } from '../../harness/kubernetes/stage.js';
+import { objectsStory } from '../../harness/stories/objects-story.js';
 
 const stage = ClusterStage.use('objects');
 const spec = { meta: { podTemplate: { spec: { shareProcessNamespace: true } } } };

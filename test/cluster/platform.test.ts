@@ -1,7 +1,7 @@
 // What the other cluster tests take for granted, of the cluster and of the image.
 import { beforeAll, expect, test } from 'vitest';
-import { apply, image, kubectl, nextImage, portForward } from './harness/kubectl.js';
-import { useNamespace } from './harness/namespace.js';
+import { apply, image, kubectl, nextImage, portForward } from '../../harness/kubernetes/kubectl.js';
+import { useNamespace } from '../../harness/kubernetes/namespace.js';
 
 const namespace = useNamespace('platform');
 const patiently = { timeout: 120_000, interval: 1000 };

@@ -6,10 +6,19 @@ import { delimiter, join, resolve } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { send } from '../../engine/client/http.js';
-import { eventually } from '../support/eventually.js';
-import { cluster, orders, TOTALS, view } from '../support/scaling-story.js';
-import { apply, get, HOME, imageValues, installChart, kubeconfig, kubectl, portForward } from './harness/kubectl.js';
-import { useNamespace } from './harness/namespace.js';
+import {
+  apply,
+  get,
+  HOME,
+  imageValues,
+  installChart,
+  kubeconfig,
+  kubectl,
+  portForward,
+} from '../../harness/kubernetes/kubectl.js';
+import { useNamespace } from '../../harness/kubernetes/namespace.js';
+import { cluster, orders, TOTALS, view } from '../../harness/stories/scaling-story.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 const namespace = useNamespace('plugin', HOME);
 const bin = mkdtempSync(join(tmpdir(), 'weir-bin-'));

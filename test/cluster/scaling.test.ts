@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { viewOf } from '../support/manifests.js';
-import { computePods, metric, orders, Shoppers, TOTALS, view, workersIn } from '../support/scaling-story.js';
-import { HOME, helm, installChart, kubectl, nextImage, post } from './harness/kubectl.js';
-import { leaderPod } from './harness/leader.js';
-import { ClusterStage } from './harness/stage.js';
+import { viewOf } from '../../harness/cluster/manifests.js';
+import { HOME, helm, installChart, kubectl, nextImage, post } from '../../harness/kubernetes/kubectl.js';
+import { leaderPod } from '../../harness/kubernetes/leader.js';
+import { ClusterStage } from '../../harness/kubernetes/stage.js';
+import { computePods, metric, orders, Shoppers, TOTALS, view, workersIn } from '../../harness/stories/scaling-story.js';
 
 const stage = ClusterStage.use('shop', 'shop', { replicas: 2 });
 const { namespace } = stage;

@@ -2,9 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { type Browser, chromium, type Page } from 'playwright-core';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { eventually } from '../support/eventually.js';
-import { cluster, view } from '../support/scaling-story.js';
-import { Up } from '../support/up.js';
+import { Up } from '../../harness/cluster/up.js';
+import { cluster, view } from '../../harness/stories/scaling-story.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 const MARKUP = '<img src=x onerror=alert(1)>';
 const PRICES = `SELECT a.category, count(*) AS bids, max(b.price) AS highest

@@ -1,9 +1,9 @@
 import { ListObjectsV2Command, PutObjectCommand } from '@aws-sdk/client-s3';
 import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
-import { clusterOf, secretOf, tableOf } from '../support/manifests.js';
-import { S3_ENV, S3Server } from '../support/s3-server.js';
-import { FolderStage } from '../support/stage.js';
+import { clusterOf, secretOf, tableOf } from '../../harness/cluster/manifests.js';
+import { S3_ENV, S3Server } from '../../harness/servers/s3-server.js';
+import { FolderStage } from '../../harness/stories/stage.js';
 
 test('a backup in a bucket is restored, and a deleted cluster keeps or empties its own folder by its policy', async () => {
   const s3 = await S3Server.start('state');

@@ -2,9 +2,9 @@ import { gzipSync } from 'node:zlib';
 import { DeleteObjectCommand, GetObjectCommand, ListObjectsV2Command, PutObjectCommand } from '@aws-sdk/client-s3';
 import { parquetWriteBuffer } from 'hyparquet-writer';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { TestEngine } from '../support/engine.js';
-import { eventually } from '../support/eventually.js';
-import { S3_CREDENTIALS, S3Server } from '../support/s3-server.js';
+import { TestEngine } from '../../harness/cluster/engine.js';
+import { S3_CREDENTIALS, S3Server } from '../../harness/servers/s3-server.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 const Bucket = 'files';
 let s3: S3Server;

@@ -1,9 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { WEIR } from '../support/engine.js';
-import { eventually } from '../support/eventually.js';
-import { Up } from '../support/up.js';
+import { WEIR } from '../../harness/cluster/engine.js';
+import { Up } from '../../harness/cluster/up.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 const up = new Up();
 beforeAll(() => up.start([]));

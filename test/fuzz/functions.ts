@@ -1,5 +1,5 @@
 import { allFunctions } from '../../engine/expr/functions/index.js';
-import { oracleRows } from '../support/oracle.js';
+import { oracleRows } from '../../harness/oracle/oracle.js';
 import { Choices } from './choices.js';
 import { KEYWORDS, LITERALS, type Type } from './types.js';
 

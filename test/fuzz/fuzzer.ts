@@ -1,4 +1,4 @@
-import { sharedEngine } from '../support/one-process-engine.js';
+import { sharedEngine } from '../../harness/cluster/one-process-engine.js';
 import { simplifications, type Trace } from './choices.js';
 import { forWeir } from './dialects.js';
 import type { Callable } from './functions.js';

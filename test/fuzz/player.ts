@@ -1,6 +1,6 @@
-import type { TextRow } from '../support/engine.js';
-import { OneProcessEngine } from '../support/one-process-engine.js';
-import { oracleRows } from '../support/oracle.js';
+import type { TextRow } from '../../harness/cluster/engine.js';
+import { OneProcessEngine } from '../../harness/cluster/one-process-engine.js';
+import { oracleRows } from '../../harness/oracle/oracle.js';
 import { forPostgres, forWeir } from './dialects.js';
 import type { Script, Step } from './script.js';
 import type { View } from './sql-generator.js';

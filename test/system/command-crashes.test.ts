@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { TestEngine } from '../../harness/cluster/engine.js';
+import { eventually } from '../../harness/system/eventually.js';
 import { type Moment, Sabotage, type StoreEvent } from '../chaos/sabotage.js';
-import { TestEngine } from '../support/engine.js';
-import { eventually } from '../support/eventually.js';
 
 // Meta dies just before it commits each command, when the actors have already obeyed it, and again just after,
 // when nobody has been told.

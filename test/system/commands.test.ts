@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { TestEngine } from '../support/engine.js';
-import { eventually } from '../support/eventually.js';
+import { TestEngine } from '../../harness/cluster/engine.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 let engine: TestEngine;
 const sql = (text: string) => engine.sql(text);

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { eventually } from '../support/eventually.js';
-import { scratchEngine } from '../support/scratch-engine.js';
+import { scratchEngine } from '../../harness/cluster/scratch-engine.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 test('functions of the catalog and the connection take any expression', async () => {
   const engine = await scratchEngine();

@@ -1,8 +1,8 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { eventually } from '../support/eventually.js';
-import { Up } from '../support/up.js';
+import { Up } from '../../harness/cluster/up.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 test('the csv-folder example reads the folders beside its manifest, and an edit settles an ambiguous date', async () => {
   const up = new Up();

@@ -2,10 +2,10 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { dial } from '../../engine/rpc/upgrade.js';
-import { Committed } from '../../engine/state/manifest.js';
-import { openObjectStore } from '../../engine/state/object-store.js';
-import { TestEngine, TOKEN } from '../support/engine.js';
-import { eventually } from '../support/eventually.js';
+import { Committed } from '../../engine/state/commit/manifest.js';
+import { openObjectStore } from '../../engine/state/stores/object-store.js';
+import { TestEngine, TOKEN } from '../../harness/cluster/engine.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 let engine: TestEngine;
 const sql = (text: string) => engine.sql(text);

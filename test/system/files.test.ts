@@ -12,9 +12,9 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { TestEngine } from '../../harness/cluster/engine.js';
+import { eventually } from '../../harness/system/eventually.js';
 import { type Moment, Sabotage } from '../chaos/sabotage.js';
-import { TestEngine } from '../support/engine.js';
-import { eventually } from '../support/eventually.js';
 
 const outside = mkdtempSync(join(tmpdir(), 'weir-files-'));
 const root = join(outside, 'root');

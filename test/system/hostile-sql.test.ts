@@ -1,9 +1,9 @@
 import pg from 'pg';
 import { expect, test } from 'vitest';
+import { sharedEngine } from '../../harness/cluster/one-process-engine.js';
+import { scratchEngine } from '../../harness/cluster/scratch-engine.js';
 import { Player } from '../fuzz/player.js';
 import type { Step } from '../fuzz/script.js';
-import { sharedEngine } from '../support/one-process-engine.js';
-import { scratchEngine } from '../support/scratch-engine.js';
 
 const TEXTS = [
   '__proto__',

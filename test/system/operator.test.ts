@@ -1,11 +1,11 @@
 import { connect, createServer } from 'node:net';
 import pg from 'pg';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
-import { AS_TEXT } from '../support/engine.js';
-import { listenOnFreePort } from '../support/free-port.js';
-import { clusterOf, secretOf, tableOf, viewOf } from '../support/manifests.js';
-import { answersDuring, objectsStory } from '../support/objects-story.js';
-import { FolderStage } from '../support/stage.js';
+import { AS_TEXT } from '../../harness/cluster/engine.js';
+import { clusterOf, secretOf, tableOf, viewOf } from '../../harness/cluster/manifests.js';
+import { answersDuring, objectsStory } from '../../harness/stories/objects-story.js';
+import { FolderStage } from '../../harness/stories/stage.js';
+import { listenOnFreePort } from '../../harness/system/free-port.js';
 
 const stage = new FolderStage();
 beforeAll(() => {

@@ -1,7 +1,7 @@
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
-import type { OneProcessEngine } from '../support/one-process-engine.js';
-import { oracleRows } from '../support/oracle.js';
-import { scratchEngine } from '../support/scratch-engine.js';
+import type { OneProcessEngine } from '../../harness/cluster/one-process-engine.js';
+import { scratchEngine } from '../../harness/cluster/scratch-engine.js';
+import { oracleRows } from '../../harness/oracle/oracle.js';
 
 let engine: OneProcessEngine;
 const rows = async (sql: string) => (await engine.sql(sql)).map((row) => row.join(' ')).sort();

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { sharedEngine } from '../../harness/cluster/one-process-engine.js';
+import { oracle, oracleRows } from '../../harness/oracle/oracle.js';
 import { Counts, Player } from '../fuzz/player.js';
 import type { Step } from '../fuzz/script.js';
-import { sharedEngine } from '../support/one-process-engine.js';
-import { oracle, oracleRows } from '../support/oracle.js';
 
 const statements = (name: string) =>
   readFileSync(new URL(`../fixtures/queries/${name}.sql`, import.meta.url), 'utf8')

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import type { OneProcessEngine } from '../support/one-process-engine.js';
-import { scratchEngine } from '../support/scratch-engine.js';
+import type { OneProcessEngine } from '../../harness/cluster/one-process-engine.js';
+import { scratchEngine } from '../../harness/cluster/scratch-engine.js';
 
 const COUNTING = 'WITH RECURSIVE r (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM r)';
 const walks = (union: string) => `WITH RECURSIVE r (origin, node, depth) AS

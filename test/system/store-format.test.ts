@@ -4,12 +4,12 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { nodesOf } from '../../engine/plan/node.js';
-import { restoreBackup } from '../../engine/state/backups.js';
-import { Committed } from '../../engine/state/manifest.js';
-import { openObjectStore } from '../../engine/state/object-store.js';
-import { TestEngine, type TextRow } from '../support/engine.js';
-import { eventually } from '../support/eventually.js';
-import { STREAMING_BEFORE, TABLES, VIEWS, WRITES_AFTER, WRITES_BEFORE } from '../support/format-story.js';
+import { restoreBackup } from '../../engine/state/commit/backups.js';
+import { Committed } from '../../engine/state/commit/manifest.js';
+import { openObjectStore } from '../../engine/state/stores/object-store.js';
+import { TestEngine, type TextRow } from '../../harness/cluster/engine.js';
+import { STREAMING_BEFORE, TABLES, VIEWS, WRITES_AFTER, WRITES_BEFORE } from '../../harness/stories/format-story.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 const FIXTURE = fileURLToPath(new URL('../fixtures/store-format-1', import.meta.url));
 /** What PostgreSQL gives for its tables and views. */
@@ -30,7 +30,7 @@ async function contents(read: (name: string, query: string) => Promise<TextRow[]
 }
 
 async function writeAnswers() {
-  const { oracleRows } = await import('../support/oracle.js');
+  const { oracleRows } = await import('../../harness/oracle/oracle.js');
   const answersAfter = async (statements: string[]) => {
     for (const statement of statements) await oracleRows(statement);
     return contents((_, query) => oracleRows(query));

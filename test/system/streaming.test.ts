@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { eventually } from '../support/eventually.js';
-import type { OneProcessEngine } from '../support/one-process-engine.js';
-import { scratchEngine } from '../support/scratch-engine.js';
-import { randomIntegers } from '../support/simulation.js';
+import type { OneProcessEngine } from '../../harness/cluster/one-process-engine.js';
+import { scratchEngine } from '../../harness/cluster/scratch-engine.js';
+import { randomIntegers } from '../../harness/rigs/simulation.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 const at = (second: number) => `timestamp 'epoch' + interval '${second} seconds'`;
 const WATERMARK = "WATERMARK FOR at AS at - interval '5 seconds'";

@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { eventually } from '../support/eventually.js';
-import { rustModule } from '../support/functions.js';
-import { cluster, metric, view } from '../support/scaling-story.js';
-import { Up } from '../support/up.js';
+import { Up } from '../../harness/cluster/up.js';
+import { cluster, metric, view } from '../../harness/stories/scaling-story.js';
+import { eventually } from '../../harness/system/eventually.js';
+import { rustModule } from '../../harness/udf/functions.js';
 
 const streamFunction = (name: string, spec: object) =>
   JSON.stringify({

@@ -1,9 +1,18 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
-import { eventually } from '../support/eventually.js';
-import { cluster, computePods, metric, orders, Shoppers, TOTALS, view, workersIn } from '../support/scaling-story.js';
-import { Up } from '../support/up.js';
+import { Up } from '../../harness/cluster/up.js';
+import {
+  cluster,
+  computePods,
+  metric,
+  orders,
+  Shoppers,
+  TOTALS,
+  view,
+  workersIn,
+} from '../../harness/stories/scaling-story.js';
+import { eventually } from '../../harness/system/eventually.js';
 
 describe('weir up', () => {
   const up = new Up();

@@ -1,8 +1,8 @@
 import { spawnSync } from 'node:child_process';
 import { expect, onTestFinished, test } from 'vitest';
-import { WEIR } from '../support/engine.js';
-import { cluster, orders, TOTALS, view } from '../support/scaling-story.js';
-import { Up } from '../support/up.js';
+import { WEIR } from '../../harness/cluster/engine.js';
+import { Up } from '../../harness/cluster/up.js';
+import { cluster, orders, TOTALS, view } from '../../harness/stories/scaling-story.js';
 
 function validate(files: Record<string, string | Buffer>, ...paths: string[]) {
   const folder = new Up();

@@ -4,12 +4,12 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { parseAllDocuments } from 'yaml';
-import { WEIR } from '../support/engine.js';
-import { eventually } from '../support/eventually.js';
-import { statusAs } from '../support/http.js';
-import { documentedSeries } from '../support/metrics-page.js';
-import { cluster, orders, TOTALS, view } from '../support/scaling-story.js';
-import { Up } from '../support/up.js';
+import { WEIR } from '../../harness/cluster/engine.js';
+import { Up } from '../../harness/cluster/up.js';
+import { documentedSeries } from '../../harness/rigs/metrics-page.js';
+import { cluster, orders, TOTALS, view } from '../../harness/stories/scaling-story.js';
+import { eventually } from '../../harness/system/eventually.js';
+import { statusAs } from '../../harness/system/http.js';
 
 /** It would clear a terminal, by ESC and by the one-byte CSI, and turn the rest of the line around. */
 const ODD = 'odd\x1b[2J\x9b2J\u202e';

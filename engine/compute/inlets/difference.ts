@@ -1,7 +1,7 @@
 import { DELETE, INSERT, StreamChunk, UPDATE_DELETE, UPDATE_INSERT } from '../../chunk/stream-chunk.js';
 import type { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
-import { printRow } from '../../state/print-row.js';
 import type { Matches, TableReader } from '../../state/state-table.js';
+import { printRow } from '../../state/table/print-row.js';
 import type { Row } from '../../types/datum.js';
 
 /**

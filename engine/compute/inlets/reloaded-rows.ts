@@ -5,8 +5,8 @@ import { DELETE, INSERT, rowRange, StreamChunk } from '../../chunk/stream-chunk.
 import { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import type { Reload, SourceNode } from '../../plan/node.js';
 import type { TableSchema } from '../../plan/table-schema.js';
-import { printRow } from '../../state/print-row.js';
 import type { StateTable } from '../../state/state-table.js';
+import { printRow } from '../../state/table/print-row.js';
 import { deletes, inserts, pick, takeRows } from '../../stream/changes.js';
 import { compileColumns } from '../../stream/evaluate.js';
 import { KeyIndex } from '../../stream/memory/key-index.js';

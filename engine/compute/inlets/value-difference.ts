@@ -2,8 +2,8 @@ import { CHUNK_ROWS, DELETE, INSERT, StreamChunk } from '../../chunk/stream-chun
 import { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import type { ScanNode } from '../../plan/node.js';
 import { ascending } from '../../plan/table-schema.js';
-import { printRow } from '../../state/print-row.js';
 import type { TableReader } from '../../state/state-table.js';
+import { printRow } from '../../state/table/print-row.js';
 import { pick } from '../../stream/changes.js';
 import { INT8, TEXT } from '../../types/data-type.js';
 import type { Row } from '../../types/datum.js';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { link, mkdir, open, readdir, readFile, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import type { ByteRange, ObjectStore } from '../object-store.js';
+import type { ByteRange, ObjectStore } from './object-store.js';
 import { OpenFiles } from './open-files.js';
 
 /** Where an object is written before it gets its name. What a crash leaves here is collected as garbage. */

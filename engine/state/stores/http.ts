@@ -2,7 +2,7 @@ import http from 'node:http';
 import https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, SqlError } from '../../types/sql-error.js';
-import type { ByteRange, ObjectStore, StoreAccess } from '../object-store.js';
+import type { ByteRange, ObjectStore, StoreAccess } from './object-store.js';
 
 /** A connection to a pod that is gone stays silent, so a request is soon tried on another, with twice the time. */
 const FIRST_TIMEOUT_MS = 2000;

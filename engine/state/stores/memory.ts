@@ -1,4 +1,4 @@
-import type { ByteRange, ObjectStore } from '../object-store.js';
+import type { ByteRange, ObjectStore } from './object-store.js';
 
 /** For tests and the fuzzer, some of which run it from dist/. */
 export class MemoryStore implements ObjectStore {

@@ -5,7 +5,7 @@ import {
   paginateListObjectsV2,
   S3Client,
 } from '@aws-sdk/client-s3';
-import type { ByteRange, ObjectStore } from '../object-store.js';
+import type { ByteRange, ObjectStore } from './object-store.js';
 
 const CONFLICT_ATTEMPTS = 5;
 const SILENCE_MS = 10_000;

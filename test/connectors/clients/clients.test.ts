@@ -5,10 +5,10 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import postgres from 'postgres';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { CACHE } from '../../support/cache.js';
-import { selfSigned } from '../../support/certificate.js';
-import { TestEngine } from '../../support/engine.js';
-import { eventually } from '../../support/eventually.js';
+import { TestEngine } from '../../../harness/cluster/engine.js';
+import { CACHE } from '../../../harness/system/cache.js';
+import { selfSigned } from '../../../harness/system/certificate.js';
+import { eventually } from '../../../harness/system/eventually.js';
 
 const beside = (name) => fileURLToPath(new URL(name, import.meta.url));
 const run = async (command, args, env = {}) =>

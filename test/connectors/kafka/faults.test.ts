@@ -1,7 +1,7 @@
 import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { KafkaBroker } from '../../../harness/servers/kafka-broker.js';
+import { eventually } from '../../../harness/system/eventually.js';
 import { Sabotage } from '../../chaos/sabotage.js';
-import { eventually } from '../../support/eventually.js';
-import { KafkaBroker } from '../../support/kafka-broker.js';
 import { numbered, Rig, range } from './rig.js';
 
 const sabotage = new Sabotage();

@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { eventually } from '../../support/eventually.js';
-import { KafkaBroker } from '../../support/kafka-broker.js';
-import { secretOf } from '../../support/manifests.js';
-import { PostgresServer } from '../../support/postgres-server.js';
-import { StandInRegistry } from '../../support/schema-registry.js';
-import { Up } from '../../support/up.js';
+import { secretOf } from '../../../harness/cluster/manifests.js';
+import { Up } from '../../../harness/cluster/up.js';
+import { KafkaBroker } from '../../../harness/servers/kafka-broker.js';
+import { PostgresServer } from '../../../harness/servers/postgres-server.js';
+import { StandInRegistry } from '../../../harness/servers/schema-registry.js';
+import { eventually } from '../../../harness/system/eventually.js';
 import { START_TIMEOUT_MS } from './rig.js';
 
 let kafka: KafkaBroker;

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect } from 'vitest';
-import { type EngineOptions, TestEngine } from '../../support/engine.js';
-import { eventually } from '../../support/eventually.js';
-import { KafkaBroker } from '../../support/kafka-broker.js';
+import { type EngineOptions, TestEngine } from '../../../harness/cluster/engine.js';
+import { KafkaBroker } from '../../../harness/servers/kafka-broker.js';
+import { eventually } from '../../../harness/system/eventually.js';
 
 /** The first start on a machine downloads Kafka. */
 export const START_TIMEOUT_MS = 600_000;

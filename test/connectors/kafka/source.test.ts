@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { eventually } from '../../support/eventually.js';
-import { StandInRegistry } from '../../support/schema-registry.js';
+import { StandInRegistry } from '../../../harness/servers/schema-registry.js';
+import { eventually } from '../../../harness/system/eventually.js';
 import { numbered, Rig, range } from './rig.js';
 
 const rig = new Rig();

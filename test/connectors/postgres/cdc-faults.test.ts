@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { eventually } from '../../support/eventually.js';
+import { eventually } from '../../../harness/system/eventually.js';
 import { keepDoing, Pair, Relay } from './pair.js';
 
 const pair = new Pair({ workers: 2 });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { eventually } from '../../support/eventually.js';
+import { eventually } from '../../../harness/system/eventually.js';
 import { Pair } from './pair.js';
 
 const pair = new Pair({ slots: 2 });

@@ -2,12 +2,12 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { selfSigned } from '../../support/certificate.js';
-import { eventually } from '../../support/eventually.js';
-import { secretOf } from '../../support/manifests.js';
-import { PostgresServer } from '../../support/postgres-server.js';
-import { cluster } from '../../support/scaling-story.js';
-import { Up } from '../../support/up.js';
+import { secretOf } from '../../../harness/cluster/manifests.js';
+import { Up } from '../../../harness/cluster/up.js';
+import { PostgresServer } from '../../../harness/servers/postgres-server.js';
+import { cluster } from '../../../harness/stories/scaling-story.js';
+import { selfSigned } from '../../../harness/system/certificate.js';
+import { eventually } from '../../../harness/system/eventually.js';
 
 const up = new Up();
 let postgres: PostgresServer;

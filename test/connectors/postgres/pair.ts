@@ -1,9 +1,9 @@
 import { connect, createServer, type Socket } from 'node:net';
 import { afterAll, beforeAll, expect } from 'vitest';
-import { type EngineOptions, TestEngine } from '../../support/engine.js';
-import { eventually } from '../../support/eventually.js';
-import { listenOnFreePort } from '../../support/free-port.js';
-import { PostgresServer } from '../../support/postgres-server.js';
+import { type EngineOptions, TestEngine } from '../../../harness/cluster/engine.js';
+import { PostgresServer } from '../../../harness/servers/postgres-server.js';
+import { eventually } from '../../../harness/system/eventually.js';
+import { listenOnFreePort } from '../../../harness/system/free-port.js';
 
 type Options = Record<string, string | number>;
 

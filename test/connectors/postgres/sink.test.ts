@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { eventually } from '../../support/eventually.js';
+import { eventually } from '../../../harness/system/eventually.js';
 import { keepDoing, Pair } from './pair.js';
 
 // The server acknowledges commits that a crash would lose, unless the sink asks for more.

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll } from 'vitest';
+import { S3_ENV, S3Server } from '../../../harness/servers/s3-server.js';
 import { chaosSuite } from '../../chaos/run.js';
-import { S3_ENV, S3Server } from '../../support/s3-server.js';
 
 let server: S3Server;
 beforeAll(async () => {

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { inParallel } from '../../../engine/state/in-parallel.js';
-import { openObjectStore } from '../../../engine/state/object-store.js';
-import { S3_ENV, S3Server } from '../../support/s3-server.js';
-import { storeSuite } from '../../support/store-suite.js';
+import { inParallel } from '../../../engine/state/stores/in-parallel.js';
+import { openObjectStore } from '../../../engine/state/stores/object-store.js';
+import { storeSuite } from '../../../harness/rigs/store-suite.js';
+import { S3_ENV, S3Server } from '../../../harness/servers/s3-server.js';
 
 let s3: S3Server;
 const newStore = () => openObjectStore(s3.url(`state/a prefix/${randomUUID()}`));

@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { TestEngine } from '../../support/engine.js';
-import { eventually } from '../../support/eventually.js';
-import { statusAs } from '../../support/http.js';
+import { TestEngine } from '../../../harness/cluster/engine.js';
+import { eventually } from '../../../harness/system/eventually.js';
+import { statusAs } from '../../../harness/system/http.js';
 
 let engine: TestEngine;
 const urlOf = (path: string, port = engine.httpPort) => `http://127.0.0.1:${port}/console/api/${path}`;

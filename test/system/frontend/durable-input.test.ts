@@ -3,8 +3,8 @@ import { pipeline } from 'node:stream/promises';
 import iconv from 'iconv-lite';
 import postgres from 'postgres';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { TestEngine } from '../../support/engine.js';
-import { eventually } from '../../support/eventually.js';
+import { TestEngine } from '../../../harness/cluster/engine.js';
+import { eventually } from '../../../harness/system/eventually.js';
 
 let engine: TestEngine;
 beforeAll(async () => {

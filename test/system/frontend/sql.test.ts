@@ -1,8 +1,8 @@
 import { connect } from 'node:net';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { TestEngine } from '../../support/engine.js';
-import { eventually } from '../../support/eventually.js';
-import { oracleRows } from '../../support/oracle.js';
+import { TestEngine } from '../../../harness/cluster/engine.js';
+import { oracleRows } from '../../../harness/oracle/oracle.js';
+import { eventually } from '../../../harness/system/eventually.js';
 
 let engine: TestEngine;
 beforeAll(async () => {

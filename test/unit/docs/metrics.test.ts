@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { documentedSeries } from '../../support/metrics-page.js';
+import { documentedSeries } from '../../../harness/rigs/metrics-page.js';
 
 const textsUnder = (folder: string, ending: RegExp) =>
   readdirSync(folder, { recursive: true, encoding: 'utf8' })

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
+import { clusterOf, viewOf } from '../../../harness/cluster/manifests.js';
 import { resourceSuspended } from '../../../operator/metrics.js';
 import { Operator } from '../../../operator/operator.js';
-import { clusterOf, viewOf } from '../../support/manifests.js';
 
 test('a cluster and its views count as suspended once its pods have stopped', async () => {
   const cluster = (name: string, reason: string) => ({

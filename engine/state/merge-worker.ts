@@ -1,8 +1,0 @@
-import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { compact, type MergeOrder } from './compaction.js';
-import { openObjectStore } from './object-store.js';
-
-// A merge that fails ends the thread, and its error reaches `MergeThread`.
-const parent = parentPort as MessagePort;
-const store = await openObjectStore(workerData);
-parent.on('message', async (order: MergeOrder) => parent.postMessage(await compact(store, order)));
