@@ -3,7 +3,7 @@ import { backupNameAt } from '../../operator/names.js';
 import { findDeployment, requirePods, type Site } from '../../operator/plugin/site.js';
 import { headings, Table } from '../table.js';
 import { json, print } from '../terminal.js';
-import type { CommonFlags } from './index.js';
+import type { CommonFlags } from './flags.js';
 
 function linesOf(backups: Backup[]): string[] {
   const timeOf = (epoch: number): string => new Date(epoch / 1000).toISOString().replace(/\.\d+/, '');

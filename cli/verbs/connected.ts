@@ -1,6 +1,6 @@
 import type { Client } from 'pg';
 import { connect, type Deployment, findDeployment, type Site } from '../../operator/plugin/site.js';
-import type { CommonFlags } from './index.js';
+import type { CommonFlags } from './flags.js';
 
 export async function withSql(
   site: Site,

@@ -3,7 +3,7 @@ import type { Site } from '../../operator/plugin/site.js';
 import { counted } from '../../operator/status.js';
 import { json, paint, print, printableLines } from '../terminal.js';
 import { withSql } from './connected.js';
-import type { CommonFlags } from './index.js';
+import type { CommonFlags } from './flags.js';
 
 export function explain(site: Site, flags: CommonFlags, view: string): Promise<void> {
   return withSql(site, flags, async (sql, { objects }) => {

@@ -3,7 +3,7 @@ import { exportManifests, toYaml } from '../../operator/plugin/export.js';
 import type { Site } from '../../operator/plugin/site.js';
 import { json, print, warn } from '../terminal.js';
 import { withSql } from './connected.js';
-import type { CommonFlags } from './index.js';
+import type { CommonFlags } from './flags.js';
 
 export function exportObjects(site: Site, flags: CommonFlags & { unmanaged?: boolean }): Promise<void> {
   return withSql(site, flags, async (sql, deployment) => {

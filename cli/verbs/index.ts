@@ -2,12 +2,6 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Site } from '../../operator/plugin/site.js';
 import { integer } from '../arguments.js';
 
-export interface CommonFlags {
-  cluster?: string;
-  database?: string;
-  output: 'text' | 'json';
-}
-
 type Verb<Flags> = (site: Site, flags: Flags, ...operands: string[]) => Promise<void>;
 
 export function outputOption(): Option {

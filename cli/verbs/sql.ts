@@ -6,7 +6,7 @@ import { decode } from '../../operator/local/text.js';
 import type { Site } from '../../operator/plugin/site.js';
 import { print, printable, warn } from '../terminal.js';
 import { withSql } from './connected.js';
-import type { CommonFlags } from './index.js';
+import type { CommonFlags } from './flags.js';
 import { SqlRunner } from './sql-runner.js';
 
 const HELP = 'End a statement with ";". \\d lists relations, \\d NAME describes one, and \\q quits.';

@@ -2,7 +2,7 @@ import { findDeployment, type Site } from '../../operator/plugin/site.js';
 import { type ClusterStatus, type ObjectStatus, readStatus, type State } from '../../operator/plugin/status.js';
 import { bar, type Cell, count, headings, type Row, Table } from '../table.js';
 import { json, paint, print, printable } from '../terminal.js';
-import type { CommonFlags } from './index.js';
+import type { CommonFlags } from './flags.js';
 
 const UNDER_WAY =
   /^(Waiting|Backfilling|Replacing|Scaling|Starting|Upgrading|Restoring|Pending|Deleting|Suspend|Paused)/;

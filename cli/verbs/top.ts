@@ -6,7 +6,7 @@ import { displayName } from '../../operator/sql/catalog.js';
 import { bar, type Cell, count, headings, Table } from '../table.js';
 import { json, print } from '../terminal.js';
 import { withSql } from './connected.js';
-import type { CommonFlags } from './index.js';
+import type { CommonFlags } from './flags.js';
 
 interface Flags extends CommonFlags {
   sort: 'busy' | 'backpressure' | 'skew';

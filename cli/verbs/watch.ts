@@ -3,7 +3,7 @@ import type { Site } from '../../operator/plugin/site.js';
 import { headings, isNumeric, type Row, Table, valueCell } from '../table.js';
 import { json, print, type Style } from '../terminal.js';
 import { withSql } from './connected.js';
-import type { CommonFlags } from './index.js';
+import type { CommonFlags } from './flags.js';
 
 const OPS: Record<Change['op'], [sign: string, style: Style]> = {
   Insert: ['+', 'green'],

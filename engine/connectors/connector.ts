@@ -1,5 +1,5 @@
 import type { StreamChunk } from '../chunk/stream-chunk.js';
-import type { IncludedPart } from '../plan/catalog.js';
+import type { IncludedPart } from '../plan/connector-spec.js';
 import type { TableReader } from '../state/state-table.js';
 import type { Field } from '../types/data-type.js';
 

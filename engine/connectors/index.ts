@@ -1,4 +1,5 @@
-import type { ConnectorSpec, RelationObject } from '../plan/catalog.js';
+import type { RelationObject } from '../plan/catalog.js';
+import type { ConnectorSpec } from '../plan/connector-spec.js';
 import { SqlError } from '../types/sql-error.js';
 import { didYouMean } from '../types/suggest.js';
 import { BLACKHOLE } from './blackhole.js';

@@ -1,6 +1,7 @@
 /** Each connector declares its options once. The same declaration checks a statement and gives the connector typed values. */
 
-import type { ConnectorSpec, OptionValue, RelationObject } from '../plan/catalog.js';
+import type { RelationObject } from '../plan/catalog.js';
+import type { ConnectorSpec, OptionValue } from '../plan/connector-spec.js';
 import { SqlError } from '../types/sql-error.js';
 import { didYouMean } from '../types/suggest.js';
 

@@ -1,5 +1,6 @@
 import type { ConnectorConfig } from '../connectors/connector.js';
-import type { Catalog, OptionValue, RelationObject } from '../plan/catalog.js';
+import type { Catalog, RelationObject } from '../plan/catalog.js';
+import type { OptionValue } from '../plan/connector-spec.js';
 import { nodesOf } from '../plan/node.js';
 import type { JobSettings } from '../rpc/barrier.js';
 import {

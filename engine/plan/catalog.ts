@@ -1,4 +1,5 @@
 import type { DataType, Field, StructType } from '../types/data-type.js';
+import type { ConnectorSpec } from './connector-spec.js';
 import type { Expr } from './expr.js';
 import type { JobPlan } from './node.js';
 import type { TableSchema } from './table-schema.js';
@@ -28,26 +29,6 @@ export interface DatabaseObject extends ObjectBase {
 
 export interface SchemaObject extends ObjectBase {
   kind: 'schema';
-}
-
-/** An option's value, or the id of the secret that holds it. */
-export type OptionValue = string | { secretId: number };
-
-export interface ConnectorSpec {
-  /** The WITH clause, `connector` included. */
-  options: [name: string, value: OptionValue][];
-  /** `FORMAT format ENCODE encode (options)`, in lower case. */
-  format?: { format: string; encode: string; options: [name: string, value: OptionValue][] };
-  /** For a table FROM a source: that source, whose options apply where the table has none. */
-  sourceId?: number;
-  includes?: IncludedPart[];
-}
-
-/** `INCLUDE part [header] AS column`: a column that holds something of a message other than a member of its value. */
-export interface IncludedPart {
-  part: string;
-  header?: string;
-  column: string;
 }
 
 export interface ColumnDefinition extends Field {

@@ -1,5 +1,5 @@
 import type { DataType, Field } from '../types/data-type.js';
-import type { ConnectorSpec } from './catalog.js';
+import type { ConnectorSpec } from './connector-spec.js';
 import type { AggregateCall, Expr, WindowCall } from './expr.js';
 import type { ColumnOrder, TableSchema } from './table-schema.js';
 

@@ -13,6 +13,7 @@ import { ProjectExecutor } from './project.js';
 import { ProjectSetExecutor } from './project-set.js';
 import { BatchRecursiveUnionExecutor } from './recursive/batch-recursive-union.js';
 import { RecursiveUnionExecutor } from './recursive/recursive-union.js';
+import type { BuildGraph } from './recursive/step.js';
 import { RowIdExecutor } from './row-id.js';
 import { SinkIntoTableExecutor } from './sink-into-table.js';
 import { SortExecutor } from './sort.js';
@@ -32,7 +33,12 @@ function topNExecutor(node: TopNNode, input: PlanNode, context: ExecutorContext)
 }
 
 /** An inlet has none. */
-export function createExecutor(node: PlanNode, inputs: PlanNode[], context: ExecutorContext): Executor | undefined {
+export function createExecutor(
+  node: PlanNode,
+  inputs: PlanNode[],
+  context: ExecutorContext,
+  buildGraph: BuildGraph,
+): Executor | undefined {
   const [input] = inputs;
   switch (node.kind) {
     case 'filter':
@@ -65,7 +71,8 @@ export function createExecutor(node: PlanNode, inputs: PlanNode[], context: Exec
     case 'sort':
       return new SortExecutor(node, context);
     case 'recursiveUnion':
-      return new (context.isBatch ? BatchRecursiveUnionExecutor : RecursiveUnionExecutor)(node, context);
+      if (context.isBatch) return new BatchRecursiveUnionExecutor(node, buildGraph);
+      return new RecursiveUnionExecutor(node, context, buildGraph);
     case 'rowId':
       return new RowIdExecutor(node, context);
     case 'materialize':

@@ -3,6 +3,7 @@ import type { PlanNode } from '../plan/node.js';
 import { createExecutor } from './create-executor.js';
 import type { Executor, ExecutorContext, Output, Watermark } from './executor.js';
 import { paced } from './paced.js';
+import type { BuildGraph } from './recursive/step.js';
 
 /** Unwinds an executor whose output nothing wants any more. */
 const UNWANTED = Symbol('unwanted');
@@ -31,10 +32,11 @@ export class Graph {
     output: Output | ReadonlyMap<number, Output>,
   ) {
     const taps = 'chunk' in output ? new Map([[nodes.length - 1, output]]) : output;
+    const buildGraph: BuildGraph = (step, stepOutput) => new Graph(step, context, stepOutput);
     for (const [position, node] of nodes.entries()) {
       const inputs = node.inputs.map((input) => nodes[input]);
       const vertex: Vertex = {
-        executor: paced(createExecutor(node, inputs, context), node, context),
+        executor: paced(createExecutor(node, inputs, context, buildGraph), node, context),
         inputs: node.inputs.map((input) => this.vertices[input]),
         consumers: [],
         tap: taps.get(position),

@@ -1,9 +1,3 @@
-import type { ConnectorConfig, ConnectorContext } from '../connector.js';
-import { readOptions } from '../options.js';
-import { Directory } from './directory.js';
-import { BUCKET } from './options.js';
-import { directoryOf } from './root.js';
-
 export interface FileEntry {
   /** From the folder, with slashes. */
   name: string;
@@ -33,14 +27,4 @@ export interface Folder {
   prepare(name: string): Promise<void>;
   /** Aborts what is under way. */
   close(): void;
-}
-
-export async function openFolder(
-  { options, identity }: ConnectorConfig,
-  { filesRoot }: ConnectorContext,
-): Promise<Folder> {
-  const path = directoryOf(options);
-  if (path !== undefined) return new Directory(path, filesRoot, identity);
-  const { Bucket } = await import('./bucket.js');
-  return new Bucket(readOptions(BUCKET, options));
 }

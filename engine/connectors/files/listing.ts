@@ -2,7 +2,7 @@ import picomatch from 'picomatch';
 import { SqlError } from '../../types/sql-error.js';
 import type { ConnectorConfig, ConnectorContext } from '../connector.js';
 import { readOptions } from '../options.js';
-import { openFolder } from './folder.js';
+import { openFolder } from './open-folder.js';
 import { READING } from './options.js';
 
 const MAX_FILES = 100_000;

@@ -1,4 +1,5 @@
-import type { ConnectorSpec, RelationObject } from '../../plan/catalog.js';
+import type { RelationObject } from '../../plan/catalog.js';
+import type { ConnectorSpec } from '../../plan/connector-spec.js';
 import { SqlError } from '../../types/sql-error.js';
 import { canonicalEncoding } from '../../types/text-encoding.js';
 import { CONVENTIONS } from '../formats/typed-text.js';

@@ -1,5 +1,5 @@
 import { relative, resolve, sep } from 'node:path';
-import type { ConnectorSpec } from '../../plan/catalog.js';
+import type { ConnectorSpec } from '../../plan/connector-spec.js';
 import { SqlError } from '../../types/sql-error.js';
 
 /** The directory that a connector reads or writes, if it has one. */

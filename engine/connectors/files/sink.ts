@@ -5,7 +5,8 @@ import { csvLine, csvRowEncoder } from '../formats/row-csv.js';
 import { jsonRowEncoder } from '../formats/row-json.js';
 import { type OptionsOf, readOptions } from '../options.js';
 import { insertsOf } from '../sink-mode.js';
-import { type Folder, openFolder } from './folder.js';
+import type { Folder } from './folder.js';
+import { openFolder } from './open-folder.js';
 import { CSV_WRITING, WRITING } from './options.js';
 
 const MAX_FILE_BYTES = 64 << 20;

@@ -1,6 +1,6 @@
 /** The columns that `INCLUDE` adds. */
 import { isUtf8 } from 'node:buffer';
-import type { IncludedPart } from '../../plan/catalog.js';
+import type { IncludedPart } from '../../plan/connector-spec.js';
 import { checkTimestamp } from '../../types/calendar.js';
 import type { DataType } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';

@@ -1,5 +1,5 @@
 import { SqlError } from '../../types/sql-error.js';
-import type { Regex } from './index.js';
+import type { Regex } from './regex.js';
 import { type Anchor, invalidRegex, type Preference, type Syntax, someTerm, type Term, WORD } from './syntax.js';
 
 const MAX_INSTRUCTIONS = 100_000;

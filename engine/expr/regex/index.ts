@@ -1,13 +1,8 @@
 import { createRequire } from 'node:module';
 import type { RE2JS } from 're2js';
 import { backtracking } from './backtracking.js';
+import type { Regex } from './regex.js';
 import { invalidRegex, parseRegex, preferenceOf, type Syntax, someTerm, type Term } from './syntax.js';
-
-export interface Regex {
-  test(text: string): boolean;
-  /** Finds the first match at or after an offset: the start and end of the whole and of each group, or -1. */
-  searcher(text: string): (from: number) => number[] | undefined;
-}
 
 const MAX_CACHED = 500;
 const RE2_ANCHORS = new Map(Object.entries({ textStart: '\\A', textEnd: '\\z', lineStart: '^', lineEnd: '$' }));

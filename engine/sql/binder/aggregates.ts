@@ -3,10 +3,11 @@ import { resolveAggregate } from '../../expr/aggregates/index.js';
 import type { AggregateCall, Expr, SortKey } from '../../plan/expr.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { type CallSyntax, nodesAs, required, stringsOf } from '../parser/ast.js';
-import { bindArguments, mayBeBuiltIn, nameOfCall, noSuchFunction } from './calls.js';
+import type { CallParts } from './call-parts.js';
+import { bindArguments, mayBeBuiltIn, nameOfCall, noSuchFunction } from './call-parts.js';
 import { settle } from './coercion.js';
 import { copyOf } from './columns.js';
-import { bindExpr, bindPredicate } from './expressions.js';
+import { bindExpr, bindPredicate } from './descent.js';
 import { bindHypothetical, HYPOTHETICAL } from './hypothetical.js';
 import { columnRefsIn, deferredIn } from './plans.js';
 import type { Level, Scope } from './scope.js';
@@ -25,14 +26,6 @@ export function sortKey(syntax: SortBy, expr: Expr): SortKey {
 
 export function bindSortKeys(nodes: CallSyntax['agg_order'], scope: Scope): SortKey[] {
   return nodesAs(nodes, 'SortBy').map((key) => sortKey(key, bindExpr(required(key.node), scope)));
-}
-
-export interface CallParts {
-  args: Expr[];
-  distinct: boolean;
-  filter?: Expr;
-  order: SortKey[];
-  withinGroup: boolean;
 }
 
 export function bindCallParts(syntax: CallSyntax, scope: Scope): CallParts {

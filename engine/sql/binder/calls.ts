@@ -3,69 +3,24 @@ import { isAggregate, isWindowFunction } from '../../expr/aggregates/index.js';
 import { coerce, hasFunction, isSetReturning, resolveFunction, resolveVariadic } from '../../expr/resolve.js';
 import { call, constant, type Expr } from '../../plan/expr.js';
 import { BOOLEAN, INT4, INT8 } from '../../types/data-type.js';
-import { typeFromName, typeName } from '../../types/names.js';
-import { SqlError, unsupported } from '../../types/sql-error.js';
-import { type LogicalColumn, oneRow, refTo } from '../logical.js';
+import { typeFromName } from '../../types/names.js';
+import { SqlError } from '../../types/sql-error.js';
+import { oneRow, refTo } from '../logical.js';
 import { type CallSyntax, nodeAs, required, stringsOf } from '../parser/ast.js';
 import type { ObjectName } from '../parser/index.js';
-import { nameOfParts } from '../parser/references.js';
 import { bindAggregate } from './aggregates.js';
+import { bindArguments, deferSet, mayBeBuiltIn, nameOfCall, noSuchFunction } from './call-parts.js';
 import { integer } from './coercion.js';
 import { copyOf } from './columns.js';
-import { bindAll, bindExpr, refuseConnection, repeatable } from './expressions.js';
+import { bindAll, bindExpr } from './descent.js';
 import { HYPOTHETICAL } from './hypothetical.js';
-import { findFunctions, SYSTEM_SCHEMAS, spell } from './lookup.js';
+import { findFunctions } from './lookup.js';
+import { refuseConnection, repeatable } from './operands.js';
 import { supply } from './plans.js';
 import { Level, type Scope } from './scope.js';
 import { arrayOver } from './subqueries.js';
 import { callUserFunction, chooseUserFunction } from './user-functions.js';
 import { bindWindowCall } from './windows.js';
-
-/** The built-in functions that take arguments by name. An argument left out is zero. */
-const ARGUMENT_NAMES = new Map([['make_interval', ['years', 'months', 'weeks', 'days', 'hours', 'mins', 'secs']]]);
-
-export function nameOfCall(syntax: CallSyntax): ObjectName {
-  return nameOfParts(stringsOf(syntax.funcname), syntax.location);
-}
-
-export function mayBeBuiltIn({ schema }: ObjectName): boolean {
-  return schema === undefined || SYSTEM_SCHEMAS.includes(schema);
-}
-
-export function noSuchFunction(name: ObjectName, args: Expr[]): SqlError {
-  const types = args.map((arg) => typeName(arg.type)).join(', ');
-  return new SqlError('42883', `function ${spell(name)}(${types}) does not exist`, {
-    hint: 'No function matches the given name and argument types. You might need to add explicit type casts.',
-  });
-}
-
-export function deferSet(expr: Expr, { binder, level }: Scope): Expr {
-  if (!level.clause.sets)
-    throw new SqlError('0A000', `set-returning functions are not allowed in ${level.clause.name}`);
-  const define = (): LogicalColumn => {
-    const column = binder.column('set', expr.type);
-    level.defer({ kind: 'set', column, expr });
-    return column;
-  };
-  return level.clause.name === 'functions in FROM' ? refTo(define()) : level.once(expr, define);
-}
-
-function inPositionalOrder(name: ObjectName, nodes: Node[], scope: Scope): Node[] {
-  const firstNamed = nodes.findIndex((node) => 'NamedArgExpr' in node);
-  if (firstNamed < 0) return nodes;
-  const builtIn = ARGUMENT_NAMES.get(name.name);
-  const declared = findFunctions(name, scope.environment.context).find(({ args }) => args.length === nodes.length);
-  const names = builtIn ?? declared?.args.map((arg) => arg.name);
-  if (!names) throw unsupported(`a named argument of ${spell(name)}`);
-  const named = new Map(
-    nodes.slice(firstNamed).map((node) => [nodeAs(node, 'NamedArgExpr')?.name, nodeAs(node, 'NamedArgExpr')?.arg]),
-  );
-  const rest = names.slice(firstNamed);
-  if (named.size !== nodes.length - firstNamed || [...named.keys()].some((key) => !key || !rest.includes(key))) {
-    throw new SqlError('42883', `function ${spell(name)} takes the arguments ${names.join(', ')}, each once`);
-  }
-  return [...nodes.slice(0, firstNamed), ...rest.map((key) => named.get(key) ?? { A_Const: { ival: {} } })];
-}
 
 /** PostgreSQL's grammar reads `|x| body` as `(|x) | …` at the far left of the body: takes that out. */
 function splitLambda(node: Node): { parameter: string; body: Node } | undefined {
@@ -126,14 +81,6 @@ function applyBuiltIn(name: ObjectName, args: Expr[], scope: Scope): Expr {
 function apply(name: ObjectName, args: Expr[], scope: Scope): Expr {
   const chosen = chooseUserFunction(name, args, scope);
   return chosen ? callUserFunction(chosen.definition, chosen.args, scope) : applyBuiltIn(name, args, scope);
-}
-
-export function bindArguments(syntax: CallSyntax, scope: Scope): Expr[] {
-  const nodes = inPositionalOrder(nameOfCall(syntax), syntax.args ?? [], scope);
-  if (!syntax.func_variadic) return bindAll(nodes, scope);
-  const spread = nodeAs(nodes.at(-1), 'A_ArrayExpr');
-  if (spread) return bindAll([...nodes.slice(0, -1), ...(spread.elements ?? [])], scope);
-  throw unsupported('VARIADIC with anything but ARRAY[…]');
 }
 
 export function bindCall(syntax: CallSyntax, scope: Scope): Expr {

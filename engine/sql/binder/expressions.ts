@@ -10,8 +10,8 @@ import type {
   SQLValueFunction,
   TypeCast,
 } from 'libpg-query';
-import { coerce, needsConnection, resolveFunction, volatilityOf } from '../../expr/resolve.js';
-import { call, constant, type Expr, FALSE, someExpr, TRUE } from '../../plan/expr.js';
+import { coerce, resolveFunction } from '../../expr/resolve.js';
+import { call, constant, type Expr, FALSE, TRUE } from '../../plan/expr.js';
 import {
   arrayOf,
   BOOLEAN,
@@ -27,22 +27,23 @@ import {
 } from '../../types/data-type.js';
 import { typeName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
-import { at, atToken, nodeAs, nodesAs, required, stringsOf, tagOf } from '../parser/ast.js';
+import { atToken, nodeAs, nodesAs, required, stringsOf, tagOf } from '../parser/ast.js';
 import { bindCall } from './calls.js';
-import { argumentOf, type CoercionMode, fieldOf, integer, located, NULL, rowOf, settle, unify } from './coercion.js';
+import { argumentOf, fieldOf, integer, located, NULL, rowOf, settle, unify } from './coercion.js';
 import { valueFunctionName } from './column-names.js';
-import { bindColumn, copyOf, expandStar, isStar } from './columns.js';
+import { bindColumn, copyOf } from './columns.js';
+import { compare } from './comparisons.js';
+import { bindAll, bindCondition, bindExpr } from './descent.js';
 import { bindGrouping } from './grouping.js';
 import { intervalLiteral } from './interval-literals.js';
-import { bindMergeAction } from './merge.js';
-import { bindOperator, compare } from './operators.js';
+import { bindFields, bindToward, refuseConnection, repeatable, selectField, subscript } from './operands.js';
+import { bindOperator } from './operators.js';
 import { allOf, not } from './plans.js';
-import type { Clause, NamedExpr, Scope } from './scope.js';
+import type { Scope } from './scope.js';
 import { bindSubLink } from './subqueries.js';
 import { resolveType } from './type-names.js';
 
 const MAX_PARAMETERS = 65_535;
-const MAX_REPEATED_NODES = 10_000;
 const BOOLEAN_TESTS = new Map([
   ['IS_TRUE', 'is true'],
   ['IS_NOT_TRUE', 'is not true'],
@@ -87,22 +88,6 @@ function bindParameter({ number = 0, location }: ParamRef, { binder, environment
   return parameters[number - 1];
 }
 
-/** For a value that stands several times in what it is bound to: a volatile one must still be computed once. */
-export function repeatable(expr: Expr, { binder, level }: Scope): Expr {
-  let size = 0;
-  if (someExpr(expr, () => ++size > MAX_REPEATED_NODES)) {
-    throw new SqlError('54001', `an expression that is used repeatedly has more than ${MAX_REPEATED_NODES} parts`);
-  }
-  if (level.clause.standalone || volatilityOf(expr) !== 'volatile') return expr;
-  return level.defer({ kind: 'value', column: binder.column('value', expr.type), expr });
-}
-
-export function refuseConnection(expr: Expr, { binder }: Scope): Expr {
-  const name = binder.storedAs && needsConnection(expr);
-  if (name) throw new SqlError('0A000', `${name}() needs a connection, so ${binder.storedAs} cannot use it`);
-  return expr;
-}
-
 function bindValueFunction({ op, typmod = -1 }: SQLValueFunction): Expr {
   const name = valueFunctionName(op);
   if (!CLOCK_TYPES.has(name) && name !== 'current_timestamp')
@@ -125,33 +110,6 @@ function bindArray({ elements = [] }: A_ArrayExpr, scope: Scope): Expr {
     'ARRAY',
   );
   return call('array', args, arrayOf(args[0].type));
-}
-
-/** Lets the wanted type reach into ROW(…) and ARRAY[…], whose parts may have none of their own. */
-export function bindToward(node: Node, type: DataType, mode: CoercionMode, scope: Scope): Expr {
-  const convert = (part: Node, partType: DataType): Expr => {
-    const expr = bindToward(part, partType, mode, scope);
-    return located(part, () => coerce(expr, partType, mode));
-  };
-  const fields = nodeAs(node, 'RowExpr')?.args;
-  if (type.kind === 'struct' && fields?.length === type.fields.length && !fields.some(isExpansion)) {
-    return call(
-      'row',
-      fields.map((field, i) => convert(field, type.fields[i].type)),
-      type,
-    );
-  }
-  if (type.kind !== 'array' || !('A_ArrayExpr' in node)) return bindExpr(node, scope);
-  const { elements = [] } = node.A_ArrayExpr;
-  if (elements.length === 0) return call('array', [], type);
-  if (mode !== 'explicit' && type.element.kind !== 'struct' && type.element.kind !== 'array')
-    return bindExpr(node, scope);
-  // As in PostgreSQL, `int[]` also names an array of more dimensions.
-  const isDeeper = type.element.kind !== 'array' && elements.every((element) => 'A_ArrayExpr' in element);
-  const args = elements.map((element) =>
-    isDeeper ? bindToward(element, type, mode, scope) : convert(element, type.element),
-  );
-  return call('array', args, isDeeper ? arrayOf(args[0].type) : type);
 }
 
 function bindCast(cast: TypeCast, scope: Scope): Expr {
@@ -212,34 +170,6 @@ function bindIsJson({ expr, item_type, unique_keys }: JsonIsPredicate, scope: Sc
   return resolveFunction('is_json', [coerce(value, TEXT, 'explicit'), constant(wanted, TEXT)]);
 }
 
-export function selectField(value: Expr, name: string): Expr {
-  if (value.type.kind !== 'struct') {
-    throw new SqlError(
-      '42809',
-      `column notation .${name} applied to type ${typeName(value.type)}, which is not a composite type`,
-    );
-  }
-  const position = value.type.fields.findIndex((field) => field.name === name);
-  if (position < 0) throw new SqlError('42703', `column "${name}" not found in data type ${typeName(value.type)}`);
-  return fieldOf(value, position);
-}
-
-export function subscript(value: Expr, step: Node, scope: Scope): Expr {
-  const { is_slice, lidx, uidx } = required(nodeAs(step, 'A_Indices'));
-  const { type } = value;
-  if (type.kind === 'jsonb' && uidx && !is_slice) {
-    const key = settle(bindExpr(uidx, scope));
-    return call('subscript', [value, key.type.kind === 'text' ? key : argumentOf('a subscript', key, INT4)], type);
-  }
-  if (type.kind !== 'array') {
-    throw new SqlError('42804', `cannot subscript type ${typeName(type)} because it does not support subscripting`);
-  }
-  const bound = (node: Node | undefined, absent: number): Expr =>
-    node ? argumentOf('a subscript', bindExpr(node, scope), INT4) : integer(absent);
-  if (!is_slice) return call('subscript', [value, bound(uidx, 0)], type.element);
-  return call('slice', [value, bound(lidx, 0), bound(uidx, 2 ** 31 - 1)], type);
-}
-
 function bindIndirection({ arg, indirection = [] }: A_Indirection, scope: Scope): Expr {
   return indirection.reduce(
     (value, step) => {
@@ -250,26 +180,7 @@ function bindIndirection({ arg, indirection = [] }: A_Indirection, scope: Scope)
   );
 }
 
-export function isExpansion(node: Node): boolean {
-  return isStar(nodeAs(node, 'ColumnRef')?.fields ?? nodeAs(node, 'A_Indirection')?.indirection);
-}
-
-/** The columns of `*`, `t.*` or `(e).*`. */
-export function expand(node: Node, scope: Scope): NamedExpr[] {
-  if ('ColumnRef' in node) return expandStar(node.ColumnRef, scope);
-  const value = repeatable(bindExpr(node, scope), scope);
-  if (value.type.kind !== 'struct')
-    throw new SqlError('42809', `type ${typeName(value.type)} is not composite`, at(node));
-  return value.type.fields.map(({ name }, i) => ({ name, expr: fieldOf(copyOf(value), i) }));
-}
-
-export function bindFields(nodes: Node[] | undefined, scope: Scope): Expr[] {
-  return (nodes ?? []).flatMap((node) =>
-    isExpansion(node) ? expand(node, scope).map(({ expr }) => expr) : bindExpr(node, scope),
-  );
-}
-
-function bindNode(node: Node, scope: Scope): Expr {
+export function bindAnyExpr(node: Node, scope: Scope): Expr {
   if ('ColumnRef' in node) return bindColumn(node.ColumnRef, scope);
   if ('A_Const' in node) return bindLiteral(node.A_Const);
   if ('A_Expr' in node) return bindOperator(node.A_Expr, scope);
@@ -319,28 +230,8 @@ function bindNode(node: Node, scope: Scope): Expr {
   );
 }
 
-export function bindExpr(node: Node, scope: Scope): Expr {
-  try {
-    return bindNode(node, scope);
-  } catch (error) {
-    if (error instanceof SqlError) error.position ??= atToken(Object.values(node)[0]).position ?? at(node).position;
-    throw error;
-  }
-}
-
-export function bindAll(nodes: Node[] | undefined, scope: Scope): Expr[] {
-  return (nodes ?? []).map((node) => bindExpr(node, scope));
-}
-
-export function bindIn(clause: Clause, node: Node, scope: Scope): Expr {
-  return scope.level.within(clause, () => bindExpr(node, scope));
-}
-
-function bindCondition(node: Node, construct: string, scope: Scope): Expr {
-  const expr = bindExpr(node, scope);
-  return located(node, () => argumentOf(construct, expr));
-}
-
-export function bindPredicate(clause: Clause, node: Node | undefined, scope: Scope): Expr | undefined {
-  return node && scope.level.within(clause, () => bindCondition(node, clause.name, scope));
+function bindMergeAction(scope: Scope): Expr {
+  for (let outer: Scope | undefined = scope; outer; outer = outer.parent)
+    if (outer.mergeAction) return { ...outer.mergeAction };
+  throw new SqlError('42601', 'MERGE_ACTION() can only be used in the RETURNING list of a MERGE command');
 }

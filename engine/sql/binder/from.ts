@@ -1,5 +1,5 @@
-import type { Alias, JoinExpr, Node, RangeSubselect } from 'libpg-query';
-import { call, type Expr, type SortKey, TRUE } from '../../plan/expr.js';
+import type { JoinExpr, Node, RangeSubselect } from 'libpg-query';
+import { call, type Expr, TRUE } from '../../plan/expr.js';
 import { BOOLEAN } from '../../types/data-type.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { type Join, type Logical, oneRow, refTo } from '../logical.js';
@@ -7,45 +7,19 @@ import { at, nodeAs, required, stringsOf } from '../parser/ast.js';
 import { requireShortList } from '../parser/split.js';
 import { located, settle, unify } from './coercion.js';
 import { copyOf } from './columns.js';
-import { bindPredicate } from './expressions.js';
-import { compare } from './operators.js';
+import { compare } from './comparisons.js';
+import { bindPredicate, bindQuery } from './descent.js';
+import { aliased, type From } from './from-item.js';
 import { allOf, columnRefsIn, crossJoin, deferredIn, filtered, supply } from './plans.js';
-import { bindQuery } from './queries.js';
 import { bindTable } from './relations.js';
 import { type NamedExpr, nested, type RangeItem, type Scope } from './scope.js';
 import { bindTableFunction } from './table-functions.js';
-
-export interface From {
-  plan: Logical;
-  items: RangeItem[];
-  /** The ORDER BY of a subquery, which a plain SELECT over it keeps. */
-  order?: SortKey[];
-  /** The order in which a function gives its rows. */
-  naturalOrder?: SortKey[];
-  temporal?: boolean;
-}
 
 const JOIN_TYPES = new Map<string | undefined, Join['joinType']>([
   ['JOIN_LEFT', 'left'],
   ['JOIN_RIGHT', 'right'],
   ['JOIN_FULL', 'full'],
 ]);
-
-export function aliased(item: RangeItem, alias: Alias | undefined): RangeItem {
-  if (!alias) return item;
-  const names = stringsOf(alias.colnames);
-  const available = item.columns.filter((column) => !column.hidden).length;
-  if (names.length > available) {
-    throw new SqlError(
-      '42P10',
-      `table "${alias.aliasname}" has ${available} columns available but ${names.length} columns specified`,
-    );
-  }
-  const columns = item.columns.map((column) =>
-    column.hidden ? column : { ...column, name: names.shift() ?? column.name },
-  );
-  return { ...item, alias: alias.aliasname, schema: undefined, columns };
-}
 
 function idsOf(items: RangeItem[]): Set<number> {
   return new Set(columnRefsIn(items.map(({ columns, rowValue }) => [columns, rowValue])).map(({ index }) => index));

@@ -6,7 +6,7 @@ import { type Aggregate, type Logical, refTo } from '../logical.js';
 import { atToken, nodeAs } from '../parser/ast.js';
 import { integer } from './coercion.js';
 import { copyOf } from './columns.js';
-import { bindAll } from './expressions.js';
+import { bindAll } from './descent.js';
 import { deferredIn, supply } from './plans.js';
 import type { Scope } from './scope.js';
 

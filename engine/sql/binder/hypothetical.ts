@@ -3,10 +3,10 @@ import { coerce, resolveFunction } from '../../expr/resolve.js';
 import { type AggregateCall, call, constant, type Expr, FALSE, type SortKey, TRUE } from '../../plan/expr.js';
 import { BOOLEAN, FLOAT8, INT8 } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
-import type { CallParts } from './aggregates.js';
+import type { CallParts } from './call-parts.js';
 import { rowOf, unify } from './coercion.js';
 import { copyOf } from './columns.js';
-import { compare } from './operators.js';
+import { compare } from './comparisons.js';
 import { allOf, anyOf, not } from './plans.js';
 
 export const HYPOTHETICAL = new Set(['rank', 'dense_rank', 'percent_rank', 'cume_dist']);

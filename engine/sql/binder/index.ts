@@ -8,12 +8,13 @@ import type { BindContext, BoundBody, BoundPart, BoundStatement } from './bound.
 import { bindChange } from './changes.js';
 import { located, settle } from './coercion.js';
 import { bindCopy } from './copy.js';
-import { bindToward } from './expressions.js';
+import { bindQuery } from './descent.js';
+import { statementScope } from './grammar.js';
 import { bindInsert } from './insert.js';
 import { bindMerge } from './merge.js';
+import { bindToward } from './operands.js';
 import { complete } from './plans.js';
-import { bindQuery } from './queries.js';
-import { rootScope, type Scope } from './scope.js';
+import type { Scope } from './scope.js';
 
 export type * from './bound.js';
 export { findFunctions, findObject, findRelation, visibleSchemas } from './lookup.js';
@@ -43,7 +44,7 @@ export function bindStatement(
   context: BindContext,
   parameterTypes: readonly (DataType | undefined)[] = [],
 ): BoundStatement {
-  const scope = rootScope(context);
+  const scope = statementScope(context);
   const parameters = parameterTypes.map((type = UNKNOWN, index) => ({ kind: 'parameter' as const, index, type }));
   scope.binder.parameters = parameters;
   const before: BoundPart[] = [];
@@ -58,7 +59,7 @@ export function bindStatement(
 
 /** An expression that reads no table, such as an argument of EXECUTE, as a value of `type`. */
 export function bindValue(node: Node, type: DataType, context: BindContext): Expr {
-  const scope = rootScope(context);
+  const scope = statementScope(context);
   scope.level.clause = { name: 'a parameter', standalone: true };
   const expr = bindToward(node, type, 'assignment', scope);
   return located(node, () => coerce(expr, type, 'assignment'));

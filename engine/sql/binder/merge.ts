@@ -10,9 +10,11 @@ import type { BoundChange } from './bound.js';
 import { changeOf } from './changes.js';
 import { integer } from './coercion.js';
 import { withCtes } from './ctes.js';
-import { bindPredicate, repeatable } from './expressions.js';
-import { aliased, bindFromList, type From, joinOn, requireDistinctAliases } from './from.js';
+import { bindPredicate } from './descent.js';
+import { bindFromList, joinOn, requireDistinctAliases } from './from.js';
+import { aliased, type From } from './from-item.js';
 import { targetPositions } from './insert.js';
+import { repeatable } from './operands.js';
 import { allOf, filtered, finish, supply } from './plans.js';
 import { itemOf } from './relations.js';
 import { bindReturning } from './returning.js';
@@ -139,10 +141,4 @@ export function bindMerge(syntax: MergeStmt, root: Scope): BoundChange {
     nested(outer, { mergeAction: verb }),
   );
   return changeOf('merge', table, [...old, ...merged.columns], returned, root);
-}
-
-export function bindMergeAction(scope: Scope): Expr {
-  for (let outer: Scope | undefined = scope; outer; outer = outer.parent)
-    if (outer.mergeAction) return { ...outer.mergeAction };
-  throw new SqlError('42601', 'MERGE_ACTION() can only be used in the RETURNING list of a MERGE command');
 }

@@ -4,35 +4,14 @@ import { call, constant, type Expr } from '../../plan/expr.js';
 import { arrayOf, BOOLEAN, TEXT } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
 import { itemsOf, nodeAs, required, stringsOf } from '../parser/ast.js';
-import { fieldOf, settle, unify } from './coercion.js';
+import { settle, unify } from './coercion.js';
 import { copyOf } from './columns.js';
-import { bindAll, bindExpr, bindFields, bindToward, repeatable } from './expressions.js';
+import { COMPARISONS, compare, compareRows } from './comparisons.js';
+import { bindAll, bindExpr } from './descent.js';
+import { bindFields, bindToward, repeatable } from './operands.js';
 import { allOf, anyOf, not } from './plans.js';
 import type { Scope } from './scope.js';
 import { compareWithRow } from './subqueries.js';
-
-const COMPARISONS = new Set(['=', '<>', '<', '<=', '>', '>=']);
-
-export function compare(operator: string, left: Expr, right: Expr): Expr {
-  const test = resolveOperator(operator, [left, right]);
-  if (test.type.kind !== 'boolean') throw new SqlError('42804', `operator ${operator} must return type boolean`);
-  return test;
-}
-
-/** Row constructors compare field by field, so a NULL field can make the result NULL. */
-export function compareRows(operator: string, left: Expr[], right: Expr[]): Expr {
-  if (left.length !== right.length) throw new SqlError('42601', 'unequal number of entries in row expressions');
-  if (left.length === 0) throw new SqlError('0A000', 'cannot compare rows of zero length');
-  const test = (name: string, i: number): Expr => compare(name, copyOf(left[i]), copyOf(right[i]));
-  if (left.length === 1) return test(operator, 0);
-  if (operator === '=') return allOf(left.map((_, i) => test('=', i)));
-  if (operator === '<>') return anyOf(left.map((_, i) => test('<>', i)));
-  if (!COMPARISONS.has(operator))
-    throw new SqlError('0A000', `could not determine interpretation of row comparison operator ${operator}`);
-  let result = test(operator, left.length - 1);
-  for (let i = left.length - 2; i >= 0; i--) result = anyOf([test(operator[0], i), allOf([test('=', i), result])]);
-  return result;
-}
 
 /** An operand that is compared more than once. A row constructor stays in its fields. */
 class Subject {
@@ -126,10 +105,6 @@ function bindBinary(operator: string, left: Node, right: Node, scope: Scope): Ex
   if (COMPARISONS.has(operator) && ('RowExpr' in left || 'RowExpr' in right))
     return new Subject(left, scope).compare(operator, right);
   return resolveOperator(operator, [bindExpr(left, scope), bindExpr(right, scope)]);
-}
-
-export function fieldsOf(row: Expr): Expr[] {
-  return row.type.kind === 'struct' ? row.type.fields.map((_, i) => fieldOf(copyOf(row), i)) : [row];
 }
 
 export function bindOperator({ kind, name, lexpr: left, rexpr }: A_Expr, scope: Scope): Expr {

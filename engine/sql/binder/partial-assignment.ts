@@ -6,7 +6,8 @@ import { unsupported } from '../../types/sql-error.js';
 import { nodeAs, required } from '../parser/ast.js';
 import { argumentOf, fieldOf, settle } from './coercion.js';
 import { copyOf } from './columns.js';
-import { bindExpr, repeatable, selectField, subscript } from './expressions.js';
+import { bindExpr } from './descent.js';
+import { repeatable, selectField, subscript } from './operands.js';
 import type { Scope } from './scope.js';
 
 /** `whole` with the part at the end of a path replaced, as in `SET point.x = …` or `SET tags[1] = …`. */

@@ -1,54 +1,22 @@
 import type { Node, SelectStmt } from 'libpg-query';
 import { resolveWindowFunction } from '../../expr/aggregates/index.js';
 import { coerce, commonType } from '../../expr/resolve.js';
-import { call, constant, type Expr, type SortKey } from '../../plan/expr.js';
-import { type DataType, INT8, TEXT } from '../../types/data-type.js';
+import { call, constant, type Expr } from '../../plan/expr.js';
+import { INT8, TEXT } from '../../types/data-type.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
-import { type Branch, type Logical, type LogicalColumn, oneRow, refTo } from '../logical.js';
+import { type Logical, refTo } from '../logical.js';
 import { at, itemsOf, nodeAs, nodesAs, required, type SelectSyntax } from '../parser/ast.js';
 import { sortKey } from './aggregates.js';
+import { queryOver, requireSameWidth, toBranch, unevenValues, valuesPlan } from './branches.js';
 import { argumentOf, located } from './coercion.js';
 import { copyOf } from './columns.js';
+import { compare } from './comparisons.js';
 import { withCtes } from './ctes.js';
-import { bindFields, bindIn } from './expressions.js';
-import { compare } from './operators.js';
-import { allOf, columnRefsIn, filtered, finish, supply } from './plans.js';
+import { bindIn, bindQuery } from './descent.js';
+import { bindFields } from './operands.js';
+import { allOf, columnRefsIn, filtered, supply } from './plans.js';
 import { Level, nested, type Query, type Scope } from './scope.js';
 import { bindSelect, findOutput } from './select.js';
-
-export function queryOver(plan: Logical, columns: LogicalColumn[], order: SortKey[] = []): Query {
-  return { plan, outputs: columns.map((column) => ({ name: column.name, expr: refTo(column) })), order };
-}
-
-export function toBranch(query: Query, types: DataType[], scope: Scope): Branch {
-  const outputs = query.outputs.map(({ name, expr, location }, i) => ({
-    name,
-    expr: located(location, () => coerce(expr, types[i], 'implicit')),
-  }));
-  const { plan, columns } = finish(scope.binder, { plan: query.plan, outputs });
-  return { plan, output: columns.map(({ id }) => id) };
-}
-
-/** Rows whose values already have the types of `columns`. One that holds a subquery is a SELECT of its own. */
-export function valuesPlan(rows: Expr[][], columns: LogicalColumn[], scope: Scope): Logical {
-  if (scope.level.deferred.size === 0) return { kind: 'values', rows, columns };
-  const branches = rows.map((row): Branch => {
-    const computed = row.map((expr, i) => ({ column: scope.binder.column(columns[i].name, expr.type), expr }));
-    const input = supply(scope, oneRow(), row);
-    return { plan: { kind: 'project', input, computed }, output: computed.map(({ column }) => column.id) };
-  });
-  if (rows.length > 1) return { kind: 'setOperation', operation: 'union', all: true, branches, columns };
-  const [{ plan, output }] = branches;
-  return {
-    kind: 'project',
-    input: plan,
-    computed: columns.map((column, i) => ({ column, expr: refTo({ ...column, id: output[i] }) })),
-  };
-}
-
-export function unevenValues(list: Node): SqlError {
-  return new SqlError('42601', 'VALUES lists must all be the same length', at(list));
-}
 
 function bindValues(lists: Node[], outer: Scope): Query {
   const scope = nested(outer, { level: new Level() });
@@ -85,11 +53,6 @@ function corresponding(sides: Query[], given: string[]): Query[] {
       return output;
     }),
   }));
-}
-
-export function requireSameWidth(construct: string, first: Query, other: Query): void {
-  if (other.outputs.length === first.outputs.length) return;
-  throw new SqlError('42601', `each ${construct} query must have the same number of columns`, at(other.outputs[0]));
 }
 
 function combine(construct: string, all: boolean, sides: Query[], scope: Scope): Query {
@@ -187,7 +150,7 @@ function limitedByPosition(
   return { ...query, plan: filtered(scope, numbered, predicate) };
 }
 
-export function bindQuery(syntax: SelectStmt, outer: Scope): Query {
+export function bindAnyQuery(syntax: SelectStmt, outer: Scope): Query {
   if (syntax.intoClause) throw unsupported('SELECT INTO', { ...at(syntax.intoClause), hint: 'Use CREATE TABLE … AS.' });
   if (syntax.lockingClause) throw unsupported('a locking clause such as FOR UPDATE');
   const scope = withCtes(syntax.withClause, outer);

@@ -6,10 +6,10 @@ import { type CreateSink, type CreateView, type ObjectName, parseStatements, typ
 import { nameOfTable } from '../parser/references.js';
 import type { BindContext } from './bound.js';
 import { bindCteReference, share, useShared } from './ctes.js';
-import { aliased, type From } from './from.js';
+import { bindQuery } from './descent.js';
+import { aliased, type From } from './from-item.js';
 import { findSystemRelation, missing, partsOf, requireRelation } from './lookup.js';
 import { kindName, requirePrivilege } from './privileges.js';
-import { bindQuery } from './queries.js';
 import { type Environment, type RangeItem, rootScope, type Scope, type SharedQuery } from './scope.js';
 import { expanding } from './user-functions.js';
 

@@ -4,7 +4,7 @@ import { constant } from '../../plan/expr.js';
 import { SqlError } from '../../types/sql-error.js';
 import type { Logical, LogicalColumn } from '../logical.js';
 import { atToken, nodesAs } from '../parser/ast.js';
-import { aliased } from './from.js';
+import { aliased } from './from-item.js';
 import { supply } from './plans.js';
 import { requirePrivilege } from './privileges.js';
 import { itemOf } from './relations.js';

@@ -1,9 +1,19 @@
-import type { CommonTableExpr, WindowDef } from 'libpg-query';
+import type { CommonTableExpr, Node, SelectStmt, WindowDef } from 'libpg-query';
 import type { QueryOrigin, RelationObject } from '../../plan/catalog.js';
 import type { AggregateCall, ColumnRef, Expr, Parameter, SortKey, WindowCall } from '../../plan/expr.js';
 import type { DataType, Field } from '../../types/data-type.js';
 import { type Branch, type Join, type Logical, type LogicalColumn, refTo } from '../logical.js';
-import type { BindContext, BoundPart } from './bound.js';
+import type { BindContext, BoundPart, BoundWrite } from './bound.js';
+
+/**
+ * SQL is recursive: an expression holds queries, and a query holds expressions and writes. Each construct has its own
+ * file, and reaches the binders of all constructs through this, so that the files import one another in one direction.
+ */
+export interface Grammar {
+  expr(node: Node, scope: Scope): Expr;
+  query(syntax: SelectStmt, outer: Scope): Query;
+  write(node: Node, scope: Scope): BoundWrite;
+}
 
 /** The state of binding one statement. */
 export class Binder {
@@ -22,6 +32,8 @@ export class Binder {
   /** For each column that a name resolved to: the query it belongs to, and the name. */
   readonly resolved = new Map<number, { level: Level; name: string }>();
   readonly locations = new WeakMap<Expr, number>();
+
+  constructor(readonly grammar: Grammar) {}
 
   column(name: string, type: DataType): LogicalColumn {
     return { id: this.nextColumnId++, name, type };
@@ -153,7 +165,7 @@ export interface Scope {
   mergeAction?: ColumnRef;
 }
 
-export function rootScope(context: BindContext, binder = new Binder(), rest: Partial<Environment> = {}): Scope {
+export function rootScope(context: BindContext, binder: Binder, rest: Partial<Environment> = {}): Scope {
   return {
     binder,
     environment: { context, dependencies: binder.dependencies, ...rest },

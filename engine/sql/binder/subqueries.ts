@@ -6,10 +6,10 @@ import { SqlError } from '../../types/sql-error.js';
 import { type Logical, type LogicalColumn, refTo } from '../logical.js';
 import { nodeAs, required, stringsOf } from '../parser/ast.js';
 import { rowOf, settle } from './coercion.js';
-import { bindExpr, bindFields } from './expressions.js';
-import { compareRows, fieldsOf } from './operators.js';
+import { compareRows, fieldsOf } from './comparisons.js';
+import { bindExpr, bindQuery } from './descent.js';
+import { bindFields } from './operands.js';
 import { finish, not } from './plans.js';
-import { bindQuery } from './queries.js';
 import { nested, type Query, type Scope } from './scope.js';
 
 const OPPOSITES = new Map([

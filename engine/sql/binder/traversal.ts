@@ -5,8 +5,8 @@ import { arrayOf, BOOLEAN, INT8 } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
 import { atToken, nodeAs, required, stringsOf } from '../parser/ast.js';
 import { fieldOf, rowOf, unify } from './coercion.js';
-import { bindExpr } from './expressions.js';
-import { compare } from './operators.js';
+import { compare } from './comparisons.js';
+import { bindExpr } from './descent.js';
 import type { NamedExpr, Query, Scope } from './scope.js';
 
 function invalid(code: string, message: string, syntax: CommonTableExpr): SqlError {

@@ -7,14 +7,14 @@ import { arrayOf, BOOLEAN, INT8 } from '../../types/data-type.js';
 import { sameType, typeName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { type ObjectName, parseStatements } from '../parser/index.js';
-import { deferSet, mayBeBuiltIn } from './calls.js';
+import { deferSet, mayBeBuiltIn } from './call-parts.js';
 import { rowOf, settle } from './coercion.js';
 import { copyOf } from './columns.js';
-import { repeatable } from './expressions.js';
+import { bindQuery } from './descent.js';
 import { findFunctions } from './lookup.js';
+import { repeatable } from './operands.js';
 import { anyOf } from './plans.js';
 import { requirePrivilege } from './privileges.js';
-import { bindQuery } from './queries.js';
 import { type Binder, type Query, rootScope, type Scope } from './scope.js';
 import { arrayOver, scalarOf } from './subqueries.js';
 

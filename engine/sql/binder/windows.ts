@@ -7,9 +7,9 @@ import { typeName } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
 import { at, atToken, type CallSyntax, nodesAs, required, type WindowSyntax } from '../parser/ast.js';
 import { bindCallParts, bindSortKeys, userAggregate } from './aggregates.js';
-import { nameOfCall, noSuchFunction } from './calls.js';
+import { nameOfCall, noSuchFunction } from './call-parts.js';
 import { argumentOf, settle } from './coercion.js';
-import { bindAll, bindIn } from './expressions.js';
+import { bindAll, bindIn } from './descent.js';
 import { columnRefsIn } from './plans.js';
 import type { Level, Scope } from './scope.js';
 

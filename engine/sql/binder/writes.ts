@@ -1,16 +1,13 @@
-import type { CommonTableExpr, Node } from 'libpg-query';
+import type { CommonTableExpr } from 'libpg-query';
 import type { Field } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
 import type { LogicalColumn, SystemScan } from '../logical.js';
 import { isVolatile } from '../optimizer/expressions.js';
 import { exprsOf, somePlan } from '../optimizer/tree.js';
 import { atToken, required } from '../parser/ast.js';
-import type { BoundPart, BoundWrite } from './bound.js';
-import { bindChange } from './changes.js';
-import { bindInsert } from './insert.js';
-import { bindMerge } from './merge.js';
+import type { BoundPart } from './bound.js';
+import { queryOver } from './branches.js';
 import { complete } from './plans.js';
-import { queryOver } from './queries.js';
 import type { Query, Scope } from './scope.js';
 
 // Writes within WITH. Each runs before the statement's own query, which reads what it returned.
@@ -24,13 +21,6 @@ export function returnedFields(body: BoundPart['body']): Field[] | undefined {
   const fields =
     body.kind === 'select' ? body.query.output : body.kind === 'insert' ? body.returning?.query.output : body.returning;
   return fields?.map(({ name, type }) => ({ name, type }));
-}
-
-function bindWrite(node: Node, scope: Scope): BoundWrite {
-  if ('InsertStmt' in node) return bindInsert(node.InsertStmt, scope);
-  if ('UpdateStmt' in node) return bindChange('update', node.UpdateStmt, scope);
-  if ('MergeStmt' in node) return bindMerge(node.MergeStmt, scope);
-  return bindChange('delete', required('DeleteStmt' in node ? node.DeleteStmt : undefined), scope);
 }
 
 function runFirst({ ctename }: CommonTableExpr, body: BoundPart['body'], scope: Scope): Query {
@@ -50,7 +40,7 @@ export function bindWritingCte(syntax: CommonTableExpr, isTopLevel: boolean, sco
       'WITH clause containing a data-modifying statement must be at the top level',
       atToken(syntax),
     );
-  return runFirst(syntax, bindWrite(required(syntax.ctequery), scope), scope);
+  return runFirst(syntax, scope.binder.grammar.write(required(syntax.ctequery), scope), scope);
 }
 
 /** Several writes that read one query must see the same rows, such as the same random ids. */

@@ -3,9 +3,9 @@ import { constant } from '../../plan/expr.js';
 import type { DataType } from '../../types/data-type.js';
 import { sameType } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
+import { statementScope } from '../binder/grammar.js';
 import { visibleSchemas } from '../binder/lookup.js';
 import { requireOwnership } from '../binder/privileges.js';
-import { rootScope } from '../binder/scope.js';
 import { resolveType } from '../binder/type-names.js';
 import { bindBody } from '../binder/user-functions.js';
 import { required } from '../parser/ast.js';
@@ -25,7 +25,7 @@ function checkedSql(declared: FunctionObject, syntax: CreateFunction, { context 
   bindBody(
     created,
     created.args.map(({ type }) => constant(null, type)),
-    rootScope(context),
+    statementScope(context),
   );
   return created;
 }

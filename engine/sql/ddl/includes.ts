@@ -1,4 +1,5 @@
-import type { IncludedPart, RelationObject } from '../../plan/catalog.js';
+import type { RelationObject } from '../../plan/catalog.js';
+import type { IncludedPart } from '../../plan/connector-spec.js';
 import {
   arrayOf,
   BYTEA,

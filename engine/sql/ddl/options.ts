@@ -1,5 +1,6 @@
 import { isSecretOption } from '../../connectors/index.js';
-import type { ConnectorSpec, OptionValue, RateLimits } from '../../plan/catalog.js';
+import type { RateLimits } from '../../plan/catalog.js';
+import type { ConnectorSpec, OptionValue } from '../../plan/connector-spec.js';
 import { INTERVAL } from '../../types/data-type.js';
 import type { Interval } from '../../types/datum.js';
 import { intervalSpan } from '../../types/interval.js';

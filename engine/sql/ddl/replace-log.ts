@@ -9,7 +9,7 @@ import { planSubscription } from '../planner/index.js';
 import { type Draft, fieldsOf } from './draft.js';
 import { Options } from './options.js';
 import { checkSink, planSinkOf, takeMode } from './sinks.js';
-import { rebind } from './views.js';
+import { rebind } from './stored-query.js';
 
 // A sink or a subscription cannot be built anew, since what it has given out stays given. When the key of a view that
 // it reads changes, it keeps its job and its log, and gets a new plan that begins with the difference by value.

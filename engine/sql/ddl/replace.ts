@@ -10,7 +10,7 @@ import { type PlannedJob, planIndex, planView } from '../planner/index.js';
 import { type Draft, fieldsOf } from './draft.js';
 import { describe } from './find.js';
 import { replanLog } from './replace-log.js';
-import { rebind, type StoredQuery } from './views.js';
+import { rebind, type StoredQuery } from './stored-query.js';
 
 // CREATE OR REPLACE: what becomes of the objects that read the view.
 

@@ -14,7 +14,7 @@ import type { CreateSink } from '../parser/index.js';
 import { type JobOptions, type PlannedJob, planSink } from '../planner/index.js';
 import { type Draft, fieldsOf } from './draft.js';
 import { Options, redacted } from './options.js';
-import { bindStoredQuery, reaches } from './views.js';
+import { bindStoredQuery, reaches } from './stored-query.js';
 
 /** Makes a query give whole rows of a table. */
 function intoRows(query: BoundQuery, table: RelationObject, into: NonNullable<CreateSink['into']>): BoundQuery {

@@ -10,13 +10,14 @@ import { type DataType, SERIAL } from '../../types/data-type.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { argumentOf, assignTo, located, settle } from '../binder/coercion.js';
 import { requireDistinctNames } from '../binder/columns.js';
-import { bindExpr, bindToward } from '../binder/expressions.js';
+import { bindExpr, bindQuery } from '../binder/descent.js';
+import { statementScope } from '../binder/grammar.js';
 import { requireRelation } from '../binder/lookup.js';
+import { bindToward } from '../binder/operands.js';
 import { columnRefsIn, complete } from '../binder/plans.js';
 import { requirePrivilege } from '../binder/privileges.js';
-import { bindQuery } from '../binder/queries.js';
 import { itemOf } from '../binder/relations.js';
-import { nested, rootScope } from '../binder/scope.js';
+import { nested } from '../binder/scope.js';
 import { byPosition, positionOf, positionsOf } from '../binder/targets.js';
 import { resolveType } from '../binder/type-names.js';
 import { at, atToken } from '../parser/ast.js';
@@ -38,7 +39,7 @@ export function bindOver(
   draft: Draft,
   type?: DataType,
 ): Expr {
-  const root = rootScope(draft.context);
+  const root = statementScope(draft.context);
   const isDefault = construct === DEFAULT_CONSTRUCT;
   root.binder.storedAs = isDefault ? undefined : construct;
   root.level.clause = { name: construct, standalone: true };
@@ -186,7 +187,7 @@ function addQueryColumns(
       hint: 'Create the table, and then fill it with INSERT … SELECT.',
     });
   }
-  const scope = rootScope(draft.context);
+  const scope = statementScope(draft.context);
   const { output } = complete(scope.binder, bindQuery(query.node, scope));
   if (columns.length > output.length) throw new SqlError('42601', 'too many column names were specified');
   table.columns = output.map(({ name, type }, i) => {

@@ -8,7 +8,6 @@ import type { Columns } from '../optimizer/columns.js';
 import { type Computed, exprText, isCall, isVolatile, partition, references } from '../optimizer/expressions.js';
 import type { TableIds } from './assemble.js';
 import { extending, numbered, placedByKey, projectedWithFloors } from './operators.js';
-import type { Step } from './recursion.js';
 import { hashedWithin, type Stream } from './stream.js';
 
 /** What holds for a whole statement. */
@@ -31,6 +30,12 @@ export interface Computation {
   idOf(expr: Expr): number;
 }
 
+/** Where rows enter a recursive term. */
+export interface StepInlets {
+  /** The stream that stands for a plan, unless the plan is to be lowered within the term. */
+  inlet(plan: Logical): Stream | undefined;
+}
+
 export function readsClock(expr: Expr): boolean {
   return someExpr(expr, (part) => isCall(part, 'now'));
 }
@@ -50,7 +55,7 @@ export abstract class Lowering {
   abstract lower(plan: Logical): Stream;
 
   /** For the recursive term of a recursion. */
-  abstract within(step: Step): Lowering;
+  abstract within(step: StepInlets): Lowering;
 
   /** For an operator that stores rows. */
   keyed(stream: Stream): Stream {

@@ -4,12 +4,12 @@ import { freeIds, idsOf, recursionMark } from '../optimizer/tree.js';
 import { build, demands, nodeList } from './assemble.js';
 import { endlessnessOf } from './endless.js';
 import { inlet } from './inlets.js';
-import type { Lowering } from './lowering.js';
+import type { Lowering, StepInlets } from './lowering.js';
 import { arranged, gathered, renamed } from './operators.js';
 import { columnMap, layoutOf, SINGLE, type Stream } from './stream.js';
 
 /** Where rows enter a recursive term: from the round before, and from the plans that do not recurse, which run outside. */
-export class Step {
+class Step implements StepInlets {
   readonly externals: { outside: Stream; inside: Stream }[] = [];
   private feedback: Stream | undefined;
 

@@ -3,11 +3,12 @@ import { outputColumns } from '../optimizer/tree.js';
 import { lowerAggregate } from './aggregate.js';
 import { lowerFilter } from './filter.js';
 import { lowerScan, lowerSystemScan, lowerValues } from './inlets.js';
-import { lowerJoin } from './join.js';
+import { lowerJoin } from './lower-join.js';
+import type { StepInlets } from './lowering.js';
 import { Lowering } from './lowering.js';
 import { renamed } from './operators.js';
 import { lowerLimit, lowerWindow } from './ordered.js';
-import { lowerRecursion, type Step } from './recursion.js';
+import { lowerRecursion } from './recursion.js';
 import { lowerHop, lowerProjectSet, lowerUnion } from './row-wise.js';
 import { Signatures } from './signature.js';
 import type { Stream } from './stream.js';
@@ -18,7 +19,7 @@ export class Translator extends Lowering {
   private readonly lowered = new Map<number, { plan: Logical; stream: Stream }>();
   private readonly bodies = new Map<Branch, Stream>();
   /** Set within a recursive term. */
-  private step: Step | undefined;
+  private step: StepInlets | undefined;
 
   lower(plan: Logical): Stream {
     const given = this.step?.inlet(plan);
@@ -81,7 +82,7 @@ export class Translator extends Lowering {
     }
   }
 
-  within(step: Step): Lowering {
+  within(step: StepInlets): Lowering {
     const inner = new Translator({ ...this.statement, emitOnWindowClose: false });
     inner.step = step;
     return inner;

@@ -2,9 +2,9 @@ import { NumberColumn } from '../../chunk/column.js';
 import { concatChunks } from '../../chunk/concat.js';
 import { CHUNK_ROWS, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { PlanNode, RecursiveUnionNode } from '../../plan/node.js';
-import type { Executor, ExecutorContext, Output } from '../executor.js';
+import type { Executor, Output } from '../executor.js';
 import { Allowance, runaway, SELECT_LIMITS } from './limits.js';
-import { rowIdentifier, rowTypes, Step } from './step.js';
+import { type BuildGraph, rowIdentifier, rowTypes, Step } from './step.js';
 
 /** True if each row of the back reference passes through the step at once, so that one graph serves all rounds. */
 function passesRowByRow(step: PlanNode[]): boolean {
@@ -27,7 +27,7 @@ export class BatchRecursiveUnionExecutor implements Executor {
 
   constructor(
     private readonly node: RecursiveUnionNode,
-    private readonly context: ExecutorContext,
+    private readonly buildGraph: BuildGraph,
   ) {
     this.held = node.inputs.map(() => []);
     this.identify = rowIdentifier(rowTypes(node));
@@ -63,7 +63,7 @@ export class BatchRecursiveUnionExecutor implements Executor {
   }
 
   private async startStep(): Promise<Step> {
-    const step = new Step(this.node, this.context, (chunk) => this.collect(chunk));
+    const step = new Step(this.node, this.buildGraph, (chunk) => this.collect(chunk));
     await step.graph.start();
     for (let input = 1; input < this.held.length; input++) {
       for (const chunk of this.held[input]) await step.feed(input, chunk);

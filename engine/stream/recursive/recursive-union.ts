@@ -10,7 +10,7 @@ import { Agenda, type Derivation } from './agenda.js';
 import { Ceiling } from './ceiling.js';
 import { Allowance, runaway, VIEW_LIMITS } from './limits.js';
 import { Repetition } from './repetition.js';
-import { rowIdentifier, rowTypes, Step } from './step.js';
+import { type BuildGraph, rowIdentifier, rowTypes, Step } from './step.js';
 
 /** A row in one round: how often the step gives it, and how many copies of it are in the result. */
 interface Tally {
@@ -66,12 +66,13 @@ export class RecursiveUnionExecutor implements Executor {
   constructor(
     private readonly node: RecursiveUnionNode,
     private readonly context: ExecutorContext,
+    buildGraph: BuildGraph,
   ) {
     this.types = rowTypes(node);
     this.identify = rowIdentifier(this.types);
     this.table = context.table(node.tables[0]);
     this.ceiling = new Ceiling(context.table(node.tables[1]));
-    this.step = new Step(node, context, (chunk) => this.schedule(chunk, true));
+    this.step = new Step(node, buildGraph, (chunk) => this.schedule(chunk, true));
   }
 
   async start(): Promise<void> {

@@ -1,10 +1,9 @@
 import type { Column } from '../../chunk/column.js';
 import { KeyEncoder } from '../../chunk/key-codec.js';
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
-import type { RecursiveUnionNode } from '../../plan/node.js';
+import type { PlanNode, RecursiveUnionNode } from '../../plan/node.js';
 import type { DataType } from '../../types/data-type.js';
-import type { ExecutorContext } from '../executor.js';
-import { Graph } from '../graph.js';
+import type { Output } from '../executor.js';
 
 /** The recursion's own columns, without the round and the number of the copy. */
 export function rowTypes(node: RecursiveUnionNode): DataType[] {
@@ -20,13 +19,28 @@ export function rowIdentifier(types: DataType[]): (columns: readonly Column[], c
   };
 }
 
+/** What a recursion needs of the `Graph` that runs its step. */
+export interface StepGraph {
+  readonly cacheBytes: number;
+  start(): Promise<void>;
+  chunk(inlet: number, chunk: StreamChunk): Promise<void>;
+  end(inlet: number): Promise<void>;
+  barrier(): Promise<void>;
+  vnodesChanged(): Promise<void>;
+  evict(bytes: number): void;
+  close(): void;
+}
+
+/** A graph holds the recursion, which holds a graph in turn. So the outer one says how to build the inner. */
+export type BuildGraph = (nodes: readonly PlanNode[], output: Output) => StepGraph;
+
 /** The executors of a recursive term. */
 export class Step {
-  readonly graph: Graph;
+  readonly graph: StepGraph;
   private readonly positions = new Map<number, number>();
 
-  constructor({ step }: RecursiveUnionNode, context: ExecutorContext, collect: (chunk: StreamChunk) => void) {
-    this.graph = new Graph(step, context, { chunk: async (chunk) => collect(chunk), watermark: async () => {} });
+  constructor({ step }: RecursiveUnionNode, buildGraph: BuildGraph, collect: (chunk: StreamChunk) => void) {
+    this.graph = buildGraph(step, { chunk: async (chunk) => collect(chunk), watermark: async () => {} });
     for (const [position, node] of step.entries())
       if (node.kind === 'stepInput') this.positions.set(node.input, position);
   }

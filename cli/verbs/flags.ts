@@ -1,0 +1,5 @@
+export interface CommonFlags {
+  cluster?: string;
+  database?: string;
+  output: 'text' | 'json';
+}
