@@ -6,7 +6,7 @@ import { collectDefaultMetrics, Registry } from 'prom-client';
 import { createHttpServer } from '../rpc/http.js';
 import type { Logger } from '../rpc/logger.js';
 import { siblingPorts } from './exchange/siblings.js';
-import { memoryBudget } from './memory-budget.js';
+import { memoryBudget } from './memory/budget.js';
 
 const MEBIBYTE = 1 << 20;
 const DEFAULT_BYTES_PER_SLOT = 2048 * MEBIBYTE;
@@ -49,7 +49,7 @@ export async function startCompute(
   const incarnation = randomUUID();
   const registered = new Set<number>();
   const threads = siblingPorts(options.slots).map((siblings, index) => {
-    const thread = new Worker(new URL('./slot-thread.js', import.meta.url), {
+    const thread = new Worker(new URL('./slot/thread.js', import.meta.url), {
       workerData: { ...options, memoryLimit, incarnation, index, siblings } satisfies SlotThreadData,
       transferList: siblings,
       resourceLimits: heapLimits(memoryLimit / options.slots),

@@ -3,7 +3,7 @@ import type { Logger } from '../rpc/logger.js';
 import type { SlotStore } from '../state/slot-store.js';
 import type { StoreSnapshot } from '../state/snapshot.js';
 import type { Exchange } from './exchange/exchange.js';
-import type { Tally } from './tally.js';
+import type { Tally } from './slot/tally.js';
 
 /** The slot, as its actors see it. It lasts one generation: a recovery makes a new one. */
 export interface SlotServices {

@@ -7,12 +7,12 @@ import { restoreBackup } from '../state/commit/backups.js';
 import { MergeThread } from '../state/compaction/merge-thread.js';
 import { serveStore } from '../state/stores/http-server.js';
 import { openObjectStore } from '../state/stores/object-store.js';
-import { createApp } from './http-api.js';
-import { Ledger } from './ledger.js';
+import { createApp } from './api/http.js';
+import { serveFrontend, serveSlot } from './api/rpc.js';
+import { Ledger } from './commits/committer.js';
+import { SecretSeal } from './commits/secret-seal.js';
 import { assembleMeta } from './meta.js';
-import { createMetrics } from './metrics.js';
-import { serveFrontend, serveSlot } from './rpc-api.js';
-import { SecretSeal } from './secrets.js';
+import { createMetrics } from './status/metrics.js';
 
 const SHUTDOWN_PATIENCE_MS = 10_000;
 

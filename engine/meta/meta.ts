@@ -1,10 +1,10 @@
 import type { Logger } from '../rpc/logger.js';
-import { BarrierLoop } from './barrier-loop.js';
-import { JobControl } from './job-control.js';
-import type { Ledger } from './ledger.js';
-import { Monitor } from './monitor.js';
-import { RemoteObjects } from './remote-objects.js';
-import { StatusReporter } from './status.js';
+import { BarrierLoop } from './barriers/coordinator.js';
+import type { Ledger } from './commits/committer.js';
+import { RemoteObjects } from './connectors/remote-objects.js';
+import { JobControl } from './jobs/job-control.js';
+import { Monitor } from './status/monitor.js';
+import { StatusReporter } from './status/status.js';
 
 /** The parts of meta that its HTTP API and its connections call. */
 export interface Meta {

@@ -3,7 +3,7 @@ import { subscribe } from 'node:diagnostics_channel';
 import { rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
-import { startSlot } from '../../dist/engine/compute/start-slot.js';
+import { startSlot } from '../../dist/engine/compute/slot/start.js';
 import { startFrontend } from '../../dist/engine/frontend/index.js';
 import { startMeta } from '../../dist/engine/meta/index.js';
 import { ClusterLink } from '../../dist/engine/rpc/cluster-link.js';

@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { existsSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Command } from '../../engine/meta/commands.js';
+import type { Command } from '../../engine/meta/commands/commands.js';
 import type { TestEngine } from '../../harness/cluster/engine.js';
 import { eventually } from '../../harness/system/eventually.js';
 

@@ -1,7 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { VnodeBitmap } from '../../../../engine/chunk/vnode-bitmap.js';
-import { balance, movedVnodes, planPlacement, slotName, vnodeCount } from '../../../../engine/meta/placement.js';
+import {
+  balance,
+  movedVnodes,
+  planPlacement,
+  slotName,
+  vnodeCount,
+} from '../../../../engine/meta/placement/placement.js';
 
 const slotsOf = (workers) => workers.map((worker) => ({ worker: `w${worker}`, slot: 0 }));
 const spread = (sizes) => Math.max(...sizes) - Math.min(...sizes);

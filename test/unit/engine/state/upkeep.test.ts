@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { StreamChunk } from '../../../../engine/chunk/stream-chunk.js';
 import { VnodeBitmap } from '../../../../engine/chunk/vnode-bitmap.js';
-import { memoryBudget } from '../../../../engine/compute/memory-budget.js';
+import { memoryBudget } from '../../../../engine/compute/memory/budget.js';
 import { compact } from '../../../../engine/state/compaction/merge-parts.js';
 import { SlotStore } from '../../../../engine/state/slot-store.js';
 import { MemoryStore } from '../../../../engine/state/stores/memory.js';

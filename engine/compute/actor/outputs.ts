@@ -1,0 +1,62 @@
+import type { PlanNode } from '../../plan/node.js';
+import type { Output } from '../../stream/executor.js';
+import { Dispatcher, type DispatchHost } from '../exchange/dispatcher.js';
+import type { ActorChange } from './change.js';
+
+/** All that an actor sends: a dispatcher for each edge, by the node that the edge taps. */
+export class ActorOutputs {
+  rows = 0;
+  /** For the graph. */
+  readonly taps = new Map<number, Output>();
+  private readonly dispatchers = new Map<number, Map<string, Dispatcher>>();
+
+  /** @param edges A job's own edges exist from its start. Later ones only ever tap its last node. */
+  constructor(
+    private readonly nodes: PlanNode[],
+    edges: ActorChange['outputs'],
+    private readonly host: DispatchHost,
+  ) {
+    for (const tap of new Set([nodes.length - 1, ...edges.map((edge) => edge.tap)])) {
+      const dispatchers = new Map<string, Dispatcher>();
+      this.dispatchers.set(tap, dispatchers);
+      this.taps.set(tap, {
+        chunk: async (chunk) => {
+          this.rows += chunk.cardinality;
+          if (dispatchers.size === 0) return;
+          const compact = chunk.compact();
+          for (const dispatcher of dispatchers.values()) await dispatcher.chunk(compact);
+        },
+        watermark: async (watermark) => {
+          for (const dispatcher of dispatchers.values()) dispatcher.watermark(watermark);
+        },
+      });
+    }
+  }
+
+  update({ outputs, removedOutputs }: ActorChange): void {
+    for (const dispatchers of this.dispatchers.values()) {
+      for (const id of removedOutputs) {
+        dispatchers.get(id)?.close();
+        dispatchers.delete(id);
+      }
+    }
+    for (const edge of outputs) {
+      const dispatchers = this.dispatchers.get(edge.tap) as Map<string, Dispatcher>;
+      const known = dispatchers.get(edge.id);
+      if (known) known.update(edge);
+      else dispatchers.set(edge.id, new Dispatcher(edge, this.nodes[edge.tap].types, this.host));
+    }
+  }
+
+  barrier(epoch: number, idle: boolean): void {
+    for (const dispatchers of this.dispatchers.values()) {
+      for (const dispatcher of dispatchers.values()) dispatcher.barrier(epoch, idle);
+    }
+  }
+
+  close(): void {
+    for (const dispatchers of this.dispatchers.values()) {
+      for (const dispatcher of dispatchers.values()) dispatcher.close();
+    }
+  }
+}

@@ -1,0 +1,85 @@
+import type { ConnectorConfig } from '../../connectors/connector.js';
+import type { Catalog, RelationObject } from '../../plan/catalog.js';
+import type { OptionValue } from '../../plan/connector-spec.js';
+import { nodesOf } from '../../plan/node.js';
+import type { JobSettings } from '../../rpc/barrier.js';
+import {
+  isCreating,
+  type Job,
+  logNeededFrom,
+  type MetaState,
+  outputTable,
+  relationOf,
+  upstreamJobIds,
+} from '../state.js';
+
+/** What the actors of each started job need to know beyond their plan. */
+export function settingsOfJobs(state: MetaState, clusterId: string): Map<number, JobSettings> {
+  const started = [...state.jobs.values()].filter(({ phase }) => phase !== 'queued');
+  const followed = new Set(started.filter((job) => logNeededFrom(job) !== undefined).flatMap(upstreamJobIds));
+  return new Map(started.map((job) => [job.id, settingsOf(state, job, followed.has(job.id), clusterId)]));
+}
+
+function settingsOf(state: MetaState, job: Job, isFollowed: boolean, clusterId: string): JobSettings {
+  const relation = relationOf(state, job);
+  const isSink = relation.kind === 'sink' && relation.targetId === undefined;
+  const rateLimits = relation.rateLimits ?? {};
+  const sourceIds = new Set(nodesOf(job.plan).flatMap((node) => (node.kind === 'source' ? [node.relationId] : [])));
+  const sources = [...sourceIds].map((relationId) => {
+    const source = relationId === relation.id ? relation : (state.catalog.relation(relationId) as RelationObject);
+    const rateLimit = rateLimits.source ?? source.rateLimits?.source;
+    return {
+      relationId,
+      config: { ...configOf(state.catalog, source, clusterId, job.id), reload: job.refresh?.count },
+      rateLimit,
+    };
+  });
+  return {
+    id: job.id,
+    timeZone: job.plan.timeZone,
+    detached: job.phase === 'detached' ? { held: job.backfillOrder.map(([, second]) => second) } : undefined,
+    catchUp: job.catchUp,
+    refresh: job.refresh && { ...job.refresh, table: outputTable(job) },
+    logged: isFollowed || isSink || relation.kind === 'subscription',
+    rateLimits,
+    sources,
+    // A detached job commits out of step with the graph, so its log is whole only once it runs.
+    sink:
+      isSink && !isCreating(state, job)
+        ? { config: configOf(state.catalog, relation, clusterId, job.id), columns: connectorColumns(relation) }
+        : undefined,
+  };
+}
+
+function connectorColumns({ columns }: RelationObject): number[] {
+  return [...columns.keys()].filter((index) => !columns[index].hidden && !columns[index].generated);
+}
+
+export function configOf(
+  catalog: Catalog,
+  relation: RelationObject,
+  clusterId: string,
+  jobId: number,
+): ConnectorConfig {
+  const reveal = (options: [string, OptionValue][]): [string, string][] =>
+    options.map(([name, value]) => {
+      if (typeof value === 'string') return [name, value];
+      const secret = catalog.get(value.secretId);
+      return [name, secret?.kind === 'secret' ? secret.value : ''];
+    });
+  const { options = [], format, includes, sourceId } = relation.connector ?? {};
+  const inherited = sourceId === undefined ? [] : (catalog.relation(sourceId)?.connector?.options ?? []);
+  const positions = connectorColumns(relation);
+  return {
+    options: reveal([...new Map([...inherited, ...options])]),
+    format: format && { ...format, options: reveal(format.options) },
+    columns: positions.map((index) => ({ name: relation.columns[index].name, type: relation.columns[index].type })),
+    primaryKey: relation.primaryKey.map((column) => positions.indexOf(column)),
+    notNull: [...positions.keys()].filter(
+      (at) => relation.columns[positions[at]].notNull && !relation.columns[positions[at]].default,
+    ),
+    includes,
+    identity: `${clusterId}_${jobId}`,
+    sharedIdentity: sourceId === undefined ? undefined : `${clusterId}_${sourceId}`,
+  };
+}

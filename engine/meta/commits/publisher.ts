@@ -1,0 +1,65 @@
+import type { Catalog } from '../../plan/catalog.js';
+import type { Peer } from '../../rpc/peer.js';
+import type { FollowerApi } from '../../rpc/protocol.js';
+import type { Version, VersionDelta } from '../../state/version.js';
+import { catalogDifference } from './stored-state.js';
+
+interface Follower {
+  peer: Peer<FollowerApi>;
+  oldestVersion: number;
+}
+
+export interface Published {
+  epoch: number;
+  catalog: Catalog;
+  version: Version;
+}
+
+/** Keeps frontends, or slots, up to date with what is committed. */
+export class Followers {
+  /** Resolves once every one shows the last commit, or is gone. */
+  visible: Promise<unknown> = Promise.resolve();
+  private readonly followers = new Set<Follower>();
+
+  /** @param store Its location, unless meta serves it. */
+  constructor(
+    private published: Published,
+    private readonly store: string | undefined,
+  ) {}
+
+  get oldestVersionInUse(): number {
+    return Math.min(this.published.version.id, ...[...this.followers].map(({ oldestVersion }) => oldestVersion));
+  }
+
+  add(peer: Peer<FollowerApi>): Promise<void> {
+    const { epoch, catalog, version } = this.published;
+    const follower = { peer, oldestVersion: version.id };
+    this.followers.add(follower);
+    void peer.closed.then(() => this.followers.delete(follower));
+    return peer.call('welcome', {
+      store: this.store,
+      epoch,
+      version: version.toJSON(),
+      catalogVersion: catalog.version,
+      catalog: catalog.all(),
+    });
+  }
+
+  publish(next: Published, deltas: VersionDelta[]): void {
+    const before = this.published.catalog;
+    const catalog =
+      next.catalog === before
+        ? undefined
+        : { version: next.catalog.version, ...catalogDifference(before, next.catalog) };
+    this.published = next;
+    const acknowledgements = [...this.followers].map((follower) => {
+      return follower.peer.call('publish', { epoch: next.epoch, deltas, catalog }).then(
+        (oldestVersion) => {
+          follower.oldestVersion = oldestVersion;
+        },
+        (error: Error) => follower.peer.close(error.message),
+      );
+    });
+    this.visible = Promise.all(acknowledgements);
+  }
+}

@@ -1,0 +1,80 @@
+import { VNODE_COUNT, VnodeBitmap } from '../../chunk/vnode-bitmap.js';
+import type { ActorPlacement } from '../../rpc/barrier.js';
+
+export interface SlotRef {
+  worker: string;
+  slot: number;
+}
+
+export function slotName({ worker, slot }: SlotRef): string {
+  return `${worker}/${slot}`;
+}
+
+/** Even shares of `total`, one apart at most. The larger ones go to those who hold the most, so that the least changes hands. */
+function fairShares(held: readonly number[], total: number): number[] {
+  const base = Math.floor(total / held.length);
+  const shares = held.map(() => base);
+  const richestFirst = [...held.keys()].sort((a, b) => Number(held[b] > base) - Number(held[a] > base));
+  for (const holder of richestFirst.slice(0, total % held.length)) shares[holder]++;
+  return shares;
+}
+
+/** Spreads `holdings` and `unowned` evenly over the holders, and moves the fewest items that any even spread can. */
+export function balance<T>(holdings: readonly (readonly T[])[], unowned: readonly T[]): T[][] {
+  const sizes = holdings.map((items) => items.length);
+  const shares = fairShares(
+    sizes,
+    sizes.reduce((sum, size) => sum + size, unowned.length),
+  );
+  const free = [...unowned, ...holdings.flatMap((items, holder) => items.slice(shares[holder]))];
+  return holdings.map((items, holder) => [
+    ...items.slice(0, shares[holder]),
+    ...free.splice(0, Math.max(0, shares[holder] - items.length)),
+  ]);
+}
+
+/**
+ * Places `count` actors evenly on `slots`, earlier slots first, and balances the vnodes among them.
+ * An actor stays wherever it can, and keeps all it can. Gives `current` itself if nothing need change.
+ */
+export function planPlacement(
+  current: ActorPlacement[],
+  slots: readonly SlotRef[],
+  count: number,
+  newActorId: () => number,
+): ActorPlacement[] {
+  const residents = slots.map(({ worker, slot }) => current.filter((a) => a.worker === worker && a.slot === slot));
+  const quotas = fairShares(
+    residents.map((actors) => actors.length),
+    Math.min(count, VNODE_COUNT),
+  );
+  const staysPut = residents.every((actors, position) => actors.length === quotas[position]);
+  if (staysPut && residents.flat().length === current.length) return current;
+
+  const actors = slots.flatMap(({ worker, slot }, position) => {
+    const largestFirst = residents[position].toSorted((a, b) => vnodeCount(b) - vnodeCount(a));
+    return Array.from(
+      { length: quotas[position] },
+      (_, rank) => largestFirst[rank] ?? { id: newActorId(), worker, slot, vnodes: VnodeBitmap.NONE.toString() },
+    );
+  });
+  const holdings = actors.map(({ vnodes }) => VnodeBitmap.parse(vnodes).toArray());
+  const unowned = VnodeBitmap.ALL.without(VnodeBitmap.of(holdings.flat())).toArray();
+  return balance(holdings, unowned).map((vnodes, position) => ({
+    ...actors[position],
+    vnodes: VnodeBitmap.of(vnodes).toString(),
+  }));
+}
+
+export function vnodeCount({ vnodes }: ActorPlacement): number {
+  return VnodeBitmap.parse(vnodes).size;
+}
+
+/** The vnodes whose actor differs. */
+export function movedVnodes(before: readonly ActorPlacement[], after: readonly ActorPlacement[]): number {
+  const held = new Map(before.map(({ id, vnodes }) => [id, VnodeBitmap.parse(vnodes)]));
+  return after.reduce(
+    (sum, { id, vnodes }) => sum + VnodeBitmap.parse(vnodes).without(held.get(id) ?? VnodeBitmap.NONE).size,
+    0,
+  );
+}
