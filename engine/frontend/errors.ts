@@ -35,3 +35,13 @@ export class Conflict extends SqlError {
 
 /** The catalog changed between binding a statement and starting it. */
 export class StaleBinding extends Error {}
+
+export function protocolViolation(message: string): SqlError {
+  return new SqlError('08P01', message);
+}
+
+export interface Notice {
+  severity: 'NOTICE' | 'WARNING';
+  code: string;
+  message: string;
+}

@@ -4,10 +4,11 @@ import type { Cluster } from '../rpc/cluster.js';
 import type { Logger } from '../rpc/logger.js';
 import { Logins } from './auth/logins.js';
 import { FrontendMetrics } from './metrics.js';
-import { type Client, Session } from './session/session.js';
+import type { SessionHost } from './session/session.js';
+import { Session } from './session/session.js';
+import type { Client } from './statements/session.js';
 
-/** What the sessions of one process share. */
-export class Frontend {
+export class Frontend implements SessionHost {
   readonly sessions = new Map<number, Session>();
   readonly metrics = new FrontendMetrics(() => this.sessions.size);
   readonly startedAt = Date.now();

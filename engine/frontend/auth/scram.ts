@@ -1,7 +1,7 @@
 import { createHash, createHmac, pbkdf2, randomBytes } from 'node:crypto';
 import { promisify } from 'node:util';
 import { isSameSecret } from '../../rpc/same-secret.js';
-import { protocolViolation } from '../wire/reader.js';
+import { protocolViolation } from '../errors.js';
 
 export const SCRAM_MECHANISM = 'SCRAM-SHA-256';
 const ITERATIONS = 4096;

@@ -6,10 +6,10 @@ import { quoteQualified } from '../../client/quote.js';
 import type { Catalog, UserObject } from '../../plan/catalog.js';
 import { hasPrivilege } from '../../sql/binder/index.js';
 import { SqlError } from '../../types/sql-error.js';
+import { plansOf } from '../catalog/rw-runtime.js';
 import type { Frontend } from '../frontend.js';
 import { queryAs } from '../http/headless.js';
 import { LIMITS } from '../limits.js';
-import { plansOf } from '../system/rw-runtime.js';
 import type { Sample } from './sampler.js';
 
 const SHOWN = { samples: 330, events: 30, rowErrors: 30 };

@@ -1,7 +1,7 @@
 import { SqlError } from '../../types/sql-error.js';
 import { markedEncoding, transcoder, UTF8 } from '../../types/text-encoding.js';
 import { LIMITS } from '../limits.js';
-import { decodeUtf8 } from '../wire/reader.js';
+import { decodeUtf8 } from '../utf8.js';
 import { type CopyFormat, namesColumn } from './format.js';
 
 /** A field's text; null for NULL, undefined for the column's default. */

@@ -2,9 +2,9 @@ import type { UserObject } from '../../plan/catalog.js';
 import { typeName } from '../../types/names.js';
 import { unsupported } from '../../types/sql-error.js';
 import type { Frontend } from '../frontend.js';
-import { Prepared } from '../session/prepared.js';
-import type { Client, Session } from '../session/session.js';
-import { rowFormatter } from '../session/values.js';
+import type { Session } from '../session/session.js';
+import type { Client } from '../statements/session.js';
+import { rowFormatter } from '../statements/values.js';
 
 function refuseCopy(): never {
   throw unsupported('COPY without a SQL connection');
@@ -45,7 +45,7 @@ export function queryAs(
     ['statement_timeout', '10s'],
   ];
   return withSession(frontend, user, { database, settings }, sql, async (session) => {
-    const prepared = Prepared.single(session, sql);
+    const prepared = session.preparer.single(sql);
     const { fields = [] } = prepared.describe();
     const textsOf = rowFormatter(session, fields);
     const rows: (string | null)[][] = [];

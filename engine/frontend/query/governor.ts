@@ -1,7 +1,7 @@
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { getHeapStatistics } from 'node:v8';
 import { SqlError } from '../../types/sql-error.js';
-import type { Session } from '../session/session.js';
+import type { QuerySession } from './session.js';
 
 /** How long a statement runs before other sessions get a turn. */
 const TURN_MILLIS = 5;
@@ -18,26 +18,26 @@ export class Governor {
   measure: () => number = () => 0;
   private turnEnds = performance.now() + TURN_MILLIS;
 
-  constructor(private readonly session: Session) {}
+  constructor(private readonly session: QuerySession) {}
 
   /** To be awaited between pieces of work. */
   pause(): Promise<void> | undefined {
     const now = performance.now();
-    if (now < this.session.sleepsUntil) return this.sleep();
+    if (now < this.session.interrupts.sleepsUntil) return this.sleep();
     if (now < this.turnEnds) return undefined;
     this.checkMemory();
     return nextTurn().then(() => {
-      this.session.signal.throwIfAborted();
+      this.session.interrupts.signal.throwIfAborted();
       this.turnEnds = performance.now() + TURN_MILLIS;
     });
   }
 
   private async sleep(): Promise<void> {
     const { session } = this;
-    const until = session.sleepsUntil;
-    session.sleepsUntil = 0;
+    const until = session.interrupts.sleepsUntil;
+    session.interrupts.sleepsUntil = 0;
     while (performance.now() < until) {
-      await session.interruptible(delay(Math.min(until - performance.now(), LONGEST_NAP_MILLIS)));
+      await session.interrupts.wait(delay(Math.min(until - performance.now(), LONGEST_NAP_MILLIS)));
     }
   }
 

@@ -8,14 +8,13 @@ import type { BoundQuery } from '../../sql/logical.js';
 import { planSelect, type SelectPlan } from '../../sql/planner/index.js';
 import { Graph } from '../../stream/graph.js';
 import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
+import { findSystemRelation, inventoryOf } from '../catalog/schemas.js';
+import type { SystemRelation } from '../catalog/system-relation.js';
 import { StaleBinding } from '../errors.js';
-import type { Emit } from '../session/command.js';
-import type { Session } from '../session/session.js';
-import type { Snapshot } from '../session/snapshot.js';
-import { findSystemRelation, inventoryOf } from '../system/schemas.js';
-import type { SystemRelation } from '../system/system-relation.js';
+import type { Snapshot } from '../transaction/snapshot.js';
 import { Governor } from './governor.js';
 import { type Chunks, scanTable } from './scan.js';
+import type { QuerySession } from './session.js';
 import { sorted } from './sort.js';
 
 /** By name, the rows that earlier parts of a statement gave. */
@@ -33,7 +32,7 @@ export class Query {
   private reusable: SelectPlan | undefined;
 
   constructor(
-    private readonly session: Session,
+    private readonly session: QuerySession,
     private readonly bound: BoundQuery,
   ) {
     this.catalog = session.catalog;
@@ -144,7 +143,7 @@ export class Query {
     if (supplied) return () => supplied.map((chunk) => chunk.project(node.columns));
     return async () => {
       const relation = findSystemRelation(node.name) as SystemRelation;
-      const rows = await session.interruptible(relation.rows(inventoryOf(this.catalog, session.databaseId), session));
+      const rows = await session.interrupts.wait(relation.rows(inventoryOf(this.catalog, session.databaseId), session));
       return StreamChunk.fromRows(
         node.types,
         rows.map((row) => node.columns.map((column) => row[column])),
@@ -156,3 +155,6 @@ export class Query {
 export function scannedIds(nodes: PlanNode[]): number[] {
   return nodes.flatMap((node) => (node.kind === 'scan' ? node.relationId : []));
 }
+
+/** Takes result rows, none of them hidden. Awaiting it is the backpressure. */
+export type Emit = (chunk: StreamChunk) => Promise<void> | undefined;

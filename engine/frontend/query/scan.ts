@@ -7,7 +7,7 @@ import type { TableSchema } from '../../plan/table-schema.js';
 import type { StoreSnapshot } from '../../state/snapshot.js';
 import type { Bound, ScanOptions, TableReader } from '../../state/state-table.js';
 import type { Row } from '../../types/datum.js';
-import { encodeKeys, keysOf } from '../write/table-changes.js';
+import { encodeKeys, keysOf } from '../transaction/table-changes.js';
 import type { Governor } from './governor.js';
 
 export type Chunks = Iterable<StreamChunk> | AsyncIterable<StreamChunk>;

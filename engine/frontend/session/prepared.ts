@@ -3,10 +3,10 @@ import { isDataStatement, parseStatements, type Statement } from '../../sql/pars
 import { type DataType, type Field, TEXT } from '../../types/data-type.js';
 import { typeFromOid, typeOid } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
+import { action, type Command } from '../statements/command.js';
 import { commandOf } from '../statements/index.js';
+import type { Description, PreparedStatement, StatementSession } from '../statements/session.js';
 import { endsTransaction } from '../statements/transaction-control.js';
-import { action, type Command } from './command.js';
-import type { Session } from './session.js';
 
 const RECENT_TEXTS = 64;
 const RECENT_TEXT_LENGTH = 4096;
@@ -15,15 +15,10 @@ const UNKNOWN_OID = 705;
 const CLOCK_LITERAL = /'\s*(now|today|tomorrow|yesterday)/i;
 
 /** A statement, with the command last made of it and what that was made for. */
-export interface Parsed {
+interface Parsed {
   statement: Statement | undefined;
   declaredTypes: (DataType | undefined)[];
   bound?: { command: Command; catalog: Catalog; scope: string };
-}
-
-export interface Description {
-  fields: Field[] | undefined;
-  parameterTypes: DataType[];
 }
 
 function typeOfOid(catalog: Catalog, oid: number): DataType | undefined {
@@ -33,42 +28,15 @@ function typeOfOid(catalog: Catalog, oid: number): DataType | undefined {
   return type;
 }
 
-function remember(session: Session, key: string, parsed: Parsed): void {
-  if (key.length > RECENT_TEXT_LENGTH || CLOCK_LITERAL.test(key)) return;
-  if (session.recent.size >= RECENT_TEXTS) session.recent.delete(session.recent.keys().next().value as string);
-  session.recent.set(key, parsed);
-}
-
 /** A statement that is bound again whenever the catalog changes, but keeps the shape it was first described with. */
-export class Prepared {
+export class Prepared implements PreparedStatement {
   private description: Description | undefined;
   private checked: Command | undefined;
 
   constructor(
-    private readonly session: Session,
+    private readonly session: StatementSession,
     private readonly parsed: Parsed,
   ) {}
-
-  static script(session: Session, sql: string, typeOids: number[] = []): Prepared[] {
-    const key = `${typeOids}:${sql}`;
-    const known = sql.length < RECENT_TEXT_LENGTH && session.recent.get(key);
-    if (known) return [new Prepared(session, known)];
-    const declaredTypes = typeOids.map((oid) => typeOfOid(session.catalog, oid));
-    const script = parseStatements(sql).map((statement) => ({ statement, declaredTypes }));
-    if (script.length === 1) remember(session, key, script[0]);
-    return script.map((parsed) => new Prepared(session, parsed));
-  }
-
-  static single(session: Session, sql: string, typeOids: number[] = []): Prepared {
-    const script = Prepared.script(session, sql, typeOids);
-    if (script.length > 1) throw new SqlError('42601', 'cannot insert multiple commands into a prepared statement');
-    return script[0] ?? new Prepared(session, { statement: undefined, declaredTypes: [] });
-  }
-
-  /** Runs a statement that another one stands for, and gives its tag. */
-  static run(session: Session, statement: Statement): Promise<string> {
-    return session.execute(new Prepared(session, { statement, declaredTypes: [] }), [], () => undefined);
-  }
 
   get isEmpty(): boolean {
     return this.parsed.statement === undefined;
@@ -118,5 +86,39 @@ export class Prepared {
     const command = commandOf(session, statement, parsed.declaredTypes);
     if (isDataStatement(statement)) parsed.bound = { command, catalog, scope };
     return command;
+  }
+}
+
+/** Turns a session's texts into statements. It keeps the recent ones, for clients that send a text again and again. */
+export class Preparer {
+  private readonly recent = new Map<string, Parsed>();
+
+  constructor(private readonly session: StatementSession) {}
+
+  script(sql: string, typeOids: number[] = []): Prepared[] {
+    const { session } = this;
+    const key = `${typeOids}:${sql}`;
+    const known = sql.length < RECENT_TEXT_LENGTH && this.recent.get(key);
+    if (known) return [new Prepared(session, known)];
+    const declaredTypes = typeOids.map((oid) => typeOfOid(session.catalog, oid));
+    const script = parseStatements(sql).map((statement) => ({ statement, declaredTypes }));
+    if (script.length === 1) this.remember(key, script[0]);
+    return script.map((parsed) => new Prepared(session, parsed));
+  }
+
+  single(sql: string, typeOids: number[] = []): Prepared {
+    const script = this.script(sql, typeOids);
+    if (script.length > 1) throw new SqlError('42601', 'cannot insert multiple commands into a prepared statement');
+    return script[0] ?? new Prepared(this.session, { statement: undefined, declaredTypes: [] });
+  }
+
+  forget(): void {
+    this.recent.clear();
+  }
+
+  private remember(key: string, parsed: Parsed): void {
+    if (key.length > RECENT_TEXT_LENGTH || CLOCK_LITERAL.test(key)) return;
+    if (this.recent.size >= RECENT_TEXTS) this.recent.delete(this.recent.keys().next().value as string);
+    this.recent.set(key, parsed);
   }
 }

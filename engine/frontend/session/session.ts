@@ -10,71 +10,68 @@ import {
 } from '../../expr/context.js';
 import type { Catalog, UserObject } from '../../plan/catalog.js';
 import type { Cluster } from '../../rpc/cluster.js';
+import type { Logger } from '../../rpc/logger.js';
 import type { BindContext } from '../../sql/binder/bound.js';
 import { hasPrivilege } from '../../sql/binder/index.js';
+import type { Statement } from '../../sql/parser/index.js';
+import type { DataType } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
 import { withFunctions } from '../../udf/index.js';
+import type { Logins } from '../auth/logins.js';
+import { catalogService } from '../catalog/catalog-service.js';
+import { findSystemRelation } from '../catalog/schemas.js';
+import type { SessionStatus } from '../catalog/viewer.js';
+import type { Notice } from '../errors.js';
 import { type ClientError, Conflict, StaleBinding, toSqlError } from '../errors.js';
-import type { Frontend } from '../frontend.js';
+import { Interrupts } from '../interrupts.js';
 import { LIMITS } from '../limits.js';
-import { catalogService } from '../system/catalog-service.js';
-import { connectionService } from '../system/connection-service.js';
-import { findSystemRelation } from '../system/schemas.js';
-import type { Emit } from './command.js';
-import type { Cursor } from './cursor.js';
-import type { Parsed, Prepared } from './prepared.js';
-import { MESSAGE_LEVELS } from './setting-definitions.js';
-import { namesOfList, Settings } from './settings.js';
-import { Transactions } from './transactions.js';
+import type { FrontendMetrics } from '../metrics.js';
+import type { Emit } from '../query/query.js';
+import { MESSAGE_LEVELS } from '../settings/definitions.js';
+import { namesOfList, Settings } from '../settings/settings.js';
+import type { Cursor } from '../statements/cursor.js';
+import type { Client, PreparedStatement, StatementSession } from '../statements/session.js';
+import type { TransactionOwner } from '../transaction/owner.js';
+import { Transactions } from '../transaction/transactions.js';
+import { connectionService } from './connection-service.js';
+import { Prepared, Preparer } from './prepared.js';
 
-export interface Notice {
-  severity: 'NOTICE' | 'WARNING';
-  code: string;
-  message: string;
+/** What the sessions of one process share. */
+export interface SessionHost {
+  readonly cluster: Cluster;
+  readonly sessions: Map<number, Session>;
+  readonly logins: Logins;
+  readonly metrics: FrontendMetrics;
+  readonly logger: Logger;
+  readonly startedAt: number;
+  readonly filesRoot: string | undefined;
 }
 
-/** The other end of a session. */
-export interface Client {
-  notice(notice: Notice): void;
-  terminate(error: SqlError): void;
-  copyIn(columns: number): AsyncIterable<Buffer>;
-  /** Gives the function that sends lines. */
-  startCopyOut(columns: number): (lines: string[]) => Promise<void>;
-  endCopyOut(): void;
-}
-
-/** How long a cancelled statement still waits for a change that it has handed to meta. */
-const CANCEL_GRACE_MILLIS = 1000;
-
-export class Session {
-  /** What `pg_sleep` has asked for, by `performance.now()`. */
-  sleepsUntil = 0;
+/** One logged-in client's state. The folders below see it through the narrower interfaces that it implements. */
+export class Session implements StatementSession, TransactionOwner {
   readonly secretKey = randomInt(2 ** 31);
   readonly startedAt = Date.now();
   readonly cluster: Cluster;
-  readonly transactions = new Transactions(this);
-  readonly statements = new Map<string, Prepared>();
+  readonly transactions = new Transactions(this, () => this.host.metrics.conflicts.inc());
+  readonly interrupts = new Interrupts();
+  readonly preparer = new Preparer(this);
+  readonly statements = new Map<string, PreparedStatement>();
   readonly cursors = new Map<string, Cursor>();
-  /** Texts parsed lately, for clients that send one again and again without naming it. */
-  readonly recent = new Map<string, Parsed>();
-  /** Its temporary subscriptions. */
   readonly temporaryIds = new Set<number>();
   settings: Settings;
   databaseId = 0;
   isBusy = false;
-  /** The running statement, or the last one. */
   activity = { text: '', startedAt: 0 };
-  private controller = new AbortController();
   private readonly baseContext: ExprContext;
 
   constructor(
-    readonly frontend: Frontend,
+    readonly host: SessionHost,
     readonly id: number,
     private readonly login: UserObject,
     readonly client: Client,
   ) {
-    this.cluster = frontend.cluster;
+    this.cluster = host.cluster;
     this.settings = Settings.initial(login);
     this.baseContext = withFunctions(ExprContext.EMPTY, () => this.catalog)
       .with(CATALOG, catalogService(this))
@@ -84,7 +81,6 @@ export class Session {
       });
   }
 
-  /** With the changes of the open transaction. */
   get catalog(): Catalog {
     return this.transactions.catalog;
   }
@@ -93,11 +89,6 @@ export class Session {
   get user(): UserObject {
     const user = this.cluster.catalog.get(this.login.id);
     return user?.kind === 'user' ? user : { ...this.login, superuser: false };
-  }
-
-  /** Aborted when the running statement is to stop. */
-  get signal(): AbortSignal {
-    return this.controller.signal;
   }
 
   bindContext(): BindContext {
@@ -131,7 +122,6 @@ export class Session {
     this.databaseId = database.id;
   }
 
-  /** Resets the setting if `text` is undefined. */
   set(name: string, text: string | undefined, { isLocal = false } = {}): void {
     const { settings } = this;
     let next = settings.with(name, text, isLocal);
@@ -159,76 +149,67 @@ export class Session {
     try {
       return await work();
     } catch (error) {
-      this.sleepsUntil = 0;
-      throw this.signal.aborted && !(error instanceof SqlError) ? this.signal.reason : error;
+      this.interrupts.sleepsUntil = 0;
+      const { signal } = this.interrupts;
+      throw signal.aborted && !(error instanceof SqlError) ? signal.reason : error;
     } finally {
       clearTimeout(timer);
       this.isBusy = false;
       if (!this.transactions.isOpen) this.settings = this.settings.withoutLocals();
-      if (this.signal.aborted) this.controller = new AbortController();
-      this.frontend.metrics.statementSeconds.observe((performance.now() - started) / 1000);
+      this.interrupts.reset();
+      this.host.metrics.statementSeconds.observe((performance.now() - started) / 1000);
     }
   }
 
-  /** Gives the command tag. Outside a transaction, a statement that meets a concurrent change runs again. */
-  async execute(prepared: Prepared, parameters: Datum[], emit: Emit): Promise<string> {
+  prepare(statement: Statement, declaredTypes: DataType[] = []): PreparedStatement {
+    return new Prepared(this, { statement, declaredTypes });
+  }
+
+  forgetPlans(): void {
+    this.preparer.forget();
+  }
+
+  /** Outside a transaction, a statement that meets a concurrent change runs again. */
+  async execute(prepared: PreparedStatement, parameters: Datum[] = [], emit: Emit = dropRows): Promise<string> {
     for (;;) {
       try {
         const command = prepared.command();
         const { settings } = this;
         const tag = await command.run(emit, parameters);
-        if (command.isWrite)
-          this.transactions.record(command.fields ? undefined : { command, parameters, settings, tag });
+        const run = (): Promise<string> => command.run(dropRows, parameters);
+        if (command.isWrite) this.transactions.record(command.fields ? undefined : { run, settings, tag });
         return tag;
       } catch (error) {
-        if (error instanceof Conflict && !this.transactions.isOpen) await this.backOff(error);
+        if (error instanceof Conflict && !this.transactions.isOpen) await this.transactions.backOff(error);
         else if (!(error instanceof StaleBinding)) throw error;
       }
     }
-  }
-
-  /** Resolves once the change that won the conflict can be read. */
-  async backOff({ readEpoch }: Conflict): Promise<void> {
-    this.frontend.metrics.conflicts.inc();
-    this.signal.throwIfAborted();
-    await this.cluster.epochAfter(readEpoch, this.signal);
-  }
-
-  /** Waits for something that cannot be called off, but stops waiting when the statement is cancelled. */
-  interruptible<T>(work: Promise<T>): Promise<T> {
-    return this.untilCancelled(work, (reason, reject) => reject(reason));
-  }
-
-  /** Waits for a change that meta has been handed. A cancelled statement waits a little longer, to learn its outcome. */
-  awaitChange<T>(change: Promise<T>): Promise<T> {
-    return this.untilCancelled(change, ({ message }, reject) => {
-      const unknown = new SqlError('40003', message, { detail: 'The change was sent, and may still take effect.' });
-      setTimeout(() => reject(unknown), CANCEL_GRACE_MILLIS).unref();
-    });
   }
 
   /** Takes note of an error that the client will see. */
   fail(thrown: unknown): ClientError {
     const error = toSqlError(thrown);
     // Never the statement's text, which may hold a secret.
-    if (error.code === 'XX000') this.frontend.logger.error({ err: thrown, session: this.id }, 'a statement failed');
-    this.frontend.metrics.errors.inc({ class: error.code.slice(0, 2) });
+    if (error.code === 'XX000') this.host.logger.error({ err: thrown, session: this.id }, 'a statement failed');
+    this.host.metrics.errors.inc({ class: error.code.slice(0, 2) });
     this.transactions.fail();
     return error;
   }
 
   cancel(cause = 'user request'): void {
-    if (this.isBusy) this.controller.abort(new SqlError('57014', `canceling statement due to ${cause}`));
+    if (this.isBusy) this.interrupts.cancel(cause);
   }
 
-  /** Whether this session may see what another runs, and stop it. */
-  oversees(other: Session): boolean {
+  sessions(): Session[] {
+    return [...this.host.sessions.values()];
+  }
+
+  oversees(other: SessionStatus): boolean {
     return this.user.superuser || other.user.id === this.user.id;
   }
 
-  /** Another session of this frontend, to be cancelled or ended. */
   peer(id: number): Session | undefined {
-    const other = this.frontend.sessions.get(id);
+    const other = this.host.sessions.get(id);
     if (other && !this.oversees(other)) throw new SqlError('42501', "permission denied to stop another user's session");
     return other;
   }
@@ -237,13 +218,13 @@ export class Session {
     this.client.terminate(new SqlError('57P01', 'terminating connection due to administrator command'));
   }
 
-  statement(name: string): Prepared {
+  statement(name: string): PreparedStatement {
     const prepared = this.statements.get(name);
     if (!prepared) throw new SqlError('26000', `prepared statement "${name}" does not exist`);
     return prepared;
   }
 
-  addStatement(name: string, prepared: Prepared): void {
+  addStatement(name: string, prepared: PreparedStatement): void {
     if (this.statements.has(name)) throw new SqlError('42P05', `prepared statement "${name}" already exists`);
     checkRoom(this.statements, 'prepared statements');
     prepared.describe();
@@ -274,28 +255,17 @@ export class Session {
   close(): void {
     this.transactions.abandon();
     this.closeCursors();
-    this.frontend.sessions.delete(this.id);
+    this.host.sessions.delete(this.id);
     const { catalog } = this.cluster;
     const drop = [...this.temporaryIds].filter((id) => catalog.get(id));
     if (drop.length === 0) return;
     this.cluster
       .change({ basedOn: catalog.version, drop })
-      .catch((error) => this.frontend.logger.warn({ err: error }, 'cannot drop a temporary subscription'));
-  }
-
-  private untilCancelled<T>(
-    work: Promise<T>,
-    onCancel: (reason: SqlError, reject: (error: SqlError) => void) => void,
-  ): Promise<T> {
-    const { signal } = this;
-    return new Promise((resolve, reject) => {
-      const abort = (): void => onCancel(signal.reason, reject);
-      if (signal.aborted) abort();
-      signal.addEventListener('abort', abort);
-      work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
-    });
+      .catch((error) => this.host.logger.warn({ err: error }, 'cannot drop a temporary subscription'));
   }
 }
+
+function dropRows(): undefined {}
 
 function checkRoom(objects: Map<string, unknown>, what: string): void {
   if (objects.size >= LIMITS.sessionObjects) {

@@ -9,15 +9,15 @@ import { type CopyFormat, copyFormatOf, lineWriter, namesColumn } from '../copy/
 import { type CopyField, RecordReader } from '../copy/record-reader.js';
 import { type ClientError, placed } from '../errors.js';
 import { Governor } from '../query/governor.js';
-import { type Command, typesOf } from '../session/command.js';
-import type { Session } from '../session/session.js';
-import { rowFormatter, textReader } from '../session/values.js';
+import { checkWriteSize } from '../transaction/table-changes.js';
 import { type Batch, defaultsOf, insertBatches } from '../write/bulk-insert.js';
-import { checkWriteSize } from '../write/table-changes.js';
 import { project, wholeRows } from '../write/table-writer.js';
+import { type Command, typesOf } from './command.js';
 import { selectCommand } from './select.js';
+import type { StatementSession } from './session.js';
+import { rowFormatter, textReader } from './values.js';
 
-export function copyToCommand(session: Session, bound: BoundCopyTo): Command {
+export function copyToCommand(session: StatementSession, bound: BoundCopyTo): Command {
   const format = copyFormatOf(bound.options);
   if (format.encoding !== UTF8) throw unsupported('COPY TO in an encoding other than UTF8');
   const select = selectCommand(session, bound.query);
@@ -47,7 +47,7 @@ export function copyToCommand(session: Session, bound: BoundCopyTo): Command {
   };
 }
 
-export function copyFromCommand(session: Session, bound: BoundCopyFrom): Command {
+export function copyFromCommand(session: StatementSession, bound: BoundCopyFrom): Command {
   const format = copyFormatOf(bound.options);
   return {
     async run(): Promise<string> {
@@ -62,7 +62,7 @@ export function copyFromCommand(session: Session, bound: BoundCopyFrom): Command
 }
 
 async function receive(
-  session: Session,
+  session: StatementSession,
   bound: BoundCopyFrom,
   format: CopyFormat,
   context: ExprContext,

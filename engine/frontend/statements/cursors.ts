@@ -5,13 +5,13 @@ import type { Interval } from '../../types/datum.js';
 import { intervalSpan } from '../../types/interval.js';
 import { SqlError } from '../../types/sql-error.js';
 import { parseDatum } from '../../types/text.js';
-import { action, type Command, type StatementOf } from '../session/command.js';
-import { QueryCursor } from '../session/cursor.js';
-import type { Session } from '../session/session.js';
-import { SubscriptionCursor } from '../session/subscription-cursor.js';
+import { action, type Command, type StatementOf } from './command.js';
+import { QueryCursor } from './cursor.js';
+import type { StatementSession } from './session.js';
+import { SubscriptionCursor } from './subscription-cursor.js';
 
 export function declareCommand(
-  session: Session,
+  session: StatementSession,
   { name, hold }: StatementOf<'declareCursor'>,
   select: Command,
 ): Command {
@@ -32,7 +32,7 @@ export function declareCommand(
 }
 
 export function subscribeCommand(
-  session: Session,
+  session: StatementSession,
   { name, subscription, start }: StatementOf<'declareSubscriptionCursor'>,
 ): Command {
   return action('DECLARE CURSOR', async () => {
@@ -50,7 +50,10 @@ export function subscribeCommand(
   });
 }
 
-export function fetchCommand(session: Session, { cursor: name, count, move, timeout }: StatementOf<'fetch'>): Command {
+export function fetchCommand(
+  session: StatementSession,
+  { cursor: name, count, move, timeout }: StatementOf<'fetch'>,
+): Command {
   const timeoutMillis =
     timeout === undefined ? 0 : Number(intervalSpan(parseDatum(timeout, INTERVAL) as Interval)) / 1000;
   return {

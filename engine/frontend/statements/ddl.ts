@@ -6,13 +6,12 @@ import type { DdlStatement, Statement } from '../../sql/parser/index.js';
 import { SqlError } from '../../types/sql-error.js';
 import { deriveVerifier, formatVerifier, parseVerifier } from '../auth/scram.js';
 import { StaleBinding } from '../errors.js';
-import type { Command } from '../session/command.js';
-import { Prepared } from '../session/prepared.js';
-import type { Session } from '../session/session.js';
+import type { Command } from './command.js';
+import type { StatementSession } from './session.js';
 
 const RATE_LIMITS = ['source', 'backfill', 'dml', 'sink'] as const;
 
-export function ddlContext(session: Session): DdlContext {
+export function ddlContext(session: StatementSession): DdlContext {
   const { settings, cluster } = session;
   const limits = RATE_LIMITS.map((name) => [name, Number(settings.get(`${name}_rate_limit`))] as const).filter(
     ([, rows]) => rows >= 0,
@@ -22,17 +21,17 @@ export function ddlContext(session: Session): DdlContext {
     parallelism: Number(settings.get('streaming_parallelism')),
     background: settings.isOn('background_ddl'),
     rateLimits: limits.length > 0 ? (Object.fromEntries(limits) as RateLimits) : undefined,
-    filesRoot: session.frontend.filesRoot,
-    allocateId: () => session.interruptible(cluster.allocateId()),
+    filesRoot: session.host.filesRoot,
+    allocateId: () => session.interrupts.wait(cluster.allocateId()),
     verifierOf: async (password) =>
       parseVerifier(password) ? password : formatVerifier(await deriveVerifier(password)),
   };
 }
 
-function checkChange(session: Session, { put = [], drop = [] }: CatalogChange): void {
+function checkChange(session: StatementSession, { put = [], drop = [] }: CatalogChange): void {
   const [before, after] = [session.catalog.get(ROOT_USER_ID), put.find(({ id }) => id === ROOT_USER_ID)];
   if (
-    session.frontend.logins.hasPasswordFile &&
+    session.host.logins.hasPasswordFile &&
     before?.kind === 'user' &&
     after?.kind === 'user' &&
     before.verifier !== after.verifier
@@ -47,7 +46,7 @@ function replacesJob({ catalog }: DdlContext, { put = [] }: CatalogChange): bool
   return put.some((object) => isRelation(object) && (catalog.relation(object.id) ?? object).jobId !== object.jobId);
 }
 
-export function ddlCommand(session: Session, statement: Statement & DdlStatement): Command {
+export function ddlCommand(session: StatementSession, statement: Statement & DdlStatement): Command {
   const { transactions, cluster } = session;
   return {
     async run(): Promise<string> {
@@ -69,12 +68,13 @@ export function ddlCommand(session: Session, statement: Statement & DdlStatement
         if (change && fill) {
           return await transactions.atomically(async () => {
             await transactions.apply(change, snapshot);
-            return (await Prepared.run(session, fill)).replace('INSERT 0', 'SELECT');
+            return (await session.execute(session.prepare(fill))).replace('INSERT 0', 'SELECT');
           });
         }
         if (change && isImmediate) await transactions.committer.change(change, snapshot.view.epoch);
         else if (change) await transactions.apply(change, snapshot);
-        if (rescale) await session.awaitChange(cluster.setParallelism({ jobId: rescale.jobId }, rescale.parallelism));
+        if (rescale)
+          await session.interrupts.awaitChange(cluster.setParallelism({ jobId: rescale.jobId }, rescale.parallelism));
         for (const notice of notices) session.notify(notice);
         return tag;
       } finally {

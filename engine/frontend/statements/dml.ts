@@ -5,12 +5,11 @@ import type { BoundChange, BoundInsert, BoundPart, QueryOverRows } from '../../s
 import { returnedFields } from '../../sql/binder/index.js';
 import { SqlError } from '../../types/sql-error.js';
 import { Query } from '../query/query.js';
-import { action, type Command, typesOf } from '../session/command.js';
-import { Prepared } from '../session/prepared.js';
-import type { Session } from '../session/session.js';
+import { keysOf } from '../transaction/table-changes.js';
 import { StatementWrites } from '../write/statement-writes.js';
-import { keysOf } from '../write/table-changes.js';
 import { type ConflictAction, checksKeys, type TableWriter, wholeRows } from '../write/table-writer.js';
+import { action, type Command, typesOf } from './command.js';
+import type { StatementSession } from './session.js';
 
 /** A write or a query within a statement. */
 interface Part {
@@ -22,7 +21,7 @@ interface Part {
 const countOf = (chunks: StreamChunk[]): number => chunks.reduce((sum, chunk) => sum + chunk.length, 0);
 
 function overRows(
-  session: Session,
+  session: StatementSession,
   { name, query: bound }: QueryOverRows,
 ): { query: Query; apply(writes: StatementWrites, rows: StreamChunk[]): Promise<StreamChunk[]> } {
   const query = new Query(session, bound);
@@ -35,7 +34,7 @@ function overRows(
   };
 }
 
-function insertPart(session: Session, bound: BoundInsert): Part {
+function insertPart(session: StatementSession, bound: BoundInsert): Part {
   const { table, onConflict } = bound;
   const source = Array.isArray(bound.source) ? bound.source : new Query(session, bound.source);
   const update = typeof onConflict === 'object' ? overRows(session, onConflict) : undefined;
@@ -63,7 +62,7 @@ function insertPart(session: Session, bound: BoundInsert): Part {
   };
 }
 
-function changePart(session: Session, { kind, table, returning, query: bound }: BoundChange): Part {
+function changePart(session: StatementSession, { kind, table, returning, query: bound }: BoundChange): Part {
   const query = new Query(session, bound);
   const [width, total] = [table.columns.length, bound.output.length];
   const columns = (chunk: StreamChunk, start: number, end = start + width): StreamChunk =>
@@ -102,7 +101,7 @@ function changePart(session: Session, { kind, table, returning, query: bound }: 
   };
 }
 
-function partOf(session: Session, body: BoundPart['body']): Part {
+function partOf(session: StatementSession, body: BoundPart['body']): Part {
   if (body.kind === 'insert') return insertPart(session, body);
   if (body.kind !== 'select') return changePart(session, body);
   const query = new Query(session, body.query);
@@ -117,7 +116,7 @@ function partOf(session: Session, body: BoundPart['body']): Part {
 }
 
 /** INSERT, UPDATE, DELETE, MERGE, or a SELECT with some of those in its WITH. Rows are sent once all is written. */
-export function writeCommand(session: Session, body: BoundPart['body'], before: BoundPart[]): Command {
+export function writeCommand(session: StatementSession, body: BoundPart['body'], before: BoundPart[]): Command {
   const main = partOf(session, body);
   const earlier = before.map(({ body }) => partOf(session, body));
   const statement = {
@@ -142,10 +141,11 @@ export function writeCommand(session: Session, body: BoundPart['body'], before: 
 }
 
 /** A DELETE of each table, all in one transaction. */
-export function truncateCommand(session: Session, relations: RangeVar[]): Command {
+export function truncateCommand(session: StatementSession, relations: RangeVar[]): Command {
   return action('TRUNCATE TABLE', () =>
     session.transactions.atomically(async () => {
-      for (const relation of relations) await Prepared.run(session, { kind: 'delete', node: { relation }, text: '' });
+      for (const relation of relations)
+        await session.execute(session.prepare({ kind: 'delete', node: { relation }, text: '' }));
     }),
   );
 }

@@ -7,13 +7,13 @@ import { type DataType, TEXT } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
 import { unsupported } from '../../types/sql-error.js';
 import { Query } from '../query/query.js';
-import { type Command, type StatementOf, textFields } from '../session/command.js';
-import type { Session } from '../session/session.js';
+import { type Command, type StatementOf, textFields } from './command.js';
 import { ddlContext } from './ddl.js';
 import { selectCommand } from './select.js';
+import type { StatementSession } from './session.js';
 
 export function explainCommand(
-  session: Session,
+  session: StatementSession,
   { statement, options }: StatementOf<'explain'>,
   declared: (DataType | undefined)[],
 ): Command {
@@ -60,7 +60,7 @@ function planLines(explain: (parameters: Datum[]) => Promise<string[]>): Command
   };
 }
 
-async function explainDdl(session: Session, statement: Statement & DdlStatement): Promise<string[]> {
+async function explainDdl(session: StatementSession, statement: Statement & DdlStatement): Promise<string[]> {
   const context = ddlContext(session);
   let lastId = context.catalog.all().reduce((highest, { id }) => Math.max(highest, id), 0);
   const { change } = await planDdl(statement, { ...context, allocateId: async () => ++lastId });

@@ -4,8 +4,7 @@ import { nodesAs, tagOf } from '../../sql/parser/ast.js';
 import { type DataStatement, isDataStatement, isDdlStatement, type Statement } from '../../sql/parser/index.js';
 import type { DataType } from '../../types/data-type.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
-import { action, type Command } from '../session/command.js';
-import type { Session } from '../session/session.js';
+import { action, type Command } from './command.js';
 import { copyFromCommand, copyToCommand } from './copy.js';
 import { declareCommand, fetchCommand, subscribeCommand } from './cursors.js';
 import { ddlCommand } from './ddl.js';
@@ -21,11 +20,16 @@ import {
 } from './jobs.js';
 import { deallocateCommand, discardCommand, executeCommand, prepareCommand } from './prepare.js';
 import { selectCommand } from './select.js';
+import type { StatementSession } from './session.js';
 import { setCommand, showSettingCommand } from './set.js';
 import { describeCommand, showCommand, showCreateCommand } from './show.js';
 import { transactionCommand } from './transaction-control.js';
 
-export function commandOf(session: Session, statement: Statement, parameterTypes: (DataType | undefined)[]): Command {
+export function commandOf(
+  session: StatementSession,
+  statement: Statement,
+  parameterTypes: (DataType | undefined)[],
+): Command {
   if (isDataStatement(statement)) return dataCommand(session, statement, parameterTypes);
   if (isDdlStatement(statement)) return ddlCommand(session, statement);
   switch (statement.kind) {
@@ -73,7 +77,7 @@ export function commandOf(session: Session, statement: Statement, parameterTypes
 }
 
 function dataCommand(
-  session: Session,
+  session: StatementSession,
   statement: Statement & DataStatement,
   declared: (DataType | undefined)[],
 ): Command {
@@ -95,7 +99,7 @@ function dataCommand(
   }
 }
 
-function utilityCommand(session: Session, node: Node, text: string): Command {
+function utilityCommand(session: StatementSession, node: Node, text: string): Command {
   if ('TransactionStmt' in node) return transactionCommand(session, node.TransactionStmt);
   if ('VariableSetStmt' in node) return setCommand(session, node.VariableSetStmt);
   if ('VariableShowStmt' in node) return showSettingCommand(session, node.VariableShowStmt.name ?? '');

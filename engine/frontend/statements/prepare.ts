@@ -2,21 +2,20 @@ import type { ExecuteStmt } from 'libpg-query';
 import { evaluateConstant } from '../../expr/compile.js';
 import { bindValue, resolveType } from '../../sql/binder/index.js';
 import { SqlError } from '../../types/sql-error.js';
-import { action, type Command, type StatementOf } from '../session/command.js';
-import { Prepared } from '../session/prepared.js';
-import type { Session } from '../session/session.js';
+import { action, type Command, type StatementOf } from './command.js';
+import type { StatementSession } from './session.js';
 
-export function prepareCommand(session: Session, { name, types, statement }: StatementOf<'prepare'>): Command {
+export function prepareCommand(session: StatementSession, { name, types, statement }: StatementOf<'prepare'>): Command {
   if (!['select', 'insert', 'update', 'delete', 'merge'].includes(statement.kind)) {
     throw new SqlError('42601', 'PREPARE takes a SELECT, INSERT, UPDATE, DELETE or MERGE');
   }
   return action('PREPARE', () => {
     const declaredTypes = types.map((type) => resolveType(type, session.bindContext()));
-    session.addStatement(name, new Prepared(session, { statement, declaredTypes }));
+    session.addStatement(name, session.prepare(statement, declaredTypes));
   });
 }
 
-export function executeCommand(session: Session, { name = '', params = [] }: ExecuteStmt): Command {
+export function executeCommand(session: StatementSession, { name = '', params = [] }: ExecuteStmt): Command {
   const prepared = session.statement(name);
   const { fields, parameterTypes } = prepared.describe();
   if (params.length !== parameterTypes.length) {
@@ -37,14 +36,14 @@ export function executeCommand(session: Session, { name = '', params = [] }: Exe
 }
 
 /** All of them, without a name. */
-export function deallocateCommand(session: Session, name: string | undefined): Command {
+export function deallocateCommand(session: StatementSession, name: string | undefined): Command {
   if (name === undefined) return action('DEALLOCATE ALL', () => session.statements.clear());
   return action('DEALLOCATE', () => session.statement(name) && session.statements.delete(name));
 }
 
-export function discardCommand(session: Session, target: string): Command {
+export function discardCommand(session: StatementSession, target: string): Command {
   return action(`DISCARD ${target}`, () => {
-    session.recent.clear();
+    session.forgetPlans();
     if (target !== 'ALL') return;
     if (session.transactions.isExplicit)
       throw new SqlError('25001', 'DISCARD ALL cannot run inside a transaction block');

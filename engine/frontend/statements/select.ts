@@ -1,11 +1,12 @@
 import type { BoundQuery } from '../../sql/logical.js';
 import type { Datum } from '../../types/datum.js';
+import type { Emit } from '../query/query.js';
 import { Query, scannedIds } from '../query/query.js';
-import type { Command, Emit } from '../session/command.js';
-import type { Session } from '../session/session.js';
+import type { Command } from './command.js';
+import type { StatementSession } from './session.js';
 
 /** @param isLocking FOR UPDATE and its kin: no lock is taken, but a concurrent change to a row that the transaction goes on to write fails its commit. */
-export function selectCommand(session: Session, bound: BoundQuery, isLocking = false): Command {
+export function selectCommand(session: StatementSession, bound: BoundQuery, isLocking = false): Command {
   const query = new Query(session, bound);
   const { transactions } = session;
   return {

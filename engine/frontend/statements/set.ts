@@ -2,10 +2,10 @@ import type { Node, VariableSetStmt } from 'libpg-query';
 import { quoteIdentifier } from '../../expr/functions/formatting.js';
 import { nodeAs } from '../../sql/parser/ast.js';
 import { unsupported } from '../../types/sql-error.js';
-import { action, type Command, listing, textFields } from '../session/command.js';
-import type { Session } from '../session/session.js';
-import { SETTINGS } from '../session/setting-definitions.js';
-import { settingName } from '../session/settings.js';
+import { SETTINGS } from '../settings/definitions.js';
+import { settingName } from '../settings/settings.js';
+import { action, type Command, listing, textFields } from './command.js';
+import type { StatementSession } from './session.js';
 import { setModes } from './transaction-control.js';
 
 function textOf(node: Node): string {
@@ -18,7 +18,7 @@ function textOf(node: Node): string {
 }
 
 export function setCommand(
-  session: Session,
+  session: StatementSession,
   { kind, name = '', args = [], is_local: isLocal = false }: VariableSetStmt,
 ): Command {
   return action(kind?.startsWith('VAR_RESET') ? 'RESET' : 'SET', () => {
@@ -37,7 +37,7 @@ export function setCommand(
   });
 }
 
-export function showSettingCommand(session: Session, name: string): Command {
+export function showSettingCommand(session: StatementSession, name: string): Command {
   if (name !== 'all') return listing('SHOW', textFields(settingName(name)), () => [[session.settings.get(name)]]);
   return listing('SHOW', textFields('name', 'setting', 'description'), () =>
     [...SETTINGS.keys()]

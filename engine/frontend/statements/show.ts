@@ -5,29 +5,36 @@ import type { ObjectName, ShowSubject } from '../../sql/parser/index.js';
 import type { Row } from '../../types/datum.js';
 import { typeName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
-import { type Command, listing, type StatementOf, textFields } from '../session/command.js';
-import { QueryCursor } from '../session/cursor.js';
-import type { Session } from '../session/session.js';
-import { SETTINGS } from '../session/setting-definitions.js';
-import { SubscriptionCursor } from '../session/subscription-cursor.js';
-import { type Inventory, indexDefinition } from '../system/inventory.js';
-import { jobsOf, progressOf } from '../system/rw-runtime.js';
-import { inventoryOf } from '../system/schemas.js';
+import { type Inventory, indexDefinition } from '../catalog/inventory.js';
+import { jobsOf, progressOf } from '../catalog/rw-runtime.js';
+import { inventoryOf } from '../catalog/schemas.js';
+import { SETTINGS } from '../settings/definitions.js';
+import { type Command, listing, type StatementOf, textFields } from './command.js';
+import { QueryCursor } from './cursor.js';
+import type { StatementSession } from './session.js';
+import { SubscriptionCursor } from './subscription-cursor.js';
 
 type Texts = (string | number | boolean | undefined)[];
-type Lister = [columns: string[], list: (session: Session, from: ObjectName | undefined) => Texts[] | Promise<Texts[]>];
+type Lister = [
+  columns: string[],
+  list: (session: StatementSession, from: ObjectName | undefined) => Texts[] | Promise<Texts[]>,
+];
 
-const inventory = (session: Session): Inventory => inventoryOf(session.catalog, session.databaseId);
+const inventory = (session: StatementSession): Inventory => inventoryOf(session.catalog, session.databaseId);
 
 /** Those in the schema, or without one in the search path; by name. */
-function objectsIn(session: Session, kind: CatalogObject['kind'], from: ObjectName | undefined): CatalogObject[] {
+function objectsIn(
+  session: StatementSession,
+  kind: CatalogObject['kind'],
+  from: ObjectName | undefined,
+): CatalogObject[] {
   const context = session.bindContext();
   const schemaIds = (from ? [findObject('schema', from, context)] : visibleSchemas(context)).map(({ id }) => id);
   const objects = context.catalog.all().filter((object) => object.kind === kind && schemaIds.includes(object.parentId));
   return objects.sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
-function relationNamed(session: Session, name: ObjectName): RelationObject {
+function relationNamed(session: StatementSession, name: ObjectName): RelationObject {
   const relation = findRelation(name, session.bindContext());
   if (!relation) throw new SqlError('42P01', `relation "${name.name}" does not exist`);
   return relation;
@@ -38,7 +45,7 @@ const names = (kind: CatalogObject['kind']): Lister => [
   (session, from) => objectsIn(session, kind, from).map(({ name }) => [name]),
 ];
 
-function indexesOf(session: Session, relation: RelationObject): Texts[] {
+function indexesOf(session: StatementSession, relation: RelationObject): Texts[] {
   return inventory(session)
     .classesOf('i')
     .flatMap(({ name, index }) =>
@@ -110,7 +117,8 @@ const LISTERS: Record<Exclude<ShowSubject, 'internal tables'>, Lister> = {
   processlist: [
     ['Id', 'User', 'Database', 'Time', 'Info'],
     (session) =>
-      [...session.frontend.sessions.values()]
+      session
+        .sessions()
         .filter((other) => session.oversees(other))
         .map(({ id, user, databaseId, isBusy, activity }) => [
           id,
@@ -134,12 +142,12 @@ function table(tag: string, headings: string[], rows: () => Texts[] | Promise<Te
   );
 }
 
-export function showCommand(session: Session, { subject, from, like }: StatementOf<'show'>): Command {
+export function showCommand(session: StatementSession, { subject, from, like }: StatementOf<'show'>): Command {
   if (subject === 'internal tables')
     throw unsupported('SHOW INTERNAL TABLES', { hint: 'EXPLAIN shows the state tables of a view.' });
   const [headings, list] = LISTERS[subject];
   return table('SHOW', headings, async () => {
-    const rows = await session.interruptible(Promise.resolve(list(session, from)));
+    const rows = await session.interrupts.wait(Promise.resolve(list(session, from)));
     if (!like) return rows;
     const fold = (text: string): string => (like.ignoreCase ? text.toLowerCase() : text);
     const matches = likeMatcher(fold(like.pattern));
@@ -147,7 +155,7 @@ export function showCommand(session: Session, { subject, from, like }: Statement
   });
 }
 
-export function showCreateCommand(session: Session, { objectKind, name }: StatementOf<'showCreate'>): Command {
+export function showCreateCommand(session: StatementSession, { objectKind, name }: StatementOf<'showCreate'>): Command {
   return table('SHOW', ['Name', 'Create Sql'], () => {
     const object = findObject(objectKind, name, session.bindContext());
     if (!isRelation(object) && object.kind !== 'function') throw unsupported(`SHOW CREATE of a ${objectKind}`);
@@ -155,11 +163,11 @@ export function showCreateCommand(session: Session, { objectKind, name }: Statem
   });
 }
 
-export function describeCommand(session: Session, { name, fragments }: StatementOf<'describe'>): Command {
+export function describeCommand(session: StatementSession, { name, fragments }: StatementOf<'describe'>): Command {
   if (fragments) {
     return table('DESCRIBE', ['Fragment', 'Distribution', 'Actors', 'Upstreams', 'Operators'], async () => {
       const { id } = relationNamed(session, name);
-      const jobs = (await session.interruptible(session.cluster.jobs())).filter((job) => job.id === id);
+      const jobs = (await session.interrupts.wait(session.cluster.jobs())).filter((job) => job.id === id);
       return jobs
         .flatMap((job) => job.fragments)
         .map((each) => [

@@ -2,9 +2,9 @@ import type { Node, TransactionStmt } from 'libpg-query';
 import { nodeAs, nodesAs } from '../../sql/parser/ast.js';
 import type { Statement } from '../../sql/parser/index.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
-import { action, type Command } from '../session/command.js';
-import type { Session } from '../session/session.js';
-import { TRANSACTION_MODES } from '../session/settings.js';
+import { TRANSACTION_MODES } from '../settings/settings.js';
+import { action, type Command } from './command.js';
+import type { StatementSession } from './session.js';
 
 const ENDINGS = ['TRANS_STMT_COMMIT', 'TRANS_STMT_ROLLBACK', 'TRANS_STMT_ROLLBACK_TO'];
 
@@ -14,7 +14,7 @@ export function endsTransaction(statement: Statement): boolean {
 }
 
 /** ISOLATION LEVEL and READ ONLY, for this transaction or, with the prefix `default_`, for later ones. */
-export function setModes(session: Session, modes: Node[] | undefined, prefix = ''): void {
+export function setModes(session: StatementSession, modes: Node[] | undefined, prefix = ''): void {
   for (const { defname = '', arg } of nodesAs(modes, 'DefElem')) {
     const value = nodeAs(arg, 'A_Const');
     if (TRANSACTION_MODES.includes(defname))
@@ -23,7 +23,7 @@ export function setModes(session: Session, modes: Node[] | undefined, prefix = '
 }
 
 export function transactionCommand(
-  session: Session,
+  session: StatementSession,
   { kind, options, savepoint_name: name = '', chain }: TransactionStmt,
 ): Command {
   const { transactions } = session;
@@ -48,7 +48,7 @@ export function transactionCommand(
   }
 }
 
-async function finish(session: Session, isCommit: boolean, isChained: boolean): Promise<string> {
+async function finish(session: StatementSession, isCommit: boolean, isChained: boolean): Promise<string> {
   const { transactions, settings } = session;
   if (!transactions.isExplicit) {
     if (isChained) throw new SqlError('25P01', 'AND CHAIN can only be used in transaction blocks');

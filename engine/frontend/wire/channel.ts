@@ -1,7 +1,8 @@
 import type { Socket } from 'node:net';
 import { type SecureContext, TLSSocket } from 'node:tls';
 import { SqlError } from '../../types/sql-error.js';
-import { type Framing, type Message, MessageReader, protocolViolation } from './reader.js';
+import { protocolViolation } from '../errors.js';
+import { type Framing, type Message, MessageReader } from './reader.js';
 import { MessageWriter } from './writer.js';
 
 /** The socket is paused once this much waits to be handled, until a message needs more. */

@@ -2,14 +2,17 @@ import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import type { Field } from '../../types/data-type.js';
 import { typeOid } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
+import type { Notice } from '../errors.js';
+import { protocolViolation } from '../errors.js';
 import { LIMITS } from '../limits.js';
-import type { Emit } from '../session/command.js';
-import { type Cursor, QueryCursor } from '../session/cursor.js';
-import { Prepared } from '../session/prepared.js';
-import type { Client, Notice, Session } from '../session/session.js';
-import { SETTINGS } from '../session/setting-definitions.js';
-import type { Settings } from '../session/settings.js';
-import { readParameter, type ValueWriter, valueWriter } from '../session/values.js';
+import type { Emit } from '../query/query.js';
+import type { Session } from '../session/session.js';
+import { SETTINGS } from '../settings/definitions.js';
+import type { Settings } from '../settings/settings.js';
+import { type Cursor, QueryCursor } from '../statements/cursor.js';
+import type { Client, PreparedStatement } from '../statements/session.js';
+import { readParameter, type ValueWriter, valueWriter } from '../statements/values.js';
+import { decodeUtf8 } from '../utf8.js';
 import type { Channel } from './channel.js';
 import {
   BINARY_FORMAT,
@@ -19,7 +22,7 @@ import {
   writeNotice,
   writeRowDescription,
 } from './messages.js';
-import { decodeUtf8, type Message, protocolViolation } from './reader.js';
+import type { Message } from './reader.js';
 
 /** Rows are sent once this much has gathered. */
 const SEND_BYTES = 64 * 1024;
@@ -30,7 +33,7 @@ const MESSAGE_TYPES = 'QPBDECHSFdcf';
 const ENDING_IN_READY = 'QSF';
 
 interface Portal {
-  prepared: Prepared;
+  prepared: PreparedStatement;
   formats: number[];
 }
 
@@ -98,7 +101,7 @@ export class Connection implements Client {
     channel.flush();
     for (;;) {
       const message =
-        channel.poll(LIMITS.messageBytes) ?? (await channel.read(LIMITS.messageBytes, this.session.signal));
+        channel.poll(LIMITS.messageBytes) ?? (await channel.read(LIMITS.messageBytes, this.session.interrupts.signal));
       if (message.type === 'c') return;
       if (message.type === 'd') yield message.rest();
       else if (message.type === 'f')
@@ -113,7 +116,7 @@ export class Connection implements Client {
     return async (lines) => {
       for (const line of lines) {
         channel.out.begin('d').raw(line).end();
-        if (channel.out.pendingBytes > SEND_BYTES) await channel.drain(this.session.signal);
+        if (channel.out.pendingBytes > SEND_BYTES) await channel.drain(this.session.interrupts.signal);
       }
     };
   }
@@ -141,7 +144,7 @@ export class Connection implements Client {
     const { session } = this;
     const { out } = this.channel;
     session.statements.delete('');
-    const script = Prepared.script(session, sql);
+    const script = session.preparer.script(sql);
     if (script.length === 0) out.begin('I').end();
     for (const prepared of script) {
       if (script.length > 1) session.transactions.beginImplicit();
@@ -161,8 +164,7 @@ export class Connection implements Client {
   private parse(message: Message): void {
     const name = message.string();
     if (name === '') this.session.statements.delete(name);
-    const prepared = Prepared.single(
-      this.session,
+    const prepared = this.session.preparer.single(
       message.string(),
       message.list(() => message.int32()),
     );
@@ -287,7 +289,7 @@ export class Connection implements Client {
       }
       out.end();
       if (out.pendingBytes > SEND_BYTES) {
-        return this.channel.drain(this.session.signal).then(() => this.sendRows(chunk, row + 1, writers));
+        return this.channel.drain(this.session.interrupts.signal).then(() => this.sendRows(chunk, row + 1, writers));
       }
     }
     return undefined;

@@ -1,7 +1,6 @@
 import type { Field } from '../../types/data-type.js';
 import { typeLength, typeModifier, typeOid } from '../../types/names.js';
-import type { ClientError } from '../errors.js';
-import type { Notice } from '../session/session.js';
+import type { ClientError, Notice } from '../errors.js';
 import type { MessageWriter } from './writer.js';
 
 export const BINARY_FORMAT = 1;

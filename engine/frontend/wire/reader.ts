@@ -1,18 +1,6 @@
-import { isUtf8 } from 'node:buffer';
 import { SqlError } from '../../types/sql-error.js';
-
-export function protocolViolation(message: string): SqlError {
-  return new SqlError('08P01', message);
-}
-
-export function decodeUtf8(bytes: Buffer, start = 0, end = bytes.length): string {
-  const text = bytes.toString('utf8', start, end);
-  // Bad bytes decode to U+FFFD, so only text that holds one needs the full check.
-  if (text.includes('\0') || (text.includes('\uFFFD') && !isUtf8(bytes.subarray(start, end)))) {
-    throw new SqlError('22021', 'invalid byte sequence for encoding "UTF8"');
-  }
-  return text;
-}
+import { protocolViolation } from '../errors.js';
+import { decodeUtf8 } from '../utf8.js';
 
 /** One message from the client, read field by field. */
 export class Message {

@@ -3,9 +3,10 @@ import type { UserObject } from '../../plan/catalog.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { type Logins, wrongPassword } from '../auth/logins.js';
 import { SCRAM_MECHANISM, ScramExchange } from '../auth/scram.js';
+import { protocolViolation } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import type { Channel } from './channel.js';
-import { type Message, protocolViolation } from './reader.js';
+import type { Message } from './reader.js';
 
 const [CANCEL_REQUEST, SSL_REQUEST, GSS_REQUEST] = [80_877_102, 80_877_103, 80_877_104];
 const [AUTH_OK, AUTH_SASL, AUTH_SASL_CONTINUE, AUTH_SASL_FINAL] = [0, 10, 11, 12];

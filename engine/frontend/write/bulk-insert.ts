@@ -8,7 +8,7 @@ import type { Datum } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
 import { Conflict, StaleBinding } from '../errors.js';
 import { Governor } from '../query/governor.js';
-import type { Session } from '../session/session.js';
+import type { QuerySession } from '../query/session.js';
 import { StatementWrites } from './statement-writes.js';
 import { checksKeys } from './table-writer.js';
 
@@ -28,7 +28,7 @@ export function defaultsOf(table: RelationObject, fields: Field[], context: Expr
 
 /** The client sends its rows once, so after a conflict only this part runs again. */
 export async function insertBatches(
-  session: Session,
+  session: QuerySession,
   table: RelationObject,
   batches: Batch[],
   context: ExprContext,
@@ -51,7 +51,7 @@ export async function insertBatches(
         }
       });
     } catch (error) {
-      if (error instanceof Conflict) await session.backOff(error);
+      if (error instanceof Conflict) await session.transactions.backOff(error);
       else if (!(error instanceof StaleBinding)) throw error;
     }
   }

@@ -5,11 +5,11 @@ import type { TableSchema } from '../../plan/table-schema.js';
 import type { SelectPlan } from '../../sql/planner/index.js';
 import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 import { StaleBinding } from '../errors.js';
+import type { Emit } from '../query/query.js';
 import { type Query, SUPPLIED_ROWS, scannedIds } from '../query/query.js';
-import type { Emit } from '../session/command.js';
-import type { Session } from '../session/session.js';
-import type { Snapshot } from '../session/snapshot.js';
-import { checkWriteSize, keysOf, TableChanges } from './table-changes.js';
+import type { QuerySession } from '../query/session.js';
+import type { Snapshot } from '../transaction/snapshot.js';
+import { checkWriteSize, keysOf, TableChanges } from '../transaction/table-changes.js';
 import { TableWriter } from './table-writer.js';
 
 export interface WritingStatement {
@@ -29,7 +29,7 @@ export class StatementWrites {
   private readonly changes = new Map<number, TableChanges[]>();
 
   private constructor(
-    private readonly session: Session,
+    private readonly session: QuerySession,
     private readonly snapshot: Snapshot,
     private readonly plans: Map<Query, SelectPlan>,
     context: ExprContext,
@@ -38,7 +38,7 @@ export class StatementWrites {
   }
 
   static async run<T>(
-    session: Session,
+    session: QuerySession,
     statement: WritingStatement,
     work: (writes: StatementWrites) => Promise<T>,
   ): Promise<T> {

@@ -12,7 +12,7 @@ import type { Row } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
 import { formatDatum } from '../../types/text.js';
 import { placed } from '../errors.js';
-import { keyColumns, keysOf, TableChanges } from './table-changes.js';
+import { keyColumns, keysOf, TableChanges } from '../transaction/table-changes.js';
 
 /** Names where a row came from, for an error. */
 type Locate = (row: number) => string | undefined;

@@ -1,6 +1,6 @@
 import { type Catalog, type CatalogObject, isRelation, type RelationObject } from '../../plan/catalog.js';
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
-import { TableChanges } from '../write/table-changes.js';
+import { TableChanges } from './table-changes.js';
 
 export type Step = TableChanges | CatalogChange;
 

@@ -8,9 +8,9 @@ import type { SubscriptionStart } from '../../sql/parser/index.js';
 import { type Field, INT8, TEXT, VARCHAR } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
 import { Governor } from '../query/governor.js';
-import type { Emit } from './command.js';
+import type { Emit } from '../query/query.js';
 import type { Cursor } from './cursor.js';
-import type { Session } from './session.js';
+import type { StatementSession } from './session.js';
 
 /** By op. */
 const OP_NAMES = ['Insert', 'Delete', 'UpdateInsert', 'UpdateDelete'];
@@ -30,7 +30,7 @@ export class SubscriptionCursor implements Cursor {
   private failure: unknown;
 
   constructor(
-    private readonly session: Session,
+    private readonly session: StatementSession,
     private readonly subscription: RelationObject,
   ) {
     this.columns = [...subscription.columns.keys()].filter((column) => !subscription.columns[column].hidden);
@@ -111,7 +111,8 @@ export class SubscriptionCursor implements Cursor {
   }
 
   private async waitUntil(deadline: number): Promise<boolean> {
-    const { cluster, signal } = this.session;
+    const { cluster } = this.session;
+    const { signal } = this.session.interrupts;
     if (Date.now() >= deadline) return false;
     signal.throwIfAborted();
     const waiting = new AbortController();

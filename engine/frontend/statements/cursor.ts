@@ -1,7 +1,7 @@
 import { rowRange, type StreamChunk } from '../../chunk/stream-chunk.js';
 import type { Field } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
-import type { Emit } from './command.js';
+import type { Emit } from '../query/query.js';
 
 /** A portal of the protocol, or a cursor of SQL: they share their names. */
 export interface Cursor {

@@ -1,6 +1,6 @@
 import type { Catalog } from '../../plan/catalog.js';
 import { INFORMATION_SCHEMA } from './information-schema.js';
-import { Inventory, PG_CATALOG_OID, type SystemSchema } from './inventory.js';
+import { Inventory, PG_CATALOG_OID } from './inventory.js';
 import { PG_EMPTY } from './pg-empty.js';
 import { PG_OBJECTS } from './pg-objects.js';
 import { PG_RELATIONS } from './pg-relations.js';
@@ -8,7 +8,7 @@ import { RW_OBJECTS } from './rw-objects.js';
 import { RW_RUNTIME } from './rw-runtime.js';
 import type { SystemRelation } from './system-relation.js';
 
-const SCHEMAS: SystemSchema[] = [
+const SCHEMAS = [
   { oid: PG_CATALOG_OID, name: 'pg_catalog', relations: [...PG_RELATIONS, ...PG_OBJECTS, ...PG_EMPTY] },
   { oid: 13_000, name: 'information_schema', relations: INFORMATION_SCHEMA },
   { oid: 13_001, name: 'rw_catalog', relations: [...RW_OBJECTS, ...RW_RUNTIME] },

@@ -4,10 +4,10 @@ import { SYSTEM_SCHEMAS, visibleSchemas } from '../../sql/binder/lookup.js';
 import { hasPrivilege, type Privilege } from '../../sql/binder/privileges.js';
 import { BUILTIN_TYPES, typeName, typeOid } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
-import type { Session } from '../session/session.js';
 import { queryOfView } from './deparse.js';
 import { type Inventory, indexDefinition } from './inventory.js';
 import { inventoryOf } from './schemas.js';
+import type { Viewer } from './viewer.js';
 
 interface Named {
   oid: number;
@@ -31,7 +31,7 @@ function partsOf(text: string): string[] {
   );
 }
 
-export function catalogService(session: Session): CatalogService {
+export function catalogService(session: Viewer): CatalogService {
   const inventory = (): Inventory => inventoryOf(session.catalog, session.databaseId);
   const searchPath = (): string[] => [
     ...SYSTEM_SCHEMAS.slice(0, 2),

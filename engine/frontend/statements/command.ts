@@ -2,11 +2,9 @@ import { StreamChunk } from '../../chunk/stream-chunk.js';
 import type { Statement } from '../../sql/parser/index.js';
 import { type DataType, type Field, TEXT } from '../../types/data-type.js';
 import type { Datum, Row } from '../../types/datum.js';
+import type { Emit } from '../query/query.js';
 
 export type StatementOf<Kind extends Statement['kind']> = Extract<Statement, { kind: Kind }>;
-
-/** Takes result rows, none of them hidden. Awaiting it is the backpressure. */
-export type Emit = (chunk: StreamChunk) => Promise<void> | undefined;
 
 /** A statement, bound and planned for one session and one version of the catalog. */
 export interface Command {

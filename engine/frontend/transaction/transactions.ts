@@ -1,21 +1,18 @@
 import type { Catalog, RelationObject } from '../../plan/catalog.js';
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
-import type { Datum } from '../../types/datum.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { Conflict, hasCode, StaleBinding } from '../errors.js';
-import { Committer } from '../write/committer.js';
-import { checkWriteSize, type TableChanges } from '../write/table-changes.js';
-import type { Command } from './command.js';
-import type { Cursor } from './cursor.js';
-import type { Session } from './session.js';
-import type { Settings } from './settings.js';
+import type { Settings } from '../settings/settings.js';
+import { Committer } from './committer.js';
+import type { OpenCursor, TransactionOwner } from './owner.js';
 import { Snapshot } from './snapshot.js';
+import { checkWriteSize, type TableChanges } from './table-changes.js';
 import { type Step, Workspace } from './workspace.js';
 
 /** A write whose only result, as far as the client knows, is its command tag. */
 interface Replay {
-  command: Command;
-  parameters: Datum[];
+  /** Gives the tag. */
+  run(): Promise<string>;
   settings: Settings;
   tag: string;
 }
@@ -25,7 +22,7 @@ interface Savepoint {
   steps: number;
   replays: number;
   settings: Settings;
-  cursors: Set<Cursor>;
+  cursors: Set<OpenCursor>;
 }
 
 interface Transaction {
@@ -51,7 +48,10 @@ export class Transactions {
   readonly committer: Committer;
   private current: Transaction | undefined;
 
-  constructor(private readonly session: Session) {
+  constructor(
+    private readonly session: TransactionOwner,
+    private readonly onConflict: () => void,
+  ) {
     this.committer = new Committer(session);
   }
 
@@ -279,6 +279,14 @@ export class Transactions {
     if (!Array.isArray(changes)) this.relyOn(snapshot);
   }
 
+  /** Resolves once the change that won the conflict can be read. */
+  async backOff({ readEpoch }: Conflict): Promise<void> {
+    const { cluster, interrupts } = this.session;
+    this.onConflict();
+    interrupts.signal.throwIfAborted();
+    await cluster.epochAfter(readEpoch, interrupts.signal);
+  }
+
   /** Takes note of a write; `undefined` for one that cannot be run again unseen. */
   record(replay: Replay | undefined): void {
     if (this.current && replay) this.current.replays?.push(replay);
@@ -292,7 +300,7 @@ export class Transactions {
         return;
       } catch (error) {
         if (!(error instanceof Conflict)) throw error;
-        if (transaction.replays) await this.session.backOff(error);
+        if (transaction.replays) await this.backOff(error);
         // Not a Conflict any more: running COMMIT alone again would commit nothing.
         if (!(await this.replay(transaction))) throw new SqlError(error.code, error.message, { hint: error.hint });
       }
@@ -308,9 +316,9 @@ export class Transactions {
     transaction.basis = undefined;
     transaction.workspace = new Workspace();
     try {
-      for (const { command, parameters, tag, settings: then } of transaction.replays) {
+      for (const { run, tag, settings: then } of transaction.replays) {
         session.settings = then;
-        if ((await command.run(() => undefined, parameters)) !== tag) return false;
+        if ((await run()) !== tag) return false;
       }
       return true;
     } catch (error) {

@@ -2,18 +2,18 @@ import { arrayOf, CHAR, type DataType, type Field } from '../../types/data-type.
 import type { Datum, Row } from '../../types/datum.js';
 import { typeFromName } from '../../types/names.js';
 import { parseDatum } from '../../types/text.js';
-import type { Session } from '../session/session.js';
 import type { Inventory } from './inventory.js';
+import type { Viewer } from './viewer.js';
 
 export type NamedRow = Record<string, Datum | undefined>;
-type Produce = (inventory: Inventory, session: Session) => NamedRow[] | Promise<NamedRow[]>;
+type Produce = (inventory: Inventory, session: Viewer) => NamedRow[] | Promise<NamedRow[]>;
 
 export interface SystemRelation {
   name: string;
   /** PostgreSQL's, where clients count on it. */
   oid?: number;
   fields: Field[];
-  rows(inventory: Inventory, session: Session): Promise<Row[]>;
+  rows(inventory: Inventory, session: Viewer): Promise<Row[]>;
 }
 
 function typeNamed(name: string): DataType {

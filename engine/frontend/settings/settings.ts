@@ -1,5 +1,5 @@
 import { SqlError } from '../../types/sql-error.js';
-import { bytesOf, millisOf, SETTINGS } from './setting-definitions.js';
+import { bytesOf, millisOf, SETTINGS } from './definitions.js';
 
 /** Tuning knobs of PostgreSQL and RisingWave that scripts and drivers set. They are kept, and change nothing. */
 const FOREIGN_KNOB =

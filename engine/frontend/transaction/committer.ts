@@ -1,9 +1,9 @@
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
 import { messageOf, SqlError } from '../../types/sql-error.js';
 import { Conflict, hasCode, toSqlError } from '../errors.js';
-import type { Session } from '../session/session.js';
-import type { Workspace } from '../session/workspace.js';
+import type { TransactionOwner } from './owner.js';
 import type { TableChanges } from './table-changes.js';
+import type { Workspace } from './workspace.js';
 
 function lostWrites(cause: string, hint: string): SqlError {
   return new SqlError('58000', 'writes that this session made since its last FLUSH may be lost', {
@@ -21,10 +21,11 @@ export class Committer {
   /** Why one of them may be lost. It stays until a FLUSH has reported it. */
   private loss: string | undefined;
 
-  constructor(private readonly session: Session) {}
+  constructor(private readonly session: TransactionOwner) {}
 
   async write(tables: TableChanges[], readEpoch: number, revisions?: Map<number, number>): Promise<void> {
-    const { cluster, settings, signal } = this.session;
+    const { cluster, settings } = this.session;
+    const { signal } = this.session.interrupts;
     const writes = tables.flatMap((changes) => changes.encode(revisions?.get(changes.table.id)));
     if (writes.length === 0) return;
     signal.throwIfAborted();
@@ -33,7 +34,7 @@ export class Committer {
     const sent = cluster
       .write({ readEpoch, tables: writes, waitForCommit })
       .then(({ committed }) => this.watch(committed));
-    await this.session.awaitChange(sent).catch((error) => {
+    await this.session.interrupts.awaitChange(sent).catch((error) => {
       throw hasCode(error, '40001') ? new Conflict(readEpoch) : error;
     });
     if (waitForCommit) return;
@@ -42,9 +43,10 @@ export class Committer {
   }
 
   async change(change: CatalogChange, readEpoch: number): Promise<void> {
-    const { cluster, signal } = this.session;
+    const { cluster } = this.session;
+    const { signal } = this.session.interrupts;
     await this.flushOwnWrites();
-    const warnings = await this.session.awaitChange(cluster.change(change, signal)).catch((error) => {
+    const warnings = await this.session.interrupts.awaitChange(cluster.change(change, signal)).catch((error) => {
       throw hasCode(error, '40001') ? new Conflict(readEpoch) : error;
     });
     for (const warning of warnings) this.session.notify(warning, 'WARNING', '01000');
@@ -97,7 +99,7 @@ export class Committer {
   }
 
   private async awaitOutcomes(): Promise<void> {
-    await this.session.interruptible(Promise.all([this.session.cluster.flush(), ...this.pending]));
+    await this.session.interrupts.wait(Promise.all([this.session.cluster.flush(), ...this.pending]));
     this.unflushed.clear();
   }
 

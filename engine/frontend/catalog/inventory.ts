@@ -7,16 +7,15 @@ import {
   type RelationObject,
   ROOT_USER_ID,
 } from '../../plan/catalog.js';
-import type { DataType } from '../../types/data-type.js';
+import type { DataType, Field } from '../../types/data-type.js';
 import { sqlOfExpr } from './deparse.js';
-import type { SystemRelation } from './system-relation.js';
 
 export const PG_CATALOG_OID = 11;
 
 export interface SystemSchema {
   oid: number;
   name: string;
-  relations: SystemRelation[];
+  relations: { name: string; oid?: number; fields: Field[] }[];
 }
 
 export interface SchemaEntry {

@@ -3,12 +3,12 @@ import type { ActorStatus, FragmentStatus, JobStatus } from '../../client/meta-a
 import type { Catalog } from '../../plan/catalog.js';
 import { hasPrivilege, kindName } from '../../sql/binder/index.js';
 import { explainFragments } from '../../sql/planner/index.js';
-import type { Session } from '../session/session.js';
 import type { Inventory } from './inventory.js';
 import { type NamedRow, type SystemRelation, systemRelation } from './system-relation.js';
+import type { Viewer } from './viewer.js';
 
 /** Those of the session's database. */
-export async function jobsOf({ databaseName }: Inventory, { cluster }: Session): Promise<JobStatus[]> {
+export async function jobsOf({ databaseName }: Inventory, { cluster }: Viewer): Promise<JobStatus[]> {
   return (await cluster.jobs()).filter((job) => job.database === databaseName);
 }
 

@@ -1,8 +1,7 @@
 import { type CatalogObject, isRelation, ROOT_USER_ID } from '../../plan/catalog.js';
 import { arrayOf, type DataType } from '../../types/data-type.js';
 import { BUILTIN_TYPES, shortTypeName, typeLength, typeOid } from '../../types/names.js';
-import type { Session } from '../session/session.js';
-import { SETTINGS } from '../session/setting-definitions.js';
+import { SETTINGS } from '../settings/definitions.js';
 import { aclOf } from './deparse.js';
 import { type Inventory, PG_CATALOG_OID } from './inventory.js';
 import {
@@ -14,6 +13,7 @@ import {
   PG_TYPE_OID,
 } from './pg-relations.js';
 import { type NamedRow, type SystemRelation, systemRelation } from './system-relation.js';
+import type { SessionStatus, Viewer } from './viewer.js';
 
 const [PG_AUTHID_OID, PG_DATABASE_OID, TABLESPACE_OID, UTF8] = [1260, 1262, 1663, 6];
 const LANGUAGES = { sql: 14, javascript: 13_010, wasm: 13_011, rust: 13_012 };
@@ -93,7 +93,7 @@ export function descriptions({ catalog, schemas }: Inventory): NamedRow[] {
   return descriptionsOf(catalog.all().filter(({ id, parentId }) => schemas.has(id) || schemas.has(parentId)));
 }
 
-function activityRow(viewer: Session, session: Session): NamedRow {
+function activityRow(viewer: Viewer, session: SessionStatus): NamedRow {
   const { id, user, databaseId, settings, activity, transactions } = session;
   const idle = { I: 'idle', T: 'idle in transaction', E: 'idle in transaction (aborted)' }[transactions.status];
   const row = {
@@ -250,7 +250,7 @@ export const PG_OBJECTS: SystemRelation[] = [
     `datid oid, datname name, pid int4, usesysid oid, usename name, application_name text, client_addr text,
      backend_start timestamptz, xact_start timestamptz, query_start timestamptz, wait_event text, state text, query text,
      backend_type text=client backend`,
-    (_, viewer) => [...viewer.frontend.sessions.values()].map((session) => activityRow(viewer, session)),
+    (_, viewer) => viewer.sessions().map((session) => activityRow(viewer, session)),
   ),
   systemRelation('pg_prepared_statements', 'name text, statement text', (_, { statements }) =>
     [...statements].filter(([name]) => name !== '').map(([name, { text }]) => ({ name, statement: text })),
