@@ -4,14 +4,16 @@ import { withoutPadding } from '../types/compare.js';
 import type { DataType, ScalarType } from '../types/data-type.js';
 import { type Datum, Interval, type Jsonb } from '../types/datum.js';
 import { Decimal } from '../types/decimal.js';
-import { checkOverflow, checkUnderflow } from '../types/float.js';
+import { checkOverflow, checkUnderflow, nearestFloat4 } from '../types/float.js';
 import { addExact, fitsInt8, floorDivide, type Integer, narrow, roundHalfEven } from '../types/integer.js';
+import { truncateInterval } from '../types/interval.js';
+import { intervalFields } from '../types/interval-fields.js';
 import { jsonKind } from '../types/json.js';
 import { aliasOf, truncateName, typeFromName, typeFromOid, typeName, typeOid } from '../types/names.js';
 import { SqlError, unsupported } from '../types/sql-error.js';
 import { formatDatum, parseDatum } from '../types/text.js';
 import { zoneOf } from '../types/time-zone.js';
-import { isObjectName, isString } from './coercion.js';
+import { isObjectName, isString, withoutModifiers } from './coercion.js';
 import { CATALOG, type ExprContext, TIME_ZONE } from './context.js';
 
 /** Of a value that is not NULL. */
@@ -62,15 +64,26 @@ export function converter(
 
 function changeOfType(from: DataType, to: DataType, context: ExprContext): Step | undefined {
   const zone = context.get(TIME_ZONE) ?? 'UTC';
+  if (aliasOf(from) === 'char' && to.kind === 'int4') return (text: string) => ((byteOf(text) ?? 0) << 24) >> 24;
+  if (from.kind === 'int4' && aliasOf(to) === 'char') {
+    return (code: number) => {
+      if (code < -128 || code > 127) throw new SqlError('22003', '"char" out of range');
+      return byteText(code & 255);
+    };
+  }
   if (from.kind === 'text' || from.kind === 'unknown') {
     if (isObjectName(to)) return (name: string) => oidOf(name, to, context);
-    if (!isString(to)) return (text: string) => parseDatum(text, to, zone);
+    const plain = withoutModifiers(to);
+    if (!isString(to)) return (text: string) => parseDatum(text, plain, zone);
     return aliasOf(from) === 'bpchar' && aliasOf(to) !== 'bpchar' ? withoutPadding : undefined;
   }
   if (to.kind === 'text') {
     if (isObjectName(from)) return (oid: number) => nameOf(oid, from, context);
     return from.kind === 'boolean' ? String : (value: NonNullable<Datum>) => formatDatum(value, from, zone);
   }
+  // An OID has no sign, and an int4 converts to and from it bit for bit.
+  if (aliasOf(to) === 'oid' && from.kind === 'int4') return (value: number) => value >>> 0;
+  if (aliasOf(from) === 'oid' && to.kind === 'int4') return (value: number) => value | 0;
   if (from.kind === to.kind) return undefined;
   if (from.kind === 'jsonb')
     return jsonScalar(to, to.kind === 'boolean' ? undefined : changeOfType({ kind: 'numeric' }, to, context));
@@ -91,7 +104,7 @@ function changeOfType(from: DataType, to: DataType, context: ExprContext): Step 
             checkUnderflow(value.isFinite ? checkOverflow(value.toNumber()) : value.toNumber(), value.sign === 0)
         : Number;
     case 'float4':
-      return chain(changeOfType(from, { kind: 'float8' }, context), (value: number) =>
+      return chain(from.kind === 'float8' ? undefined : exactToFloat4, (value: number) =>
         checkUnderflow(checkOverflow(Math.fround(value), value), value === 0),
       );
     case 'date':
@@ -114,6 +127,20 @@ function changeOfType(from: DataType, to: DataType, context: ExprContext): Step 
       throw new SqlError('42846', `cannot cast type ${typeName(from)} to ${typeName(to)}`);
   }
 }
+
+function exactToFloat4(value: Integer | Decimal): number {
+  if (typeof value === 'number') return value;
+  if (value instanceof Decimal && !value.isFinite) return value.toNumber();
+  return checkUnderflow(checkOverflow(nearestFloat4(String(value))), value instanceof Decimal && value.sign === 0);
+}
+
+/** The type "char" holds one byte. One beyond ASCII is written in octal. */
+function byteText(byte = 0): string {
+  return byte === 0 ? '' : byte < 128 ? String.fromCharCode(byte) : `\\${byte.toString(8)}`;
+}
+
+const byteOf = (text: string): number | undefined =>
+  /^\\[0-3][0-7]{2}$/.test(text) ? Number.parseInt(text.slice(1), 8) : Buffer.from(text)[0];
 
 function toInteger(from: DataType, to: DataType): Step | undefined {
   const bytes = INTEGER_BYTES.get(to.kind) as number;
@@ -159,7 +186,7 @@ function jsonScalar(to: DataType, convert: Step = (value) => value): Step {
 /** Applies the type's length, scale or precision. */
 function fitting(type: ScalarType, refusesToCut: boolean): Step | undefined {
   if (type.alias === 'name') return truncateName;
-  if (type.alias === 'char') return ([first = '']: string) => first;
+  if (type.alias === 'char') return (text: string) => byteText(byteOf(text));
   const [size, scale = 0] = type.modifiers ?? [];
   if (size === undefined) return undefined;
   if (type.kind === 'text') {
@@ -192,9 +219,13 @@ function fitting(type: ScalarType, refusesToCut: boolean): Step | undefined {
     const isEarly = micros < (type.kind.startsWith('timestamp') ? YEAR_2000 : 0);
     return addExact(micros, 2 * rest > unit || (2 * rest === unit && !isEarly) ? unit - rest : -rest);
   };
-  return type.kind === 'interval'
-    ? (value: Interval) => new Interval(value.months, value.days, round(value.micros))
-    : round;
+  if (type.kind !== 'interval') return round;
+  const [finest] = intervalFields(type);
+  return (value: Interval) =>
+    truncateInterval(
+      new Interval(value.months, value.days, finest && finest !== 'second' ? value.micros : round(value.micros)),
+      finest,
+    );
 }
 
 export function oidOf(name: string, type: DataType, context: ExprContext): number {

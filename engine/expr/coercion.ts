@@ -1,7 +1,7 @@
 import { call, constant, type Expr } from '../plan/expr.js';
 import { type DataType, TEXT } from '../types/data-type.js';
 import { mentionsPresent } from '../types/datetime-text.js';
-import { aliasOf, sameType, typeName } from '../types/names.js';
+import { aliasOf, MAX_NAME_BYTES, sameType, typeName } from '../types/names.js';
 import { SqlError } from '../types/sql-error.js';
 import { formatDatum, parseDatum } from '../types/text.js';
 
@@ -71,7 +71,7 @@ export function someType(type: DataType, test: (type: DataType) => boolean): boo
   return type.kind === 'struct' ? type.fields.some((field) => someType(field.type, test)) : test(type);
 }
 
-function hasModifiers(type: DataType): boolean {
+export function hasModifiers(type: DataType): boolean {
   return someType(type, (part) => 'modifiers' in part && part.modifiers !== undefined && part.modifiers.length > 0);
 }
 
@@ -82,27 +82,49 @@ export function withoutModifiers(type: DataType): DataType {
   return plain;
 }
 
+/** Whether equal values can still be told apart, as 1.0 and 1.00 can, or a month and 30 days. */
+export function hasSpellings(type: DataType): boolean {
+  return someType(type, (part) =>
+    part.kind === 'numeric' || aliasOf(part) === 'bpchar'
+      ? !hasModifiers(part)
+      : ['float4', 'float8', 'interval', 'jsonb'].includes(part.kind),
+  );
+}
+
 /** Whether a literal of this type says `now`, `today` or their like. */
 export function namesPresent(text: string, type: DataType): boolean {
   return someType(type, ({ kind }) => kind === 'date' || kind.startsWith('time')) && mentionsPresent(text);
 }
 
+/** The types `name` and `"char"` keep only so much of a text. */
+function isCut(type: DataType, text: string | null): boolean {
+  return (
+    Buffer.byteLength(text ?? '') >
+    (aliasOf(type) === 'char' ? 1 : aliasOf(type) === 'name' ? MAX_NAME_BYTES : Infinity)
+  );
+}
+
 /** A literal is read now, unless its meaning depends on the zone or the catalog. */
-function settle(expr: Expr, type: DataType): Expr {
+function settle(expr: Expr, wanted: DataType): Expr {
+  const type = withoutModifiers(wanted);
   if (expr.kind === 'parameter') {
     expr.type = type;
     return expr;
   }
   if (expr.kind !== 'constant') return call('cast', [expr], type);
   if (expr.text === null) return constant(null, type);
-  if (someType(type, (part) => part.kind === 'timestamptz' || isObjectName(part)) || namesPresent(expr.text, type))
+  if (
+    someType(type, (part) => part.kind === 'timestamptz' || isObjectName(part) || isCut(part, expr.text)) ||
+    namesPresent(expr.text, type)
+  )
     return call('cast', [constant(expr.text, TEXT)], type);
-  const datum = parseDatum(expr.text, type);
+  // The fields in `INTERVAL '1' DAY` say how to read the literal.
+  const datum = parseDatum(expr.text, wanted.kind === 'interval' ? wanted : type);
   return constant(datum === null ? null : formatDatum(datum, type), type);
 }
 
 export function coerce(given: Expr, type: DataType, mode: CoercionMode): Expr {
-  const expr = given.type.kind === 'unknown' && type.kind !== 'unknown' ? settle(given, withoutModifiers(type)) : given;
+  const expr = given.type.kind === 'unknown' && type.kind !== 'unknown' ? settle(given, type) : given;
   const isExact = JSON.stringify(expr.type) === JSON.stringify(type);
   if (isExact || (sameType(expr.type, type) && !hasModifiers(type) && type.kind !== 'struct')) return expr;
   if (!canCoerce(expr.type, type, mode)) {

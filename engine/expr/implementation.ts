@@ -7,6 +7,7 @@ import { SqlError } from '../types/sql-error.js';
 import { converter } from './casts.js';
 import type { ExprContext } from './context.js';
 import { type Implementation, rememberLast } from './definition.js';
+import { slice } from './functions/slices.js';
 import { type Overload, overloadFor } from './registry.js';
 
 export interface Callee {
@@ -48,8 +49,7 @@ function formOf({ name, args, type }: Call, context: ExprContext): Implementatio
     case 'field':
       return (row: Datum[], position: number) => row[position];
     case 'slice':
-      return (array: Datum[], from: number, to: number) =>
-        array.slice(Math.max(Number(from), 1) - 1, Math.max(Number(to), 0));
+      return slice;
     case 'greatest':
     case 'least': {
       const compare = comparatorOf(type);

@@ -50,8 +50,8 @@ export function divideInterval({ months, days, micros }: Interval, divisor: numb
 const UNITS = new Map(
   (
     [
-      ['microseconds microsecond us usec usecs', 0, 0, 1],
-      ['milliseconds millisecond ms msec msecs', 0, 0, 1000],
+      ['microseconds microsecond us usec usecs usecond useconds', 0, 0, 1],
+      ['milliseconds millisecond ms msec msecs msecond mseconds', 0, 0, 1000],
       ['second s sec secs seconds', 0, 0, MICROS_PER_SECOND],
       ['minute m min mins minutes', 0, 0, MICROS_PER_MINUTE],
       ['hour h hr hrs hours', 0, 0, MICROS_PER_HOUR],
@@ -77,7 +77,8 @@ const AMOUNT = '([+-]?(?:\\d+\\.?\\d*|\\.\\d+))';
 const designators = (letters: string): string => Array.from(letters, (letter) => `(?:${AMOUNT}${letter})?`).join('');
 const ISO_FORMS = [
   new RegExp(`^p(?=.)${designators('ymwd')}(?:t${designators('hms')})?$`),
-  /^p(\d+)-(\d+)()-(\d+)(?:t(\d+):(\d+):(\d+(?:\.\d+)?))?$/,
+  /^p(?=t?\d)(?:(\d{4})(\d\d)()(\d\d))?(?:t(\d\d)(\d\d)(\d\d(?:\.\d+)?))?$/,
+  /^p(?=t?\d)(?:(\d+)(?:-(\d+)()(?:-(\d+))?)?)?(?:t(\d{1,5})(?::(\d+)(?::(\d+(?:\.\d+)?))?)?)?$/,
 ];
 const ISO_UNITS = ['y', 'mon', 'w', 'd', 'h', 'm', 's'];
 const FIELD = /([+-]?)\s*(?:(\d+):(\d*)(?::(\d+)?)?(\.\d*)?|(\d+)-(\d+)|(\d+\.?\d*|\.\d+)\s*([a-z]*))[\s,]*/y;
@@ -104,7 +105,8 @@ function amountOf(amount: string, unit: { months: number; days: number; micros: 
   );
 }
 
-export function parseInterval(given: string): Interval {
+/** @param fields Those that the type names, finest first: a bare number counts that one. */
+export function parseInterval(given: string, fields: string[] = []): Interval {
   const fail = (): never => {
     throw invalidInput('interval', given, '22007');
   };
@@ -132,16 +134,21 @@ export function parseInterval(given: string): Interval {
       once('month');
       part = Number(months) < 12 ? new Interval(Number(years) * 12 + Number(months), 0, 0) : overflow();
     } else if (hours) {
-      once('hour', 'minute', 'second');
+      once('hour', 'minute', 'second', 'milliseconds', 'microseconds');
       // With a fraction, two numbers are minutes and seconds.
-      const [h, m, s] = fraction && !seconds ? ['0', hours, minutes] : [hours, minutes, seconds ?? '0'];
+      const [h, m, s] =
+        (fraction || fields.join() === 'second,minute') && !seconds
+          ? ['0', hours, minutes]
+          : [hours, minutes, seconds ?? '0'];
       if (Number(m) > 59 || Number(s) > 60) overflow();
       const rest = (Number(m) * 60 + Number(s)) * MICROS_PER_SECOND + roundHalfEven(Number(`0${fraction}`) * 1e6);
       part = new Interval(0, 0, addExact(multiplyExact(narrow(BigInt(h)), MICROS_PER_HOUR), rest));
     } else {
       const rest = text.slice(FIELD.lastIndex);
-      const unit = UNITS.get(word || (rest === '' ? 's' : /^[+-]?\d+(:|\s*h)/.test(rest) ? 'd' : '')) ?? fail();
-      once(unit.name);
+      const precedesHours = /^[+-]?[\d.]+(:|\s*h)/.test(rest) || (fields[0] === 'hour' && /^[+-]?[\d.]+$/.test(rest));
+      const unit = UNITS.get(word || (rest === '' ? (fields[0] ?? 's') : precedesHours ? 'd' : '')) ?? fail();
+      // A fraction of a second is its milliseconds and microseconds.
+      once(unit.name, ...(unit.name === 'second' && amount.includes('.') ? ['milliseconds', 'microseconds'] : []));
       part = amountOf(amount, unit);
     }
     if (sign === '-') part = new Interval(-part.months, -part.days, -part.micros);
@@ -149,6 +156,14 @@ export function parseInterval(given: string): Interval {
     sum = addIntervals(sum, part);
   } while (FIELD.lastIndex < text.length);
   return plain.endsWith('ago') ? negateInterval(sum) : sum;
+}
+
+/** Without what is finer than a field. */
+export function truncateInterval({ months, days, micros }: Interval, field = 'second'): Interval {
+  if (field === 'year' || field === 'month')
+    return new Interval(field === 'year' ? months - (months % 12) : months, 0, 0);
+  const unit = field === 'second' ? 1 : (UNITS.get(field)?.micros ?? 0);
+  return new Interval(months, days, unit === 0 ? 0 : addExact(micros, -(splitHours(micros)[1] % unit)));
 }
 
 /** The whole hours, and the micros beyond them. Both have the sign of the whole. */

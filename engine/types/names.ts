@@ -1,4 +1,5 @@
 import { arrayOf, type DataType, INT2VECTOR, OIDVECTOR, type ScalarKind, type ScalarType } from './data-type.js';
+import { intervalModifiers, intervalSuffix, intervalTypmod } from './interval-fields.js';
 import { SqlError } from './sql-error.js';
 
 interface TypeEntry {
@@ -86,6 +87,7 @@ export function innermost(type: DataType): DataType {
 export function typeName(type: DataType): string {
   if (type.kind === 'array' && !type.alias) return `${typeName(type.element)}[]`;
   if (type.kind === 'struct') return type.name ?? 'record';
+  if (type.kind === 'interval') return `interval${intervalSuffix(type)}`;
   const { sqlName } = entryOf(type) as TypeEntry;
   const modifiers = 'modifiers' in type && type.modifiers?.length ? `(${type.modifiers.join(',')})` : '';
   return sqlName.includes('()') ? sqlName.replace('()', modifiers) : sqlName + modifiers;
@@ -112,6 +114,7 @@ export function typeModifier(type: DataType): number {
   const { kind, modifiers = [] } = innermost(type) as ScalarType;
   const [first, second = 0] = modifiers;
   if (first === undefined) return -1;
+  if (kind === 'interval') return intervalTypmod(modifiers);
   if (kind === 'numeric') return ((first << 16) | (second & 0x7ff)) + VARIABLE_HEADER;
   return kind === 'text' ? first + VARIABLE_HEADER : first;
 }
@@ -120,6 +123,7 @@ export function typeModifier(type: DataType): number {
 export function withModifier(type: DataType, typmod: number): DataType {
   if (typmod < 0 || type.kind === 'struct') return type;
   if (type.kind === 'array') return { ...type, element: withModifier(type.element, typmod) };
+  if (type.kind === 'interval') return { ...type, modifiers: intervalModifiers(typmod >> 16, typmod & 0xffff) };
   if (!['numeric', 'text', 'time', 'timestamp', 'timestamptz'].includes(type.kind)) return type;
   const packed = typmod - VARIABLE_HEADER;
   if (type.kind === 'numeric') return { ...type, modifiers: [packed >> 16, ((packed & 0x7ff) ^ 0x400) - 0x400] };
@@ -146,6 +150,7 @@ export function typeFromName(name: string, modifiers: number[] = []): DataType |
     return value;
   };
   const scalar = type as ScalarType;
+  if (name === 'interval') return { ...scalar, modifiers: intervalModifiers(first, modifiers[1]) };
   if (name === 'numeric' && modifiers.length <= 2) {
     return { ...scalar, modifiers: [within('precision', first, 1, 1000), within('scale', second, -1000, 1000)] };
   }

@@ -1,4 +1,4 @@
-import type { ArrayType, DataType, StructType } from './data-type.js';
+import { type ArrayType, type DataType, depthOf, type StructType } from './data-type.js';
 import {
   formatDate,
   formatTimestamp,
@@ -9,12 +9,14 @@ import {
 } from './datetime-text.js';
 import { type Datum, type Interval, Jsonb } from './datum.js';
 import { Decimal } from './decimal.js';
+import { isHalfway, nearestFloat4 } from './float.js';
 import { fitsInt8, type Integer, narrow } from './integer.js';
 import { formatClock, formatInterval, parseInterval } from './interval.js';
+import { intervalFields } from './interval-fields.js';
 import { formatJson, parseJson } from './json.js';
 import { formatJsonPath, parseJsonPath } from './jsonpath.js';
 import { innermost, typeFromOid, typeName } from './names.js';
-import { invalidInput, SqlError } from './sql-error.js';
+import { invalidInput, SqlError, unsupported } from './sql-error.js';
 import { zoneOf } from './time-zone.js';
 
 const INTEGER_LIMITS = new Map([
@@ -48,22 +50,21 @@ function parseReal(text: string, type: DataType): number {
   if (/^[+-]?(nan|inf|infinity)$/.test(word))
     return word.endsWith('nan') ? Number.NaN : word[0] === '-' ? -Infinity : Infinity;
   if (!/^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/.test(word)) invalid(text, type);
-  const value = type.kind === 'float4' ? Math.fround(Number(word)) : Number(word);
+  const value = type.kind === 'float4' ? nearestFloat4(word) : Number(word);
   return !Number.isFinite(value) || (value === 0 && /^[^e]*[1-9]/.test(word)) ? tooLarge(text, type) : value;
 }
 
 /** The fewest digits that read back. */
 function formatReal(value: number, isSingle: boolean): string {
   if (!Number.isFinite(value) || value === 0) return Object.is(value, -0) ? '-0' : String(value);
-  let shortest = value;
-  for (let digits = 1; isSingle && digits <= 9; digits++) {
-    shortest = Number(value.toPrecision(digits));
-    if (Math.fround(shortest) === value) break;
-  }
-  const size = Math.abs(shortest);
-  return size >= 1e-4 && size < (isSingle ? 1e6 : 1e15)
-    ? String(shortest)
-    : shortest.toExponential().replace(/e([+-])(\d)$/, 'e$10$2');
+  const size = Math.abs(value);
+  if (!isSingle && size >= 1e-4 && size < 1e15) return String(value);
+  let text = value.toExponential(isSingle ? 0 : undefined);
+  const readsBack = (): boolean =>
+    (isSingle ? nearestFloat4(text) : Number(text)) === value && !isHalfway(text, value, isSingle);
+  for (let decimals = 0; !readsBack(); decimals++) text = value.toExponential(decimals);
+  const exponent = Number(text.split('e')[1]);
+  return isSingle && exponent >= -4 && exponent < 6 ? String(Number(text)) : text.replace(/e([+-])(\d)$/, 'e$10$2');
 }
 
 function parseBytes(text: string, type: DataType): Uint8Array {
@@ -80,10 +81,27 @@ function parseBytes(text: string, type: DataType): Uint8Array {
   return Buffer.from(unescaped, 'latin1');
 }
 
+const BOUNDS = /^\s*(?:\[[+-]?\d+(?::[+-]?\d+)?\]\s*)+=/;
+
+/** How many dimensions the text of an array has. */
+export function literalDepth(text: string): number {
+  return (/^[\s{]*/.exec(text.replace(BOUNDS, '')) as RegExpExecArray)[0].replace(/\s/g, '').length;
+}
+
+/** Bounds before an array's text may only say again what it holds. */
+function checkBounds(text: string, array: Datum[], fail: () => never): void {
+  let level: Datum = array;
+  for (const [, first = '1', last] of BOUNDS.exec(text)?.[0].matchAll(/\[(?:([+-]?\d+):)?([+-]?\d+)\]/g) ?? []) {
+    if (!Array.isArray(level) || level.length !== Number(last) - Number(first) + 1) fail();
+    if (Number(first) !== 1) throw unsupported('an array whose first subscript is not 1');
+    [level] = level;
+  }
+}
+
 function parseArray(given: string, type: ArrayType, zone: string): Datum[] {
   if (/^\s*[^{[\s]|^$/.test(given) && 'alias' in type)
     return given.split(' ').flatMap((part) => (part ? [parseDatum(part, type.element, zone)] : []));
-  const text = given.replace(/^\s*(\[-?\d+:-?\d+\])+=/, '').trim();
+  const text = given.replace(BOUNDS, '').trim();
   const fail = (): never => {
     throw new SqlError('22P02', `malformed array literal: "${given}"`);
   };
@@ -93,7 +111,13 @@ function parseArray(given: string, type: ArrayType, zone: string): Datum[] {
     return text[at] === mark && ++at > 0;
   };
   const item = (element: DataType): Datum => {
-    if (accept('{')) return element.kind === 'array' ? list(element.element) : fail();
+    if (accept('{')) {
+      if (element.kind === 'array') return list(element.element);
+      if (literalDepth(text) <= depthOf(type)) fail();
+      throw unsupported(`an array of ${literalDepth(text)} dimensions in the type ${typeName(type)}`, {
+        hint: 'Give the type a pair of brackets for each dimension.',
+      });
+    }
     const isQuoted = accept('"');
     const start = at;
     let token = '';
@@ -115,6 +139,7 @@ function parseArray(given: string, type: ArrayType, zone: string): Datum[] {
     return accept('}') ? items : fail();
   };
   const result = accept('{') ? list(type.element) : fail();
+  checkBounds(given, result, fail);
   return at === text.length ? result : fail();
 }
 
@@ -165,7 +190,7 @@ export function parseDatum(text: string, type: DataType, timeZone = 'UTC'): Datu
     case 'timestamptz':
       return parseTimestamptz(text, zoneOf(timeZone));
     case 'interval':
-      return parseInterval(text);
+      return parseInterval(text, intervalFields(type));
     case 'uuid': {
       const digits = text.replace(/^\{(.*)\}$/, '$1');
       if (!/^([\da-f]{4}-?){7}[\da-f]{4}$/i.test(digits)) invalid(text, type);

@@ -1,57 +1,39 @@
 import { checkTimestamp, isInfinite, MICROS_PER_SECOND } from './calendar.js';
 import { addExact, floorDivide, type Integer, multiplyExact } from './integer.js';
-import { SqlError } from './sql-error.js';
+import { SqlError, unsupported } from './sql-error.js';
 
 const DAY_SECONDS = 86_400;
 /** The range of JavaScript's dates. Beyond it a zone keeps its last offset. */
 const LAST_SECOND = 8.6e12;
 const CACHE_SIZE = 20_000;
 
-/** Minutes east of Greenwich. */
+/** Minutes east of Greenwich, and the abbreviations that PostgreSQL reads as that. */
 const ABBREVIATIONS = new Map(
+  `-600 hst; -540 akst; -480 akdt pst; -420 mst pdt; -360 cst mdt;
+  -300 act cdt cot est pet; -240 amt ast bot edt; -210 nst; -180 adt brt clst uyt; -150 ndt;
+  -120 brst uyst; -60 azot; 0 azost gmt uct ut utc wet z zulu; 60 bst cet met mez wat wetdst; 120 bdst cest cetdst eet ist mest mesz metdst sast;
+  180 eat eest eetdst fet idt; 210 irt; 240 msd mut; 270 aft; 300 mvt pkt uzt;
+  345 npt; 360 almt bdt btt pkst; 390 mmt; 420 almst ict; 480 awst bnt cct hkt myt pht;
+  525 acwst; 540 awsst jst kst; 570 acst; 600 aest kdt pgt; 630 acdt acsst;
+  660 aedt aesst; 720 fjt nzst nzt; 765 chast; 780 fjst nzdt; 825 chadt`
+    .split(/;\s*/)
+    .flatMap((entry) => {
+      const [minutes, ...names] = entry.split(' ');
+      return names.map((name) => [name, Number(minutes)] as const);
+    }),
+);
+/** These have stood for several offsets over the years: the one that their zone had then. */
+const FOLLOWERS = new Map(
   Object.entries({
-    z: 0,
-    zulu: 0,
-    utc: 0,
-    ut: 0,
-    gmt: 0,
-    wet: 0,
-    bst: 60,
-    cet: 60,
-    met: 60,
-    cest: 120,
-    eet: 120,
-    sast: 120,
-    ist: 120,
-    eest: 180,
-    msk: 180,
-    hkt: 480,
-    sgt: 480,
-    awst: 480,
-    jst: 540,
-    kst: 540,
-    acst: 570,
-    aest: 600,
-    aedt: 660,
-    nzst: 720,
-    nzdt: 780,
-    nst: -210,
-    adt: -180,
-    brt: -180,
-    ast: -240,
-    edt: -240,
-    est: -300,
-    cdt: -300,
-    cst: -360,
-    mdt: -360,
-    mst: -420,
-    pdt: -420,
-    pst: -480,
-    akdt: -480,
-    akst: -540,
-    hst: -600,
+    msk: 'Europe/Moscow',
+    sgt: 'Asia/Singapore',
+    art: 'America/Argentina/Buenos_Aires',
+    vet: 'America/Caracas',
   }),
 );
+
+/** Abbreviations that are also the names of zones with summer time. */
+const ALSO_A_ZONE = /^[cemw]et$/i;
 
 export class TimeZone {
   /** @param offsetOfSecond Seconds east of Greenwich, at a second since 1970. */
@@ -178,17 +160,21 @@ function abbreviation(timeZone: string, second: number, offset: number): string 
 /** In seconds east of Greenwich. */
 export function offsetOfAbbreviation(letters: string): number | undefined {
   const minutes = ABBREVIATIONS.get(letters.toLowerCase());
-  return minutes === undefined ? undefined : minutes * 60;
+  if (minutes !== undefined) return minutes * 60;
+  return FOLLOWERS.has(letters.toLowerCase()) ? zoneOf(letters).offsetAt(Date.now() * 1000) : undefined;
 }
 
 function findZone(name: string): TimeZone {
-  const offset = offsetOfAbbreviation(name);
+  const offset =
+    ABBREVIATIONS.has(name.toLowerCase()) && !ALSO_A_ZONE.test(name) ? offsetOfAbbreviation(name) : undefined;
   if (offset !== undefined) return fixedZone(name, offset);
   // POSIX counts west of Greenwich: UTC+3 is three hours behind.
   const [, sign, ...parts] = /^(?:[a-z]+|<[^>]*>)?([+-]?)(\d{1,2})(?::(\d\d)(?::(\d\d))?)?$/i.exec(name) ?? [];
   if (sign !== undefined) return fixedZone(name, sign === '-' ? secondsOf(...parts) : 0 - secondsOf(...parts));
+  if (/,[MJ]?\d/.test(name))
+    throw unsupported('a POSIX time zone with rules', { hint: 'Name the zone, as in America/Chicago.' });
   try {
-    return namedZone(name);
+    return namedZone(FOLLOWERS.get(name.toLowerCase()) ?? name);
   } catch {
     throw new SqlError('22023', `time zone "${name}" not recognized`);
   }
@@ -199,4 +185,9 @@ const zones = new Map<string, TimeZone>();
 /** By its name in the IANA database, an abbreviation, or a POSIX offset. */
 export function zoneOf(name: string): TimeZone {
   return name === 'UTC' ? UTC : remembered(zones, name, () => findZone(name));
+}
+
+/** Within a value or an argument, unlike in the setting, `CET` is the abbreviation and not the zone. */
+export function zoneInValue(name: string): TimeZone {
+  return ALSO_A_ZONE.test(name) ? fixedZone(name, offsetOfAbbreviation(name) as number) : zoneOf(name);
 }

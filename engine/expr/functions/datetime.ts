@@ -12,6 +12,7 @@ import {
   splitTimestamp,
   timestampOf,
 } from '../../types/calendar.js';
+import { parseFields } from '../../types/datetime-fields.js';
 import { Interval } from '../../types/datum.js';
 import {
   addExact,
@@ -31,7 +32,7 @@ import {
   negateInterval,
 } from '../../types/interval.js';
 import { SqlError } from '../../types/sql-error.js';
-import { fixedZone, type TimeZone, UTC, zoneOf } from '../../types/time-zone.js';
+import { fixedZone, type TimeZone, UTC, zoneInValue, zoneOf } from '../../types/time-zone.js';
 import { STATEMENT_TIME, TIME_ZONE } from '../context.js';
 import { type CallSite, define, defineFor, type FunctionDefinition } from '../definition.js';
 
@@ -51,9 +52,14 @@ function addMonths(date: number, months: number): number {
 function shift(time: Integer, { months, days, micros }: Interval, sign: number, zone: TimeZone): Integer {
   if (isInfinite(time)) return time;
   let moved = time;
-  if (months !== 0 || days !== 0) {
-    const [date, clock] = splitTimestamp(zone.toLocal(time));
-    moved = zone.toInstant(timestampOf((months === 0 ? date : addMonths(date, sign * months)) + sign * days, clock));
+  // In two steps, since the time that the months lead to may be one that the zone skips.
+  if (months !== 0) {
+    const [date, clock] = splitTimestamp(zone.toLocal(moved));
+    moved = zone.toInstant(timestampOf(addMonths(date, sign * months), clock));
+  }
+  if (days !== 0) {
+    const [date, clock] = splitTimestamp(zone.toLocal(moved));
+    moved = zone.toInstant(timestampOf(date + sign * days, clock));
   }
   return checkTimestamp(sign > 0 ? addExact(moved, micros) : subtractExact(moved, micros));
 }
@@ -62,6 +68,13 @@ function shift(time: Integer, { months, days, micros }: Interval, sign: number, 
 function lowestShift(zone: TimeZone, time: Integer, by: Interval, sign: number): Integer {
   const { months, days, micros } = by;
   if (isInfinite(time) || (months === 0 && days === 0)) return shift(time, by, sign, zone);
+  if (months !== 0 && days !== 0)
+    return lowestShift(
+      zone,
+      lowestShift(zone, time, new Interval(months, 0, 0), sign),
+      new Interval(0, days, micros),
+      sign,
+    );
   const [date, clock] = splitTimestamp(zone.lowestLocalFrom(time));
   const moved = addMonths(date, sign * months);
   const startsAgain = addMonths(date + 1, sign * months) === moved;
@@ -169,7 +182,7 @@ function series(includesEnd: boolean): FunctionDefinition['make'] {
     function* (from: Integer, to: Integer, step: Interval, zoneName?: string) {
       const sign = Math.sign(Number(intervalSpan(step)));
       if (sign === 0) throw new SqlError('22023', 'step size cannot equal zero');
-      const zone = zoneName === undefined ? zoneAt(site) : zoneOf(zoneName);
+      const zone = zoneName === undefined ? zoneAt(site) : zoneInValue(zoneName);
       for (
         let time = from;
         (sign > 0 ? time < to : time > to) || (includesEnd && time === to);
@@ -191,11 +204,22 @@ function zoned<Args extends unknown[]>(
 const clockAfter = (time: number, micros: Integer): number => floorDivide(addExact(time, micros), MICROS_PER_DAY)[1];
 const addDays = (date: number, days: number): number => (isInfinite(date) ? date : checkDate(date + days));
 const zoneFrom = (zone: string | Interval): TimeZone => {
-  if (typeof zone === 'string') return zoneOf(zone);
+  if (typeof zone === 'string') return zoneInValue(zone);
   if (zone.months !== 0 || zone.days !== 0)
     throw new SqlError('22023', 'an interval time zone must not include months or days');
   return fixedZone('', Math.trunc(Number(zone.micros) / 1e6));
 };
+/** A bare offset counts east of Greenwich here, as in a literal. In `AT TIME ZONE` it counts west. */
+function zoneOrOffset(name: string): TimeZone {
+  if (/^\d/.test(name)) throw new SqlError('22023', `invalid input syntax for numeric time zone: "${name}"`);
+  if (!/^[+-][\d:]+$/.test(name)) return zoneInValue(name);
+  try {
+    return parseFields(`00:00${name}`, 'time', UTC).zone as TimeZone;
+  } catch {
+    throw new SqlError('22023', `numeric time zone "${name}" out of range`);
+  }
+}
+
 const currentTime = (): number => Math.round((performance.timeOrigin + performance.now()) * 1000);
 
 const BOTH = 'for timestamp timestamptz';
@@ -325,7 +349,7 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
       `${name}(timestamptz, interval, text?) -> timestamptz`,
       'Moves by an interval, optionally in a zone.',
       zoned((zone, time: Integer, by: Interval, zoneName?: string) =>
-        shift(time, by, sign, zoneName === undefined ? zone : zoneOf(zoneName)),
+        shift(time, by, sign, zoneName === undefined ? zone : zoneInValue(zoneName)),
       ),
     ),
   ),
@@ -360,7 +384,7 @@ export const DATETIME_FUNCTIONS: FunctionDefinition[] = [
   define(
     `make_timestamptz(${FIELDS}, text) -> timestamptz`,
     'From its fields, and a zone.',
-    (...args: [...Fields, string]) => zoneOf(args[6]).toInstant(fromFields(...(args.slice(0, 6) as Fields))),
+    (...args: [...Fields, string]) => zoneOrOffset(args[6]).toInstant(fromFields(...(args.slice(0, 6) as Fields))),
   ),
   ...['...int4', 'int4, int4, int4, int4, int4, int4, float8'].map((params) =>
     define(

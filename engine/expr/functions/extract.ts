@@ -12,13 +12,14 @@ import {
   splitTimestamp,
   timestampOf,
 } from '../../types/calendar.js';
+import { TIMESTAMP } from '../../types/data-type.js';
 import { type Datum, Interval } from '../../types/datum.js';
 import { Decimal } from '../../types/decimal.js';
 import { addExact, type Integer, multiplyExact } from '../../types/integer.js';
 import { intervalSpan, splitHours, unitName } from '../../types/interval.js';
 import { typeName } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
-import { zoneOf } from '../../types/time-zone.js';
+import { zoneInValue } from '../../types/time-zone.js';
 import { type CallSite, defineFor, type FunctionDefinition, rememberLast } from '../definition.js';
 import { zoneAt } from './datetime.js';
 
@@ -88,7 +89,7 @@ function extractor(site: CallSite): (unit: string, value: Datum, zoneName?: stri
   const [{ kind }, own, named] = [site.types[1], zoneAt(site), rememberLast(unitOf)];
   const extract = (spelling: string, value: Datum, zoneName?: string): Decimal | null => {
     const unit = named(spelling);
-    const zone = zoneName === undefined ? own : zoneOf(zoneName);
+    const zone = zoneName === undefined ? own : zoneInValue(zoneName);
     if (value instanceof Interval) return intervalField(unit, value) ?? refuse(unit, site);
     const time = value as Integer;
     if (isInfinite(time)) {
@@ -124,7 +125,7 @@ function truncator(site: CallSite): (unit: string, value: Integer | Interval, zo
     }
     if (!micros && !months && unit !== 'week') refuse(unit, site, true);
     if (isInfinite(value)) return value;
-    const zone = zoneName === undefined ? own : zoneOf(zoneName);
+    const zone = zoneName === undefined ? own : zoneInValue(zoneName);
     const [date, clock] = splitTimestamp(zone.toLocal(value));
     if (micros) return unit === 'day' ? zone.toInstant(timestampOf(date, 0)) : addExact(value, -(clock % micros));
     if (unit === 'week') return zone.toInstant(timestampOf(date - ((dayOfWeek(date) + 6) % 7), 0));
@@ -148,6 +149,10 @@ export const EXTRACT_FUNCTIONS: FunctionDefinition[] = [
       return (unit: string, value: Datum, zone?: string) => extract(unit, value, zone)?.toNumber() ?? null;
     }),
   ),
+  defineFor('date_part(text, date) -> float8', '`extract`, in double precision, optionally in a zone.', (site) => {
+    const extract = extractor({ ...site, types: [site.types[0], TIMESTAMP] });
+    return (unit: string, date: number) => extract(unit, timestampOf(date, 0))?.toNumber() ?? null;
+  }),
   defineFor('date_trunc(text, N) -> N for timestamptz timestamp', TRUNCATES, truncator, { risesWith: [1] }),
   defineFor('date_trunc(text, interval) -> interval', TRUNCATES, truncator),
   defineFor('date_trunc(text, timestamptz, text) -> timestamptz', TRUNCATES, truncator, { risesWith: [1] }),

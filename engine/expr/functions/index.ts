@@ -15,6 +15,7 @@ import { JSONPATH_FUNCTIONS } from './jsonpath.js';
 import { NUMERIC_FUNCTIONS } from './numeric.js';
 import { PATTERN_FUNCTIONS } from './patterns.js';
 import { REGEXP_FUNCTIONS } from './regexps.js';
+import { ASSIGNMENT_FUNCTIONS } from './slices.js';
 import { SYSTEM_FUNCTIONS } from './system.js';
 import { TEXT_FUNCTIONS } from './text.js';
 import { TO_CHAR_FUNCTIONS } from './to-char.js';
@@ -38,5 +39,5 @@ export const FUNCTIONS_BY_TOPIC: Record<string, FunctionDefinition[][]> = {
 
 /** Every function and operator. */
 export function allFunctions(): FunctionDefinition[] {
-  return [...Object.values(FUNCTIONS_BY_TOPIC).flat(2), ...INTERNAL_FUNCTIONS];
+  return [...Object.values(FUNCTIONS_BY_TOPIC).flat(2), ...INTERNAL_FUNCTIONS, ...ASSIGNMENT_FUNCTIONS];
 }

@@ -1,7 +1,8 @@
 import type { Datum } from '../../types/datum.js';
-import { SqlError, unsupported } from '../../types/sql-error.js';
-import { define } from '../definition.js';
-import { MAX_ARRAY_LENGTH } from './arrays.js';
+import { SqlError } from '../../types/sql-error.js';
+import { formatDatum, parseDatum } from '../../types/text.js';
+import { converter } from '../casts.js';
+import { define, defineFor } from '../definition.js';
 
 const TRAITS = { takesNulls: true, internal: true };
 
@@ -17,6 +18,22 @@ export const INTERNAL_FUNCTIONS = [
     },
     TRAITS,
   ),
+  defineFor(
+    'spelling(any) -> text',
+    'A text that tells equal values apart, such as 1.0 and 1.00.',
+    ({ types }) =>
+      (value: Datum) =>
+        formatDatum(value, types[0]),
+    { internal: true },
+  ),
+  defineFor(
+    'respell(T, text) -> T',
+    'The value in the `spelling` of an equal one.',
+    ({ type }) =>
+      (value: Datum, text: string) =>
+        formatDatum(value, type) === text ? value : parseDatum(text, type),
+    { internal: true },
+  ),
   define(
     'row_count(int8, text) -> int8',
     'The argument of LIMIT or OFFSET.',
@@ -27,17 +44,22 @@ export const INTERNAL_FUNCTIONS = [
     },
     TRAITS,
   ),
-  define(
-    'array_assign(T[], int4, T) -> T[]',
-    'The array with one element set, and NULLs before it where there were none.',
-    (array: Datum[] | null, position: number | null, value: Datum) => {
-      if (position === null) throw new SqlError('22004', 'array subscript in assignment must not be null');
-      if (position < 1 || (position > 1 && !array?.length))
-        throw unsupported('an array whose first subscript is not 1');
-      if (position > MAX_ARRAY_LENGTH)
-        throw new SqlError('54000', `array size exceeds the maximum allowed (${MAX_ARRAY_LENGTH})`);
-      const length = Math.max(position, array?.length ?? 0);
-      return Array.from({ length }, (_, i) => (i === position - 1 ? value : (array?.[i] ?? null)));
+  defineFor(
+    'input_error(text, any) -> {message text; detail text; hint text; sql_error_code text}',
+    "Why a text is no value of the second argument's type; all NULL if it is one.",
+    ({ types: [text, type], context }) => {
+      const read = converter(text, type, context, true);
+      return (given: string | null) => {
+        if (given === null) return null;
+        try {
+          read?.(given);
+          return [null, null, null, null];
+        } catch (error) {
+          // What Weir cannot read may well be valid.
+          if (!(error instanceof SqlError) || error.code === '0A000') throw error;
+          return [error.message, error.detail ?? null, error.hint ?? null, error.code];
+        }
+      };
     },
     TRAITS,
   ),

@@ -1,21 +1,23 @@
-import { type DataType, type StructType, TEXT } from '../../types/data-type.js';
-import { type Datum, Jsonb, type JsonValue, type Row } from '../../types/datum.js';
+import { type DataType, depthOf, type StructType, TEXT } from '../../types/data-type.js';
+import { type Datum, Jsonb, type Row } from '../../types/datum.js';
 import { formatJson, parseJson } from '../../types/json.js';
 import { aliasOf, typeName } from '../../types/names.js';
-import { SqlError } from '../../types/sql-error.js';
+import { SqlError, unsupported } from '../../types/sql-error.js';
 import { converter } from '../casts.js';
 import type { ExprContext } from '../context.js';
 import { type CallSite, defineFor, type FunctionDefinition } from '../definition.js';
+import { elements, entries, kindOf } from './json-text.js';
 
-/** `base` gives the fields that an object lacks. */
-type Reader = (value: JsonValue, base: Datum) => Datum;
+/** Of a value's JSON text, which a `json` or `text` field keeps as it is. `base` gives the fields that an object lacks. */
+type Reader = (json: string, base: Datum) => Datum;
 
 function recordReader({ fields }: StructType, context: ExprContext): Reader {
   const readers = fields.map(({ type }) => readerOf(type, context));
-  return (value, base) => {
-    if (!(value instanceof Map)) throw new SqlError('22023', 'cannot populate a record from JSON that is no object');
+  return (json, base) => {
+    if (kindOf(json) !== 'object') throw new SqlError('22023', 'cannot populate a record from JSON that is no object');
+    const members = new Map(entries(json));
     return fields.map(({ name }, i) => {
-      const [given, before] = [value.get(name), (base as Row | null)?.[i] ?? null];
+      const [given, before] = [members.get(name), (base as Row | null)?.[i] ?? null];
       return given === undefined ? before : readers[i](given, before);
     });
   };
@@ -23,21 +25,24 @@ function recordReader({ fields }: StructType, context: ExprContext): Reader {
 
 function readerOf(type: DataType, context: ExprContext): Reader {
   const read = presentReader(type, context);
-  return (value, base) => (value === null ? null : read(value, base));
+  return (json, base) => (json === 'null' ? null : read(json, base));
 }
 
 function presentReader(type: DataType, context: ExprContext): Reader {
-  if (type.kind === 'jsonb') return (value) => new Jsonb(value);
-  if (aliasOf(type) === 'json') return formatJson;
+  if (type.kind === 'jsonb') return (json) => new Jsonb(parseJson(json));
+  if (aliasOf(type) === 'json') return (json) => json;
   const parse = converter(TEXT, type, context, true) ?? String;
   const nested =
     type.kind === 'struct' ? recordReader(type, context) : type.kind === 'array' && readerOf(type.element, context);
-  return (value, base) => {
-    if (typeof value === 'string') return parse(value);
-    if (!nested) return parse(formatJson(value));
-    if (type.kind === 'struct') return nested(value, base);
-    if (!Array.isArray(value)) throw new SqlError('22P02', 'expected JSON array');
-    return value.map((element) => nested(element, null));
+  return (json, base) => {
+    if (kindOf(json) === 'string') return parse(parseJson(json) as string);
+    if (!nested) return parse(json);
+    if (type.kind === 'struct') return nested(json, base);
+    if (kindOf(json) !== 'array') throw new SqlError('22P02', 'expected JSON array');
+    const items = elements(json);
+    if (depthOf(type) === 1 && kindOf(items[0] ?? 'null') === 'array')
+      throw unsupported(`an array of several dimensions in the type ${typeName(type)}`);
+    return items.map((item) => nested(item, null));
   };
 }
 
@@ -47,7 +52,7 @@ function readerAt({ type, context }: CallSite): Reader {
   return recordReader(type, context);
 }
 
-const documentOf = (json: Jsonb | string): JsonValue => (json instanceof Jsonb ? json.value : parseJson(json));
+const documentOf = (json: Jsonb | string): string => (json instanceof Jsonb ? formatJson(json.value) : json);
 
 export const JSON_RECORD_FUNCTIONS: FunctionDefinition[] = ['jsonb', 'json'].flatMap((type) => [
   ...defineFor(
@@ -65,9 +70,7 @@ export const JSON_RECORD_FUNCTIONS: FunctionDefinition[] = ['jsonb', 'json'].fla
     (site) => {
       const read = readerAt(site);
       return (base: Row | null, json: Jsonb | string | null) => {
-        const objects = json === null ? [] : documentOf(json);
-        if (!Array.isArray(objects))
-          throw new SqlError('22023', `cannot call ${type}_populate_recordset on a non-array`);
+        const objects = json === null ? [] : elements(documentOf(json), `${type}_populate_recordset`);
         return objects.map((object) => read(object, base));
       };
     },

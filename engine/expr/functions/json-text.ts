@@ -13,7 +13,7 @@ const KINDS = new Map(
   Object.entries({ '{': 'object', '[': 'array', '"': 'string', t: 'boolean', f: 'boolean', n: 'null' }),
 );
 
-function kindOf(json: string): string {
+export function kindOf(json: string): string {
   return KINDS.get(json.trimStart()[0]) ?? 'number';
 }
 
@@ -32,12 +32,12 @@ function partsOf(json: string): string[] {
   return parts[0] ? parts : [];
 }
 
-function elements(json: string, name = 'json_array_elements'): string[] {
+export function elements(json: string, name = 'json_array_elements'): string[] {
   if (kindOf(json) !== 'array') throw new SqlError('22023', `cannot call ${name} on a non-array`);
   return partsOf(json);
 }
 
-function entries(json: string, name = 'json_each'): [string, string][] {
+export function entries(json: string, name = 'json_each'): [string, string][] {
   if (kindOf(json) !== 'object') throw new SqlError('22023', `cannot call ${name} on a non-object`);
   return partsOf(json).flatMap((key, i, parts): [string, string][] =>
     i % 2 ? [] : [[parseJson(key) as string, parts[i + 1]]],

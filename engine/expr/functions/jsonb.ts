@@ -5,6 +5,7 @@ import { SqlError } from '../../types/sql-error.js';
 import { TIME_ZONE } from '../context.js';
 import { type CallSite, define, defineFor, type FunctionDefinition, type Implementation } from '../definition.js';
 import { jsonConverter, jsonKeyConverter } from '../to-json.js';
+import { MAX_ARRAY_LENGTH } from './arrays.js';
 
 export type Step = string | number | null;
 type TextOrNull = string | null;
@@ -102,6 +103,23 @@ function edited(value: JsonValue, path: Step[], edit: Edit, given: JsonValue, de
   return isLast && inserts
     ? value.toSpliced(index + Number(edit === 'after'), 0, given)
     : value.toSpliced(index, 1, ...deeper(value[index]));
+}
+
+/** `SET doc[…][…] = …`: what is missing on the way is made, and an array that is too short is padded with nulls. */
+function assigned(value: Found, [step, ...rest]: Step[], given: JsonValue): JsonValue {
+  if (step === undefined) return given;
+  const isIndex = /^[+-]?\d+$/.test(String(step));
+  const container = value === undefined ? (isIndex ? [] : new Map<string, JsonValue>()) : value;
+  if (container instanceof Map)
+    return jsonObject([...container, [String(step), assigned(container.get(String(step)), rest, given)]]);
+  if (!Array.isArray(container)) throw new SqlError('22023', 'cannot replace existing key');
+  if (!isIndex) throw new SqlError('22P02', `path element is not an integer: "${step}"`);
+  const index = Number(step) < 0 ? container.length + Number(step) : Number(step);
+  if (index < 0) throw new SqlError('22023', `path element is out of range: ${step}`);
+  if (index >= MAX_ARRAY_LENGTH)
+    throw new SqlError('54000', `array size exceeds the maximum allowed (${MAX_ARRAY_LENGTH})`);
+  const padded = Array.from({ length: Math.max(container.length, index + 1) }, (_, i) => container[i] ?? null);
+  return padded.with(index, assigned(container[index], rest, given));
 }
 
 function stripNulls(value: JsonValue, inArrays: boolean): JsonValue {
@@ -243,6 +261,16 @@ export const JSONB_FUNCTIONS: FunctionDefinition[] = [
     'A field or an element.',
     (json: Jsonb, key: Step) => wrap(follow(json.value, [String(key)])),
     { internal: true },
+  ),
+  define(
+    'jsonb_assign(jsonb, jsonb, ...any) -> jsonb',
+    'The document with a value at the end of some subscripts.',
+    (json: Jsonb | null, given: Jsonb | null, ...path: Step[]) => {
+      if (path.includes(null)) throw new SqlError('22004', 'jsonb subscript in assignment must not be null');
+      const empty = typeof path[0] === 'string' ? new Map() : [];
+      return new Jsonb(assigned(json ? json.value : empty, path, given?.value ?? null));
+    },
+    { ...NULLS, internal: true },
   ),
   define('#>(jsonb, text[]) -> jsonb', 'The value at a path.', (json: Jsonb, path: Step[]) =>
     wrap(follow(json.value, path)),

@@ -1,6 +1,6 @@
 import { SqlError } from '../../types/sql-error.js';
 import type { Regex } from './regex.js';
-import { type Anchor, invalidRegex, type Preference, type Syntax, someTerm, type Term, WORD } from './syntax.js';
+import { ANCHOR_SOURCES, invalidRegex, type Preference, type Syntax, someTerm, type Term } from './syntax.js';
 
 const MAX_INSTRUCTIONS = 100_000;
 const BASE_STEPS = 1_000_000;
@@ -20,19 +20,6 @@ type Instruction =
   | { op: 'reference'; number: number }
   | { op: 'look'; program: Instruction[]; isNegated: boolean }
   | { op: 'match' };
-
-const WORD_START = `(?<![${WORD}])(?=[${WORD}])`;
-const WORD_END = `(?<=[${WORD}])(?![${WORD}])`;
-const ANCHOR_SOURCES: Record<Anchor, string> = {
-  textStart: '^',
-  textEnd: '$',
-  lineStart: '(?<![^\\n])',
-  lineEnd: '(?![^\\n])',
-  wordStart: WORD_START,
-  wordEnd: WORD_END,
-  edge: `${WORD_START}|${WORD_END}`,
-  noEdge: `(?!${WORD_START}|${WORD_END})`,
-};
 
 class Compiler {
   forks = 0;

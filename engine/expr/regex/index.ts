@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import type { RE2JS } from 're2js';
 import { backtracking } from './backtracking.js';
+import { withSharedGroups } from './groups.js';
 import type { Regex } from './regex.js';
 import { invalidRegex, parseRegex, preferenceOf, type Syntax, someTerm, type Term } from './syntax.js';
 
@@ -62,9 +63,11 @@ function compile(pattern: string, flags: string): Regex {
   const prefers = preferenceOf(syntax.root) ?? 'longest';
   // RE2 cannot ask for the shortest match, but finds it if no part wants more.
   const isMixed = prefers === 'shortest' && someTerm(syntax.root, (term) => preferenceOf(term) === 'longest');
-  return isMixed || someTerm(syntax.root, isBeyondRe2)
-    ? backtracking(syntax, prefers)
-    : linear(syntax, prefers === 'longest');
+  const needsBacktracking = isMixed || someTerm(syntax.root, isBeyondRe2);
+  return withSharedGroups(
+    needsBacktracking ? backtracking(syntax, prefers) : linear(syntax, prefers === 'longest'),
+    syntax,
+  );
 }
 
 export function regexOf(pattern: string, flags = ''): Regex {

@@ -23,7 +23,20 @@ const MAX_LENGTH = 32_768;
 const MAX_NESTING = 200;
 const MAX_BOUND = 255;
 
-export const WORD = '\\p{L}\\p{Nd}_';
+const WORD = '\\p{L}\\p{Nd}_';
+const WORD_START = `(?<![${WORD}])(?=[${WORD}])`;
+const WORD_END = `(?<=[${WORD}])(?![${WORD}])`;
+/** As JavaScript spells them. */
+export const ANCHOR_SOURCES: Record<Anchor, string> = {
+  textStart: '^',
+  textEnd: '$',
+  lineStart: '(?<![^\\n])',
+  lineEnd: '(?![^\\n])',
+  wordStart: WORD_START,
+  wordEnd: WORD_END,
+  edge: `${WORD_START}|${WORD_END}`,
+  noEdge: `(?!${WORD_START}|${WORD_END})`,
+};
 const ANY = '[\\u{0}-\\u{10ffff}]';
 const CLASSES = new Map(
   Object.entries({

@@ -97,8 +97,8 @@ test('a binary value that its type cannot hold is refused', () => {
   expect(decode('numeric', '00010000123400000001')).toThrow('incorrect binary data format');
 });
 
-test('a year too long for a float is refused', () => {
-  expect(() => parseDatum(`${'9'.repeat(400)}-01-01`, typeNamed('date'))).toThrow('out of range');
+test('a year too long for an integer is refused', () => {
+  expect(() => parseDatum(`${'9'.repeat(100)}-01-01`, typeNamed('date'))).toThrow('out of range');
 });
 
 test('the case of a letter does not depend on its place in a word', async () => {
