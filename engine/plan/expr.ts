@@ -39,7 +39,7 @@ export interface Parameter {
  * | `cast`, `assign` | one, converted to `type`; `assign` refuses to truncate, as storing into a column does |
  * | `array`, `row` | the elements or fields |
  * | `field` | a struct, then the field's position from 0 as an int4 constant |
- * | `subscript`, `slice` | an array or jsonb, then the index; an array, then both bounds |
+ * | `subscript`, `slice` | an array or jsonb, then the index; an array, then both bounds of each dimension |
  */
 export interface Call {
   kind: 'call';

@@ -114,9 +114,14 @@ export interface Join {
   /** The right side may read the left's columns. */
   lateral: boolean;
   mark?: LogicalColumn;
+  /** Over the left row, for a subquery under a CASE or its like: unless this is true, the result is not read. */
+  guard?: Expr;
   /** FOR SYSTEM_TIME AS OF PROCTIME() */
   temporal?: boolean;
 }
+
+/** Names a call that marks `x` in the counts that `rank(x) WITHIN GROUP` is bound to. The optimizer takes it out. */
+export const DIRECT_ARGUMENT = 'direct argument';
 
 /** Only its own columns are in scope above it. DISTINCT is an aggregate with no calls. */
 export interface Aggregate {

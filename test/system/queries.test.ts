@@ -23,7 +23,7 @@ async function problems(steps: Step[], queries: string[] = [], schema = 'schema'
   return [...found, ...counts.refusals.keys()].join('\n');
 }
 
-test.each(['analytics', 'subqueries', 'windows', 'recursion', 'functions', 'regressions'])(
+test.each(['analytics', 'subqueries', 'windows', 'recursion', 'functions', 'guards', 'levels', 'regressions'])(
   "the queries of %s.sql give PostgreSQL's answers, as SELECTs and as views, before and after changes",
   async (name) => {
     const check: Step = { kind: 'check', of: 'views and queries' };
@@ -53,6 +53,28 @@ test("views over tables of many chunks give PostgreSQL's answers, through change
     { kind: 'place', workers: 3 },
   ];
   expect(await problems(steps, statements('large'), 'large-schema')).toBe('');
+});
+
+test('a view computes with the spelling of a row that is there, not that of an equal row that has gone', async () => {
+  const write = (...statements: string[]): Step => ({ kind: 'write', statements });
+  const steps: Step[] = [
+    write(
+      'CREATE TABLE plans (id int PRIMARY KEY, period interval, fee numeric, fees numeric(6, 2)[])',
+      "INSERT INTO plans VALUES (1, '1 month', 1.0, '{1.239, 4}'), (2, '1 day', 2, NULL)",
+    ),
+    { kind: 'create' },
+    write("UPDATE plans SET period = '30 days', fee = 1.00 WHERE id = 1"),
+    { kind: 'check', of: 'views' },
+    write("INSERT INTO plans VALUES (3, '1 month', 1.000)", 'DELETE FROM plans WHERE id = 1'),
+    { kind: 'check', of: 'views and queries' },
+  ];
+  const queries = [
+    "SELECT date '2026-02-01' + period AS due, count(*) FROM plans GROUP BY period",
+    'SELECT DISTINCT fee, fees FROM plans',
+    "SELECT date '2026-02-01' + max(period) AS due, min(fee) FROM plans",
+    'SELECT (SELECT max(fee::text || name) FROM products) AS label FROM (SELECT fee FROM plans UNION ALL SELECT 1) p',
+  ];
+  expect(await problems(steps, queries)).toBe('');
 });
 
 test('the statements of writes.sql return what PostgreSQL returns, in one transaction and each by itself', async () => {

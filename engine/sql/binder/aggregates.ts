@@ -9,8 +9,8 @@ import { settle } from './coercion.js';
 import { copyOf } from './columns.js';
 import { bindExpr, bindPredicate } from './descent.js';
 import { bindHypothetical, HYPOTHETICAL } from './hypothetical.js';
-import { columnRefsIn, deferredIn } from './plans.js';
-import type { Level, Scope } from './scope.js';
+import { owningLevel } from './owning-level.js';
+import type { Scope } from './scope.js';
 import { chooseUserFunction } from './user-functions.js';
 
 export function sortKey(syntax: SortBy, expr: Expr): SortKey {
@@ -56,14 +56,6 @@ export function userAggregate(syntax: CallSyntax, parts: CallParts, scope: Scope
   return { name: name.name, functionId, retracts, args, distinct, filter, order, type };
 }
 
-/** An aggregate belongs to the innermost query whose columns it reads. */
-function owningLevel(parts: CallParts, scope: Scope): Level {
-  if (deferredIn(scope, parts).size > 0) return scope.level;
-  const read = new Set(columnRefsIn(parts).map((ref) => scope.binder.resolved.get(ref.index)?.level));
-  for (let outer: Scope | undefined = scope; outer; outer = outer.parent) if (read.has(outer.level)) return outer.level;
-  return scope.level;
-}
-
 export function bindAggregate(syntax: CallSyntax, scope: Scope): Expr {
   const { name } = nameOfCall(syntax);
   if (syntax.ignoreNulls) throw new SqlError('42809', 'IGNORE NULLS needs an OVER clause');
@@ -71,8 +63,8 @@ export function bindAggregate(syntax: CallSyntax, scope: Scope): Expr {
   const parts = scope.level.within({ name: 'aggregate function calls', standalone: clause.standalone }, () =>
     bindCallParts(syntax, scope),
   );
-  const level = owningLevel(parts, scope);
-  if (level.clause.name === 'aggregate function calls')
+  const { level, isNesting } = owningLevel(parts, scope);
+  if (isNesting || level.clause.name === 'aggregate function calls')
     throw new SqlError('42803', 'aggregate function calls cannot be nested');
   if (!level.clause.aggregates)
     throw new SqlError('42803', `aggregate functions are not allowed in ${level.clause.name}`);

@@ -1,4 +1,3 @@
-import type { Node } from 'libpg-query';
 import type { Expr, SortKey } from '../../plan/expr.js';
 import { typeName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
@@ -7,11 +6,9 @@ import { type CallSyntax, nodeAs, stringsOf } from '../parser/ast.js';
 import type { ObjectName } from '../parser/index.js';
 import { nameOfParts } from '../parser/references.js';
 import { bindAll } from './descent.js';
-import { findFunctions, SYSTEM_SCHEMAS, spell } from './lookup.js';
+import { SYSTEM_SCHEMAS, spell } from './lookup.js';
+import { inPositionalOrder } from './named-arguments.js';
 import type { Scope } from './scope.js';
-
-/** The built-in functions that take arguments by name. An argument left out is zero. */
-const ARGUMENT_NAMES = new Map([['make_interval', ['years', 'months', 'weeks', 'days', 'hours', 'mins', 'secs']]]);
 
 export function nameOfCall(syntax: CallSyntax): ObjectName {
   return nameOfParts(stringsOf(syntax.funcname), syntax.location);
@@ -37,23 +34,6 @@ export function deferSet(expr: Expr, { binder, level }: Scope): Expr {
     return column;
   };
   return level.clause.name === 'functions in FROM' ? refTo(define()) : level.once(expr, define);
-}
-
-function inPositionalOrder(name: ObjectName, nodes: Node[], scope: Scope): Node[] {
-  const firstNamed = nodes.findIndex((node) => 'NamedArgExpr' in node);
-  if (firstNamed < 0) return nodes;
-  const builtIn = ARGUMENT_NAMES.get(name.name);
-  const declared = findFunctions(name, scope.environment.context).find(({ args }) => args.length === nodes.length);
-  const names = builtIn ?? declared?.args.map((arg) => arg.name);
-  if (!names) throw unsupported(`a named argument of ${spell(name)}`);
-  const named = new Map(
-    nodes.slice(firstNamed).map((node) => [nodeAs(node, 'NamedArgExpr')?.name, nodeAs(node, 'NamedArgExpr')?.arg]),
-  );
-  const rest = names.slice(firstNamed);
-  if (named.size !== nodes.length - firstNamed || [...named.keys()].some((key) => !key || !rest.includes(key))) {
-    throw new SqlError('42883', `function ${spell(name)} takes the arguments ${names.join(', ')}, each once`);
-  }
-  return [...nodes.slice(0, firstNamed), ...rest.map((key) => named.get(key) ?? { A_Const: { ival: {} } })];
 }
 
 export function bindArguments(syntax: CallSyntax, scope: Scope): Expr[] {

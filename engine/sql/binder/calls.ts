@@ -2,15 +2,15 @@ import type { Node } from 'libpg-query';
 import { isAggregate, isWindowFunction } from '../../expr/aggregates/index.js';
 import { coerce, hasFunction, isSetReturning, resolveFunction, resolveVariadic } from '../../expr/resolve.js';
 import { call, constant, type Expr } from '../../plan/expr.js';
-import { BOOLEAN, INT4, INT8 } from '../../types/data-type.js';
+import { BOOLEAN, type DataType, INT4, INT8, TEXT } from '../../types/data-type.js';
 import { typeFromName } from '../../types/names.js';
-import { SqlError } from '../../types/sql-error.js';
+import { SqlError, unsupported } from '../../types/sql-error.js';
 import { oneRow, refTo } from '../logical.js';
 import { type CallSyntax, nodeAs, required, stringsOf } from '../parser/ast.js';
-import type { ObjectName } from '../parser/index.js';
+import { type ObjectName, parseType } from '../parser/index.js';
 import { bindAggregate } from './aggregates.js';
 import { bindArguments, deferSet, mayBeBuiltIn, nameOfCall, noSuchFunction } from './call-parts.js';
-import { integer } from './coercion.js';
+import { argumentOf, fieldOf, integer } from './coercion.js';
 import { copyOf } from './columns.js';
 import { bindAll, bindExpr } from './descent.js';
 import { HYPOTHETICAL } from './hypothetical.js';
@@ -19,8 +19,14 @@ import { refuseConnection, repeatable } from './operands.js';
 import { supply } from './plans.js';
 import { Level, type Scope } from './scope.js';
 import { arrayOver } from './subqueries.js';
+import { resolveType } from './type-names.js';
 import { callUserFunction, chooseUserFunction } from './user-functions.js';
 import { bindWindowCall } from './windows.js';
+
+const INPUT_ERROR: DataType = {
+  kind: 'struct',
+  fields: ['message', 'detail', 'hint', 'sql_error_code'].map((name) => ({ name, type: TEXT })),
+};
 
 /** PostgreSQL's grammar reads `|x| body` as `(|x) | …` at the far left of the body: takes that out. */
 function splitLambda(node: Node): { parameter: string; body: Node } | undefined {
@@ -68,7 +74,21 @@ function bindTransform(arrayNode: Node, lambda: { parameter: string; body: Node 
   return call('case', [call('is null', [array], BOOLEAN), constant(null, result.type), result], result.type);
 }
 
+/** `pg_input_is_valid(text, 'type')` and `pg_input_error_info` */
+function checkInput(name: string, [text, typeText]: Expr[], scope: Scope): Expr {
+  if (typeText.kind !== 'constant') throw unsupported(`${name} with a type name that is not a literal`);
+  const { context, dependencies } = scope.environment;
+  const type = typeText.text === null ? TEXT : resolveType(parseType(typeText.text), context, dependencies);
+  const given = typeText.text === null ? constant(null, TEXT) : argumentOf(name, text, TEXT);
+  const error = call('input_error', [given, constant(null, type)], INPUT_ERROR);
+  if (name === 'pg_input_error_info') return error;
+  const isValid = call('is null', [fieldOf(error, 0)], BOOLEAN);
+  return call('case', [call('is null', [copyOf(given)], BOOLEAN), constant(null, BOOLEAN), isValid], BOOLEAN);
+}
+
 function applyBuiltIn(name: ObjectName, args: Expr[], scope: Scope): Expr {
+  if (mayBeBuiltIn(name) && /^pg_input_(is_valid|error_info)$/.test(name.name) && args.length === 2)
+    return checkInput(name.name, args, scope);
   if (mayBeBuiltIn(name) && hasFunction(name.name)) {
     const expr = refuseConnection(resolveFunction(name.name, args), scope);
     return isSetReturning(expr) ? deferSet(expr, scope) : expr;

@@ -17,6 +17,7 @@ import {
   BOOLEAN,
   DATE,
   type DataType,
+  depthOf,
   INT4,
   INT8,
   NUMERIC,
@@ -27,6 +28,7 @@ import {
 } from '../../types/data-type.js';
 import { typeName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
+import { literalDepth } from '../../types/text.js';
 import { atToken, nodeAs, nodesAs, required, stringsOf, tagOf } from '../parser/ast.js';
 import { bindCall } from './calls.js';
 import { argumentOf, fieldOf, integer, located, NULL, rowOf, settle, unify } from './coercion.js';
@@ -35,8 +37,16 @@ import { bindColumn, copyOf } from './columns.js';
 import { compare } from './comparisons.js';
 import { bindAll, bindCondition, bindExpr } from './descent.js';
 import { bindGrouping } from './grouping.js';
-import { intervalLiteral } from './interval-literals.js';
-import { bindFields, bindToward, refuseConnection, repeatable, selectField, subscript } from './operands.js';
+import {
+  bindFields,
+  bindToward,
+  leadingSubscripts,
+  refuseConnection,
+  repeatable,
+  selectField,
+  sliceBounds,
+  subscript,
+} from './operands.js';
 import { bindOperator } from './operators.js';
 import { allOf, not } from './plans.js';
 import type { Scope } from './scope.js';
@@ -112,15 +122,24 @@ function bindArray({ elements = [] }: A_ArrayExpr, scope: Scope): Expr {
   return call('array', args, arrayOf(args[0].type));
 }
 
+/** As in PostgreSQL, `int[]` also names an array of more dimensions. */
+function inDimensionsOf(value: Expr, named: DataType): DataType {
+  const isLiteral = value.kind === 'constant' && value.type.kind === 'unknown';
+  const depth = isLiteral ? literalDepth(value.text ?? '') : depthOf(value.type);
+  let type = named;
+  while (type.kind === 'array' && depthOf(type) < depth) type = arrayOf(type);
+  return type;
+}
+
 function bindCast(cast: TypeCast, scope: Scope): Expr {
   const { context, dependencies } = scope.environment;
   const [arg, syntax] = [required(cast.arg), required(cast.typeName)];
-  const type = resolveType(syntax, context, dependencies);
+  const named = resolveType(syntax, context, dependencies);
   const literal = nodeAs(arg, 'A_Const')?.sval;
-  if (literal && type.kind === 'interval' && syntax.typmods)
-    return located(arg, () => intervalLiteral(literal.sval ?? '', syntax));
-  const expr = bindToward(arg, type, 'explicit', scope);
-  if ('A_ArrayExpr' in arg && type.kind === 'array') return expr;
+  const expr = bindToward(arg, named, 'explicit', scope);
+  if ('A_ArrayExpr' in arg && named.kind === 'array') return expr;
+  if (named.kind === 'struct' && named.fields.length === 0 && expr.type.kind === 'struct') return expr;
+  const type = inDimensionsOf(expr, named);
   return located(literal ? arg : cast.location, () => refuseConnection(coerce(expr, type, 'explicit'), scope));
 }
 
@@ -171,13 +190,17 @@ function bindIsJson({ expr, item_type, unique_keys }: JsonIsPredicate, scope: Sc
 }
 
 function bindIndirection({ arg, indirection = [] }: A_Indirection, scope: Scope): Expr {
-  return indirection.reduce(
-    (value, step) => {
-      if ('A_Star' in step) return value;
-      return 'String' in step ? selectField(value, required(step.String.sval)) : subscript(value, step, scope);
-    },
-    bindExpr(required(arg), scope),
-  );
+  let value = bindExpr(required(arg), scope);
+  for (let position = 0; position < indirection.length; position++) {
+    const step = indirection[position];
+    const subscripts = leadingSubscripts(indirection.slice(position));
+    if (value.type.kind === 'array' && subscripts.some(({ is_slice }) => is_slice)) {
+      value = call('slice', [value, ...sliceBounds(subscripts, scope)], value.type);
+      position += subscripts.length - 1;
+    } else if ('String' in step) value = selectField(value, required(step.String.sval));
+    else if (!('A_Star' in step)) value = subscript(value, step, scope);
+  }
+  return value;
 }
 
 export function bindAnyExpr(node: Node, scope: Scope): Expr {

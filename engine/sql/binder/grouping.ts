@@ -1,12 +1,13 @@
 import type { GroupingFunc, Node } from 'libpg-query';
-import { call, constant, type Expr } from '../../plan/expr.js';
+import { type AggregateCall, call, constant, type Expr } from '../../plan/expr.js';
 import { BOOLEAN, INT4 } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
-import { type Aggregate, type Logical, refTo } from '../logical.js';
+import { type Aggregate, DIRECT_ARGUMENT, type Logical, refTo } from '../logical.js';
 import { atToken, nodeAs } from '../parser/ast.js';
 import { integer } from './coercion.js';
 import { copyOf } from './columns.js';
 import { bindAll } from './descent.js';
+import { owningLevel } from './owning-level.js';
 import { deferredIn, supply } from './plans.js';
 import type { Scope } from './scope.js';
 
@@ -54,10 +55,11 @@ export function bindGroupBy(nodes: Node[], distinct: boolean, bindKey: (node: No
 }
 
 export function bindGrouping({ args, location }: GroupingFunc, scope: Scope): Expr {
-  const { binder, level } = scope;
+  const { binder } = scope;
+  const bound = scope.level.within({ name: 'GROUPING' }, () => bindAll(args, scope));
+  const { level } = owningLevel(bound, scope);
   if (!level.clause.aggregates)
     throw new SqlError('42803', `grouping operations are not allowed in ${level.clause.name}`);
-  const bound = level.within({ name: 'GROUPING' }, () => bindAll(args, scope));
   if (bound.length > MAX_GROUPING_ARGUMENTS) throw new SqlError('54023', 'GROUPING must have fewer than 32 arguments');
   return level.once(['grouping', bound], () => {
     const column = binder.column('grouping', INT4);
@@ -81,6 +83,12 @@ class Regrouper {
 
   positionOf(expr: Expr): number | undefined {
     return this.positions.get(keyOf(expr));
+  }
+
+  /** A constant that is a key is NULL in the sets that leave it out. */
+  ofResult(expr: Expr): Expr {
+    const position = this.sets.length > 1 && !('args' in expr) ? this.positionOf(expr) : undefined;
+    return position === undefined ? expr : refTo(this.node.groupBy[position].column);
   }
 
   /** Replaces expressions within a holder (an output, a sort key, a subquery's plan) in place. */
@@ -127,17 +135,26 @@ class Regrouper {
   }
 }
 
+function directArgumentsOf({ directArgs = [], filter }: AggregateCall): Expr[] {
+  const marked = (expr: Expr): Expr[] => {
+    if (expr.kind !== 'call') return [];
+    return expr.name === DIRECT_ARGUMENT ? [...expr.args] : expr.args.flatMap(marked);
+  };
+  return [...directArgs, ...(filter ? marked(filter) : [])];
+}
+
 /** Puts the level's aggregates over `input`. `above` holds the expressions that are computed from them. */
-export function aggregate(scope: Scope, input: Logical, { keys, sets }: Grouping, above: object): Logical {
+export function aggregate(scope: Scope, input: Logical, { keys, sets }: Grouping, above: { expr?: Expr }[]): Logical {
   const { binder, level } = scope;
   const groupBy = keys.map((expr) => ({ column: binder.column('key', expr.type), expr: copyOf(expr) }));
   const node: Aggregate = { kind: 'aggregate', input, groupBy, calls: level.aggregates };
   node.input = supply(scope, input, [groupBy, level.aggregates]);
   const regrouper = new Regrouper(scope, node, sets);
   // Direct arguments are over the input, but may read only what is grouped.
-  regrouper.visit(level.aggregates.map(({ call: { directArgs } }) => [...(directArgs ?? [])]));
+  regrouper.visit(level.aggregates.map(({ call }) => directArgumentsOf(call)));
   for (const deferred of deferredIn(scope, above).keys()) regrouper.visit(deferred);
   regrouper.visit(above);
+  for (const holder of above) holder.expr &&= regrouper.ofResult(holder.expr);
   const setColumn = binder.column('set', INT4);
   if (sets.length > 1) node.groupingSets = { sets, setColumn };
   const computed = level.groupings.map(({ column, args, location }) => {

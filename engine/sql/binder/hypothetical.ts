@@ -3,6 +3,7 @@ import { coerce, resolveFunction } from '../../expr/resolve.js';
 import { type AggregateCall, call, constant, type Expr, FALSE, type SortKey, TRUE } from '../../plan/expr.js';
 import { BOOLEAN, FLOAT8, INT8 } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
+import { DIRECT_ARGUMENT } from '../logical.js';
 import type { CallParts } from './call-parts.js';
 import { rowOf, unify } from './coercion.js';
 import { copyOf } from './columns.js';
@@ -25,9 +26,12 @@ function precedes(order: SortKey[], values: Expr[], onTie: Expr): Expr {
 /** `rank(x) WITHIN GROUP (…)` and its kin, from counts of the rows that would come before `x`. */
 export function bindHypothetical(
   name: string,
-  { args, order, filter }: CallParts,
+  { args: given, order, filter }: CallParts,
   use: (call: AggregateCall) => Expr,
 ): Expr {
+  const args = given.map((arg) =>
+    arg.kind === 'constant' || arg.kind === 'parameter' ? arg : call(DIRECT_ARGUMENT, [arg], arg.type),
+  );
   if (args.length !== order.length)
     throw new SqlError('42883', `${name} needs as many arguments as its WITHIN GROUP has columns`);
   const count = (condition: Expr, counted: Expr[] = []): Expr =>

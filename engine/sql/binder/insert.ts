@@ -1,7 +1,9 @@
 import type { Alias, InsertStmt, Node, OnConflictClause } from 'libpg-query';
+import { hasModifiers, someType } from '../../expr/coercion.js';
 import type { RelationObject } from '../../plan/catalog.js';
 import { type DataType, INT4 } from '../../types/data-type.js';
 import type { Datum, Row } from '../../types/datum.js';
+import { aliasOf } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { parseDatum } from '../../types/text.js';
 import { type BoundQuery, oneRow, refTo } from '../logical.js';
@@ -32,8 +34,8 @@ import { suppliedRows } from './writes.js';
 function literalValue(node: Node, type: DataType, timeZone: string): Datum | undefined {
   if (
     !('A_Const' in node) ||
-    ('modifiers' in type && type.modifiers) ||
-    ('alias' in type && type.alias && type.alias !== 'varchar')
+    hasModifiers(type) ||
+    someType(type, (part) => ![undefined, 'varchar'].includes(aliasOf(part)))
   )
     return undefined;
   const { ival, fval, sval, boolval, isnull } = node.A_Const;

@@ -1,10 +1,11 @@
-import type { Node } from 'libpg-query';
+import type { A_Indices, Node } from 'libpg-query';
+import { OPEN_END } from '../../expr/functions/slices.js';
 import { coerce, needsConnection, volatilityOf } from '../../expr/resolve.js';
 import { call, type Expr, someExpr } from '../../plan/expr.js';
 import { arrayOf, type DataType, INT4 } from '../../types/data-type.js';
 import { typeName } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
-import { at, nodeAs, required } from '../parser/ast.js';
+import { at, nodeAs, nodesAs, required } from '../parser/ast.js';
 import { argumentOf, type CoercionMode, fieldOf, integer, located, settle } from './coercion.js';
 import { copyOf, expandStar, isStar } from './columns.js';
 import { bindExpr } from './descent.js';
@@ -68,7 +69,7 @@ export function selectField(value: Expr, name: string): Expr {
 }
 
 export function subscript(value: Expr, step: Node, scope: Scope): Expr {
-  const { is_slice, lidx, uidx } = required(nodeAs(step, 'A_Indices'));
+  const { is_slice, uidx } = required(nodeAs(step, 'A_Indices'));
   const { type } = value;
   if (type.kind === 'jsonb' && uidx && !is_slice) {
     const key = settle(bindExpr(uidx, scope));
@@ -77,10 +78,19 @@ export function subscript(value: Expr, step: Node, scope: Scope): Expr {
   if (type.kind !== 'array') {
     throw new SqlError('42804', `cannot subscript type ${typeName(type)} because it does not support subscripting`);
   }
+  return call('subscript', [value, argumentOf('a subscript', bindExpr(required(uidx), scope), INT4)], type.element);
+}
+
+export function leadingSubscripts(steps: Node[]): A_Indices[] {
+  const end = steps.findIndex((step) => !('A_Indices' in step));
+  return nodesAs(end < 0 ? steps : steps.slice(0, end), 'A_Indices');
+}
+
+/** Both bounds of each dimension. Beside a slice, `[3]` means `[1:3]`. */
+export function sliceBounds(subscripts: A_Indices[], scope: Scope): Expr[] {
   const bound = (node: Node | undefined, absent: number): Expr =>
     node ? argumentOf('a subscript', bindExpr(node, scope), INT4) : integer(absent);
-  if (!is_slice) return call('subscript', [value, bound(uidx, 0)], type.element);
-  return call('slice', [value, bound(lidx, 0), bound(uidx, 2 ** 31 - 1)], type);
+  return subscripts.flatMap(({ lidx, uidx }) => [bound(lidx, 1), bound(uidx, OPEN_END)]);
 }
 
 export function isExpansion(node: Node): boolean {

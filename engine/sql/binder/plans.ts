@@ -2,6 +2,7 @@ import { type ColumnRef, call, type Expr, FALSE, TRUE } from '../../plan/expr.js
 import { BOOLEAN, INT8 } from '../../types/data-type.js';
 import type { BoundQuery, Join, Logical, LogicalColumn, Project, Window } from '../logical.js';
 import { settle } from './coercion.js';
+import { guardOf, pathsToColumns } from './guards.js';
 import type { Binder, Deferred, Query, Scope } from './scope.js';
 
 export function allOf(conditions: Expr[]): Expr {
@@ -52,6 +53,7 @@ export function deferredIn({ level }: Scope, root: unknown): Map<Deferred, Defer
 /** Adds to a plan the subqueries, windows and set-returning calls that the expressions in `root` read. */
 export function supply(scope: Scope, input: Logical, root: unknown): Logical {
   const waiting = deferredIn(scope, root);
+  const paths = pathsToColumns(waiting.size > 0 && [root, ...waiting.keys()]);
   let plan = input;
   while (waiting.size > 0) {
     const ready = [...waiting].filter(([, needs]) => !needs.some((need) => waiting.has(need))).map(([item]) => item);
@@ -61,8 +63,10 @@ export function supply(scope: Scope, input: Logical, root: unknown): Logical {
     const sets: Project['computed'] = [];
     for (const item of others.length > 0 ? others : ready) {
       const { column } = item;
-      if (item.kind === 'subquery') plan = { ...item.join, left: plan };
-      else if (item.kind === 'window') {
+      if (item.kind === 'subquery') {
+        const guard = guardOf(paths.get(column.id) ?? [], (id) => scope.level.deferred.has(id));
+        plan = { ...item.join, left: plan, guard };
+      } else if (item.kind === 'window') {
         const { partitionBy, order } = item;
         const key = JSON.stringify([partitionBy, order]);
         if (!windows.has(key)) {
@@ -83,7 +87,10 @@ export function supply(scope: Scope, input: Logical, root: unknown): Logical {
 }
 
 export function filtered(scope: Scope, input: Logical, predicate: Expr | undefined): Logical {
-  return predicate ? { kind: 'filter', input: supply(scope, input, predicate), predicate } : input;
+  if (!predicate) return input;
+  // The conditions of a WHERE have no order, so none guards another.
+  const conditions = predicate.kind === 'call' && predicate.name === 'and' ? predicate.args : predicate;
+  return { kind: 'filter', input: supply(scope, input, conditions), predicate };
 }
 
 /** Gives expressions columns of their own. Equal ones share a column. */

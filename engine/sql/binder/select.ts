@@ -8,14 +8,14 @@ import { at, nodeAs, nodesAs, required, stringsOf, tagOf } from '../parser/ast.j
 import { sortKey } from './aggregates.js';
 import { settle } from './coercion.js';
 import { columnNameOf } from './column-names.js';
-import { copyOf, localColumn, MAX_COLUMNS } from './columns.js';
+import { copyOf, MAX_COLUMNS } from './columns.js';
 import { bindExpr, bindIn, bindPredicate } from './descent.js';
 import { bindFromList } from './from.js';
 import { aggregate, bindGroupBy, type Grouping } from './grouping.js';
 import { expand, isExpansion } from './operands.js';
 import { columnRefsIn, deferredIn, filtered, Projection, supply } from './plans.js';
 import { type Clause, Level, nested, type Query, type Scope } from './scope.js';
-import { declareWindows } from './windows.js';
+import { declareWindows, keepInputOrder } from './windows.js';
 
 type Output = Query['outputs'][number] & { node?: Node };
 
@@ -117,11 +117,18 @@ class Select {
     const grouping = this.bindGrouping();
     if (syntax.groupClause || having.expr || level.aggregates.length > 0 || level.groupings.length > 0) {
       const above = [...outputs, ...extras].map(({ expr }) => ({ expr }));
-      this.plan = filtered(scope, aggregate(scope, this.plan, grouping, [above, having]), having.expr);
+      this.plan = filtered(scope, aggregate(scope, this.plan, grouping, [...above, having]), having.expr);
       for (const [i, output] of [...outputs, ...extras].entries()) output.expr = above[i].expr;
       this.inherited = [];
-    }
-    this.project(isDistinct);
+    } else keepInputOrder(level, this.inherited);
+    const keys = [...distinctOn, ...sorted.map(({ item }) => item)];
+    // As in PostgreSQL, sets that nothing sorts by are expanded after the sort, and so after DISTINCT ON has chosen.
+    const postponesSets = distinctOn.length > 0 && sorted.length > 0 && !keys.some((item) => this.returnsSet(item));
+    const postponed = postponesSets ? outputs.filter((item) => this.returnsSet(item)) : [];
+    this.project(
+      [...outputs, ...extras].filter((item) => !postponed.includes(item)),
+      isDistinct,
+    );
     if (isDistinct) this.removeDuplicates();
     const order = sorted.map(({ key, item }) => sortKey(key, item.expr));
     if (distinctOn.length > 0) {
@@ -137,6 +144,7 @@ class Select {
         withTies: false,
       };
     }
+    this.project(postponed, false);
     const result = outputs.map(({ name, expr, location }) => ({ name, expr, location }));
     return {
       plan: this.plan,
@@ -176,7 +184,9 @@ class Select {
     return bindGroupBy(syntax.groupClause ?? [], syntax.groupDistinct ?? false, (node) => {
       // Here, unlike in ORDER BY, a name means an input column first.
       const name = bareName(node);
-      const isInput = name !== undefined && localColumn(scope, name, nodeAs(node, 'ColumnRef')?.location) !== undefined;
+      // Where several inputs have it, PostgreSQL refuses; RisingWave's tools count on its meaning the result column.
+      const inputs = scope.items.flatMap((item) => (item.qualifiedOnly ? [] : item.columns));
+      const isInput = inputs.filter((column) => column.name === name).length === 1;
       const output = isInput ? undefined : findOutput(node, this.outputs, 'GROUP BY');
       if (!output) return settle(bindIn({ name: 'GROUP BY', sets: true }, node, scope));
       output.expr = settle(output.expr);
@@ -191,9 +201,12 @@ class Select {
     });
   }
 
+  private returnsSet({ expr }: Output): boolean {
+    return [...deferredIn(this.scope, expr).keys()].some(({ kind }) => kind === 'set');
+  }
+
   /** Gives every item a column, but a literal of unknown type. */
-  private project(isDistinct: boolean): void {
-    const items = [...this.outputs, ...this.extras];
+  private project(items: Output[], isDistinct: boolean): void {
     const input = supply(
       this.scope,
       this.plan,

@@ -38,8 +38,7 @@ function elementType(syntax: TypeSyntax, context: BindContext, dependencies?: Se
   if (name.schema === undefined || name.schema === 'pg_catalog') {
     if (ABSENT_TYPES.has(name.name) && !lookUp('type', name, context))
       throw unsupported(`the type ${name.name}`, atToken(name));
-    // An interval's first modifier is a mask of its fields, which only a literal heeds.
-    const builtin = typeFromName(name.name, name.name === 'interval' ? undefined : modifiersOf(syntax));
+    const builtin = typeFromName(name.name, modifiersOf(syntax));
     const type = builtin ?? SYNONYMS.get(name.name);
     if (type) return type;
   }

@@ -2,7 +2,7 @@ import type { Node, WindowDef } from 'libpg-query';
 import { isAggregate, isWindowFunction, resolveWindowFunction } from '../../expr/aggregates/index.js';
 import { coerce, hasFunction, resolveOperator } from '../../expr/resolve.js';
 import type { Expr, Frame, FrameBound, SortKey } from '../../plan/expr.js';
-import { INT8, INTERVAL } from '../../types/data-type.js';
+import { FLOAT8, INT8, INTERVAL } from '../../types/data-type.js';
 import { typeName } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
 import { at, atToken, type CallSyntax, nodesAs, required, type WindowSyntax } from '../parser/ast.js';
@@ -29,6 +29,12 @@ const EXCLUSIONS = [
   [0x10000, 'group'],
   [0x20000, 'ties'],
 ] as const;
+const PEER_FUNCTIONS = new Set(['rank', 'dense_rank', 'percent_rank', 'cume_dist']);
+const WHOLE_PARTITION: Frame = {
+  mode: 'rows',
+  start: { kind: 'unboundedPreceding' },
+  end: { kind: 'unboundedFollowing' },
+};
 const TEMPORAL_KINDS = new Set(['date', 'time', 'timestamp', 'timestamptz', 'interval']);
 
 function named(name: string, syntax: WindowDef, level: Level): WindowDef {
@@ -64,7 +70,11 @@ function rangeOffset(offset: Expr, order: SortKey[]): Expr {
   const isTemporal = TEMPORAL_KINDS.has(type.kind);
   const isInteger = type.kind.startsWith('int') && !isTemporal;
   try {
-    const converted = coerce(offset, isTemporal ? INTERVAL : isInteger ? INT8 : type, 'implicit');
+    const converted = coerce(
+      offset,
+      isTemporal ? INTERVAL : isInteger ? INT8 : type.kind === 'float4' ? FLOAT8 : type,
+      'implicit',
+    );
     resolveOperator('+', [order[0].expr, converted]);
     return converted;
   } catch (error) {
@@ -105,6 +115,18 @@ function bindFrame(
     end: bound(frameOptions >> 1, endOffset),
     ...(exclude && { exclude }),
   };
+}
+
+/** PostgreSQL's windows meet the rows of a sorted subquery in its order, and queries count on that. */
+export function keepInputOrder({ deferred }: Level, inputOrder: SortKey[]): void {
+  for (const window of inputOrder.length > 0 ? deferred.values() : []) {
+    if (window.kind !== 'window' || window.order.length > 0 || PEER_FUNCTIONS.has(window.call.name)) continue;
+    const { frame } = window.call;
+    // Without ORDER BY all rows are peers, so a frame that counts peers is the whole partition.
+    if (frame.mode !== 'rows' && frame.exclude) continue;
+    if (frame.mode !== 'rows') window.call = { ...window.call, frame: WHOLE_PARTITION };
+    if (frame.exclude !== 'group' && frame.exclude !== 'ties') window.order = inputOrder;
+  }
 }
 
 export function bindWindowCall(syntax: CallSyntax, scope: Scope): Expr {

@@ -46,6 +46,13 @@ export interface Scoped {
   scope: LogicalColumn[];
 }
 
+interface DomainOptions {
+  /** The plan may be evaluated for no value outside the domain: it might fail there, or never end. */
+  isExact: boolean;
+  /** The marks of the recursions whose back references carry the scope. */
+  recursions?: number[];
+}
+
 const ZERO_WHEN_EMPTY = new Set(['count', 'regr_count', 'approx_count_distinct']);
 
 /**
@@ -58,15 +65,14 @@ export class Domain {
 
   /**
    * @param values Gives the domain anew for each place that needs it.
-   * @param recursions The marks of the recursions whose back references carry the scope.
    */
   constructor(
     private readonly columns: Columns,
     private readonly outer: LogicalColumn[],
     private readonly values: () => Scoped,
-    private readonly recursions: number[] = [],
+    private readonly options: DomainOptions,
   ) {
-    this.dependencies = new Set([...idsOf(outer), ...recursions]);
+    this.dependencies = new Set([...idsOf(outer), ...(options.recursions ?? [])]);
   }
 
   push(plan: Logical): Scoped {
@@ -156,10 +162,10 @@ export class Domain {
 
   /**
    * Where every outer column is equated with an inner value, that value is the scope, and the domain is not needed.
-   * It covers more than the domain, so it is not for a recursion, which might not end on the rest.
+   * It covers more than the domain.
    */
   private scopeByEqualities(plan: Logical): Scoped | undefined {
-    if (this.recursions.length > 0) return undefined;
+    if (this.options.isExact) return undefined;
     const conditions: Expr[] = [];
     const withoutFilters = (node: Logical): Logical => {
       if (!dependsOn(node, this.dependencies) || exprsOf(node).some(isVolatile)) return node;
@@ -218,8 +224,8 @@ export class Domain {
   }
 
   private pushIntoRecursion(plan: RecursiveUnion): Scoped {
-    const recursions = [...this.recursions, recursionMark(plan.recursionId)];
-    const within = new Domain(this.columns, this.outer, this.values, recursions);
+    const recursions = [...(this.options.recursions ?? []), recursionMark(plan.recursionId)];
+    const within = new Domain(this.columns, this.outer, this.values, { isExact: true, recursions });
     const scope = this.freshScope();
     const [base, step] = [within.pushIntoBranch(plan.base), within.pushIntoBranch(plan.step)];
     return { plan: { ...plan, base, step, columns: [...plan.columns, ...scope] }, scope };

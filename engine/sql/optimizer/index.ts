@@ -36,7 +36,7 @@ export function optimize(query: Branch, { columns, context, isBatch }: Optimizer
     );
     plan = pushPredicates(plan);
     if (somePlan(plan, (node) => node.kind === 'join' || node.kind === 'recursiveUnion')) {
-      plan = separateRounds(unnestSubqueries(plan, columns), columns);
+      plan = separateRounds(unnestSubqueries(plan, columns, isBatch), columns);
       plan = orderJoins(pushPredicates(plan), isBatch);
     }
     return rewritePlan(prune(plan, output), optimizeShared);

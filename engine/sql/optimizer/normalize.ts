@@ -1,8 +1,9 @@
-import { call, constant, type Expr, FALSE, TRUE } from '../../plan/expr.js';
+import { type AggregateCall, call, constant, type Expr, FALSE, rewriteExpr, someExpr, TRUE } from '../../plan/expr.js';
 import { BOOLEAN, INT4, INT8 } from '../../types/data-type.js';
 import {
   type Aggregate,
   type Branch,
+  DIRECT_ARGUMENT,
   type Logical,
   type LogicalColumn,
   refTo,
@@ -10,7 +11,19 @@ import {
   type Shared,
 } from '../logical.js';
 import type { Columns } from './columns.js';
-import { type Computed, countAll, int8, isVolatile, mapCall, partition, test, when } from './expressions.js';
+import {
+  type Computed,
+  countAll,
+  exprText,
+  int8,
+  isCall,
+  isVolatile,
+  mapCall,
+  partition,
+  test,
+  when,
+} from './expressions.js';
+import { withGuardedArguments } from './guards.js';
 import {
   aggregate,
   columnsOf,
@@ -71,7 +84,12 @@ export function normalize(root: Logical, columns: Columns): Logical {
         step: owning(node.step, node.columns, columns),
       };
     }
-    if (node.kind === 'aggregate' && node.groupingSets) return lowerGroupingSets(node, node.groupingSets, columns);
+    if (node.kind === 'window') return withGuardedArguments(node, columns);
+    if (node.kind === 'aggregate') {
+      const guarded = withGuardedArguments(node, columns);
+      if (node.groupingSets) return lowerGroupingSets(guarded, node.groupingSets, columns);
+      return overKeyColumns(guarded, node.groupBy, columns);
+    }
     if (node.kind !== 'join' || node.joinType !== 'right') return node;
     return { ...node, joinType: 'left', left: node.right, right: node.left, lateral: false };
   };
@@ -132,6 +150,30 @@ function series(input: Logical, from: Expr, to: Expr, columns: Columns): { plan:
   return { plan, value: refTo(value.column) };
 }
 
+/** Direct arguments are about the group, not the row: each key in them, as `written`, gives way to its value. */
+function withKeyValues(aggregateCall: AggregateCall, written: Computed[], values: Computed[]): AggregateCall {
+  const byText = new Map(written.map(({ expr }, i) => [exprText(expr), values[i].expr]));
+  const ofGroup = (expr: Expr): Expr =>
+    'args' in expr && !byText.has(exprText(expr))
+      ? { ...expr, args: expr.args.map(ofGroup) }
+      : (expr.kind !== 'constant' && byText.get(exprText(expr))) || expr;
+  const unmarked = mapCall(aggregateCall, (expr) =>
+    rewriteExpr(expr, (part) => (isCall(part, DIRECT_ARGUMENT) ? ofGroup(part.args[0]) : part)),
+  );
+  return unmarked.directArgs ? { ...unmarked, directArgs: unmarked.directArgs.map(ofGroup) } : unmarked;
+}
+
+/** Where a call has direct arguments, the keys become columns of the input, for them to read. */
+function overKeyColumns(node: Aggregate, written: Computed[], columns: Columns): Aggregate {
+  const isMarked = exprsOf(node).some((expr) => someExpr(expr, (part) => isCall(part, DIRECT_ARGUMENT)));
+  const readsKeys = node.calls.some(({ call }) => call.directArgs?.some((arg) => arg.kind !== 'constant'));
+  if (!isMarked && !readsKeys) return node;
+  const keys = node.groupBy.map(({ column, expr }) => columns.define(column.name, expr));
+  const groupBy = node.groupBy.map(({ column }, i) => ({ column, expr: refTo(keys[i].column) }));
+  const calls = node.calls.map(({ column, call }) => ({ column, call: withKeyValues(call, written, groupBy) }));
+  return aggregate(project(node.input, keys), groupBy, calls);
+}
+
 /** Each row is repeated for each set, with the keys outside the set blanked. An empty set has a row even with no input. */
 function lowerGroupingSets(
   node: Aggregate,
@@ -156,18 +198,19 @@ function lowerGroupingSets(
     });
     const set = columns.define('grouping_set', value);
     const calls = node.calls.map(({ column, call }) => ({ column: columns.like(column), call }));
+    const rows = filter(plan, empty.length > 0 ? [isAmong(keyed)] : []);
     branches.push({
-      plan: aggregate(filter(plan, empty.length > 0 ? [isAmong(keyed)] : []), [...groupBy, set], calls),
+      plan: overKeyColumns(aggregate(rows, [...groupBy, set], calls), node.groupBy, columns),
       output: [...groupBy, ...calls, set].map(({ column }) => column.id),
     });
   }
   for (const position of empty) {
     const copy = columns.copy(input);
+    const blanks = node.groupBy.map(({ column }) => columns.define(column.name, constant(null, column.type)));
     const calls = node.calls.map(({ column, call }) => ({
       column: columns.like(column),
-      call: mapCall(call, copy.rename),
+      call: mapCall(withKeyValues(call, node.groupBy, blanks), copy.rename),
     }));
-    const blanks = node.groupBy.map(({ column }) => columns.define(column.name, constant(null, column.type)));
     const set = columns.define('grouping_set', number(position));
     branches.push({
       plan: project(aggregate(copy.plan, [], calls), [...blanks, set]),

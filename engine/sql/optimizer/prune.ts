@@ -1,3 +1,4 @@
+import { hasSpellings } from '../../expr/coercion.js';
 import type { Expr } from '../../plan/expr.js';
 import {
   type Aggregate,
@@ -92,6 +93,9 @@ function pruneJoin(plan: Join, required: Ids): Logical {
 /** A key that follows from the others, as window_end does from window_start, is computed once a group. */
 function pruneAggregate(plan: Aggregate): Logical {
   if (plan.groupBy.length === 0 && plan.calls.length === 0) return oneRow();
+  // Direct arguments are computed from the key's columns, which must therefore stay as they are.
+  const readsKeys = plan.calls.some(({ call }) => call.directArgs?.some((arg) => references(arg).length > 0));
+  if (readsKeys) return pruneInputs(plan, new Set());
   if (plan.input.kind === 'project' && plan.input.computed.every(({ expr }) => isLeaf(expr))) {
     const renamed = definitions(plan.input.computed);
     return pruneAggregate(mapExprs({ ...plan, input: plan.input.input }, (expr) => substitute(expr, renamed)));
@@ -99,10 +103,8 @@ function pruneAggregate(plan: Aggregate): Logical {
   const keys = new Map<string, Expr>();
   const derived: Computed[] = [];
   const fromKeys = (expr: Expr): Expr | undefined => {
-    // Equal numerics, floats and intervals can still differ, so what is computed from them can too.
-    const known = ['numeric', 'float4', 'float8', 'interval'].includes(expr.type.kind)
-      ? undefined
-      : keys.get(exprText(expr));
+    // Equal values in different spellings can give different results.
+    const known = hasSpellings(expr.type) ? undefined : keys.get(exprText(expr));
     if (known || expr.kind === 'column') return known;
     if (!('args' in expr)) return expr;
     const args = expr.args.map(fromKeys);

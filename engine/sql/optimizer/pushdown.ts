@@ -18,6 +18,7 @@ import {
   substitute,
   test,
 } from './expressions.js';
+import { behindCorrelation } from './guards.js';
 import { impliedByDisjunctions, impliedByEqualities, splitConditions } from './predicates.js';
 import { hasExactlyOneRow, isNeverNull } from './properties.js';
 import { columnsOf, filter, mapChildren, outputColumns, outputIds, project } from './tree.js';
@@ -30,7 +31,9 @@ export function pushPredicates(plan: Logical, predicates: Expr[] = []): Logical 
   if (plan.kind === 'filter') return pushPredicates(plan.input, [plan.predicate, ...predicates]);
   const conditions = splitConditions(predicates);
   if (conditions.some(isNeverTrue)) return { kind: 'values', rows: [], columns: outputColumns(plan) };
-  const [movable, fixed] = partition(conditions, (part) => isMovable(part, outputIds(plan)));
+  const [correlations, own] = partition(conditions, (part) => !readsOnly(part, outputIds(plan)) && !isVolatile(part));
+  const guarded = [...correlations, ...own.map((part) => behindCorrelation(part, correlations))];
+  const [movable, fixed] = partition(guarded, (part) => isMovable(part, outputIds(plan)));
   return filter(pushInto(plan, movable), fixed);
 }
 

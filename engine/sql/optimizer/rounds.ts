@@ -14,9 +14,10 @@ export function separateRounds(plan: Logical, columns: Columns): Logical {
     const { recursionId } = plan;
     const round = columns.fresh('round', INT8);
     const rows: Logical = { kind: 'backReference', recursionId, columns: [...plan.columns, round] };
-    const domain = new Domain(columns, [round], () => distinctValues(rows, [round], columns), [
-      recursionMark(recursionId),
-    ]);
+    const domain = new Domain(columns, [round], () => distinctValues(rows, [round], columns), {
+      isExact: true,
+      recursions: [recursionMark(recursionId)],
+    });
     node = { ...plan, step: domain.pushIntoBranch(plan.step) };
   }
   return mapChildren(node, (child) => separateRounds(child, columns));

@@ -1,5 +1,8 @@
+import { hasSpellings } from '../../expr/coercion.js';
+import { canFail } from '../../expr/failure.js';
+import { COMPARISONS } from '../../expr/properties.js';
 import { call, constant, type Expr, FALSE, TRUE } from '../../plan/expr.js';
-import { BOOLEAN, INT8 } from '../../types/data-type.js';
+import { BOOLEAN, INT8, TEXT } from '../../types/data-type.js';
 import { type Join, type Logical, type LogicalColumn, refTo } from '../logical.js';
 import type { Columns } from './columns.js';
 import { Domain, distinctValues } from './domain.js';
@@ -21,12 +24,14 @@ import {
   test,
   when,
 } from './expressions.js';
+import { failsWithin, guardedSubquery } from './guards.js';
 import { notDistinct } from './predicates.js';
 import { hasAtMostOneRow, hasExactlyOneRow } from './properties.js';
 import { isTwoValued } from './pushdown.js';
 import {
   aggregate,
   dependsOn,
+  exprsOf,
   filter,
   freeIds,
   idsOf,
@@ -35,19 +40,24 @@ import {
   outputIds,
   project,
   rewritePlan,
+  somePlan,
 } from './tree.js';
 
 /** Replaces lateral, mark and single joins by plain ones, innermost first. */
-export function unnestSubqueries(root: Logical, columns: Columns): Logical {
+export function unnestSubqueries(root: Logical, columns: Columns, isBatch: boolean): Logical {
   const unnester = new Unnester(columns);
-  return rewritePlan(root, (node) => {
+  // Guards come first, while each subquery within another still has the shape in which it was written.
+  const guarded = rewritePlan(root, (node) =>
+    node.kind === 'join' && node.guard ? { ...node, right: guardedSubquery(node, isBatch) } : node,
+  );
+  return rewritePlan(guarded, (node) => {
     if (node.kind !== 'join') return node;
     if (node.mark) return unnester.mark(node, node.mark);
-    if (node.joinType === 'single') return unnester.single(node.left, filter(node.right, [node.condition]));
+    if (node.joinType === 'single') return unnester.single(node.left, filter(node.right, [node.condition]), node.guard);
     const isLateral = dependsOn(node.right, outputIds(node.left));
     return isLateral
       ? unnester.lateral(node.joinType, node.left, node.right, node.condition)
-      : { ...node, lateral: false };
+      : { ...node, lateral: false, guard: undefined };
   });
 }
 
@@ -55,7 +65,7 @@ class Unnester {
   constructor(private readonly columns: Columns) {}
 
   /** A scalar subquery that may give several rows counts them, and fails only where its value is read. */
-  single(left: Logical, right: Logical): Logical {
+  single(left: Logical, right: Logical, guard: Expr | undefined): Logical {
     if (hasAtMostOneRow(right)) return this.lateral('left', left, right, TRUE);
     const copy = this.columns.copy(right);
     const count = this.columns.fresh('count', INT8);
@@ -67,16 +77,21 @@ class Unnester {
     const counted = aggregate(copy.plan, [], [{ column: count, call: countAll() }, ...values]);
     return project(
       this.lateral('inner', left, counted, TRUE),
-      originals.map((column, i) => ({
-        column,
-        expr: call('single_row', [refTo(values[i].column), refTo(count)], column.type),
-      })),
+      originals.map((column, i) => {
+        const value = call('single_row', [refTo(values[i].column), refTo(count)], column.type);
+        return { column, expr: guard ? when(guard, value) : value };
+      }),
     );
   }
 
   /** True if some row matches, else NULL if the test of some row is NULL, else false. */
   mark(node: Join, mark: LogicalColumn): Logical {
     let { left, condition } = node;
+    if (node.guard && canFail(condition) && isCall(condition, ...COMPARISONS)) {
+      const { guard } = node;
+      const guardSide = (side: Expr): Expr => (readsOnly(side, outputIds(left)) ? when(guard, side) : side);
+      condition = { ...condition, args: condition.args.map(guardSide) };
+    }
     if (isTwoValued(node)) {
       const { plan, exists } = this.exists(left, filter(node.right, [condition]));
       return project(plan, [{ column: mark, expr: exists }]);
@@ -136,15 +151,21 @@ class Unnester {
       const [marker = this.columns.define('present', TRUE)] = present;
       const padded = right.computed.map(({ column, expr }) => ({
         column,
-        expr: propagatesNull(expr, outputIds(right.input)) ? expr : when(refTo(marker.column), expr),
+        expr: propagatesNull(expr, outputIds(right.input)) && !canFail(expr) ? expr : when(refTo(marker.column), expr),
       }));
       return project(this.lateral('left', left, right.input, inlined, [marker]), padded);
     }
 
-    const stable = this.columns.repeatable(left);
-    const outer = outputColumns(left).filter((column) => freeIds(right).has(column.id));
-    const source = supplierOf(stable, new Set(idsOf(outer)));
-    const domain = new Domain(this.columns, outer, () => distinctValues(source, outer, this.columns));
+    const rows = this.columns.repeatable(left);
+    const read = outputColumns(left).filter((column) => freeIds(right).has(column.id));
+    // 1.0 and 1.00 are one value of the domain unless their texts are part of it.
+    const spellings = read
+      .filter((column) => hasSpellings(column.type) && !isOnlyCompared(right, column.id))
+      .map((column) => this.columns.define('spelling', call('spelling', [refTo(column)], TEXT)));
+    const [stable, outer] = [project(rows, spellings), [...read, ...spellings.map(({ column }) => column)]];
+    const isExact = failsWithin(right, outputIds(left));
+    const source = project(supplierOf(rows, new Set(idsOf(read)), isExact), spellings);
+    const domain = new Domain(this.columns, outer, () => distinctValues(source, outer, this.columns), { isExact });
     if (type === 'inner' && right.kind === 'aggregate' && right.groupBy.length === 0) {
       return filter(domain.aggregateFor({ plan: stable, scope: outer }, right).plan, [condition]);
     }
@@ -158,10 +179,24 @@ class Unnester {
   }
 }
 
-/** Leaves out the subqueries already joined, or each further one would double the plan. */
-function supplierOf(plan: Logical, ids: Ids): Logical {
-  const skips = plan.kind === 'project' || (plan.kind === 'join' && ['left', 'semi', 'anti'].includes(plan.joinType));
+/** Whether the plan does nothing with the column but compare it, which treats equal values alike. */
+function isOnlyCompared(plan: Logical, id: number): boolean {
+  const computesWith = (expr: Expr): boolean => {
+    if (!('args' in expr)) return expr.kind === 'column' && expr.index === id;
+    const compares = isCall(expr, ...COMPARISONS, 'is not distinct from', 'is null', 'is not null', 'in');
+    return expr.args.some((arg) => !(compares && arg.kind === 'column') && computesWith(arg));
+  };
+  return !somePlan(plan, (node) => exprsOf(node).some(computesWith));
+}
+
+/**
+ * Leaves out the subqueries already joined, or each further one would double the plan.
+ * @param isExact Keeps those that drop rows.
+ */
+function supplierOf(plan: Logical, ids: Ids, isExact: boolean): Logical {
+  const skipped = isExact ? ['left'] : ['left', 'semi', 'anti'];
+  const skips = plan.kind === 'project' || (plan.kind === 'join' && skipped.includes(plan.joinType));
   if (!skips) return plan;
   const input = plan.kind === 'join' ? plan.left : plan.input;
-  return [...ids].every((id) => outputIds(input).has(id)) ? supplierOf(input, ids) : plan;
+  return [...ids].every((id) => outputIds(input).has(id)) ? supplierOf(input, ids, isExact) : plan;
 }

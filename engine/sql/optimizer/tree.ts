@@ -78,7 +78,7 @@ export function mapExprs<T extends Logical>(plan: T, map: (expr: Expr) => Expr):
       return { ...plan, time: map(time), slide: map(slide), size: map(size), offset: offset && map(offset) };
     }
     case 'join':
-      return { ...plan, condition: map(node.condition) };
+      return { ...plan, condition: map(node.condition), guard: node.guard && map(node.guard) };
     case 'aggregate':
       return { ...plan, groupBy: mapComputed(node.groupBy), calls: mapCalls(node.calls) };
     case 'window': {

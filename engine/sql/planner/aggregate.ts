@@ -1,3 +1,4 @@
+import { hasSpellings } from '../../expr/coercion.js';
 import { call, type Expr } from '../../plan/expr.js';
 import { storesRows } from '../../stream/state-layout.js';
 import { INTERVAL } from '../../types/data-type.js';
@@ -17,6 +18,7 @@ import {
 import { isGathered, type Lowering, windowColumnOf } from './lowering.js';
 import { gathered } from './operators.js';
 import { lowerHop } from './row-wise.js';
+import { withPresentSpellings } from './spellings.js';
 import { columnMap, layoutOf, refIn, type Stream } from './stream.js';
 import { type Phases, splitCalls } from './two-phase.js';
 
@@ -25,7 +27,13 @@ type Calls = Aggregate['calls'];
 export function lowerAggregate(lowering: Lowering, plan: Aggregate): Stream {
   const byPanes = lowering.isIncremental && plan.input.kind === 'hop' && aggregateByPanes(lowering, plan, plan.input);
   if (byPanes) return byPanes;
-  const { stream, groupBy, calls } = prepared(lowering, lowering.lower(plan.input), plan.groupBy, plan.calls);
+  const input = lowering.lower(plan.input);
+  if (input.appendOnly) return lowerGroups(lowering, input, plan);
+  return withPresentSpellings(lowering, input, plan, (groups) => lowerGroups(lowering, input, groups));
+}
+
+function lowerGroups(lowering: Lowering, input: Stream, plan: Aggregate): Stream {
+  const { stream, groupBy, calls } = prepared(lowering, input, plan.groupBy, plan.calls);
   // Events tend to repeat their keys within a barrier; the changes of a table's rows, only if there are no keys.
   const pays =
     calls.length > 0 && (groupBy.length === 0 || stream.appendOnly) && !isGathered(stream, inputIds(groupBy));
@@ -151,6 +159,7 @@ function aggregateByPanes(lowering: Lowering, plan: Aggregate, hop: Hop): Stream
     size % slide === 0 &&
     hop.time.type.kind === hop.windowStart.type.kind &&
     windows.length > 0 &&
+    !others.some(({ expr }) => hasSpellings(expr.type)) &&
     windows.every(({ expr }) => expr.kind === 'column') &&
     plan.calls.length > 0 &&
     !plan.calls.some(({ call }) => callExprs(call).some((expr) => readsAny(expr, bounds)));

@@ -98,6 +98,10 @@ function groupsEdge(peers: Span, steps: number, isEnd: boolean): Edge {
   };
 }
 
+function isNotANumber(value: Datum): boolean {
+  return Number.isNaN(value instanceof Decimal ? value.coefficient : value);
+}
+
 /** Compares a value with another that is moved by the offset. What is moved out of its type's range is beyond all. */
 function rangeComparison(
   type: DataType,
@@ -125,6 +129,8 @@ function rangeComparison(
     type.kind === 'date' && sum.type.kind !== 'date' ? (value as number) * MICROS_PER_DAY : value;
   return (base) => {
     const moved = move(base);
+    // Infinity less infinity: PostgreSQL takes every number to be within reach.
+    if (isNotANumber(moved) && !isNotANumber(base)) return (value) => Number(isNotANumber(value));
     return moved === null ? () => -sign : (value) => compare(widen(value), moved);
   };
 }
