@@ -6,6 +6,7 @@ const BENCHMARKS = new Map<string, () => Promise<{ run(args: string[]): Promise<
   ['nexmark', () => import('./nexmark/index.js')],
   ['scaling', () => import('./scaling.js')],
   ['rescale', () => import('./rescale.js')],
+  ['store', () => import('./store.js')],
   ['latency', () => import('./latency.js')],
 ]);
 

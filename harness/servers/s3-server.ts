@@ -46,11 +46,15 @@ export class S3Server {
   private child: ChildProcess | undefined;
   private connected: S3Client | undefined;
 
-  static async start(...buckets: string[]): Promise<S3Server> {
-    const server = new S3Server();
-    await server.restart();
-    for (const Bucket of buckets) await server.client.send(new CreateBucketCommand({ Bucket }));
-    return server;
+  private constructor(private readonly isInMemory: boolean) {}
+
+  static start(...buckets: string[]): Promise<S3Server> {
+    return new S3Server(false).open(buckets);
+  }
+
+  /** For benchmarks: from its file, the server loads a whole object to answer for any range. A restart empties this one. */
+  static inMemory(...buckets: string[]): Promise<S3Server> {
+    return new S3Server(true).open(buckets);
   }
 
   get endpoint(): string {
@@ -77,7 +81,7 @@ export class S3Server {
   /** On the same port, with the same objects. */
   async restart(): Promise<void> {
     await this.kill();
-    const args = [join(this.directory, 'objects.db'), String(this.port), S3_CREDENTIALS.accessKeyId];
+    const args = [this.isInMemory ? '' : join(this.directory, 'objects.db'), String(this.port), S3_CREDENTIALS.accessKeyId];
     const child = spawn(await s3ServerProgram(), args, { stdio: ['pipe', 'pipe', 'inherit'] });
     this.child = child;
     this.port = await new Promise((resolve, reject) => {
@@ -96,5 +100,11 @@ export class S3Server {
     this.connected?.destroy();
     await this.kill();
     rmSync(this.directory, { recursive: true, force: true });
+  }
+
+  private async open(buckets: string[]): Promise<this> {
+    await this.restart();
+    for (const Bucket of buckets) await this.client.send(new CreateBucketCommand({ Bucket }));
+    return this;
   }
 }

@@ -1,4 +1,5 @@
-// An S3 server on a loopback port, with its objects in one file. It prints its port, and exits when its input closes.
+// An S3 server on a loopback port, with its objects in one file, or in memory if FILE is empty.
+// It prints its port, and exits when its input closes.
 //
 // Usage: s3-server FILE PORT ACCESS_KEY_ID
 package main
@@ -14,6 +15,7 @@ import (
 
 	"github.com/johannesboyne/gofakes3"
 	"github.com/johannesboyne/gofakes3/backend/s3bolt"
+	"github.com/johannesboyne/gofakes3/backend/s3mem"
 	bolt "go.etcd.io/bbolt"
 )
 
@@ -29,12 +31,19 @@ func requireKey(id string, next http.Handler) http.Handler {
 	})
 }
 
-func main() {
+func backend(path string) gofakes3.Backend {
+	if path == "" {
+		return s3mem.New()
+	}
 	// Without syncing, the data outlives the process though not the machine.
-	file, err := bolt.Open(os.Args[1], 0o600, &bolt.Options{NoSync: true})
+	file, err := bolt.Open(path, 0o600, &bolt.Options{NoSync: true})
 	if err != nil {
 		log.Fatal(err)
 	}
+	return s3bolt.New(file)
+}
+
+func main() {
 	listener, err := net.Listen("tcp", "127.0.0.1:"+os.Args[2])
 	if err != nil {
 		log.Fatal(err)
@@ -44,5 +53,5 @@ func main() {
 		os.Exit(0)
 	}()
 	fmt.Println(listener.Addr().(*net.TCPAddr).Port)
-	log.Fatal(http.Serve(listener, requireKey(os.Args[3], gofakes3.New(s3bolt.New(file)).Server())))
+	log.Fatal(http.Serve(listener, requireKey(os.Args[3], gofakes3.New(backend(os.Args[1])).Server())))
 }
