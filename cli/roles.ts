@@ -1,11 +1,19 @@
 import { hostname } from 'node:os';
 import type { Command } from 'commander';
 import type { Logger } from '../engine/rpc/logger.js';
+import type { DiskCacheOptions } from '../engine/state/cache/disk-pages.js';
 import { integer, port } from './arguments.js';
+
+const DEFAULT_CACHE_BYTES = 8 * 2 ** 30;
 
 interface CommonFlags {
   host: string;
   tlsDir?: string;
+}
+
+interface CacheFlags {
+  cacheDir?: string;
+  cacheBytes: number;
 }
 
 interface MetaFlags extends CommonFlags {
@@ -27,7 +35,7 @@ interface ComputeFlags extends CommonFlags {
   filesRoot?: string;
 }
 
-interface FrontendFlags extends CommonFlags {
+interface FrontendFlags extends CommonFlags, CacheFlags {
   meta: string;
   sqlPort: number;
   httpPort: number;
@@ -55,6 +63,10 @@ export function addRoleCommands(program: Command): void {
       .description(`${description} (takes the cluster's token from WEIR_TOKEN)`)
       .option('--host <address>', 'the address to listen on', '127.0.0.1')
       .option('--tls-dir <directory>', 'a directory with tls.crt, tls.key and ca.crt');
+  const cachingRole = (name: string, description: string): Command =>
+    role(name, description)
+      .option('--cache-dir <directory>', 'where to keep a copy of what is read from a store that is not a directory')
+      .option('--cache-bytes <bytes>', 'the most to keep there', integer(0), DEFAULT_CACHE_BYTES);
 
   role('meta', 'hold the catalog, inject barriers and commit epochs')
     .option('--port <port>', 'the port for HTTP and for the other pods', port, 5691)
@@ -75,7 +87,7 @@ export function addRoleCommands(program: Command): void {
     .option('--files-root <directory>', 'confines file connectors')
     .action((flags: ComputeFlags) => runRole('compute', (runtime) => startCompute(flags, runtime)));
 
-  role('frontend', 'serve SQL')
+  cachingRole('frontend', 'serve SQL')
     .requiredOption('--meta <url>', "meta's URL")
     .option('--sql-port <port>', 'the PostgreSQL port', port, 4566)
     .option('--http-port <port>', 'the port for the console, webhooks and metrics', port, 5690)
@@ -109,8 +121,12 @@ async function startCompute(flags: ComputeFlags, { token, logger, die }: Runtime
 async function startFrontend(flags: FrontendFlags, { token, logger }: Runtime): Promise<Role> {
   if (flags.requireTls && !flags.tlsDir) throw new Error('--require-tls needs --tls-dir');
   const { ClusterLink } = await import('../engine/rpc/cluster-link.js');
-  const cluster = new ClusterLink(flags.meta, { token, tlsDir: flags.tlsDir }, logger);
+  const cluster = new ClusterLink(flags.meta, { token, tlsDir: flags.tlsDir }, logger, diskCacheOf(flags));
   return (await import('../engine/frontend/index.js')).startFrontend({ ...flags, cluster, token, logger });
+}
+
+function diskCacheOf({ cacheDir, cacheBytes }: CacheFlags): DiskCacheOptions | undefined {
+  return cacheDir ? { directory: cacheDir, bytes: cacheBytes } : undefined;
 }
 
 async function runRole(name: string, start: (runtime: Runtime) => Promise<Role>): Promise<void> {

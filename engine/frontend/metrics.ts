@@ -1,4 +1,5 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { registerStoreMetrics } from '../state/metrics.js';
 
 export class FrontendMetrics {
   readonly registry = new Registry();
@@ -31,6 +32,7 @@ export class FrontendMetrics {
   });
 
   constructor(countSessions: () => number) {
+    registerStoreMetrics(this.registry, 'frontend');
     new Gauge({
       name: 'weir_frontend_sessions',
       help: 'Open SQL sessions.',

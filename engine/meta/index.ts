@@ -6,7 +6,7 @@ import { acceptUpgrades } from '../rpc/upgrade.js';
 import { restoreBackup } from '../state/commit/backups.js';
 import { MergeThread } from '../state/compaction/merge-thread.js';
 import { serveStore } from '../state/stores/http-server.js';
-import { openObjectStore } from '../state/stores/object-store.js';
+import { openObjectStore } from '../state/stores/open.js';
 import { createApp } from './api/http.js';
 import { serveFrontend, serveSlot } from './api/rpc.js';
 import { Ledger } from './commits/committer.js';

@@ -3,10 +3,11 @@ import type { Socket } from 'node:net';
 import type { ClusterStatus, History, JobStatus, RowError } from '../client/meta-api.js';
 import type { Catalog } from '../plan/catalog.js';
 import type { CatalogChange } from '../sql/ddl/catalog-change.js';
+import type { DiskCacheOptions } from '../state/cache/disk-pages.js';
 import { SegmentCache } from '../state/cache/segment-cache.js';
 import { VersionReaders } from '../state/read/version-readers.js';
 import { StoreSnapshot } from '../state/snapshot.js';
-import { Version } from '../state/version.js';
+import { type Part, Version } from '../state/version.js';
 import { SqlError } from '../types/sql-error.js';
 import type { AcceptedWrite, Cluster, ReadView, Write } from './cluster.js';
 import { advanceCatalog, catalogOf, openClusterStore } from './follower.js';
@@ -47,6 +48,7 @@ export class ClusterLink implements Cluster {
     private readonly metaUrl: string,
     private readonly credentials: Credentials,
     logger: Logger,
+    private readonly diskCache?: DiskCacheOptions,
   ) {
     void stayConnected(new URL('/frontend', metaUrl), credentials, logger, (socket) => this.follow(socket));
   }
@@ -169,12 +171,28 @@ export class ClusterLink implements Cluster {
   }
 
   private async welcome(welcome: Welcome, meta: Meta): Promise<void> {
-    this.cache ??= new SegmentCache(await openClusterStore(welcome, this.metaUrl, this.credentials), CACHE_BYTES);
+    this.cache ??= new SegmentCache(
+      await openClusterStore(welcome, this.metaUrl, this.credentials, { diskCache: this.diskCache }),
+      CACHE_BYTES,
+      (part) => this.explainMissing(part),
+    );
     this.meta = meta;
     this.install(welcome.epoch, catalogOf(welcome.catalogVersion, welcome.catalog), Version.fromJSON(welcome.version));
   }
 
+  /** Meta keeps nothing for a frontend that it has lost touch with, so an old version's parts may be gone. */
+  private async explainMissing({ segment }: Part): Promise<SqlError | undefined> {
+    // A frontend that stood still learns of the loss by asking, and then has the newest version.
+    await this.status();
+    if (this.committed.version.allParts().some((part) => part.segment === segment)) return undefined;
+    return new SqlError('40001', 'the snapshot is too old', {
+      detail: 'This frontend lost touch with meta, which then deleted data that the snapshot needs.',
+      hint: 'Run the transaction again.',
+    });
+  }
+
   private advance(publication: Publication): number {
+    for (const delta of publication.deltas) this.cache?.keepContents(delta);
     const version = publication.deltas.reduce((before, delta) => before.apply(delta), this.committed.version);
     this.install(publication.epoch, advanceCatalog(this.catalog, publication), version);
     return this.readers.oldest ?? version.id;

@@ -1,5 +1,6 @@
 import { Catalog, type CatalogObject } from '../plan/catalog.js';
-import { type ObjectStore, openObjectStore } from '../state/stores/object-store.js';
+import type { ObjectStore } from '../state/stores/object-store.js';
+import { openObjectStore, type StoreOptions } from '../state/stores/open.js';
 import type { Publication, Welcome } from './protocol.js';
 import { readCa } from './tls.js';
 import type { Credentials } from './upgrade.js';
@@ -14,8 +15,13 @@ export function advanceCatalog(catalog: Catalog, { catalog: change }: Publicatio
   return catalogOf(change.version, [...catalog.all().filter(({ id }) => !dropped.has(id)), ...change.put]);
 }
 
-export function openClusterStore(welcome: Welcome, metaUrl: string, credentials: Credentials): Promise<ObjectStore> {
-  if (welcome.store) return openObjectStore(welcome.store);
-  const { token, tlsDir } = credentials;
-  return openObjectStore(new URL('/store', metaUrl).href, { token, ca: tlsDir ? () => readCa(tlsDir) : undefined });
+export function openClusterStore(
+  welcome: Welcome,
+  metaUrl: string,
+  { token, tlsDir }: Credentials,
+  options: StoreOptions = {},
+): Promise<ObjectStore> {
+  if (welcome.store) return openObjectStore(welcome.store, options);
+  const ca = tlsDir ? (): string => readCa(tlsDir) : undefined;
+  return openObjectStore(new URL('/store', metaUrl).href, { ...options, token, ca });
 }

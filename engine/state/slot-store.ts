@@ -1,14 +1,20 @@
+import type { VnodeBitmap } from '../chunk/vnode-bitmap.js';
 import type { TableSchema } from '../plan/table-schema.js';
 import { SegmentCache } from './cache/segment-cache.js';
+import { contentsOf } from './commit/embedding.js';
 import { runOf } from './format/entries.js';
 import { encodePart, writeParts } from './format/segment.js';
 import { VersionReaders } from './read/version-readers.js';
+import { warm } from './read/warm.js';
 import { StoreSnapshot } from './snapshot.js';
 import type { ObjectStore } from './stores/object-store.js';
 import { type Frozen, type OpenOptions, OwnedTable, type Sealed, type TableHost } from './table/owned-table.js';
-import type { Upload, Version, VersionDelta } from './version.js';
+import { totalBytes, type Upload, type Version, type VersionDelta } from './version.js';
 
 export type { OwnedTable, Sealed };
+
+/** Warming fills at most this much of the local copy of the store. */
+const WARMED_SHARE = 0.5;
 
 /** The state of all the actors of one thread: what is committed, and over it what they have written since. */
 export class SlotStore implements TableHost {
@@ -51,9 +57,22 @@ export class SlotStore implements TableHost {
 
   advance(delta: VersionDelta): void {
     this.version = this.version.apply(delta);
+    this.cache.keepContents(delta);
+    if (delta.compaction) this.refill(delta.compaction.tableId, delta.id);
     for (const [tableId, { parts }] of delta.added ?? []) {
       for (const table of this.tables) if (table.schema.id === tableId) table.committed(parts);
     }
+  }
+
+  /** Loads the indexes of vnodes that this slot is about to own, and fetches their rows, the newest first. */
+  async warm(tables: readonly { tableId: number; vnodes: VnodeBitmap }[], signal: AbortSignal): Promise<void> {
+    const room = (this.objects.localCopy?.capacity ?? 0) * WARMED_SHARE;
+    const total = tables.reduce((sum, { tableId }) => sum + this.version.tableBytes(tableId), 1);
+    const warmed = tables.map(({ tableId, vnodes }) => {
+      const { parts } = this.version.files(tableId);
+      return warm(this.cache, parts.toReversed(), vnodes, (room * totalBytes(parts)) / total, signal);
+    });
+    await Promise.all(warmed);
   }
 
   /**
@@ -83,7 +102,10 @@ export class SlotStore implements TableHost {
 
   /** Makes the writes durable, and says what meta has to commit. */
   async upload(sealed: readonly Sealed[]): Promise<Upload> {
-    await this.write(sealed.flatMap(({ layers }) => layers));
+    await this.write(
+      sealed.flatMap(({ layers }) => layers),
+      true,
+    );
     const added: Upload['added'] = sealed.map(({ tableId, epoch, layers, cleaning, expiresAt }) => [
       tableId,
       {
@@ -92,16 +114,26 @@ export class SlotStore implements TableHost {
         cleanings: cleaning ? [cleaning] : [],
       },
     ]);
+    this.cache.keepContents({ contents: contentsOf({ added }) });
     return { added };
   }
 
-  private async write(layers: Frozen[]): Promise<void> {
+  /** A merge replaces parts that were warm with new ones, which the table's next lookups would have to wait for. */
+  private refill(tableId: number, tier: number): void {
+    const merged = this.version.files(tableId).parts.filter((part) => part.tier === tier);
+    for (const table of this.tables) {
+      if (table.schema.id === tableId && table.wasReadLately && this.cache.readAheadBytes > 0)
+        void warm(this.cache, merged, table.vnodes, this.cache.readAheadBytes);
+    }
+  }
+
+  private async write(layers: Frozen[], mayEmbed = false): Promise<void> {
     const fresh = layers.filter((layer) => !layer.written);
     const encoded = fresh.flatMap(({ rows, log }) => [
       ...(rows ? [encodePart(rows.whole(), rows.arena.length)] : []),
       ...(log ? [encodePart(runOf(log, 0, log.length), log.length)] : []),
     ]);
-    const written = writeParts(this.objects, encoded).then((parts) => {
+    const written = writeParts(this.objects, encoded, mayEmbed).then((parts) => {
       for (const layer of fresh) {
         if (layer.rows) layer.part = parts.shift();
         if (layer.log) layer.logPart = parts.shift();

@@ -4,7 +4,6 @@ import { VnodeBitmap } from '../chunk/vnode-bitmap.js';
 import type { TableSchema } from '../plan/table-schema.js';
 import { READ_BLOCKS, type SegmentCache } from './cache/segment-cache.js';
 import { entrySize, HEADER_BYTES, runOf } from './format/entries.js';
-import { PartIndex } from './format/segment.js';
 import { TableCodec } from './format/table-codec.js';
 import { FixedReader } from './read/reader.js';
 import type { TableReader } from './state-table.js';
@@ -44,8 +43,7 @@ export class StoreSnapshot {
     codec: TableCodec,
     { vnodes = VnodeBitmap.ALL, columns }: ChangeRange,
   ): AsyncGenerator<StreamChunk> {
-    const { store } = this.cache;
-    const index = await PartIndex.read(store, part);
+    const index = await this.cache.readIndex(part);
     let out = new ByteArena();
     let ops: number[] = [];
     const take = (): StreamChunk => {
@@ -55,7 +53,7 @@ export class StoreSnapshot {
     };
     for (let first = 0; first < index.blockCount; first += READ_BLOCKS) {
       const end = Math.min(first + READ_BLOCKS, index.blockCount);
-      for (const { view, entries } of await index.readBlocks(store, first, end)) {
+      for (const { view, entries } of await this.cache.readBlocks(index, first, end)) {
         for (const entry of entries) {
           const isWanted = vnodes.has(view.getUint8(entry + HEADER_BYTES));
           const op = view.getUint8(entry + HEADER_BYTES + 1);

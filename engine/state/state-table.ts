@@ -42,6 +42,8 @@ export interface TableReader {
    */
   lookup(prefixes: readonly Column[], count: number, limit?: number): Promise<Matches>;
   scan(options?: ScanOptions): AsyncIterable<StreamChunk>;
+  /** Fetches from a far store what scans of these vnodes will read, as far as there is room. It never rejects. */
+  prefetch(vnodes: VnodeBitmap): Promise<void>;
 }
 
 /** With either, a delete must give its whole row, and an insert must find its key free. */

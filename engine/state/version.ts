@@ -20,6 +20,15 @@ export interface Part {
   expiresAt?: number;
   /** The version that added it. The parts of one tier are compacted together. */
   tier?: number;
+  /** Where a small part is stored instead: in the manifest that committed it. `segment` is then only its name. */
+  embedded?: { key: string; offset: number };
+  /** A small part's bytes in base64, on their way to that manifest. */
+  content?: string;
+}
+
+/** The key of the object that holds the part. */
+export function objectOf({ segment, embedded }: Part): string {
+  return embedded?.key ?? segment;
 }
 
 /** What can be stored as a part's `highest`. */
@@ -74,6 +83,18 @@ export interface VersionDelta {
   dropJobs?: number[];
   /** Drops a table's log up to and including the epoch. */
   truncateLogs?: [tableId: number, epoch: number][];
+  /** The `content` of the embedded parts that it adds, which meta tells its followers and does not store here. */
+  contents?: [segment: string, content: string][];
+}
+
+/** The parts that a delta adds, by table. */
+export function partsByTable({ added = [], compaction }: Partial<VersionDelta>): [tableId: number, parts: Part[]][] {
+  const uploaded = added.map(([tableId, { parts, log }]): [number, Part[]] => [tableId, [...parts, ...log]]);
+  return compaction ? [...uploaded, [compaction.tableId, compaction.parts]] : uploaded;
+}
+
+export function partsOf(delta: Partial<VersionDelta>): Part[] {
+  return partsByTable(delta).flatMap(([, parts]) => parts);
 }
 
 const NO_FILES: TableFiles = { parts: [], log: [], cleanings: [] };

@@ -68,6 +68,11 @@ export class TestEngine {
     return `postgres://root@127.0.0.1:${this.sqlPort}/dev`;
   }
 
+  /** The disk cache of `frontend` or of a worker. */
+  cacheOf(name: string): string {
+    return join(this.directory, 'cache', name);
+  }
+
   /** A restart takes the same port. */
   async startMeta(): Promise<void> {
     const { barrierIntervalMs = 250, metaArgs = [] } = this.options;
@@ -82,7 +87,16 @@ export class TestEngine {
   }
 
   async startFrontend(): Promise<void> {
-    const args = ['--meta', this.metaUrl, '--sql-port', this.sqlPort, '--http-port', this.httpPort];
+    const args = [
+      '--meta',
+      this.metaUrl,
+      '--sql-port',
+      this.sqlPort,
+      '--http-port',
+      this.httpPort,
+      '--cache-dir',
+      this.cacheOf('frontend'),
+    ];
     const ports = await this.spawn('frontend', ['frontend', ...args, ...(this.options.frontendArgs ?? [])]);
     this.sqlPort = ports.sql;
     this.httpPort = ports.http;

@@ -6,7 +6,9 @@ import { DELETE, INSERT, StreamChunk } from '../../engine/chunk/stream-chunk.js'
 import { restoreBackup } from '../../engine/state/commit/backups.js';
 import { SlotStore } from '../../engine/state/slot-store.js';
 import { serveStore } from '../../engine/state/stores/http-server.js';
-import { type ObjectStore, openObjectStore } from '../../engine/state/stores/object-store.js';
+import type { ObjectStore } from '../../engine/state/stores/object-store.js';
+import { openObjectStore } from '../../engine/state/stores/open.js';
+import { objectOf } from '../../engine/state/version.js';
 import { INT4 } from '../../engine/types/data-type.js';
 import { eventually } from '../system/eventually.js';
 import { listenOnFreePort } from '../system/free-port.js';
@@ -158,12 +160,13 @@ export function storeSuite(newStore: () => Promise<ObjectStore>): void {
     expect(manifests.version.files(schema.id).parts).toHaveLength(1);
   });
 
-  test('any damaged byte of a segment is an error that names it', async () => {
+  test('any damaged byte of a part is an error that names its object', async () => {
     const objects = await newStore();
     const { manifests, table, commit } = await open(objects);
     table.insert([1, 1, 'a']);
     await commit(1);
-    const [{ segment }] = manifests.version.allParts();
+    const [part] = manifests.version.allParts();
+    const [segment, start] = [objectOf(part), part.embedded?.offset ?? 0];
     const bytes = (await objects.read(segment)) as Buffer;
     const expectDamage = async (damaged: Uint8Array | undefined, how: string) => {
       await objects.delete(segment);
@@ -171,7 +174,7 @@ export function storeSuite(newStore: () => Promise<ObjectStore>): void {
       const snapshot = new SlotStore(objects, manifests.version, { cacheBytes: 0, memTableBytes: 0 }).snapshot();
       await expect(rowsOf(snapshot.table(schema))).rejects.toThrow(`${segment} in the store is ${how}`);
     };
-    for (const at of bytes.keys())
+    for (let at = start; at < bytes.length; at++)
       await expectDamage(
         bytes.map((byte, i) => (i === at ? byte ^ 4 : byte)),
         'corrupt',
@@ -182,7 +185,7 @@ export function storeSuite(newStore: () => Promise<ObjectStore>): void {
 
   test('a newer format is refused untouched, and so is a store that ignores conditional writes', async () => {
     const newer = await newStore();
-    await newer.create('manifests/0000000000000001', Buffer.from('weir 2 0\n'));
+    await newer.create('manifests/0000000000000001', Buffer.from('weir 3 0\n'));
     await expect(open(newer)).rejects.toThrow('needs a newer Weir');
     expect(await keysOf(newer)).toEqual(['manifests/0000000000000001']);
     const careless = await newStore();

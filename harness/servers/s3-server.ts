@@ -81,7 +81,11 @@ export class S3Server {
   /** On the same port, with the same objects. */
   async restart(): Promise<void> {
     await this.kill();
-    const args = [this.isInMemory ? '' : join(this.directory, 'objects.db'), String(this.port), S3_CREDENTIALS.accessKeyId];
+    const args = [
+      this.isInMemory ? '' : join(this.directory, 'objects.db'),
+      String(this.port),
+      S3_CREDENTIALS.accessKeyId,
+    ];
     const child = spawn(await s3ServerProgram(), args, { stdio: ['pipe', 'pipe', 'inherit'] });
     this.child = child;
     this.port = await new Promise((resolve, reject) => {

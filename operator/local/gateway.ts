@@ -10,19 +10,26 @@ import { KINDS } from '../../crds/resources.js';
 import { isLoopback } from '../../engine/client/http.js';
 import { MetaClient } from '../../engine/client/meta-client.js';
 import { registry } from '../metrics.js';
-import { formatKey, keyOf, type Resources, type Role } from '../platform.js';
+import { formatKey, keyOf, type Resources } from '../platform.js';
 import { isReady, readyCondition } from '../status.js';
 import { HOST, type Processes } from './processes.js';
 
 /** The one HTTP port of `weir up`: metrics and readiness of the whole cluster, and the frontend for all else. */
 export function createGateway(resources: Resources, processes: Processes): Server {
   const metrics = async (): Promise<string> => {
-    const scrape = async (role: Role): Promise<string> =>
-      (await fetch(`http://${HOST}:${processes.httpPort(role)}/metrics`)).text();
-    const engine = await Promise.all([scrape('meta'), scrape('frontend').catch(() => '')]);
+    const scrape = async (port: number | undefined): Promise<string> =>
+      (await fetch(`http://${HOST}:${port}/metrics`)).text();
+    // Meta's page has the `process_*` and `nodejs_*` series, which no label would tell from the others'.
+    const others = [...processes.httpPorts('frontend'), ...processes.httpPorts('compute')].map((port) =>
+      scrape(port).then(
+        (page) => page.replace(/^(?!(# \w+ )?weir_).*/gm, ''),
+        () => '',
+      ),
+    );
+    const engine = await Promise.all([scrape(processes.httpPort('meta')), ...others]);
     const own = registry.getMetricsAsArray().filter(({ name }) => name.startsWith('weir_'));
     const texts = await Promise.all(own.map(({ name }) => registry.getSingleMetricAsString(name)));
-    return `${[...engine, ...texts].join('\n')}\n`;
+    return mergePages([...engine, ...texts]);
   };
   return createServer((request, response) => {
     const path = request.url?.split('?')[0];
@@ -52,6 +59,21 @@ export function createGateway(resources: Resources, processes: Processes): Serve
       request.pipe(forwarded);
     }
   });
+}
+
+/** Prometheus wants the lines of one series together, under one HELP and TYPE. */
+function mergePages(pages: string[]): string {
+  const families = new Map<string, Set<string>>();
+  let lines = new Set<string>();
+  for (const line of pages.flatMap((page) => page.split('\n')).filter(Boolean)) {
+    const [, name] = /^# HELP (\w+)/.exec(line) ?? [];
+    if (name) {
+      lines = families.get(name) ?? new Set();
+      families.set(name, lines);
+    }
+    lines.add(line);
+  }
+  return [...families.values()].map((family) => `${[...family].join('\n')}\n`).join('\n');
 }
 
 type Answer = [status: number, body: object];

@@ -130,8 +130,14 @@ export class Processes implements Workloads {
 
   /** The HTTP port of a process of the first cluster. */
   httpPort(role: Role): number | undefined {
+    return this.httpPorts(role)[0];
+  }
+
+  httpPorts(role: Role): number[] {
     const [first] = this.clusters.values();
-    return [...(first?.processes.values() ?? [])].find((process) => process.role === role)?.ports?.http;
+    return [...(first?.processes.values() ?? [])].flatMap(
+      (process) => (process.role === role && process.ports?.http) || [],
+    );
   }
 
   async stop(): Promise<void> {

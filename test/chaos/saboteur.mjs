@@ -32,8 +32,12 @@ function spring(moment) {
 function eventsOf(key, bytes) {
   if (!key.startsWith('manifests/')) return ['segment'];
   const { step } = JSON.parse(String(bytes).split('\n')[1]);
-  const { added = [], compaction } = step.delta ?? {};
-  return [...(step.commands ?? []), ...(added.length > 0 ? ['checkpoint'] : []), ...(compaction ? ['compaction'] : [])];
+  const { added = [] } = step.delta ?? {};
+  return [
+    ...(step.commands ?? []),
+    ...(added.length > 0 ? ['checkpoint'] : []),
+    ...(step.merges ? ['compaction'] : []),
+  ];
 }
 
 const failure = (code, message) => Object.assign(new Error(`${code}: ${message}`), { code });

@@ -41,7 +41,7 @@ export class Workload {
     for (const statement of [
       'create table accounts (id int primary key, region int, hits int)',
       `insert into accounts select i, i % 7, 0 from generate_series(0, ${ACCOUNTS - 1}) i`,
-      'create table entries (tag int, account int, amount int)',
+      'create table entries (tag int, account int, amount int, note text)',
       'create materialized view balances as select account, sum(amount) as total from entries group by account',
       "create subscription statements from balances with (retention = '1 day')",
       `create materialized view regions as select region, sum(total) as total, sum(hits) as hits
@@ -141,7 +141,9 @@ export class Workload {
 
   private async addEntry(client: pg.Client): Promise<void> {
     const [tag, account, amount] = [this.nextTag++, this.random(ACCOUNTS), 1 + this.random(1000)];
-    await this.write(client, `insert into entries values (${tag}, ${account}, ${amount})`, (isInDoubt) => {
+    // Small commits are stored in their manifest, so some are made large enough to need a segment.
+    const note = `repeat('x', ${this.random(8) ? 1 : 150_000})`;
+    await this.write(client, `insert into entries values (${tag}, ${account}, ${amount}, ${note})`, (isInDoubt) => {
       this.entries.set(tag, { account, amount, isInDoubt });
       if (!isInDoubt) this.acknowledgedEntries++;
     });

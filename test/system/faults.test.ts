@@ -1,9 +1,9 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { dial } from '../../engine/rpc/upgrade.js';
 import { Committed } from '../../engine/state/commit/manifest.js';
-import { openObjectStore } from '../../engine/state/stores/object-store.js';
+import { openObjectStore } from '../../engine/state/stores/open.js';
 import { TestEngine, TOKEN } from '../../harness/cluster/engine.js';
 import { eventually } from '../../harness/system/eventually.js';
 
@@ -24,7 +24,7 @@ beforeAll(async () => {
 afterAll(() => engine.stop());
 
 test("every internal port refuses a peer without the cluster's token", async () => {
-  await sql('create table secrets (v int); insert into secrets values (1)');
+  await sql('create table secrets (v int); insert into secrets select generate_series(1, 10000)');
   const [segment] = readdirSync(join(engine.store, 'segments'));
   const [, slot] = /"address":"([^"]+)"/.exec(engine.logs);
   const [, computePort] = /"name":"compute".*"ports":\{"http":(\d+)/.exec(engine.logs);
@@ -51,17 +51,20 @@ test("every internal port refuses a peer without the cluster's token", async () 
 });
 
 test('a corrupt segment is an error that names it, holds up nothing else, and can be put back', async () => {
-  await sql('create table fragile (id int primary key); insert into fragile values (1), (2)');
+  await sql('create table fragile (id int primary key); insert into fragile select generate_series(1, 10000)');
   const [{ segment, offset }] = await partsOf('fragile');
   const path = join(engine.store, segment);
   const intact = readFileSync(path);
   writeFileSync(path, intact.with(offset + 14, intact[offset + 14] ^ 1));
+  // The worker that wrote the segment has a sound copy of it.
+  rmSync(engine.cacheOf('c0'), { recursive: true, force: true });
+  await engine.crash('c0');
   const damage = { code: 'XX001', message: expect.stringContaining(`${segment} in the store is corrupt`) };
   await expect(sql('select * from fragile')).rejects.toMatchObject(damage);
   await expect(sql('create materialized view doomed as select sum(id) from fragile')).rejects.toMatchObject(damage);
   await sql('create table sound (v int); insert into sound values (1)');
   writeFileSync(path, intact);
-  expect(await one('select sum(id) from fragile')).toBe('3');
+  expect(await one('select sum(id) from fragile')).toBe('50005000');
 });
 
 test('a slow view holds its source back, so that rows do not pile up between them', async () => {

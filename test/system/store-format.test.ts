@@ -6,7 +6,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { nodesOf } from '../../engine/plan/node.js';
 import { restoreBackup } from '../../engine/state/commit/backups.js';
 import { Committed } from '../../engine/state/commit/manifest.js';
-import { openObjectStore } from '../../engine/state/stores/object-store.js';
+import { openObjectStore } from '../../engine/state/stores/open.js';
 import { TestEngine, type TextRow } from '../../harness/cluster/engine.js';
 import { STREAMING_BEFORE, TABLES, VIEWS, WRITES_AFTER, WRITES_BEFORE } from '../../harness/stories/format-story.js';
 import { eventually } from '../../harness/system/eventually.js';

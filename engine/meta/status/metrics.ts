@@ -1,6 +1,7 @@
 import { Counter, collectDefaultMetrics, Gauge, type Registry } from 'prom-client';
 import type { ActorStatus } from '../../client/meta-api.js';
 import type { HttpOptions } from '../../rpc/http.js';
+import { registerStoreMetrics } from '../../state/metrics.js';
 import type { Monitor } from './monitor.js';
 import type { StatusReporter } from './status.js';
 
@@ -34,6 +35,7 @@ export function createMetrics(monitor: Monitor, status: StatusReporter): NonNull
   const rowErrors = series(registry, 'weir_row_errors_total', 'Failed expressions and bad records.', RELATION_LABELS);
   const epoch = series(registry, 'weir_committed_epoch_seconds', 'The last committed epoch, as Unix time.', []);
   collectDefaultMetrics({ register: registry });
+  registerStoreMetrics(registry, 'meta');
   return {
     contentType: registry.contentType,
     async metrics(): Promise<string> {

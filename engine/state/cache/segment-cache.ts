@@ -1,15 +1,21 @@
 import { bytesOf } from '../../chunk/bytes.js';
 import { entrySize, type Run, runOf } from '../format/entries.js';
-import { PartIndex } from '../format/segment.js';
+import { damaged, PartIndex } from '../format/segment.js';
 import { inParallel } from '../stores/in-parallel.js';
-import type { ObjectStore } from '../stores/object-store.js';
-import type { Part } from '../version.js';
+import type { ByteRange, ObjectStore } from '../stores/object-store.js';
+import { objectOf, type Part, type VersionDelta } from '../version.js';
+import { EmbeddedParts } from './embedded-parts.js';
 
 /** The most blocks that one read fetches. */
 export const READ_BLOCKS = 32;
 /** Every lookup needs the index of every part, and only some need a block, so indexes may take most of the cache. */
 const INDEX_SHARE = 0.8;
 const STALE_INDEX_MS = 5000;
+const EMBEDDED_SHARE = 0.05;
+/** One reader may fetch this much of the local copy ahead of its reads. */
+const READ_AHEAD = { share: 0.5, maxBytes: 512 << 20 };
+/** A part this small is fetched whole with its index, which saves a round trip. */
+const WHOLE_PART_BYTES = 512 << 10;
 
 /** Two generations: what is not used again while the younger fills is dropped. */
 class Blocks {
@@ -29,6 +35,10 @@ class Blocks {
     const own = end - start === old.bytes.length ? old : runOf(bytesOf(Buffer.from(old.bytes.subarray(start, end))));
     this.set(key, own);
     return own;
+  }
+
+  has(key: number): boolean {
+    return this.young.has(key) || this.old.has(key);
   }
 
   set(key: number, block: Run): void {
@@ -76,24 +86,42 @@ class Indexes {
   }
 }
 
+function rangeIn({ offset, embedded }: Part, start: number, end: number): ByteRange {
+  return { offset: (embedded?.offset ?? offset) + start, length: end - start };
+}
+
 function indexBytes(part: Part): number {
   return part.indexBytes + 512;
 }
 
-/** The indexes and blocks that were read lately. */
+/** Reads and verifies the indexes and blocks of parts, and keeps in memory those that were read lately. */
 export class SegmentCache {
   private readonly indexes: Indexes;
   private readonly blocks: Blocks;
+  private readonly embedded: EmbeddedParts;
   /** A part's blocks have the keys from this one up. */
   private readonly keys = new WeakMap<Part, number>();
   private nextKey = 0;
 
+  /** @param explainMissing Gives the error for a part that is gone, unless that is damage. */
   constructor(
-    readonly store: ObjectStore,
+    private readonly store: ObjectStore,
     bytes: number,
+    private readonly explainMissing?: (part: Part) => Promise<Error | undefined>,
   ) {
+    this.embedded = new EmbeddedParts(bytes * EMBEDDED_SHARE);
     this.indexes = new Indexes(bytes * INDEX_SHARE);
-    this.blocks = new Blocks(() => bytes - this.indexes.bytes);
+    this.blocks = new Blocks(() => bytes * (1 - EMBEDDED_SHARE) - this.indexes.bytes);
+  }
+
+  /** Zero if reading ahead gains nothing. */
+  get readAheadBytes(): number {
+    return Math.min((this.store.localCopy?.capacity ?? 0) * READ_AHEAD.share, READ_AHEAD.maxBytes);
+  }
+
+  /** Keeps the small parts that came with a commit. */
+  keepContents({ contents = [] }: Pick<VersionDelta, 'contents'>): void {
+    for (const [segment, content] of contents) this.embedded.keep(segment, content);
   }
 
   async indexesOf(parts: readonly Part[]): Promise<PartIndex[]> {
@@ -101,7 +129,7 @@ export class SegmentCache {
     const indexes = parts.map((part) => this.indexes.get(part, now));
     const missing = [...indexes.keys()].filter((i) => !indexes[i]);
     await inParallel(missing, async (i) => {
-      const index = await PartIndex.read(this.store, parts[i]);
+      const index = await this.readIndex(parts[i]);
       this.indexes.offer(index, now);
       indexes[i] = index;
     });
@@ -120,13 +148,54 @@ export class SegmentCache {
       if (isNext && last.count < READ_BLOCKS) last.count++;
       else reads.push({ at, count: 1 });
     }
-    await inParallel(reads, async ({ at, count }) => {
-      for (const [i, run] of (await index.readBlocks(this.store, numbers[at], numbers[at] + count)).entries()) {
+    const read = async ({ at, count }: { at: number; count: number }): Promise<void> => {
+      for (const [i, run] of (await this.readBlocks(index, numbers[at], numbers[at] + count)).entries()) {
         this.blocks.set(key + numbers[at + i], run);
         runs[at + i] = run;
       }
-    });
+    };
+    await Promise.all(reads.map(read));
     return runs as Run[];
+  }
+
+  /** Past the memory cache, for what is read once. */
+  readIndex(part: Part): Promise<PartIndex> {
+    if (part.bytes <= WHOLE_PART_BYTES) void this.prefetch(part, 0, part.bytes);
+    return this.read(part, part.bytes - part.indexBytes, part.bytes, (bytes) => new PartIndex(part, bytes));
+  }
+
+  /** The blocks from `first` up to `end`, past the memory cache. */
+  readBlocks(index: PartIndex, first: number, end: number): Promise<Run[]> {
+    const decode = (bytes: Buffer): Run[] => index.decodeBlocks(bytes, first, end);
+    return this.read(index.part, index.startOf(first), index.startOf(end), decode);
+  }
+
+  /** Brings the blocks from `first` up to `end` into the local copy of the store. It never rejects. */
+  prefetchBlocks(index: PartIndex, first: number, end: number, signal?: AbortSignal): Promise<void> | undefined {
+    const key = this.keyOf(index.part);
+    let start = first;
+    while (start < end && this.blocks.has(key + start)) start++;
+    return start < end ? this.prefetch(index.part, index.startOf(start), index.startOf(end), signal) : undefined;
+  }
+
+  private prefetch(part: Part, start: number, end: number, signal?: AbortSignal): Promise<void> | undefined {
+    if (this.embedded.filled(part).content) return undefined;
+    return this.store.localCopy?.prefetch(objectOf(part), rangeIn(part, start, end), signal);
+  }
+
+  /** @param verify Throws if the bytes are damaged. They are then read once more, from the store itself. */
+  private async read<T>(part: Part, start: number, end: number, verify: (bytes: Buffer) => T): Promise<T> {
+    const { content } = this.embedded.filled(part);
+    if (content) return verify(Buffer.from(Buffer.from(content, 'base64').subarray(start, end)));
+    const [key, range] = [objectOf(part), rangeIn(part, start, end)];
+    const accept = async (bytes: Buffer | undefined): Promise<T> => {
+      if (!bytes) throw (await this.explainMissing?.(part)) ?? damaged(part, 'missing');
+      if (bytes.length !== range.length) throw damaged(part, 'cut short');
+      return verify(bytes);
+    };
+    const { localCopy } = this.store;
+    const bytes = await this.store.read(key, range);
+    return bytes && localCopy ? accept(bytes).catch(() => localCopy.reread(key, range).then(accept)) : accept(bytes);
   }
 
   private keyOf(part: Part): number {

@@ -1,8 +1,8 @@
 import { SqlError } from '../../types/sql-error.js';
 import { inParallel } from '../stores/in-parallel.js';
 import type { ObjectStore } from '../stores/object-store.js';
-import { totalBytes, Version } from '../version.js';
-import { encodeManifest, manifestKey, manifestSequences, readManifest, segmentsOf, type Whole } from './manifest.js';
+import { objectOf, totalBytes, Version } from '../version.js';
+import { encodeManifest, manifestKey, manifestSequences, readManifest, type Whole } from './manifest.js';
 
 const BACKUPS = 'backups';
 
@@ -72,10 +72,16 @@ export async function restoreBackup(source: ObjectStore, name: string, target: O
   if (!names.includes(name))
     throw new Error(`there is no backup "${name}"; the store has ${names.join(', ') || 'none'}`);
   const whole = await readBackup(source, name);
-  await inParallel([...segmentsOf(versionsOf(whole))], async (segment) => {
-    const bytes = await source.read(segment);
-    if (!bytes) throw new SqlError('XX001', `${segment} of backup ${name} is missing`);
-    await target.create(segment, bytes);
+  const parts = versionsOf(whole).flatMap((version) => version.allParts());
+  await inParallel([...new Map(parts.map((part) => [part.segment, part])).values()], async (part) => {
+    const bytes = await source.read(
+      objectOf(part),
+      part.embedded && { offset: part.embedded.offset, length: part.bytes },
+    );
+    if (!bytes) throw new SqlError('XX001', `${objectOf(part)} of backup ${name} is missing`);
+    await target.create(part.segment, bytes);
   });
+  // The new store numbers its own manifests, so each embedded part has become a segment.
+  for (const part of parts) part.embedded = undefined;
   await target.create(manifestKey(1), encodeManifest({ base: { ...whole, takeovers: [] }, step: {} }));
 }

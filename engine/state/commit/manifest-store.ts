@@ -2,14 +2,26 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Compactor, type CompactorHost } from '../compaction/compactor.js';
 import { compact } from '../compaction/merge-parts.js';
+import type { OldRead } from '../read/version-readers.js';
 import type { ObjectStore } from '../stores/object-store.js';
 import type { Upload, Version, VersionDelta } from '../version.js';
 import { type Backup, Backups } from './backups.js';
+import { contentsOf } from './embedding.js';
 import { GarbageCollector } from './garbage-collector.js';
-import { Committed, encodeManifest, type Manifest, manifestKey, type Step, segmentsOf } from './manifest.js';
+import {
+  Committed,
+  deltasOf,
+  encodeManifest,
+  encodeWithParts,
+  type Manifest,
+  manifestKey,
+  type Step,
+} from './manifest.js';
 
 /** Opening reads at most this many manifests. */
 const STEPS_PER_BASE = 128;
+/** Every follower is told a commit's embedded parts, unless they are larger than this in base64. */
+const MAX_TOLD_BYTES = 512 << 10;
 
 export interface ManifestChange
   extends Pick<Step, 'put' | 'remove' | 'pin' | 'unpin' | 'commands'>,
@@ -24,6 +36,8 @@ export interface ManifestOptions {
   logger: { warn(fields: object, message: string): void };
   /** By default on this thread. */
   mergeLarge?: CompactorHost['mergeLarge'];
+  /** By default one. */
+  mergerCount?: CompactorHost['mergerCount'];
   /** How often it looks for tables to compact. It collects garbage a tenth as often. */
   upkeepIntervalMs?: number;
 }
@@ -41,7 +55,9 @@ export class ManifestStore {
   /** A write that failed, and yet may have happened. It is repeated before any other. */
   private doubtful: { cause: object; manifest: Manifest } | undefined;
   private readonly done = new WeakSet<object>();
-  private oldestInUse = 0;
+  private inUse: { oldest: number; oldReads: readonly OldRead[] } = { oldest: 0, oldReads: [] };
+  /** The last manifest when ownership was last checked. */
+  private checkedSequence = 0;
   private readonly compactor: Compactor;
   private upkeep: Promise<void> | undefined;
 
@@ -55,13 +71,15 @@ export class ManifestStore {
       get version(): Version {
         return committed.version;
       },
-      commit: (compaction) => this.append(compaction, {}, { compaction }),
+      commitFinished: () => this.append({}, undefined, undefined),
+      mergerCount: options.mergerCount ?? (() => 1),
       mergeLarge: options.mergeLarge ?? ((order, signal) => compact(store, order, signal)),
       onError: (error) => this.warn(error),
     };
     this.compactor = new Compactor(store, host, this.closing.signal);
     this.garbage = new GarbageCollector(store);
-    this.garbage.track(segmentsOf([committed.version, ...committed.pins.values(), ...backups.versions]));
+    for (const version of [committed.version, ...committed.pins.values(), ...backups.versions])
+      this.garbage.track({ id: 0, added: [...version.tables] });
   }
 
   /** Takes the store over: whoever had it can commit no more. */
@@ -93,9 +111,9 @@ export class ManifestStore {
     return this.committed.pins.get(name);
   }
 
-  /** No reader has a version before this one. */
-  setOldestInUse(versionId: number): void {
-    this.oldestInUse = versionId;
+  /** No reader has a version before this one, but for the old reads. */
+  setOldestInUse(versionId: number, oldReads: readonly OldRead[] = []): void {
+    this.inUse = { oldest: versionId, oldReads };
   }
 
   /** After a failure, the same object may be given again: it takes effect once. */
@@ -131,16 +149,26 @@ export class ManifestStore {
     return result;
   }
 
-  private append(cause: object, step: Step, delta: Omit<VersionDelta, 'id'> | undefined): Promise<void> {
+  /** Finished merges go along. Without a step, it writes only for their sake. */
+  private append(cause: object, step: Step | undefined, change: Omit<VersionDelta, 'id'> | undefined): Promise<void> {
     return this.inTurn(async () => {
       this.closing.signal.throwIfAborted();
       await this.settle();
-      if (this.done.has(cause) || (delta?.compaction && !this.version.hasInputsOf(delta.compaction))) return;
+      if (this.done.has(cause)) return;
       const { committed, writer } = this;
+      let { version } = committed;
+      const merges: VersionDelta[] = [];
+      for (const compaction of this.compactor.takeFinished()) {
+        if (!version.hasInputsOf(compaction)) continue;
+        merges.push({ id: version.id + 1, compaction });
+        version = version.apply(merges[merges.length - 1]);
+      }
+      if (!step && merges.length === 0) return;
       const base = committed.sequence - committed.baseSequence >= STEPS_PER_BASE ? committed.whole() : undefined;
+      const delta = change && { ...change, id: version.id + 1 };
       this.doubtful = {
         cause,
-        manifest: { base, step: { ...step, delta: delta && { ...delta, id: committed.version.id + 1 } }, writer },
+        manifest: { base, step: { ...step, merges: merges.length > 0 ? merges : undefined, delta }, writer },
       };
       await this.settle();
     });
@@ -150,26 +178,29 @@ export class ManifestStore {
     if (!this.doubtful) return;
     const { cause, manifest } = this.doubtful;
     const key = manifestKey(this.committed.sequence + 1);
-    const bytes = encodeManifest(manifest);
+    const { bytes, stored } = encodeWithParts(manifest, key);
     if (!(await this.store.create(key, bytes)) && !(await this.store.read(key))?.equals(bytes)) this.giveUp();
     this.doubtful = undefined;
     this.done.add(cause);
-    this.committed.apply(manifest);
-    const { delta } = manifest.step;
-    if (!delta) return;
-    const parts = [
-      ...(delta.added ?? []).flatMap(([, { parts, log }]) => [...parts, ...log]),
-      ...(delta.compaction?.parts ?? []),
-    ];
-    this.garbage.track(parts.map((part) => part.segment));
-    this.options.onVersion(delta);
+    this.committed.apply(stored);
+    const contentsByDelta = deltasOf(manifest.step).map(contentsOf);
+    for (const [index, delta] of deltasOf(stored.step).entries()) {
+      const contents = contentsByDelta[index];
+      for (const [segment, content] of contents) this.compactor.embedded.keep(segment, content);
+      this.garbage.track(delta);
+      const toldBytes = contents.reduce((sum, [, content]) => sum + content.length, 0);
+      this.options.onVersion(toldBytes > MAX_TOLD_BYTES ? delta : { ...delta, contents });
+    }
   }
 
   /** A meta that commits nothing would not learn that it is replaced, and would take its successor's segments for garbage. */
   private checkOwnership(): Promise<void> {
     return this.inTurn(async () => {
       await this.settle();
-      if (await this.store.read(manifestKey(this.committed.sequence + 1))) this.giveUp();
+      const { sequence } = this.committed;
+      // A commit since the last check has proved as much.
+      if (sequence === this.checkedSequence && (await this.store.read(manifestKey(sequence + 1)))) this.giveUp();
+      this.checkedSequence = sequence;
     });
   }
 
@@ -191,7 +222,7 @@ export class ManifestStore {
         await this.checkOwnership();
         if (round < FIRST_COLLECTION_ROUND) continue;
         await this.garbage.findOrphans(this.compactor.busySince);
-        await this.garbage.collect(this.committed, this.backups.versions, this.oldestInUse);
+        await this.garbage.collect(this.committed, this.backups.versions, this.inUse.oldest, this.inUse.oldReads);
       } catch (error) {
         this.warn(error);
       }

@@ -1,8 +1,11 @@
 import { crc32 } from 'node:zlib';
 import type { ObjectStore } from '../stores/object-store.js';
-import { Version, type VersionDelta } from '../version.js';
+import { objectOf, Version, type VersionDelta } from '../version.js';
+import { contentsOf, embed } from './embedding.js';
 
-const FORMAT = 1;
+const FORMAT = 2;
+/** Opening a store reads this many manifests at once. */
+const READ_TOGETHER = 32;
 const MANIFESTS = 'manifests';
 
 type StoredVersion = ReturnType<Version['toJSON']>;
@@ -17,6 +20,8 @@ export interface Whole {
 }
 
 export interface Step {
+  /** Compactions that share the manifest. They come before `delta`. */
+  merges?: VersionDelta[];
   delta?: VersionDelta;
   put?: [key: string, value: unknown][];
   remove?: string[];
@@ -39,20 +44,47 @@ export function manifestKey(sequence: number): string {
   return `${MANIFESTS}/${String(sequence).padStart(16, '0')}`;
 }
 
-/** A line with the format and a checksum, then JSON. */
+export function deltasOf({ merges = [], delta }: Step): VersionDelta[] {
+  return delta ? [...merges, delta] : merges;
+}
+
+function headerOf(body: string | Buffer): string {
+  return `weir ${FORMAT} ${String(crc32(body)).padStart(10, '0')}\n`;
+}
+
+/** A line with the format and a checksum, then a line of JSON. */
 export function encodeManifest(manifest: Manifest): Buffer {
   const body = JSON.stringify(manifest);
-  return Buffer.from(`weir ${FORMAT} ${crc32(body)}\n${body}`);
+  return Buffer.from(headerOf(body) + body);
+}
+
+/** Stores the parts that have their `content` behind the JSON. Gives also the manifest as it will be read back. */
+export function encodeWithParts(manifest: Manifest, key: string): { bytes: Buffer; stored: Manifest } {
+  const { step } = manifest;
+  const contents = deltasOf(step).flatMap(contentsOf);
+  if (contents.length === 0) return { bytes: encodeManifest(manifest), stored: manifest };
+  const placedAt = (start: number): Manifest => {
+    const merges = embed(deltasOf(step), key, start);
+    const delta = step.delta && merges.pop();
+    return { ...manifest, step: { ...step, delta, merges: step.merges && merges } };
+  };
+  // The JSON names the offsets of what follows it. So it is measured with the longest offsets, and padded to that.
+  const body = Buffer.alloc(Buffer.byteLength(JSON.stringify(placedAt(10 ** 10))), ' ');
+  const stored = placedAt(headerOf('').length + body.length + 1);
+  body.write(JSON.stringify(stored));
+  const parts = contents.map(([, content]) => Buffer.from(content, 'base64'));
+  return { bytes: Buffer.concat([Buffer.from(headerOf(body)), body, Buffer.from('\n'), ...parts]), stored };
 }
 
 export async function readManifest(store: ObjectStore, key: string): Promise<Manifest> {
-  const text = (await store.read(key))?.toString();
-  if (text === undefined) throw new Error(`${key} in the store is missing`);
-  const [header = '', format, checksum] = /^weir (\d+) (\d+)\n/.exec(text) ?? [];
+  const bytes = await store.read(key);
+  if (!bytes) throw new Error(`${key} in the store is missing`);
+  const [header = '', format, checksum] = /^weir (\d+) (\d+)\n/.exec(bytes.toString('latin1', 0, 64)) ?? [];
   if (Number(format) > FORMAT) throw new Error(`${key} in the store is of format ${format}, which needs a newer Weir`);
-  const body = text.slice(header.length);
+  const end = bytes.indexOf('\n', header.length);
+  const body = bytes.subarray(header.length, end < 0 ? undefined : end);
   if (crc32(body) !== Number(checksum)) throw new Error(`${key} in the store is corrupt`);
-  return JSON.parse(body);
+  return JSON.parse(body.toString());
 }
 
 /** Ascending. */
@@ -74,7 +106,16 @@ export class Committed {
   static async read(store: ObjectStore): Promise<Committed> {
     const manifests: Manifest[] = [];
     let sequence = (await manifestSequences(store)).at(-1) ?? 0;
-    while (sequence > 0 && !manifests.at(-1)?.base) manifests.push(await readManifest(store, manifestKey(sequence--)));
+    const reads: Promise<Manifest>[] = [];
+    for (let asked = sequence; sequence > 0 && !manifests.at(-1)?.base; sequence--) {
+      while (asked > 0 && reads.length < READ_TOGETHER) {
+        const read = readManifest(store, manifestKey(asked--));
+        // Those before the base may be gone, and are never awaited.
+        read.catch(() => {});
+        reads.push(read);
+      }
+      manifests.push(await (reads.shift() as Promise<Manifest>));
+    }
     const committed = new Committed();
     committed.sequence = sequence;
     const base = manifests.at(-1)?.base;
@@ -102,7 +143,7 @@ export class Committed {
     this.sequence++;
     if (base) this.baseSequence = this.sequence;
     if (step.isTakeover) this.takeovers.push(this.sequence);
-    if (step.delta) this.version = this.version.apply(step.delta);
+    for (const delta of deltasOf(step)) this.version = this.version.apply(delta);
     for (const key of step.remove ?? []) this.documents.delete(key);
     for (const [key, value] of step.put ?? []) this.documents.set(key, value);
     for (const name of step.unpin ?? []) this.pins.delete(name);
@@ -110,6 +151,7 @@ export class Committed {
   }
 }
 
-export function segmentsOf(versions: Iterable<Version>): Set<string> {
-  return new Set([...versions].flatMap((version) => version.allParts().map((part) => part.segment)));
+/** The segments, and the manifests with embedded parts, that the versions need. */
+export function objectsOf(versions: Iterable<Version>): Set<string> {
+  return new Set([...versions].flatMap((version) => version.allParts().map(objectOf)));
 }

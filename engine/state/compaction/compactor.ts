@@ -1,3 +1,5 @@
+import { EmbeddedParts } from '../cache/embedded-parts.js';
+import { inParallel } from '../stores/in-parallel.js';
 import type { ObjectStore } from '../stores/object-store.js';
 import { type Compaction, type Part, type TableFiles, totalBytes, type Version } from '../version.js';
 import { compact, type MergeOrder } from './merge-parts.js';
@@ -7,21 +9,31 @@ import { tiersToDrop, tiersToMerge } from './policy.js';
 const IDLE_ROUNDS = 40;
 /** A merge this small is done at once: it takes a few milliseconds. */
 const SMALL_MERGE_BYTES = 1 << 20;
+/** A finished merge waits this long for a commit to join, before it gets a manifest of its own. */
+const WAITING_ROUNDS = 8;
+const EMBEDDED_CACHE_BYTES = 32 << 20;
 
 export interface CompactorHost {
   readonly version: Version;
-  commit(compaction: Compaction): Promise<void>;
+  /** Writes a manifest with what `takeFinished` gives. */
+  commitFinished(): Promise<void>;
   mergeLarge(order: MergeOrder, signal: AbortSignal): Promise<Part[]>;
+  /** How many large merges may run at once. */
+  mergerCount(): number;
   onError(error: unknown): void;
 }
 
-/** Keeps the tables' parts few and live. One large merge runs at a time, and the small ones do not wait for it. */
+/** Keeps the tables' parts few and live. A table has one large merge at a time, and its small ones do not wait for that. */
 export class Compactor {
+  readonly embedded = new EmbeddedParts(EMBEDDED_CACHE_BYTES);
   private round = 0;
   private readonly writtenInRound = new Map<number, number>();
   private readonly retryInRound = new Map<number, number>();
-  private large: { tableId: number; lastTier: number; since: number; done: Promise<void> } | undefined;
+  /** By table. */
+  private readonly large = new Map<number, { lastTier: number; since: number; done: Promise<void> }>();
   private lastLargeTable = -1;
+  /** Oldest first. */
+  private uncommitted: { compaction: Compaction; round: number }[] = [];
 
   constructor(
     private readonly store: ObjectStore,
@@ -30,8 +42,13 @@ export class Compactor {
   ) {}
 
   /** Segments written since then may be part of a merge that is yet to be committed. */
-  get busySince(): number | undefined {
-    return this.large?.since;
+  get busySince(): number {
+    return Math.min(Date.now(), ...[...this.large.values()].map(({ since }) => since));
+  }
+
+  /** The merges that the next manifest is to commit. */
+  takeFinished(): Compaction[] {
+    return this.uncommitted.splice(0).map(({ compaction }) => compaction);
   }
 
   noteWrite(tableId: number): void {
@@ -47,44 +64,52 @@ export class Compactor {
     // Tables take turns at the large merges.
     const ids = [...tables.keys()];
     const next = ids.indexOf(this.lastLargeTable) + 1;
-    for (const tableId of [...ids.slice(next), ...ids.slice(0, next)]) {
-      if (this.round < (this.retryInRound.get(tableId) ?? 0)) continue;
-      await this.tidy(tableId).catch((error) => this.postpone(tableId, error));
-    }
+    const waiting = new Set(this.uncommitted.map(({ compaction }) => compaction.tableId));
+    const due = [...ids.slice(next), ...ids.slice(0, next)].filter(
+      (tableId) => !waiting.has(tableId) && this.round >= (this.retryInRound.get(tableId) ?? 0),
+    );
+    await inParallel(due, (tableId) => this.tidy(tableId).catch((error) => this.postpone(tableId, error)));
+    if (this.round - (this.uncommitted[0]?.round ?? this.round) >= WAITING_ROUNDS) await this.host.commitFinished();
   }
 
   async finished(): Promise<void> {
-    await this.large?.done;
+    await Promise.all([...this.large.values()].map(({ done }) => done));
   }
 
   private async tidy(tableId: number): Promise<void> {
-    if (this.large?.tableId !== tableId) {
-      const tiers = tiersToDrop(this.host.version.files(tableId), Date.now() * 1000);
-      if (tiers.length > 0) await this.host.commit({ tableId, tiers, parts: [] });
-    }
-    const files = this.host.version.files(tableId);
+    const { large, host, signal } = this;
+    const finish = (tiers: number[], parts: Part[]): void =>
+      void this.uncommitted.push({ compaction: { tableId, tiers, parts }, round: this.round });
+    const files = host.version.files(tableId);
+    const passed = large.has(tableId) ? [] : tiersToDrop(files, Date.now() * 1000);
+    if (passed.length > 0) finish(passed, []);
     const isIdle = this.round - (this.writtenInRound.get(tableId) ?? 0) >= IDLE_ROUNDS;
-    const tiers = tiersToMerge(this.notBeingMerged(tableId, files), isIdle);
+    const left = { ...files, parts: files.parts.filter((part) => !passed.includes(part.tier as number)) };
+    const tiers = tiersToMerge(this.notBeingMerged(tableId, left), isIdle);
     if (!tiers) return;
-    const inputs = files.parts.filter((part) => tiers.includes(part.tier as number));
-    const order = { inputs, cleanings: files.cleanings, keepsTombstones: inputs[0] !== files.parts[0] };
-    const commit = (parts: Part[]): Promise<void> => this.host.commit({ tableId, tiers, parts });
-    if (totalBytes(inputs) <= SMALL_MERGE_BYTES) return commit(await compact(this.store, order, this.signal));
-    if (this.large) return;
-    const done = this.host
-      .mergeLarge(order, this.signal)
-      .then(commit)
+    const inputs = left.parts.filter((part) => tiers.includes(part.tier as number));
+    const order = {
+      inputs: inputs.map((part) => this.embedded.filled(part)),
+      cleanings: files.cleanings,
+      keepsTombstones: inputs[0] !== files.parts[0],
+    };
+    if (totalBytes(inputs) <= SMALL_MERGE_BYTES) return finish(tiers, await compact(this.store, order, signal));
+    if (large.has(tableId) || large.size >= host.mergerCount()) return;
+    const done = host
+      .mergeLarge(order, signal)
+      .then((parts) => {
+        finish(tiers, parts);
+        return host.commitFinished();
+      })
       .catch((error) => this.postpone(tableId, error))
-      .finally(() => {
-        this.large = undefined;
-      });
-    this.large = { tableId, lastTier: tiers[tiers.length - 1], since: Date.now(), done };
+      .finally(() => large.delete(tableId));
+    large.set(tableId, { lastTier: tiers[tiers.length - 1], since: Date.now(), done });
     this.lastLargeTable = tableId;
   }
 
   private notBeingMerged(tableId: number, files: TableFiles): TableFiles {
-    const { large } = this;
-    if (large?.tableId !== tableId) return files;
+    const large = this.large.get(tableId);
+    if (!large) return files;
     // Between the merge's commit and its end, its inputs are gone, and its output is as free as any other.
     return { ...files, parts: files.parts.slice(files.parts.findLastIndex(({ tier }) => tier === large.lastTier) + 1) };
   }

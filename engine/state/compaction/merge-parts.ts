@@ -8,6 +8,7 @@ import { HEADER_BYTES, type Run, runOf } from '../format/entries.js';
 import { encodePart, writeParts } from '../format/segment.js';
 import { decodeEntries } from '../format/table-codec.js';
 import { Cursor, Merge } from '../read/merge.js';
+import { readAhead } from '../read/read-ahead.js';
 import type { ObjectStore } from '../stores/object-store.js';
 import { type Cleaning, finite, type Part } from '../version.js';
 
@@ -40,9 +41,12 @@ export async function compact(store: ObjectStore, order: MergeOrder, signal?: Ab
   const cursors = (await cache.indexesOf(inputs.toReversed())).map((index, age) =>
     Cursor.ofPart(cache, index, age, undefined, 1),
   );
+  readAhead(cache, cursors, signal);
   const merge = new Merge(cursors, { keepsTombstones });
   const parts: Part[] = [];
   const out = new ByteArena();
+  // One part is on its way to the store while the next is merged.
+  let written: Promise<Part[]> = Promise.resolve([]);
   while (!merge.isDone) {
     out.length = 0;
     while (!merge.isDone && out.length < PART_BYTES) {
@@ -50,8 +54,12 @@ export async function compact(store: ObjectStore, order: MergeOrder, signal?: Ab
       await nextTurn(undefined, { signal });
     }
     const run = cleanings.reduce(withoutCleaned, runOf(out, 0, out.length));
-    if (run.entries.length > 0) parts.push(...(await writeParts(store, [encodePart(run, out.length)])));
+    if (run.entries.length === 0) continue;
+    parts.push(...(await written));
+    written = writeParts(store, [encodePart(run, out.length)], merge.isDone);
+    written.catch(() => {});
   }
+  parts.push(...(await written));
   const highest = inputs.reduce((most, part) => Math.max(most, part.highest ?? Number.NaN), Number.NEGATIVE_INFINITY);
   return parts.map((part) => ({ ...part, highest: finite(highest), expiresAt: inputs[0].expiresAt }));
 }

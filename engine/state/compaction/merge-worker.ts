@@ -1,5 +1,5 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { openObjectStore } from '../stores/object-store.js';
+import { openObjectStore } from '../stores/open.js';
 import { compact, type MergeOrder } from './merge-parts.js';
 
 // A merge that fails ends the thread, and its error reaches `MergeThread`.

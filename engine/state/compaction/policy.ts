@@ -3,6 +3,8 @@ import { parseDatum } from '../../types/text.js';
 import { type Cleaning, type Part, type TableFiles, totalBytes } from '../version.js';
 
 const SMALL_TIER_BYTES = 256 << 10;
+/** Tiers up to this size count as alike, however they differ. */
+const TINY_TIER_BYTES = 16 << 10;
 /** Tiers of a like size are merged once there are this many. Large ones wait longer, since rewriting them costs more. */
 const SMALL_FAN_IN = 8;
 const LARGE_FAN_IN = 24;
@@ -87,7 +89,7 @@ function choose(tiers: Tier[], cleanings: Cleaning[], isIdle: boolean): Tier[] |
   for (let end = tiers.length; end >= SMALL_FAN_IN; end--) {
     let start = end - 1;
     let { bytes } = tiers[start];
-    while (start > 0 && tiers[start - 1].bytes <= Math.max(bytes * 2, SMALL_TIER_BYTES)) bytes += tiers[--start].bytes;
+    while (start > 0 && tiers[start - 1].bytes <= Math.max(bytes * 2, TINY_TIER_BYTES)) bytes += tiers[--start].bytes;
     const fanIn = bytes <= (end - start) * SMALL_TIER_BYTES ? SMALL_FAN_IN : LARGE_FAN_IN;
     if (end - start >= fanIn) return tiers.slice(start, end);
   }

@@ -3,8 +3,8 @@ import { crc32 } from 'node:zlib';
 import { ByteArena, bytesOf } from '../../chunk/bytes.js';
 import { prefetched } from '../../chunk/prefetch.js';
 import { SqlError } from '../../types/sql-error.js';
-import type { ObjectStore } from '../stores/object-store.js';
-import type { Part } from '../version.js';
+import { type ObjectStore, SEGMENTS } from '../stores/object-store.js';
+import { objectOf, type Part, totalBytes } from '../version.js';
 import { BloomFilter } from './bloom-filter.js';
 import {
   entrySize,
@@ -26,11 +26,11 @@ const FORMAT = 2;
 const BLOCK_BYTES = 8 << 10;
 /** A part this large is a segment of its own, so that a small table cannot keep a large one's garbage alive. */
 const SHARED_PART_BYTES = 256 << 10;
+/** Small parts of up to this size together are stored by the manifest that commits them, which saves a request. */
+const EMBEDDED_BYTES = 128 << 10;
 
 const PREFETCHED_ENTRIES = 128;
 const CACHE_LINE_BYTES = 64;
-
-export const SEGMENTS = 'segments';
 
 /** A part that has yet to be given a place. */
 export interface EncodedPart {
@@ -82,13 +82,31 @@ export function encodePart({ view, entries }: Run, sizeHint: number): EncodedPar
   return { bytes, facts: { bytes: bytes.length, indexBytes: index.length, indexChecksum: crc32(index), ...counts } };
 }
 
-/** Gives the parts' places, in their order. A segment's name starts with the time, for the collector of garbage. */
-export async function writeParts(store: ObjectStore, encoded: readonly EncodedPart[]): Promise<Part[]> {
+/** The time comes first, for the garbage collector. */
+function newSegmentName(): string {
+  return `${SEGMENTS}/${Date.now()}-${randomBytes(8).toString('hex')}`;
+}
+
+/**
+ * Gives the parts' places, in their order.
+ *
+ * @param mayEmbed They are about to be committed, so small ones may be left for the manifest to store.
+ */
+export async function writeParts(
+  store: ObjectStore,
+  encoded: readonly EncodedPart[],
+  mayEmbed = false,
+): Promise<Part[]> {
   const isSmall = ({ bytes }: EncodedPart): boolean => bytes.length < SHARED_PART_BYTES;
-  const segments = [encoded.filter(isSmall), ...encoded.filter((part) => !isSmall(part)).map((part) => [part])];
+  const small = encoded.filter(isSmall);
+  const segments = encoded.filter((part) => !isSmall(part)).map((part) => [part]);
   const placed = new Map<EncodedPart, Part>();
+  if (mayEmbed && totalBytes(small.map(({ facts }) => facts)) <= EMBEDDED_BYTES) {
+    for (const part of small)
+      placed.set(part, { segment: newSegmentName(), offset: 0, ...part.facts, content: part.bytes.toString('base64') });
+  } else segments.push(small);
   const write = async (members: EncodedPart[]): Promise<void> => {
-    const segment = `${SEGMENTS}/${Date.now()}-${randomBytes(8).toString('hex')}`;
+    const segment = newSegmentName();
     let offset = 0;
     for (const member of members) {
       placed.set(member, { segment, offset, ...member.facts });
@@ -104,28 +122,22 @@ export async function writeParts(store: ObjectStore, encoded: readonly EncodedPa
   return encoded.map((part) => placed.get(part) as Part);
 }
 
-function damaged({ segment }: Part, how: string): SqlError {
-  return new SqlError('XX001', `${segment} in the store is ${how}`);
+export function damaged(part: Part, how: string): SqlError {
+  return new SqlError('XX001', `${objectOf(part)} in the store is ${how}`);
 }
 
-async function readRange(store: ObjectStore, part: Part, start: number, end: number): Promise<Buffer> {
-  const bytes = await store.read(part.segment, { offset: part.offset + start, length: end - start });
-  if (!bytes) throw damaged(part, 'missing');
-  if (bytes.length !== end - start) throw damaged(part, 'cut short');
-  return bytes;
-}
-
-/** A part's index, and the way to its blocks. */
+/** A part's index: which blocks hold which keys, where they lie, and their checksums. */
 export class PartIndex {
   readonly blockCount: number;
   readonly filter: BloomFilter;
   private readonly view: DataView;
   private readonly lastKeys: Run;
 
-  private constructor(
+  constructor(
     readonly part: Part,
     index: Buffer,
   ) {
+    if (crc32(index) !== part.indexChecksum) throw damaged(part, 'corrupt');
     const bytes = bytesOf(index);
     this.view = bytes.view;
     const format = this.view.getInt32(0, true);
@@ -137,12 +149,6 @@ export class PartIndex {
     this.lastKeys = runOf(bytes, filterEnd);
   }
 
-  static async read(store: ObjectStore, part: Part): Promise<PartIndex> {
-    const index = await readRange(store, part, part.bytes - part.indexBytes, part.bytes);
-    if (crc32(index) !== part.indexChecksum) throw damaged(part, 'corrupt');
-    return new PartIndex(part, index);
-  }
-
   /** The block that holds the first entry past the edge; `blockCount` if there is none. */
   blockAt(edge: KeyEdge): number {
     return seek(this.lastKeys, edge);
@@ -152,10 +158,10 @@ export class PartIndex {
     return isPast(this.lastKeys.view, this.lastKeys.entries[block], edge);
   }
 
-  /** The blocks from `first` up to `end`, in one read. */
-  async readBlocks(store: ObjectStore, first: number, end: number): Promise<Run[]> {
+  /** Verifies the blocks from `first` up to `end`, given their bytes. */
+  decodeBlocks(read: Buffer, first: number, end: number): Run[] {
     const base = this.startOf(first);
-    const bytes = bytesOf(await readRange(store, this.part, base, this.startOf(end)));
+    const bytes = bytesOf(read);
     return Array.from({ length: end - first }, (_, i) => {
       const [start, stop] = [this.startOf(first + i) - base, this.startOf(first + i + 1) - base];
       const checksum = this.view.getUint32(16 + (first + i) * 8, true);
@@ -164,7 +170,8 @@ export class PartIndex {
     });
   }
 
-  private startOf(block: number): number {
+  /** Within the part. */
+  startOf(block: number): number {
     return block === 0 ? 0 : this.view.getInt32(4 + block * 8, true);
   }
 }

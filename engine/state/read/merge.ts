@@ -2,7 +2,6 @@ import type { ByteArena } from '../../chunk/bytes.js';
 import { READ_BLOCKS, type SegmentCache } from '../cache/segment-cache.js';
 import { compareEntries, entrySize, isTombstone, type KeyRange, type Run, seek } from '../format/entries.js';
 import type { PartIndex } from '../format/segment.js';
-import { inParallel } from '../stores/in-parallel.js';
 
 /** The entries of one source within a range, in either direction. */
 export class Cursor {
@@ -10,7 +9,9 @@ export class Cursor {
   position = 0;
   stop = 0;
   private ahead: Run[] = [];
-  private readAhead = 1;
+  private blocksPerRead = 1;
+  /** How many blocks it keeps fetched ahead of its reads, and how many of them are. */
+  private window: { size: number; fetched: number; signal?: AbortSignal } | undefined;
 
   /**
    * @param age Lower is newer.
@@ -43,6 +44,18 @@ export class Cursor {
     return this.blocks !== undefined && this.blocks.first < this.blocks.end;
   }
 
+  get unreadBytes(): number {
+    const { blocks } = this;
+    return blocks && this.needsRead ? blocks.index.startOf(blocks.end) - blocks.index.startOf(blocks.first) : 0;
+  }
+
+  /** From now on, keeps this share of what is now unread fetched ahead of its reads. */
+  keepAhead(share: number, signal?: AbortSignal): void {
+    if (!this.blocks || !this.needsRead) return;
+    this.window = { size: Math.ceil((this.blocks.end - this.blocks.first) * share), fetched: 0, signal };
+    this.fillWindow(0);
+  }
+
   /** Moves on to a block that is at hand, if this one is used up. False if there is none. */
   settle(): boolean {
     while (this.position === this.stop) {
@@ -61,17 +74,31 @@ export class Cursor {
   async read(): Promise<void> {
     const { blocks } = this;
     while (blocks && !this.settle() && this.needsRead) {
-      const count = Math.min(this.readAhead, blocks.end - blocks.first);
+      const count = Math.min(this.blocksPerRead, blocks.end - blocks.first);
       const first = this.step === 1 ? blocks.first : blocks.end - count;
       if (this.step === 1) blocks.first += count;
       else blocks.end -= count;
-      this.readAhead = Math.min(this.readAhead * 4, READ_BLOCKS);
+      this.blocksPerRead = Math.min(this.blocksPerRead * 4, READ_BLOCKS);
+      this.fillWindow(count);
       const runs = await blocks.cache.blocksOf(
         blocks.index,
         Array.from({ length: count }, (_, i) => first + i),
       );
       this.ahead = this.step === 1 ? runs.reverse() : runs;
     }
+  }
+
+  /** It waits until half the window is used, so that requests are large. */
+  private fillWindow(blocksRead: number): void {
+    const { blocks, window } = this;
+    if (!blocks || !window) return;
+    const from = Math.max(0, window.fetched - blocksRead);
+    window.fetched = from > window.size / 2 ? from : Math.min(window.size, blocks.end - blocks.first);
+    const to = window.fetched;
+    if (to <= from) return;
+    const [first, end] =
+      this.step === 1 ? [blocks.first + from, blocks.first + to] : [blocks.end - to, blocks.end - from];
+    void blocks.cache.prefetchBlocks(blocks.index, first, end, window.signal);
   }
 }
 
@@ -108,7 +135,7 @@ export class Merge {
     while (count < limit && out.length < maxBytes && !this.isDone) {
       const { waiting } = this;
       this.waiting = [];
-      await inParallel(waiting, (cursor) => cursor.read());
+      await Promise.all(waiting.map((cursor) => cursor.read()));
       for (const cursor of waiting) this.admit(cursor);
       count += this.copyAtHand(out, limit - count, maxBytes);
     }

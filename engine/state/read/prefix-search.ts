@@ -18,6 +18,8 @@ interface Wanted {
 export class PrefixSearch {
   /** By prefix. */
   readonly cursors: (Cursor[] | undefined)[];
+  /** The cursors over many blocks, which have read nothing yet. */
+  readonly long: Cursor[] = [];
 
   /** @param prefixes Each starts with its vnode. They have no hashes if they are too short for the filters. */
   constructor(
@@ -75,6 +77,7 @@ export class PrefixSearch {
 
   private add(prefix: number, cursor: Cursor): void {
     if (!cursor.settle() && !cursor.needsRead) return;
+    if (cursor.needsRead) this.long.push(cursor);
     this.cursors[prefix] ??= [];
     this.cursors[prefix].push(cursor);
   }

@@ -12,9 +12,13 @@ import type { Matches, ScanOptions, TableReader } from '../state-table.js';
 import type { Part } from '../version.js';
 import { Cursor, Merge } from './merge.js';
 import { PrefixSearch } from './prefix-search.js';
+import { readAhead } from './read-ahead.js';
 import { scanRanges, type VnodeRange } from './scan-ranges.js';
+import { warm } from './warm.js';
 
 const CHUNK_BYTES = 4 << 20;
+/** Of a range, this much is its first block. */
+const LEAST_SHARE = Number.MIN_VALUE;
 
 /** What one read sees, newest first. */
 export interface Sources {
@@ -44,13 +48,14 @@ export abstract class Reader implements TableReader {
     if (!vnodes) return this.lookupByScans(prefixes, count, limit);
     const { layers, release } = this.sources();
     try {
-      const cursors = await this.cursorsUnder(layers, prefixes, vnodes);
+      const search = await this.search(layers, prefixes, vnodes);
       const most = prefixes.length >= this.schema.key.length ? Math.min(limit, 1) : limit;
+      readAhead(this.cache, search.long, undefined, Number.isFinite(most) ? LEAST_SHARE : 1);
       const out = new ByteArena();
       const offsets = new Int32Array(count + 1);
       for (let i = 0; i < count; i++) {
         let found = 0;
-        const under = cursors[i];
+        const under = search.cursors[i];
         if (under) {
           const merge = new Merge(under);
           found = merge.copyAtHand(out, most);
@@ -66,6 +71,7 @@ export abstract class Reader implements TableReader {
 
   async *scan(options: ScanOptions = {}): AsyncGenerator<StreamChunk> {
     const { layers, vnodes, release } = this.sources();
+    const ended = new AbortController();
     try {
       if (layers.length === 0) return;
       const step = options.reverse ? -1 : 1;
@@ -82,9 +88,14 @@ export abstract class Reader implements TableReader {
       let left = options.limit ?? Number.POSITIVE_INFINITY;
       let out = new ByteArena();
       let count = 0;
-      for (const together of options.merged ? [ranges] : ranges.map((range) => [range])) {
+      const cursors = ranges.map(cursorsOf);
+      if (options.merged || options.limit === undefined) {
+        const entries = [...indexes.keys()].reduce((sum, part) => sum + part.entries, 1);
+        readAhead(this.cache, cursors.flat(), ended.signal, Math.min(1, (2 * left) / entries));
+      }
+      for (const together of options.merged ? [cursors.flat()] : cursors) {
         if (left <= 0) break;
-        const merge = new Merge(together.flatMap(cursorsOf), { acrossVnodes: options.merged });
+        const merge = new Merge(together, { acrossVnodes: options.merged });
         while (left > 0 && !merge.isDone) {
           const copied = await merge.copy(out, Math.min(left, CHUNK_ROWS - count), CHUNK_BYTES);
           left -= copied;
@@ -97,8 +108,14 @@ export abstract class Reader implements TableReader {
       }
       if (count > 0) yield this.codec.decode(runOf(out, 0, out.length), options.columns);
     } finally {
+      ended.abort(null);
       release?.();
     }
+  }
+
+  async prefetch(vnodes: VnodeBitmap): Promise<void> {
+    const { layers, release } = this.sources();
+    await warm(this.cache, layers.filter(isPart), vnodes, this.cache.readAheadBytes).finally(release);
   }
 
   private async indexesOf(layers: Sources['layers'], isNeeded: (part: Part) => boolean): Promise<Map<Part, PartIndex>> {
@@ -106,12 +123,11 @@ export abstract class Reader implements TableReader {
     return new Map(indexes.map((index) => [index.part, index]));
   }
 
-  /** For each prefix, the cursors that may have something under it. */
-  private async cursorsUnder(
+  private async search(
     layers: Sources['layers'],
     prefixes: readonly Column[],
     vnodes: Uint8Array,
-  ): Promise<PrefixSearch['cursors']> {
+  ): Promise<PrefixSearch> {
     const isAsked = new Uint8Array(VNODE_COUNT);
     for (let i = 0; i < vnodes.length; i++) isAsked[vnodes[i]] = 1;
     const indexes = await this.indexesOf(layers, (part) =>
@@ -124,7 +140,7 @@ export abstract class Reader implements TableReader {
       else if (indexes.has(layer)) reads.push(search.searchPart(indexes.get(layer) as PartIndex, age));
     }
     await Promise.all(reads);
-    return search.cursors;
+    return search;
   }
 
   private async lookupByScans(prefixes: readonly Column[], count: number, limit: number): Promise<Matches> {

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { link, mkdir, open, readdir, readFile, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { tally } from '../metrics.js';
 import type { ByteRange, ObjectStore } from './object-store.js';
 import { OpenFiles } from './open-files.js';
 
@@ -23,6 +24,8 @@ export class DirectoryStore implements ObjectStore {
   constructor(private readonly root: string) {}
 
   async create(key: string, bytes: Uint8Array): Promise<boolean> {
+    tally('put');
+    tally('written', bytes.length);
     const path = join(this.root, key);
     const temporary = join(this.root, UNFINISHED, `${Date.now()}-${randomUUID()}`);
     await this.makeFolder(dirname(path));
@@ -48,9 +51,12 @@ export class DirectoryStore implements ObjectStore {
   }
 
   async read(key: string, range?: ByteRange): Promise<Buffer | undefined> {
+    tally('get');
     try {
       const path = join(this.root, key);
-      return await (range ? this.files.read(path, range.offset, range.length) : readFile(path));
+      const bytes = await (range ? this.files.read(path, range.offset, range.length) : readFile(path));
+      tally('read', bytes.length);
+      return bytes;
     } catch (error) {
       if (hasCode(error, 'ENOENT')) return undefined;
       throw error;
@@ -58,6 +64,7 @@ export class DirectoryStore implements ObjectStore {
   }
 
   async list(folder: string): Promise<string[]> {
+    tally('list');
     try {
       return (await readdir(join(this.root, folder))).map((name) => `${folder}/${name}`);
     } catch (error) {
@@ -67,6 +74,7 @@ export class DirectoryStore implements ObjectStore {
   }
 
   delete(key: string): Promise<void> {
+    tally('delete');
     this.files.forget(join(this.root, key));
     return rm(join(this.root, key), { force: true });
   }

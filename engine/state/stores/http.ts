@@ -2,7 +2,8 @@ import http from 'node:http';
 import https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, SqlError } from '../../types/sql-error.js';
-import type { ByteRange, ObjectStore, StoreAccess } from './object-store.js';
+import { tally } from '../metrics.js';
+import type { ByteRange, ObjectStore } from './object-store.js';
 
 /** A connection to a pod that is gone stays silent, so a request is soon tried on another, with twice the time. */
 const FIRST_TIMEOUT_MS = 2000;
@@ -16,6 +17,12 @@ const LAST_RETRY_MS = 200;
 const BATCH_BYTES = 1 << 20;
 export const MAX_BATCH_READS = 256;
 export const STORE_IS_FULL = 507;
+
+export interface StoreAccess {
+  token?: string;
+  /** Asked at each request, because the authority can be rotated. */
+  ca?: () => string;
+}
 
 interface StoreRequest {
   method: 'GET' | 'PUT' | 'POST';
@@ -82,8 +89,7 @@ export class HttpStore implements ObjectStore {
       let at = reads.length * 4;
       for (const [index, { resolve }] of reads.entries()) {
         const length = answer.readInt32LE(index * 4);
-        // A copy, or one cached block would keep the whole answer alive.
-        resolve(length < 0 ? undefined : Buffer.from(answer.subarray(at, at + length)));
+        resolve(length < 0 ? undefined : answer.subarray(at, at + length));
         at += Math.max(length, 0);
       }
     };
@@ -109,12 +115,15 @@ export class HttpStore implements ObjectStore {
           for (const socket of Object.values(this.agent.freeSockets).flat()) socket?.destroy();
         }
       }
+      tally('retry');
       await sleep(delay);
     }
   }
 
   private send({ method, key, refusal, body }: StoreRequest, timeout: number): Promise<Buffer | undefined> {
     return new Promise((resolve, reject) => {
+      tally(method === 'PUT' ? 'put' : 'get');
+      if (method === 'PUT') tally('written', body?.length);
       const headers = { authorization: `Bearer ${this.access.token}` };
       const request = this.protocol.request(`${this.url}/${key}`, {
         method,
@@ -129,6 +138,7 @@ export class HttpStore implements ObjectStore {
         const { statusCode = 0 } = response;
         response.toArray().then((pieces) => {
           const answer = Buffer.concat(pieces);
+          tally('read', answer.length);
           if (statusCode === refusal) resolve(undefined);
           else if (statusCode < 300) resolve(answer);
           else {

@@ -1,4 +1,4 @@
-const PARALLEL_REQUESTS = 16;
+const PARALLEL_REQUESTS = 32;
 
 /** Works through the items with a bounded number of requests to the store in flight. */
 export async function inParallel<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {

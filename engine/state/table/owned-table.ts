@@ -16,6 +16,7 @@ import { checkWrites } from './write-check.js';
 
 /** Rows expire in this many steps for each length of their retention, so that parts of one step can be merged. */
 const EXPIRY_STEPS = 8;
+const LATELY_MS = 10 * 60_000;
 
 export interface OpenOptions {
   vnodes: VnodeBitmap;
@@ -66,6 +67,7 @@ export class OwnedTable extends Reader implements StateTable {
   private highest = Number.NEGATIVE_INFINITY;
   /** What `check` is yet to look at. */
   private unchecked: StreamChunk[] = [];
+  private readAt = Number.NEGATIVE_INFINITY;
   private readonly options: OpenOptions;
 
   constructor(
@@ -81,6 +83,14 @@ export class OwnedTable extends Reader implements StateTable {
   get isEmpty(): boolean {
     if (this.rows.arena.length > 0 || this.uncommitted.length > 0) return false;
     return this.host.version.files(this.schema.id).parts.every((part) => this.shareOf(part) === 0);
+  }
+
+  get vnodes(): VnodeBitmap {
+    return this.options.vnodes;
+  }
+
+  get wasReadLately(): boolean {
+    return performance.now() - this.readAt < LATELY_MS;
   }
 
   get watermark(): Datum {
@@ -197,6 +207,7 @@ export class OwnedTable extends Reader implements StateTable {
   protected readonly sources = (): Sources => this.sourcesOver(this.rows.runs(), this.uncommitted);
 
   private sourcesOver(runs: Run[], uncommitted: Frozen[]): Sources {
+    this.readAt = performance.now();
     const frozen = uncommitted.toReversed().flatMap(({ rows, part }): (Run | Part)[] => rows?.runs() ?? [part as Part]);
     const { parts } = this.host.version.files(this.schema.id);
     return {

@@ -3,7 +3,7 @@ import express from 'express';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { serveStore } from '../../../../../engine/state/stores/http-server.js';
 import { MemoryStore } from '../../../../../engine/state/stores/memory.js';
-import { openObjectStore } from '../../../../../engine/state/stores/object-store.js';
+import { openObjectStore } from '../../../../../engine/state/stores/open.js';
 import { SqlError } from '../../../../../engine/types/sql-error.js';
 import { listenOnFreePort } from '../../../../../harness/system/free-port.js';
 
@@ -46,5 +46,14 @@ test('reads that share a request each get their own bytes', async () => {
       key === 'segments/a' ? bytes.subarray(range.offset, range.offset + 500) : undefined,
     ),
   );
-  await expect(served.read('manifests/1', { offset: 0, length: 1 })).rejects.toThrow('not a list of ranges');
+  await expect(served.read('backups/1', { offset: 0, length: 1 })).rejects.toThrow('not a list of ranges');
+});
+
+test('of a manifest, only the embedded parts are served', async () => {
+  const objects = new MemoryStore();
+  await objects.create('manifests/1', Buffer.from('head\ncatalog\npart'));
+  await objects.create('manifests/2', Buffer.from('head\ncatalog'));
+  const served = await serve(objects);
+  const textOf = async (key: string) => String(await served.read(key, { offset: 2, length: 99 })).replaceAll('\0', '.');
+  expect([await textOf('manifests/1'), await textOf('manifests/2')]).toEqual(['...........part', '..........']);
 });

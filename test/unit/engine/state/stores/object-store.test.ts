@@ -2,7 +2,7 @@ import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
-import { openObjectStore } from '../../../../../engine/state/stores/object-store.js';
+import { openObjectStore } from '../../../../../engine/state/stores/open.js';
 import { storeSuite } from '../../../../../harness/rigs/store-suite.js';
 
 // In memory where there is such a folder: these tests sync hundreds of files.

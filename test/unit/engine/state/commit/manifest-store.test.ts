@@ -1,0 +1,43 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect, test, vi } from 'vitest';
+import { VnodeBitmap } from '../../../../../engine/chunk/vnode-bitmap.js';
+import { MemoryStore } from '../../../../../engine/state/stores/memory.js';
+import { objectOf } from '../../../../../engine/state/version.js';
+import { open, rowsOf, schema } from '../../../../../harness/rigs/state.js';
+import { eventually } from '../../../../../harness/system/eventually.js';
+
+test('a small commit is one write and no read, with the merges that it leads to', async () => {
+  const objects = new MemoryStore();
+  const { manifests, table, commit } = await open(objects, 20);
+  const [create, read] = [vi.spyOn(objects, 'create'), vi.spyOn(objects, 'read')];
+  for (let epoch = 1; epoch <= 150; epoch++) {
+    table.insert([epoch, 0, 'small']);
+    await commit(epoch);
+    await sleep(2);
+  }
+  expect(create).toHaveBeenCalledTimes(150);
+  expect(await rowsOf(table)).toHaveLength(150);
+  expect(read).not.toHaveBeenCalled();
+  expect(manifests.version.allParts().length).toBeLessThan(50);
+  await manifests.close();
+  expect(await rowsOf((await open(objects)).table)).toHaveLength(150);
+});
+
+test('an old read keeps the objects of its version and its tables, and no others', async () => {
+  const objects = new MemoryStore();
+  const { manifests, slot } = await open(objects, 1);
+  const tables = [1, 2].map((id) => slot.open({ ...schema, id }, { vnodes: VnodeBitmap.ALL }));
+  const rewrite = async (epoch: number) => {
+    for (const table of tables) table.insert([1, 1, String(epoch).repeat(300_000)]);
+    await manifests.commit({ uploads: [await slot.upload(tables.map((table) => table.seal(epoch)))] });
+  };
+  await rewrite(1);
+  const old = manifests.version;
+  manifests.setOldestInUse(Number.MAX_SAFE_INTEGER, [{ versionId: old.id, tableIds: [1] }]);
+  for (const epoch of [2, 3]) await rewrite(epoch);
+  await eventually(async () => {
+    expect(manifests.version.allParts()).toHaveLength(2);
+    const needed = [...manifests.version.allParts(), ...old.files(1).parts].map(objectOf);
+    expect((await objects.list('segments')).sort()).toEqual(needed.sort());
+  });
+});
