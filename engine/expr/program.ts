@@ -2,6 +2,7 @@ import { type Column, DecimalColumn, layoutOf, NumberColumn, ObjectColumn, TextC
 import type { StreamChunk } from '../chunk/stream-chunk.js';
 import type { DataType } from '../types/data-type.js';
 import { Decimal } from '../types/decimal.js';
+import { checkDeadline } from './deadline.js';
 
 /** Generated code for a value, and for whether it is NULL. The value of a NULL is unspecified. */
 export interface Operand {
@@ -12,7 +13,7 @@ export interface Operand {
 export type Kernel<Result> = (chunk: StreamChunk) => Result;
 type Factory = (bound: unknown[], runtime: typeof RUNTIME) => Kernel<never>;
 
-const RUNTIME = { NumberColumn, DecimalColumn, TextColumn, ObjectColumn, Decimal };
+const RUNTIME = { NumberColumn, DecimalColumn, TextColumn, ObjectColumn, Decimal, checkDeadline };
 const MAX_CACHED_PROGRAMS = 2000;
 const factories = new Map<string, Factory>();
 let compiled = 0;
@@ -110,6 +111,7 @@ export class Program {
       'return (chunk) => { const { ops } = chunk, count = ops.length;',
       ...this.before,
       'for (let i = 0; i < count; i++) {',
+      'if ((i & 63) === 63) checkDeadline();',
       ...this.body,
       `} return ${result}; };`,
     ].join('\n');

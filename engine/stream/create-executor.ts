@@ -1,5 +1,6 @@
 import type { PlanNode, TopNNode } from '../plan/node.js';
 import { AggregateExecutor } from './aggregate/aggregate.js';
+import { BatchAggregateExecutor } from './aggregate/batch-aggregate.js';
 import { DynamicFilterExecutor } from './dynamic-filter.js';
 import type { Executor, ExecutorContext } from './executor.js';
 import { FilterExecutor } from './filter.js';
@@ -29,7 +30,7 @@ import { ClosingOverWindowExecutor, OverWindowExecutor } from './window/over-win
 function topNExecutor(node: TopNNode, input: PlanNode, context: ExecutorContext): Executor {
   if (!context.isBatch) return new (isTopOne(node, input) ? TopOneExecutor : TopNExecutor)(node, input, context);
   const isPlainLimit = node.groupBy.length + node.order.length === 0 && !node.withTies && !node.numbered;
-  return isPlainLimit ? new LimitExecutor(node) : new BatchTopNExecutor(node, input);
+  return isPlainLimit ? new LimitExecutor(node) : new BatchTopNExecutor(node, input, context);
 }
 
 /** An inlet has none. */
@@ -54,6 +55,8 @@ export function createExecutor(
     case 'hop':
       return new HopExecutor(node, context);
     case 'aggregate':
+      if (context.isBatch && node.groupBy.length > 0 && !node.partial)
+        return new BatchAggregateExecutor(node, input, context);
       return new AggregateExecutor(node, input, context);
     case 'join':
       return new (context.isBatch ? BatchJoinExecutor : JoinExecutor)(node, inputs, context);

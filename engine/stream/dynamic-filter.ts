@@ -7,8 +7,8 @@ import type { DataType } from '../types/data-type.js';
 import type { Datum } from '../types/datum.js';
 import { deletes } from './changes.js';
 import type { Executor, ExecutorContext, Output } from './executor.js';
-import { chunkBytes } from './memory/chunk-bytes.js';
 import { valueComparator } from './memory/compare.js';
+import { Spool } from './spill/spool.js';
 import { VnodeValue } from './vnode-value.js';
 
 /**
@@ -29,7 +29,7 @@ export class DynamicFilterExecutor implements Executor {
   private floor: Datum = null;
   private nextFloor: Datum = null;
   /** In a SELECT: the left rows that came before the right side ended. */
-  private held: StreamChunk[] | undefined;
+  private held: Spool | undefined;
 
   constructor(
     private readonly node: DynamicFilterNode,
@@ -38,7 +38,7 @@ export class DynamicFilterExecutor implements Executor {
     this.type = node.types[node.column];
     this.keepsHigh = node.comparison.startsWith('>');
     this.isEqualHigh = node.comparison === '>=' || node.comparison === '<';
-    if (context.isBatch) this.held = [];
+    if (context.isBatch) this.held = new Spool(node.types, context.scratch);
     else {
       this.table = context.table(node.tables[0]);
       this.storedBound = new VnodeValue(node.tables[1], context);
@@ -46,7 +46,7 @@ export class DynamicFilterExecutor implements Executor {
   }
 
   get cacheBytes(): number {
-    return (this.held ?? []).reduce((sum, chunk) => sum + chunkBytes(chunk), 0);
+    return this.held?.bytes ?? 0;
   }
 
   async start(): Promise<void> {
@@ -61,7 +61,7 @@ export class DynamicFilterExecutor implements Executor {
       this.nextBound = isRetraction(chunk.ops[last]) ? null : chunk.columns[0].get(last);
       if (this.node.rising) this.nextFloor = this.nextBound;
       else if (this.node.hasFloor && this.nextBound !== null) this.nextFloor = chunk.columns[1].get(last);
-    } else if (this.held) this.held.push(chunk);
+    } else if (this.held) await this.held.add(chunk);
     else await this.filter(chunk, output);
   }
 
@@ -73,7 +73,7 @@ export class DynamicFilterExecutor implements Executor {
     if (input === 0 || !held) return;
     this.held = undefined;
     this.bound = this.nextBound;
-    for (const chunk of held) await this.filter(chunk, output);
+    for await (const chunk of held.read()) await this.filter(chunk, output);
   }
 
   async onBarrier(output: Output): Promise<void> {

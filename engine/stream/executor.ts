@@ -4,6 +4,7 @@ import type { ExprContext } from '../expr/context.js';
 import type { TableSchema } from '../plan/table-schema.js';
 import type { StateTable } from '../state/state-table.js';
 import type { Datum, Row } from '../types/datum.js';
+import type { Scratch } from './spill/scratch.js';
 
 /** No later row has a lower value in this column. */
 export interface Watermark {
@@ -35,7 +36,7 @@ export interface Executor {
   readonly isSatisfied?: boolean;
   /** Right after a barrier: the context's vnodes have changed, and its tables show the new ones. */
   onVnodesChanged?(): Promise<void>;
-  /** An estimate of its caches. */
+  /** An estimate of its caches, and of what it holds while it works. It may be read at any `beforeChunk`. */
   readonly cacheBytes?: number;
   /** Between any two messages: shrinks its caches to `bytes`; at the next barrier, if it holds changes back until then. */
   evict?(bytes: number): void;
@@ -53,6 +54,11 @@ export interface ExecutorContext {
   sourceTime?(): number | undefined;
   /** While the actor's source is silent: what all actors have committed to a table. Otherwise nothing. */
   rowsIfSilent?(schema: TableSchema): Promise<Row[]>;
-  /** Awaited before any executor gets a chunk: the place to yield, or to stop the work by throwing. */
+  /** In a SELECT: where executors put the rows that outgrow their memory. */
+  readonly scratch?: Scratch;
+  /**
+   * Awaited before any executor gets a chunk, and about every 10 ms of long work: the place to yield, or to stop the work
+   * by throwing. Executors are in the middle of a call then, so it must not evict their caches.
+   */
   beforeChunk?(): Promise<void> | undefined;
 }

@@ -2,7 +2,6 @@ import type { StreamChunk } from '../chunk/stream-chunk.js';
 import type { PlanNode } from '../plan/node.js';
 import { createExecutor } from './create-executor.js';
 import type { Executor, ExecutorContext, Output, Watermark } from './executor.js';
-import { paced } from './paced.js';
 import type { BuildGraph } from './recursive/step.js';
 
 /** Unwinds an executor whose output nothing wants any more. */
@@ -32,11 +31,13 @@ export class Graph {
     output: Output | ReadonlyMap<number, Output>,
   ) {
     const taps = 'chunk' in output ? new Map([[nodes.length - 1, output]]) : output;
-    const buildGraph: BuildGraph = (step, stepOutput) => new Graph(step, context, stepOutput);
+    // A recursion waits for its step's rows in each round, so the step cannot put any aside on disk.
+    const stepContext = context.scratch ? { ...context, scratch: undefined } : context;
+    const buildGraph: BuildGraph = (step, stepOutput) => new Graph(step, stepContext, stepOutput);
     for (const [position, node] of nodes.entries()) {
       const inputs = node.inputs.map((input) => nodes[input]);
       const vertex: Vertex = {
-        executor: paced(createExecutor(node, inputs, context, buildGraph), node, context),
+        executor: createExecutor(node, inputs, context, buildGraph),
         inputs: node.inputs.map((input) => this.vertices[input]),
         consumers: [],
         tap: taps.get(position),
@@ -128,6 +129,8 @@ export class Graph {
 
   private async pushChunk(from: Vertex, given: StreamChunk): Promise<void> {
     const chunk = given.compact();
+    // Work that gives no rows, or gives them only to the tap, must end its turn all the same.
+    if (chunk.length === 0 || from.consumers.length === 0) await this.context.beforeChunk?.();
     if (chunk.length === 0) return;
     for (const { vertex, input } of from.consumers) {
       if (!vertex.isWanted) continue;

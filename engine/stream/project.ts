@@ -5,21 +5,24 @@ import type { Datum } from '../types/datum.js';
 import { dropNoOpUpdates } from './changes.js';
 import { compileColumns, compileOfValue } from './evaluate.js';
 import type { Executor, ExecutorContext, Output, Watermark } from './executor.js';
+import { PacedKernel } from './turns/paced-kernel.js';
 
 export class ProjectExecutor implements Executor {
-  private readonly evaluate: (chunk: StreamChunk) => Column[];
+  private readonly evaluate: PacedKernel<Column[]>;
   private readonly derivations: { input: number; output: number; derive: (value: Datum) => Datum }[];
 
   constructor(node: ProjectNode, input: PlanNode, context: ExecutorContext) {
-    this.evaluate = compileColumns(node.exprs, context.expr);
+    this.evaluate = new PacedKernel(node.exprs, (expr) => compileColumns(node.exprs, expr), context);
     this.derivations = node.watermarks.map((pair) => ({
       ...pair,
       derive: compileOfValue(node.exprs[pair.output], input.types[pair.input], context.expr),
     }));
   }
 
-  async onChunk(chunk: StreamChunk, _input: number, output: Output): Promise<void> {
-    await output.chunk(dropNoOpUpdates(new StreamChunk(chunk.ops, this.evaluate(chunk))));
+  onChunk(chunk: StreamChunk, _input: number, output: Output): Promise<void> {
+    return this.evaluate.each(chunk, ({ ops }, columns) =>
+      output.chunk(dropNoOpUpdates(new StreamChunk(ops, columns))),
+    );
   }
 
   async onWatermark(watermark: Watermark, _input: number, output: Output): Promise<void> {

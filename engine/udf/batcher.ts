@@ -1,4 +1,5 @@
 import { CHUNK_ROWS } from '../chunk/stream-chunk.js';
+import { checkDeadline } from '../expr/deadline.js';
 import type { FunctionObject } from '../plan/catalog.js';
 import type { SqlError } from '../types/sql-error.js';
 import { asFunctionError, failureOf, Timeout } from './errors.js';
@@ -14,6 +15,11 @@ const BATCH_MS = 100;
 const LEAST_MS = 2;
 /** The share of the time that may go to calls that fail, in the long run. */
 const WASTE_SHARE = 0.1;
+
+/** It has no effect if it throws. */
+type Cross = (from: number, to: number, allowedMs: number) => void;
+/** What it throws ends the run. */
+type Fail = (row: number, error: SqlError) => void;
 
 /**
  * Decides how many rows cross into a sandbox at once, and for how long. A crossing that traps, or runs out of time or
@@ -36,38 +42,39 @@ export class Batcher {
     this.reserveMs = 2 * this.timeoutMs;
   }
 
-  /** `cross` has no effect if it throws. What `fail` throws ends the run. */
-  run(
-    count: number,
-    cross: (from: number, to: number, allowedMs: number) => void,
-    fail: (row: number, error: SqlError) => void,
-  ): void {
-    this.refill(performance.now() - this.lastRun);
-    for (let from = 0; from < count; ) {
-      const to = Math.min(from + this.size, count);
-      const rows = to - from;
-      const [started, metered] = [performance.now(), meteredMs()];
-      const allowedMs = Math.min(this.allowance, rows > 1 ? BATCH_MS : Infinity);
-      try {
-        cross(from, to, allowedMs);
-        const tookMs = performance.now() - started;
-        this.usualMs = Math.max(this.usualMs * 0.9, (meteredMs() - metered) / rows);
-        this.refill(meteredMs() - metered);
-        this.suspects -= rows;
-        if (tookMs > BATCH_MS / 2) this.size = Math.ceil(rows / 2);
-        else if (tookMs < BATCH_MS / 5 && this.suspects < 0)
-          this.size = Math.min(CHUNK_ROWS, Math.max(this.size, 4 * rows));
-        from = to;
-      } catch (thrown) {
-        this.size = Math.ceil(rows / 4);
-        this.suspects = rows + WARY_ROWS;
-        if (rows > 1) continue;
-        const wastedMs = thrown instanceof Timeout ? performance.now() - started : meteredMs() - metered;
-        this.reserveMs = Math.max(0, this.reserveMs - wastedMs);
-        fail(from++, this.explain(thrown, allowedMs));
-      }
+  /** Crosses with all the rows, unless the evaluation's deadline comes first. */
+  run(count: number, cross: Cross, fail: Fail): void {
+    for (let from = 0; from < count; from = this.step(from, count, cross, fail)) checkDeadline();
+  }
+
+  /** Tries one crossing, with some of the rows from `from` up to `count`. Gives the first row that is still to do. */
+  step(from: number, count: number, cross: Cross, fail: Fail): number {
+    const to = Math.min(from + this.size, count);
+    const rows = to - from;
+    const [started, metered] = [performance.now(), meteredMs()];
+    this.refill(started - this.lastRun);
+    const allowedMs = Math.min(this.allowance, rows > 1 ? BATCH_MS : Infinity);
+    try {
+      cross(from, to, allowedMs);
+      const tookMs = performance.now() - started;
+      this.usualMs = Math.max(this.usualMs * 0.9, (meteredMs() - metered) / rows);
+      this.refill(meteredMs() - metered);
+      this.suspects -= rows;
+      if (tookMs > BATCH_MS / 2) this.size = Math.ceil(rows / 2);
+      else if (tookMs < BATCH_MS / 5 && this.suspects < 0)
+        this.size = Math.min(CHUNK_ROWS, Math.max(this.size, 4 * rows));
+      return to;
+    } catch (thrown) {
+      this.size = Math.ceil(rows / 4);
+      this.suspects = rows + WARY_ROWS;
+      if (rows > 1) return from;
+      const wastedMs = thrown instanceof Timeout ? performance.now() - started : meteredMs() - metered;
+      this.reserveMs = Math.max(0, this.reserveMs - wastedMs);
+      fail(from, this.explain(thrown, allowedMs));
+      return to;
+    } finally {
+      this.lastRun = performance.now();
     }
-    this.lastRun = performance.now();
   }
 
   private refill(wellSpentMs: number): void {

@@ -11,6 +11,7 @@ import { Version, type VersionDelta } from '../../engine/state/version.js';
 import { pick } from '../../engine/stream/changes.js';
 import type { Watermark } from '../../engine/stream/executor.js';
 import { Graph } from '../../engine/stream/graph.js';
+import type { Scratch } from '../../engine/stream/spill/scratch.js';
 import { stateLayouts } from '../../engine/stream/state-layout.js';
 import type { DataType } from '../../engine/types/data-type.js';
 import type { Row } from '../../engine/types/datum.js';
@@ -180,13 +181,13 @@ export class Simulation {
 }
 
 /** The rows that the nodes give as a SELECT. */
-export async function runBatch(nodes: PlanNode[], inputs: StreamChunk[]) {
+export async function runBatch(nodes: PlanNode[], inputs: StreamChunk[], scratch?: Scratch) {
   const { types } = nodes[nodes.length - 1];
   const rows: string[] = [];
   const table = () => expect.unreachable('a SELECT keeps no state');
   const graph = new Graph(
     nodes.map((node) => ({ ...node, key: null })),
-    { expr: ExprContext.EMPTY, vnodes: VnodeBitmap.ALL, isBatch: true, table },
+    { expr: ExprContext.EMPTY, vnodes: VnodeBitmap.ALL, isBatch: true, table, scratch },
     {
       async chunk(chunk) {
         expect(chunk.ops.some(Boolean)).toBe(false);

@@ -7,6 +7,8 @@ export interface Fold {
   add(args: Row): void;
   /** Leaves the fold as it is. `direct` holds the arguments before WITHIN GROUP. */
   result(direct: Row): Datum;
+  /** For a fold that puts work off until `result`: does a moment of that work. False if none was left. */
+  catchUp?(): boolean;
 }
 
 /** A fold whose result depends only on the multiset of its rows, so that any of them can be taken out again. */

@@ -13,8 +13,7 @@ const SMALL_QUERY_BYTES = 2 ** 20;
 
 /** Keeps one statement from starving other sessions, or outgrowing its memory, or outliving a cancel request. */
 export class Governor {
-  /** Beside what `measure` counts. */
-  heldBytes = 0;
+  /** What the statement holds in memory. */
   measure: () => number = () => 0;
   private turnEnds = performance.now() + TURN_MILLIS;
 
@@ -43,7 +42,7 @@ export class Governor {
 
   private checkMemory(): void {
     const { settings } = this.session;
-    const bytes = this.heldBytes + this.measure();
+    const bytes = this.measure();
     if (bytes > settings.queryMemoryBytes) {
       throw new SqlError(
         '53200',

@@ -7,7 +7,9 @@ import type { PlanNode } from '../../plan/node.js';
 import type { BoundQuery } from '../../sql/logical.js';
 import { planSelect, type SelectPlan } from '../../sql/planner/index.js';
 import { Graph } from '../../stream/graph.js';
-import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
+import { Scratch } from '../../stream/spill/scratch.js';
+import { Sorter } from '../../stream/spill/sorter.js';
+import type { Row } from '../../types/datum.js';
 import { findSystemRelation, inventoryOf } from '../catalog/schemas.js';
 import type { SystemRelation } from '../catalog/system-relation.js';
 import { StaleBinding } from '../errors.js';
@@ -15,7 +17,6 @@ import type { Snapshot } from '../transaction/snapshot.js';
 import { Governor } from './governor.js';
 import { type Chunks, scanTable } from './scan.js';
 import type { QuerySession } from './session.js';
-import { sorted } from './sort.js';
 
 /** By name, the rows that earlier parts of a statement gave. */
 export const SUPPLIED_ROWS = new ContextKey<ReadonlyMap<string, StreamChunk[]>>('supplied rows');
@@ -76,25 +77,22 @@ export class Query {
   async run(plan: SelectPlan, snapshot: Snapshot, context: ExprContext, emit: Emit): Promise<number> {
     const { nodes, order, output } = plan;
     const governor = new Governor(this.session);
-    const unsorted: StreamChunk[] = [];
+    const scratch = new Scratch(this.session.settings.scratchLimits);
+    const beforeChunk = (): Promise<void> | undefined => governor.pause();
+    const sorter =
+      order.length > 0 ? new Sorter(nodes[nodes.length - 1].types, order, { scratch, beforeChunk }) : undefined;
     let count = 0;
     const send = async (chunk: StreamChunk): Promise<void> => {
       count += chunk.length;
       await emit(chunk.project(output));
       await governor.pause();
     };
-    const keep = async (chunk: StreamChunk): Promise<void> => {
-      unsorted.push(chunk);
-      // Sorting makes one copy of the rows, and their keys.
-      governor.heldBytes += chunkBytes(chunk) * 2;
-      await governor.pause();
-    };
     const graph = new Graph(
       nodes,
-      { expr: context, vnodes: VnodeBitmap.ALL, isBatch: true, table: noTable, beforeChunk: () => governor.pause() },
-      { chunk: order.length > 0 ? keep : send, watermark: ignore },
+      { expr: context, vnodes: VnodeBitmap.ALL, isBatch: true, table: noTable, scratch, beforeChunk },
+      { chunk: sorter ? (chunk) => sorter.add(chunk) : send, watermark: ignore },
     );
-    governor.measure = () => graph.cacheBytes;
+    governor.measure = () => graph.cacheBytes + (sorter?.bytes ?? 0);
     try {
       // All at the start, so that a cursor does not see what its transaction writes later.
       const inlets = graph.inlets.map((inlet) => ({
@@ -111,12 +109,12 @@ export class Query {
       }
       await graph.barrier();
       await governor.pause();
+      if (sorter) for await (const chunk of sorter.sorted()) await send(chunk);
+      return count;
     } finally {
       graph.close();
+      scratch.close();
     }
-    if (unsorted.length === 0) return count;
-    for await (const chunk of sorted(unsorted, nodes[nodes.length - 1].types, order, governor)) await send(chunk);
-    return count;
   }
 
   private source(
@@ -131,12 +129,15 @@ export class Query {
       return scanTable(node, snapshot.view.store, overlay, context, governor);
     }
     if (node.kind === 'values') {
-      return () => [
-        StreamChunk.fromRows(
-          node.types,
-          node.rows.map((row) => row.map((expr) => evaluateConstant(expr, context))),
-        ),
-      ];
+      return async () => {
+        const rows: Row[] = [];
+        for (const exprs of node.rows) {
+          rows.push(exprs.map((expr) => evaluateConstant(expr, context)));
+          const pause = governor.pause();
+          if (pause) await pause;
+        }
+        return StreamChunk.fromRows(node.types, rows).split(CHUNK_ROWS);
+      };
     }
     if (node.kind !== 'systemScan') throw new Error(`a query cannot read from a ${node.kind} node`);
     const supplied = context.get(SUPPLIED_ROWS)?.get(node.name);

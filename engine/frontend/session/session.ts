@@ -126,8 +126,9 @@ export class Session implements StatementSession, TransactionOwner {
     const { settings } = this;
     let next = settings.with(name, text, isLocal);
     if (/^default_transaction_/i.test(name)) next = next.withModesOf(settings);
-    const allowedBytes = Math.max(settings.queryMemoryBytes, next.reset().queryMemoryBytes);
-    if (next.queryMemoryBytes > allowedBytes && !this.user.superuser) {
+    const raises = (limit: 'queryMemoryBytes' | 'tempFileBytes'): boolean =>
+      next[limit] > Math.max(settings[limit], next.reset()[limit]);
+    if ((raises('queryMemoryBytes') || raises('tempFileBytes')) && !this.user.superuser) {
       throw new SqlError('42501', `permission denied to raise parameter "${name}"`);
     }
     this.transactions.checkModes(next);

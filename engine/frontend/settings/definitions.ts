@@ -127,9 +127,15 @@ const OTHERS: Entry[] = [
     'Actors for each fragment of a new job; 0 follows the cluster.',
   ],
   ['synchronous_commit', 'on', anyText, 'No effect: see implicit_flush.'],
+  [
+    'temp_file_limit',
+    '32GB',
+    (text) => (text === '-1' ? text : quantity(KILOBYTES)(text)),
+    'The disk space at which a query stops. Only a superuser may raise it.',
+  ],
   ['transaction_isolation', 'read committed', isolation, 'The isolation level of the current transaction.'],
   ['transaction_read_only', 'off', boolean, 'Whether the current transaction is read-only.'],
-  ['work_mem', '4MB', quantity(KILOBYTES), 'No effect: see query_memory_limit.'],
+  ['work_mem', '64MB', quantity(KILOBYTES), 'The memory at which a sort, a grouping or a join moves rows to disk.'],
 ];
 
 export const SETTINGS = new Map<string, SettingDefinition>(

@@ -1,9 +1,12 @@
+import type { ScratchLimits } from '../../stream/spill/scratch.js';
 import { SqlError } from '../../types/sql-error.js';
 import { bytesOf, millisOf, SETTINGS } from './definitions.js';
 
 /** Tuning knobs of PostgreSQL and RisingWave that scripts and drivers set. They are kept, and change nothing. */
 const FOREIGN_KNOB =
   /^(rw_|batch_|streaming_|enable_|jit|lc_|query_mode$|visibility_mode$|sink_decouple$|row_security$|check_function_bodies$|xmloption$|escape_string_warning$|transaction_timeout$|default_table)/;
+
+const LEAST_WORK_BYTES = 64 * 1024;
 
 /** These last for one transaction. Each has a twin with `default_` before its name, for later ones. */
 export const TRANSACTION_MODES = ['transaction_isolation', 'transaction_read_only'];
@@ -54,6 +57,17 @@ export class Settings {
     return new Settings(
       defaults.set('session_authorization', user.name).set('is_superuser', user.superuser ? 'on' : 'off'),
     );
+  }
+
+  get tempFileBytes(): number {
+    const limit = this.get('temp_file_limit');
+    return limit === '-1' ? Infinity : bytesOf(limit);
+  }
+
+  get scratchLimits(): ScratchLimits {
+    // A query has several operators, and each overshoots a little before it spills.
+    const workBytes = Math.min(bytesOf(this.get('work_mem')), this.queryMemoryBytes / 8);
+    return { workBytes: Math.max(workBytes, LEAST_WORK_BYTES), fileBytes: this.tempFileBytes };
   }
 
   find(name: string): string | undefined {

@@ -5,6 +5,8 @@ import type { AggregateCall } from '../../plan/expr.js';
 import { TEXT } from '../../types/data-type.js';
 import { grown } from '../memory/arrays.js';
 import { orReport, report } from '../report.js';
+import { caughtUp, stepsOf } from '../turns/folds.js';
+import type { Turns } from '../turns/turns.js';
 
 /** One call's state for every cached group, by slot. */
 export interface Accumulator {
@@ -12,7 +14,9 @@ export interface Accumulator {
   /** Makes these slots, all below `capacity`, empty groups. */
   open(slots: Int32Array, capacity: number): void;
   /** Row i enters group `slots[i]` if `signs[i]` is 1, leaves it if -1, and is ignored if 0. */
-  apply(slots: Int32Array, signs: Int8Array, args: readonly Column[]): void;
+  apply(slots: Int32Array, signs: Int8Array, args: readonly Column[]): Promise<void> | void;
+  /** Does the long part of finding these groups' results. */
+  refresh?(slots: Int32Array): Promise<void>;
   results(slots: Int32Array, context: ExprContext): Column;
   /** Columns of its call's `stateTypes`. */
   save(slots: Int32Array): Column[];
@@ -108,6 +112,7 @@ export class SummaryAccumulator implements Accumulator {
     private readonly call: AggregateCall,
     makeFold: FoldMaker<InvertibleFold>,
     private readonly context: ExprContext,
+    private readonly turns: Turns,
   ) {
     this.folds = new Spills(makeFold);
   }
@@ -120,9 +125,11 @@ export class SummaryAccumulator implements Accumulator {
     this.folds.open(slots);
   }
 
-  apply(slots: Int32Array, signs: Int8Array, args: readonly Column[]): void {
+  async apply(slots: Int32Array, signs: Int8Array, args: readonly Column[]): Promise<void> {
+    const steps = stepsOf(this.call);
     for (let row = 0; row < slots.length; row++) {
       if (signs[row] === 0) continue;
+      if (this.turns.isDue(steps)) await this.turns.pause();
       const values = args.map((column) => column.get(row));
       try {
         if (signs[row] > 0) this.folds.of(slots[row]).add(values);
@@ -131,6 +138,11 @@ export class SummaryAccumulator implements Accumulator {
         report(this.context, this.call.name, error);
       }
     }
+  }
+
+  async refresh(slots: Int32Array): Promise<void> {
+    // The folds of one call share the work that they put off.
+    if (slots.length > 0) await this.turns.run(caughtUp(this.folds.of(slots[0]), this.turns));
   }
 
   results(slots: Int32Array, context: ExprContext): Column {

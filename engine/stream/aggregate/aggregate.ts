@@ -66,7 +66,7 @@ export class AggregateExecutor extends GroupedExecutor {
       sideTables,
       direct,
       isAppendOnly: context.isBatch || input.appendOnly,
-      context: context.expr,
+      context,
     };
   }
 
@@ -85,6 +85,14 @@ export class AggregateExecutor extends GroupedExecutor {
       this.callInputs.map((inputOf) => inputOf(chunk, signs)),
     );
     if (partial && this.groups.size >= PARTIAL_GROUPS) await this.flush(this.changed.drain(), output);
+  }
+
+  /** One byte a row, 1 where its group is cached. */
+  cachedRows(chunk: StreamChunk): Uint8Array {
+    const slots = this.groups.find(pick(chunk.columns, this.setup.shape.keyColumns), chunk.length);
+    const isCached = new Uint8Array(slots.length);
+    for (let row = 0; row < slots.length; row++) isCached[row] = Number(slots[row] >= 0);
+    return isCached;
   }
 
   /** A closed group need not wait for the barrier. Under a backlog most open and close within one, and are never stored. */
@@ -172,7 +180,7 @@ export class AggregateExecutor extends GroupedExecutor {
 
   private markChanged(slots: Int32Array): void {
     const { changed, isStored, node } = this;
-    // Such a group never changes once it exists.
+    // With no aggregates and an append-only input, a group never changes once it exists.
     const isOnlyNew = node.calls.length === 0 && this.setup.isAppendOnly && node.rowCountColumn === undefined;
     for (let row = 0; row < slots.length; row++) if (!isOnlyNew || isStored[slots[row]] === 0) changed.add(slots[row]);
   }

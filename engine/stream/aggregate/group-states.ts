@@ -1,12 +1,14 @@
 import type { Column } from '../../chunk/column.js';
 import type { ExprContext } from '../../expr/context.js';
 import type { StateTable } from '../../state/state-table.js';
+import type { ExecutorContext } from '../executor.js';
 import { grown } from '../memory/arrays.js';
 import type { KeyIndex } from '../memory/key-index.js';
+import { Turns } from '../turns/turns.js';
 import { type Accumulator, CountAccumulator, SummaryAccumulator } from './accumulator.js';
 import type { CallInput } from './call-inputs.js';
 import { ExtremeAccumulator } from './extreme.js';
-import { type DirectArguments, HeldRowsAccumulator, OrderedAccumulator, StoredRowsAccumulator } from './ordered.js';
+import { type DirectArguments, HeldRowsAccumulator, StoredRowsAccumulator } from './ordered.js';
 import type { AggregateShape } from './shape.js';
 import { ExactSumAccumulator, FloatSumAccumulator } from './sum.js';
 import { ValueCounts } from './value-counts.js';
@@ -18,7 +20,7 @@ export interface StateSetup {
   /** By call. */
   direct: DirectArguments[];
   isAppendOnly: boolean;
-  context: ExprContext;
+  context: ExecutorContext;
 }
 
 /** The state of every call for the cached groups. */
@@ -59,7 +61,8 @@ export class GroupStates {
       const values = await counts.apply(slots, signs, inputs[counts.calls[0]].columns, this.wasLoaded);
       for (const call of counts.calls) inputs[call].columns = values;
     }
-    for (const [call, { signs, columns }] of inputs.entries()) this.accumulators[call].apply(slots, signs, columns);
+    for (const [call, { signs, columns }] of inputs.entries())
+      await this.accumulators[call].apply(slots, signs, columns);
   }
 
   /** Writes the counted values. It comes before `refresh`, which reads them. */
@@ -73,9 +76,7 @@ export class GroupStates {
       const accumulator = this.accumulators[calls[0]];
       if (table && accumulator instanceof ExtremeAccumulator) await accumulator.refill(slots, this.groups, table);
     }
-    for (const accumulator of this.accumulators) {
-      if (accumulator instanceof OrderedAccumulator) await accumulator.refresh(slots);
-    }
+    for (const accumulator of this.accumulators) if (accumulator.refresh) await accumulator.refresh(slots);
   }
 
   results(slots: Int32Array, context: ExprContext): Column[] {
@@ -111,7 +112,7 @@ export class GroupStates {
     if (kind === 'floatSum') return new FloatSumAccumulator(call);
     if (definition.strategy === 'extreme') return new ExtremeAccumulator(call.type, definition.descending);
     if (definition.strategy === 'invertible')
-      return new SummaryAccumulator(call, definition.fold(call, context), context);
+      return new SummaryAccumulator(call, definition.fold(call, context.expr), context.expr, new Turns(context));
     const table = sideTables[shape.sideTables.findIndex(({ calls }) => calls.includes(index))];
     const common = [shape.calls[index], this.groups, direct[index], context] as const;
     return table ? new StoredRowsAccumulator(table, isAppendOnly, ...common) : new HeldRowsAccumulator(...common);

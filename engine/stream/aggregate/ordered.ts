@@ -1,18 +1,21 @@
-import { type Column, columnOf, type NumberColumn } from '../../chunk/column.js';
+import { type Column, columnOf, NumberColumn } from '../../chunk/column.js';
 import { concatChunks } from '../../chunk/concat.js';
 import { DELETE, rowRange, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { FoldMaker, OrderedDefinition } from '../../expr/aggregates/definition.js';
-import type { ExprContext } from '../../expr/context.js';
 import { ascending } from '../../plan/table-schema.js';
 import type { Matches, StateTable } from '../../state/state-table.js';
-import { INT4 } from '../../types/data-type.js';
+import { type DataType, INT4, INT8 } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
 import { deletes, inserts, integerColumn, takeRows } from '../changes.js';
+import type { ExecutorContext } from '../executor.js';
 import { gather, IntList, positionsWhere, valuesWhere } from '../memory/arrays.js';
 import { chunkBytes } from '../memory/chunk-bytes.js';
 import { rowComparator } from '../memory/compare.js';
 import type { KeyIndex } from '../memory/key-index.js';
-import { orReport } from '../report.js';
+import { report } from '../report.js';
+import { Sorter } from '../spill/sorter.js';
+import { caughtUp, stepsOf } from '../turns/folds.js';
+import { Turns, type Work } from '../turns/turns.js';
 import type { Accumulator } from './accumulator.js';
 import type { CallShape } from './shape.js';
 import { StoredResult } from './stored-result.js';
@@ -24,38 +27,48 @@ export type DirectArguments = (keys: Column[], count: number) => Column[];
 export abstract class OrderedAccumulator extends StoredResult implements Accumulator {
   protected readonly definition: OrderedDefinition;
   private readonly makeFold: FoldMaker;
+  protected readonly turns: Turns;
 
   constructor(
     protected readonly shape: CallShape,
     protected readonly groups: KeyIndex,
     private readonly direct: DirectArguments,
-    private readonly context: ExprContext,
+    protected readonly context: ExecutorContext,
   ) {
     super(shape.call.type);
     this.definition = shape.definition as OrderedDefinition;
-    this.makeFold = this.definition.fold(shape.call, context);
+    this.makeFold = this.definition.fold(shape.call, context.expr);
+    this.turns = new Turns(context);
   }
 
-  abstract apply(slots: Int32Array, signs: Int8Array, columns: readonly Column[]): void;
+  abstract apply(slots: Int32Array, signs: Int8Array, columns: readonly Column[]): Promise<void> | void;
   /** Brings the results of these groups up to date. */
   abstract refresh(slots: Int32Array): Promise<void>;
 
   /** The rows of `matches` end in the call's arguments. */
-  protected fold(slots: Int32Array, { rows, offsets }: Matches): void {
+  protected *fold(slots: Int32Array, { rows, offsets }: Matches): Work {
+    const { turns } = this;
     const { call } = this.shape;
     const args = rows.columns.slice(rows.columns.length - call.args.length);
     const direct = this.direct(this.groups.keys.take(slots), slots.length);
     const types = call.args.map((arg) => arg.type);
     const compare = rowComparator([...types.keys()].map(ascending), types, args);
-    const resultOf = (group: number): Datum => {
-      const fold = this.makeFold();
-      for (let row = offsets[group]; row < offsets[group + 1]; row++) {
-        if (call.distinct && row > offsets[group] && compare(row - 1, row) === 0) continue;
-        fold.add(args.map((column) => column.get(row)));
+    const steps = stepsOf(call);
+    const results: Datum[] = [];
+    for (let group = 0; group < slots.length; group++) {
+      try {
+        const fold = this.makeFold();
+        for (let row = offsets[group]; row < offsets[group + 1]; row++) {
+          if (turns.isDue(steps)) yield;
+          if (call.distinct && row > offsets[group] && compare(row - 1, row) === 0) continue;
+          fold.add(args.map((column) => column.get(row)));
+        }
+        if (fold.catchUp) yield* caughtUp(fold, turns);
+        results.push(fold.result(direct.map((column) => column.get(group))));
+      } catch (error) {
+        results.push(report(this.context.expr, call.name, error));
       }
-      return fold.result(direct.map((column) => column.get(group)));
-    };
-    const results = Array.from(slots, (_, group) => orReport(this.context, call.name, () => resultOf(group)));
+    }
     this.load(slots, [columnOf(call.type, results)]);
   }
 }
@@ -86,7 +99,7 @@ export class StoredRowsAccumulator extends OrderedAccumulator {
     const { rowsNeeded } = this.definition;
     const limit = this.isAppendOnly ? undefined : rowsNeeded;
     const matches = await this.table.lookup(this.groups.keys.take(stale), stale.length, limit);
-    this.fold(stale, matches);
+    await this.turns.run(this.fold(stale, matches));
     if (this.isAppendOnly && rowsNeeded !== undefined) this.deleteSurplus(matches, rowsNeeded);
   }
 
@@ -100,36 +113,61 @@ export class StoredRowsAccumulator extends OrderedAccumulator {
   }
 }
 
-/** In a SELECT the rows are held, and sorted once. */
+/** In a SELECT the rows are sorted once, by their group's slot and then by the call's keys, and folded as they come back. */
 export class HeldRowsAccumulator extends OrderedAccumulator {
-  /** Absent once they are folded. */
-  private held: StreamChunk[] | undefined = [];
-  private heldBytes = 0;
+  /** Of the slot, the row's number, and what the call is given. Absent once the rows are folded. */
+  private sorter: Sorter | undefined;
+  private readonly types: DataType[];
+  private rowCount = 0;
+  /** The size of the sorted rows whose groups may have more. */
+  private gatheredBytes = 0;
 
-  override get bytes(): number {
-    return super.bytes + this.heldBytes;
+  constructor(...common: ConstructorParameters<typeof OrderedAccumulator>) {
+    super(...common);
+    const { sortKeys, call } = this.shape;
+    this.types = [INT4, INT8, ...sortKeys.map((key) => key.expr.type), ...call.args.map((arg) => arg.type)];
+    const keys = sortKeys.map((key, index) => ({ ...key, column: index + 2 }));
+    // The sort is stable, so the numbers matter only where ties go the other way.
+    const ties = this.definition.backwards ? [{ ...ascending(1), descending: true }] : [];
+    this.sorter = new Sorter(this.types, [ascending(0), ...keys, ...ties], this.context);
   }
 
-  apply(slots: Int32Array, signs: Int8Array, columns: readonly Column[]): void {
-    const all = inserts([integerColumn(slots), ...columns], slots.length);
-    const chunk = all.withVisibility(new Uint8Array(signs)).compact();
-    this.held?.push(chunk);
-    this.heldBytes += chunkBytes(chunk);
+  override get bytes(): number {
+    return super.bytes + (this.sorter?.bytes ?? 0) + this.gatheredBytes;
+  }
+
+  async apply(slots: Int32Array, signs: Int8Array, columns: readonly Column[]): Promise<void> {
+    const numbers = new Float64Array(slots.length).map(() => this.rowCount++);
+    const all = inserts([integerColumn(slots), new NumberColumn(numbers), ...columns], slots.length);
+    await this.sorter?.add(all.withVisibility(new Uint8Array(signs)).compact());
   }
 
   async refresh(): Promise<void> {
-    if (!this.held) return;
-    const { sortKeys, call } = this.shape;
-    const types = [INT4, ...sortKeys.map((key) => key.expr.type), ...call.args.map((arg) => arg.type)];
-    const all = concatChunks(this.held, types);
-    this.held = undefined;
-    const order = [ascending(0), ...sortKeys.map((key, index) => ({ ...key, column: index + 1 }))];
-    const compare = rowComparator(order, types, all.columns);
-    const direction = this.definition.backwards ? -1 : 1;
-    const rows = all.take(rowRange(0, all.length).sort((a, b) => compare(a, b) || (a - b) * direction));
-    const offsets = new Int32Array(this.groups.size + 1);
-    for (const group of (rows.columns[0] as NumberColumn).values) offsets[group + 1]++;
+    if (!this.sorter) return;
+    let gathered: StreamChunk[] = [];
+    let first = 0;
+    for await (const chunk of this.sorter.sorted()) {
+      const { values: slots } = chunk.columns[0] as NumberColumn;
+      const last = slots[chunk.length - 1];
+      if (last > first) {
+        const cut = slots.indexOf(last);
+        await this.foldGroups(first, last, [...gathered, chunk.take(rowRange(0, cut))]);
+        [first, gathered] = [last, [chunk.take(rowRange(cut, chunk.length))]];
+        this.gatheredBytes = 0;
+      } else gathered.push(chunk);
+      this.gatheredBytes += chunkBytes(chunk);
+    }
+    await this.foldGroups(first, this.groups.size, gathered);
+    this.sorter = undefined;
+    this.gatheredBytes = 0;
+  }
+
+  /** The chunks hold all rows of the groups with slots from `first` up to `end`. */
+  private foldGroups(first: number, end: number, chunks: StreamChunk[]): Promise<void> {
+    const rows = concatChunks(chunks, this.types);
+    const offsets = new Int32Array(end - first + 1);
+    for (const slot of (rows.columns[0] as NumberColumn).values) offsets[slot - first + 1]++;
     for (let group = 1; group < offsets.length; group++) offsets[group] += offsets[group - 1];
-    this.fold(rowRange(0, this.groups.size), { rows, offsets });
+    return this.turns.run(this.fold(rowRange(first, end), { rows, offsets }));
   }
 }

@@ -7,6 +7,7 @@ import type { Executor, ExecutorContext, Output, Watermark } from '../executor.j
 import { valuesWhere } from '../memory/arrays.js';
 import { rowsBelow } from '../memory/compare.js';
 import { KeyIndex } from '../memory/key-index.js';
+import { atOnce, Turns } from '../turns/turns.js';
 import { tracksMatches } from './alone.js';
 import { Matcher } from './matcher.js';
 import { Probe } from './probe.js';
@@ -21,6 +22,7 @@ export class JoinExecutor implements Executor {
   private readonly matcher: Matcher;
   private readonly watermarks: JoinWatermarks;
   private readonly tables: StateTable[];
+  private readonly turns: Turns;
   private keys!: KeyIndex;
   private sides!: JoinSide[];
   private cached!: CachedVnodes;
@@ -34,7 +36,8 @@ export class JoinExecutor implements Executor {
     private readonly inputs: PlanNode[],
     private readonly context: ExecutorContext,
   ) {
-    this.matcher = new Matcher(node, inputs, context.expr);
+    this.matcher = new Matcher(node, inputs, context);
+    this.turns = new Turns(context);
     this.watermarks = new JoinWatermarks(node, inputs, context.expr);
     this.tables = node.tables.map((schema) => context.table(schema));
   }
@@ -53,7 +56,7 @@ export class JoinExecutor implements Executor {
     const { columns, skip } = matcher.keysOf(chunk, side);
     const { slots: keys, added } = this.keys.intern(columns, chunk.length, skip);
     for (const each of sides) each.open(added);
-    await sides[1 - side].load(keys);
+    await sides[1 - side].load(keys, this.turns);
     const plan = { matcher, joinType: node.joinType, output: node.output, side, isFinal: false };
     const probe = new Probe(plan, chunk, sides[1 - side]);
     for (const joined of probe.run(keys)) await output.chunk(joined);
@@ -70,7 +73,7 @@ export class JoinExecutor implements Executor {
 
   async onBarrier(): Promise<void> {
     this.sweep(0);
-    for (const side of this.sides) side.writeUnwritten();
+    for (const side of this.sides) await this.turns.run(side.writeUnwritten());
     const latest = new Set(this.expiries.values());
     for (const expiry of latest) {
       // A table is cleaned by one column: the first that can expire, in the order of its key.
@@ -94,7 +97,7 @@ export class JoinExecutor implements Executor {
     this.dropSide(larger);
     if (this.cacheBytes <= bytes) this.sweepKeys();
     else {
-      this.sides[1 - larger].writeUnwritten();
+      atOnce(this.sides[1 - larger].writeUnwritten());
       this.dropCache();
     }
   }
@@ -130,7 +133,7 @@ export class JoinExecutor implements Executor {
   }
 
   private dropSide(side: number): void {
-    this.sides[side].writeUnwritten();
+    atOnce(this.sides[side].writeUnwritten());
     this.sides[side] = this.emptySide(side);
   }
 

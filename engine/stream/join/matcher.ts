@@ -1,12 +1,12 @@
 import type { Column } from '../../chunk/column.js';
 import { CHUNK_ROWS, type StreamChunk } from '../../chunk/stream-chunk.js';
 import { compilePredicate } from '../../expr/compile.js';
-import type { ExprContext } from '../../expr/context.js';
 import { renumbered } from '../../plan/expr.js';
 import type { JoinNode, PlanNode, TemporalJoinNode } from '../../plan/node.js';
 import type { DataType } from '../../types/data-type.js';
 import { anyNull, inserts, pick } from '../changes.js';
 import { windowFirst } from '../layout-parts.js';
+import { type KernelContext, PacedKernel } from '../turns/paced-kernel.js';
 import { type JoinSide, NONE } from './side.js';
 
 /** Pair i is row `rows[i]` of a chunk with cached row `others[i]` of the other side. Either may be NONE. */
@@ -14,6 +14,8 @@ export interface Pairs {
   rows: Int32Array;
   others: Int32Array;
 }
+
+export const NO_PAIRS: Pairs = { rows: new Int32Array(0), others: new Int32Array(0) };
 
 /** Finds the pairs of rows that a join's keys and condition accept. */
 export class Matcher {
@@ -23,9 +25,9 @@ export class Matcher {
   private readonly nullSafe: boolean[];
   private readonly leftWidth: number;
   private readonly conditionColumns: number[] = [];
-  private readonly test: ((chunk: StreamChunk) => Uint8Array) | undefined;
+  private readonly test: PacedKernel<Uint8Array> | undefined;
 
-  constructor(node: JoinNode | TemporalJoinNode, [left]: PlanNode[], context: ExprContext) {
+  constructor(node: JoinNode | TemporalJoinNode, [left]: PlanNode[], context: KernelContext) {
     const window = node.kind === 'join' ? node.windowKey : undefined;
     this.keyColumns = [node.leftKeys, node.rightKeys].map((keys) => windowFirst(keys, window));
     this.keyTypes = pick(left.types, this.keyColumns[0]);
@@ -36,7 +38,7 @@ export class Matcher {
     const condition = renumbered(node.condition, (column) =>
       used.includes(column) ? used.indexOf(column) : used.push(column) - 1,
     );
-    this.test = compilePredicate(condition, context);
+    this.test = new PacedKernel([condition], (expr) => compilePredicate(condition, expr), context);
   }
 
   /** A chunk's key columns, and the rows in which a NULL rules out every match. */
@@ -57,7 +59,7 @@ export class Matcher {
   }
 
   /**
-   * In batches of a bounded size, in the order of the chunk's rows.
+   * In the order of the chunk's rows, and in batches that each take a moment to find. A batch may be empty.
    *
    * @param matches If given, a row with a count here by the end of a batch is not paired further.
    */
@@ -65,19 +67,24 @@ export class Matcher {
     const cursor = { row: -1, other: NONE };
     const isFirstEnough = matches !== undefined && !this.test;
     for (;;) {
-      const candidates = nextCandidates(cursor, keys, other, isFirstEnough);
+      const before = { ...cursor };
+      const candidates = nextCandidates(cursor, keys, other, isFirstEnough, this.test?.rows ?? CHUNK_ROWS);
       if (candidates.rows.length === 0) return;
-      yield this.accepted(chunk, side, other, candidates);
+      const accepted = this.accepted(chunk, side, other, candidates);
+      if (!accepted) Object.assign(cursor, before);
+      yield accepted ?? NO_PAIRS;
       if (matches && matches[cursor.row] > 0) cursor.other = NONE;
     }
   }
 
-  private accepted(chunk: StreamChunk, side: number, other: JoinSide, candidates: Pairs): Pairs {
+  /** Undefined if there were too many candidates to test in one turn. */
+  private accepted(chunk: StreamChunk, side: number, other: JoinSide, candidates: Pairs): Pairs | undefined {
     if (!this.test) return candidates;
     const { rows, others } = candidates;
-    const passes = this.test(
+    const passes = this.test.attempt(
       inserts(this.columnsOf(this.conditionColumns, chunk, side, other, candidates), rows.length),
     );
+    if (!passes) return undefined;
     let count = 0;
     for (let i = 0; i < rows.length; i++) {
       if (passes[i] === 0) continue;
@@ -96,10 +103,11 @@ function nextCandidates(
   keys: Int32Array,
   { first, next }: JoinSide,
   isFirstEnough: boolean,
+  most: number,
 ): Pairs {
   let { row, other } = cursor;
   let count = 0;
-  while (count < CHUNK_ROWS) {
+  while (count < most) {
     if (other !== NONE) {
       scratchRows[count] = row;
       scratchOthers[count++] = other;

@@ -2,7 +2,7 @@ import { CHUNK_ROWS, DELETE, INSERT, StreamChunk } from '../../chunk/stream-chun
 import type { JoinType } from '../../plan/node.js';
 import { IntList, piecesOf } from '../memory/arrays.js';
 import { type Alone, aloneIn } from './alone.js';
-import type { Matcher, Pairs } from './matcher.js';
+import { type Matcher, NO_PAIRS, type Pairs } from './matcher.js';
 import { type JoinSide, NONE } from './side.js';
 
 export interface ProbePlan {
@@ -13,6 +13,14 @@ export interface ProbePlan {
   side: number;
   /** No row is ever retracted, so a row of the other side is emitted alone, if at all, only at the end. */
   isFinal: boolean;
+}
+
+/** For a chunk that meets the other side block by block. */
+export interface EarlierMatches {
+  /** One byte a row, 1 once any block has matched it. The probe adds its own. */
+  isMatched: Uint8Array;
+  /** Only after the last block is it known which rows are alone. */
+  isLastBlock: boolean;
 }
 
 /**
@@ -37,13 +45,16 @@ export class Probe {
     private readonly plan: ProbePlan,
     private readonly chunk: StreamChunk,
     private readonly other: JoinSide,
+    private readonly earlier?: EarlierMatches,
   ) {
     this.own = aloneIn(plan.joinType, plan.side);
     this.others = aloneIn(plan.joinType, 1 - plan.side);
     this.emitsPairs = plan.joinType !== 'semi' && plan.joinType !== 'anti';
     this.matches = this.own === 'never' ? null : new Int32Array(chunk.length);
+    if (earlier) this.matches?.set(earlier.isMatched);
   }
 
+  /** It gives a chunk, if only an empty one, for each moment of work, so that emitting them ends its turn. */
   *run(keys: Int32Array): Generator<StreamChunk> {
     const { matcher, side, joinType, isFinal } = this.plan;
     const enough = isFinal && !this.emitsPairs ? (this.matches as Int32Array) : undefined;
@@ -51,7 +62,7 @@ export class Probe {
       if (joinType === 'inner') yield this.chunkOf(this.opsOf(pairs.rows), pairs);
       else {
         this.visit(pairs);
-        if (this.ops.length >= CHUNK_ROWS / 2) yield this.drain();
+        yield this.ops.length >= CHUNK_ROWS / 2 ? this.drain() : this.chunkOf(new Uint8Array(0), NO_PAIRS);
       }
     }
     this.settle(this.chunk.length);
@@ -93,6 +104,8 @@ export class Probe {
     if (this.matches === null) return;
     for (; this.settled < end; this.settled++) {
       const isMatched = this.matches[this.settled] > 0;
+      if (this.earlier) this.earlier.isMatched[this.settled] = Number(isMatched);
+      if (this.earlier?.isLastBlock === false) continue;
       if (isMatched === (this.own === 'matched')) this.emit(this.chunk.ops[this.settled] & DELETE, this.settled, NONE);
     }
   }

@@ -1,5 +1,5 @@
 import type { NumberColumn } from '../../chunk/column.js';
-import { CHUNK_ROWS, isRetraction, StreamChunk } from '../../chunk/stream-chunk.js';
+import { CHUNK_ROWS, isRetraction, rowRange, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { PlanNode } from '../../plan/node.js';
 import type { StateTable } from '../../state/state-table.js';
 import { INT4 } from '../../types/data-type.js';
@@ -7,6 +7,7 @@ import { inserts, integerColumn, pick } from '../changes.js';
 import { gather, grown, IntList, piecesOf, SlotSet, valuesWhere } from '../memory/arrays.js';
 import { KeyIndex } from '../memory/key-index.js';
 import { RowStore } from '../memory/row-store.js';
+import type { Turns, Work } from '../turns/turns.js';
 
 export const NONE = -1;
 
@@ -88,7 +89,7 @@ export class JoinSide {
   }
 
   /** Caches the rows of those keys that lack them, in one read. */
-  async load(keys: Int32Array): Promise<void> {
+  async load(keys: Int32Array, turns: Turns): Promise<void> {
     this.traffic.probes += keys.length;
     if (this.isComplete || !this.table) return;
     const missing = valuesWhere(keys, (key) => key !== NONE && this.isCached[key] === 0 && ++this.isCached[key] === 1);
@@ -98,7 +99,13 @@ export class JoinSide {
     const keyOfRow = new Int32Array(rows.length);
     for (let i = 0; i < missing.length; i++) keyOfRow.fill(missing[i], offsets[i], offsets[i + 1]);
     const matches = this.tracksMatches ? new Int32Array((rows.columns.at(-1) as NumberColumn).values) : null;
-    this.cache(rows, keyOfRow, matches);
+    // One key may have millions of rows.
+    for (let start = 0; start < rows.length; start += CHUNK_ROWS) {
+      if (start > 0) await turns.pause();
+      const end = Math.min(start + CHUNK_ROWS, rows.length);
+      const piece = end - start === rows.length ? rows : rows.take(rowRange(start, end));
+      this.cache(piece, keyOfRow.subarray(start, end), matches?.subarray(start, end) ?? null);
+    }
   }
 
   /** Stores the changes. A row whose key is NONE can match nothing, and is left out. */
@@ -118,12 +125,13 @@ export class JoinSide {
     this.table.writeChunk(new StreamChunk(ops, columns, due));
   }
 
-  writeUnwritten(): void {
+  *writeUnwritten(): Work {
     const live = valuesWhere(this.unwritten.drain(), (row) => this.keyOf[row] !== NONE);
     for (const rows of piecesOf(live, CHUNK_ROWS)) {
       const columns = this.rows.take(rows);
       if (this.tracksMatches) columns.push(integerColumn(gather(this.matches, rows)));
       this.table?.writeChunk(inserts(columns, rows.length));
+      if (rows.length === CHUNK_ROWS) yield;
     }
   }
 

@@ -6,6 +6,7 @@ import type { Executor, ExecutorContext, Output, Watermark } from '../executor.j
 import { retractStored } from '../lookup.js';
 import { valuesWhere } from '../memory/arrays.js';
 import { KeyIndex } from '../memory/key-index.js';
+import { Turns } from '../turns/turns.js';
 import { Matcher } from './matcher.js';
 import { Probe } from './probe.js';
 import { JoinSide } from './side.js';
@@ -18,6 +19,7 @@ export class TemporalJoinExecutor implements Executor {
   private readonly matcher: Matcher;
   private readonly rightTable: StateTable;
   private readonly results: StateTable | undefined;
+  private readonly turns: Turns;
   private keys!: KeyIndex;
   private right!: JoinSide;
   private waiting: (StreamChunk | Watermark)[] = [];
@@ -28,7 +30,8 @@ export class TemporalJoinExecutor implements Executor {
     private readonly inputs: PlanNode[],
     context: ExecutorContext,
   ) {
-    this.matcher = new Matcher(node, inputs, context.expr);
+    this.matcher = new Matcher(node, inputs, context);
+    this.turns = new Turns(context);
     [this.rightTable, this.results] = node.tables.map((schema) => context.table(schema));
   }
 
@@ -89,7 +92,7 @@ export class TemporalJoinExecutor implements Executor {
 
   private async probe(chunk: StreamChunk, output: number[]): Promise<Iterable<StreamChunk>> {
     const keys = this.slotsOf(chunk, 0);
-    await this.right.load(keys);
+    await this.right.load(keys, this.turns);
     const plan = { matcher: this.matcher, joinType: this.node.joinType, output, side: 0, isFinal: true };
     return new Probe(plan, chunk, this.right).run(keys);
   }

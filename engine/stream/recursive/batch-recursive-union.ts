@@ -3,6 +3,8 @@ import { concatChunks } from '../../chunk/concat.js';
 import { CHUNK_ROWS, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { PlanNode, RecursiveUnionNode } from '../../plan/node.js';
 import type { Executor, Output } from '../executor.js';
+import { chunkBytes } from '../memory/chunk-bytes.js';
+import { datumBytes } from '../memory/vector.js';
 import { Allowance, runaway, SELECT_LIMITS } from './limits.js';
 import { type BuildGraph, rowIdentifier, rowTypes, Step } from './step.js';
 
@@ -24,6 +26,9 @@ export class BatchRecursiveUnionExecutor implements Executor {
   private readonly allowance = new Allowance(SELECT_LIMITS);
   private next: StreamChunk[] = [];
   private round = 0;
+  private step: Step | undefined;
+  /** The size of `held` and `seen`. */
+  private heldBytes = 0;
 
   constructor(
     private readonly node: RecursiveUnionNode,
@@ -33,9 +38,14 @@ export class BatchRecursiveUnionExecutor implements Executor {
     this.identify = rowIdentifier(rowTypes(node));
   }
 
+  get cacheBytes(): number {
+    return this.heldBytes + (this.step?.graph.cacheBytes ?? 0);
+  }
+
   async onChunk(chunk: StreamChunk, input: number): Promise<void> {
-    if (input === 0) this.collect(chunk);
-    else this.held[input].push(chunk);
+    if (input === 0) return this.collect(chunk);
+    this.held[input].push(chunk);
+    this.heldBytes += chunkBytes(chunk);
   }
 
   async onWatermark(): Promise<void> {}
@@ -43,27 +53,27 @@ export class BatchRecursiveUnionExecutor implements Executor {
   /** A round is emitted before the next is computed, so a LIMIT above ends a recursion that would not end itself. */
   async onBarrier(output: Output): Promise<void> {
     const isReusable = passesRowByRow(this.node.step);
-    let step: Step | undefined;
     try {
       while (this.next.length > 0) {
         const rows = concatChunks(this.next).split(CHUNK_ROWS);
         this.next = [];
         this.round++;
         for (const chunk of rows) await output.chunk(chunk);
-        step ??= await this.startStep();
+        const step = this.step ?? (await this.startStep());
         for (const chunk of rows) await step.feed(0, chunk);
         if (isReusable) continue;
         await step.graph.barrier();
         step.graph.close();
-        step = undefined;
+        this.step = undefined;
       }
     } finally {
-      step?.graph.close();
+      this.step?.graph.close();
     }
   }
 
   private async startStep(): Promise<Step> {
     const step = new Step(this.node, this.buildGraph, (chunk) => this.collect(chunk));
+    this.step = step;
     await step.graph.start();
     for (let input = 1; input < this.held.length; input++) {
       for (const chunk of this.held[input]) await step.feed(input, chunk);
@@ -75,7 +85,10 @@ export class BatchRecursiveUnionExecutor implements Executor {
   private collect(chunk: StreamChunk): void {
     const isNew = Uint8Array.from(this.identify(chunk.columns, chunk.length), (identity) => {
       if (this.seen.has(identity)) return 0;
-      if (!this.node.all) this.seen.add(identity);
+      if (!this.node.all) {
+        this.seen.add(identity);
+        this.heldBytes += datumBytes(identity);
+      }
       if (this.round > 0) this.allowance.spend(identity.length);
       return 1;
     });

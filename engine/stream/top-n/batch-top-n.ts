@@ -1,12 +1,12 @@
-import { concatChunks } from '../../chunk/concat.js';
 import { CHUNK_ROWS, rowRange, type StreamChunk } from '../../chunk/stream-chunk.js';
 import type { PlanNode, TopNNode } from '../../plan/node.js';
-import { ascending } from '../../plan/table-schema.js';
-import { inserts, integerColumn, takeRows } from '../changes.js';
-import type { Executor, Output } from '../executor.js';
+import { ascending, type ColumnOrder } from '../../plan/table-schema.js';
+import type { DataType } from '../../types/data-type.js';
+import { inserts, integerColumn } from '../changes.js';
+import type { Executor, ExecutorContext, Output } from '../executor.js';
 import { IntList, positionsWhere } from '../memory/arrays.js';
-import { chunkBytes } from '../memory/chunk-bytes.js';
 import { rowComparator } from '../memory/compare.js';
+import { Sorter } from '../spill/sorter.js';
 
 /** LIMIT and OFFSET in a SELECT with no order: rows pass as they come. */
 export class LimitExecutor implements Executor {
@@ -33,19 +33,25 @@ export class LimitExecutor implements Executor {
 
 /** A stable sort in a SELECT. With a limit it sorts as it goes, and drops the rows that can no longer make it. */
 export class BatchTopNExecutor implements Executor {
-  cacheBytes = 0;
-  private held: StreamChunk[] = [];
-  private heldRows = 0;
+  private sorter: Sorter;
   private pruneAt = CHUNK_ROWS;
   /** Once an ungrouped limit is full: its last row. */
   private cutoff: StreamChunk | undefined;
   private readonly end: number;
+  private readonly groupOrder: ColumnOrder[];
 
   constructor(
     private readonly node: TopNNode,
     private readonly input: PlanNode,
+    private readonly context: ExecutorContext,
   ) {
     this.end = node.offset + (node.limit ?? Number.POSITIVE_INFINITY);
+    this.groupOrder = node.groupBy.map(ascending);
+    this.sorter = this.newSorter();
+  }
+
+  get cacheBytes(): number {
+    return this.sorter.bytes;
   }
 
   get isSatisfied(): boolean {
@@ -53,36 +59,30 @@ export class BatchTopNExecutor implements Executor {
   }
 
   async onChunk(chunk: StreamChunk): Promise<void> {
-    this.hold(this.beforeCutoff(chunk));
-    if (this.node.limit === null || this.heldRows < this.pruneAt) return;
-    const { all, rows } = this.select(0);
-    this.held = [];
-    this.heldRows = 0;
-    this.cacheBytes = 0;
-    this.hold(all.take(rows));
-    this.pruneAt = Math.max(this.pruneAt, rows.length * 4);
-    if (this.node.groupBy.length === 0 && rows.length >= this.end) this.cutoff = all.take(rows.subarray(-1));
+    const { sorter, node } = this;
+    await sorter.add(this.beforeCutoff(chunk));
+    if (node.limit === null || sorter.hasSpilled || sorter.rowsInMemory < this.pruneAt) return;
+    const pruned = this.newSorter();
+    let count = 0;
+    for await (const { rows } of this.selected(0)) {
+      await pruned.add(rows);
+      count += rows.length;
+      if (node.groupBy.length === 0 && count >= this.end) this.cutoff = lastRowOf(rows);
+    }
+    this.sorter = pruned;
+    this.pruneAt = Math.max(this.pruneAt, count * 4);
   }
 
   async onWatermark(): Promise<void> {}
 
   async onBarrier(output: Output): Promise<void> {
-    const { all, rows, numbers } = this.select(this.node.offset);
-    this.held = [];
-    for (let start = 0; start < rows.length; start += CHUNK_ROWS) {
-      const piece = rows.subarray(start, start + CHUNK_ROWS);
-      const columns = takeRows(all.columns, piece);
-      if (this.node.numbered) columns.push(integerColumn(numbers.subarray(start, start + CHUNK_ROWS)));
-      await output.chunk(inserts(columns, piece.length));
+    for await (const { rows, numbers } of this.selected(this.node.offset)) {
+      await output.chunk(this.node.numbered ? inserts([...rows.columns, integerColumn(numbers)], rows.length) : rows);
     }
-    this.cacheBytes = 0;
   }
 
-  private hold(chunk: StreamChunk): void {
-    if (chunk.length === 0) return;
-    this.held.push(chunk);
-    this.heldRows += chunk.length;
-    this.cacheBytes += chunkBytes(chunk);
+  private newSorter(): Sorter {
+    return new Sorter(this.input.types, [...this.groupOrder, ...this.node.order], this.context);
   }
 
   private beforeCutoff(chunk: StreamChunk): StreamChunk {
@@ -91,28 +91,44 @@ export class BatchTopNExecutor implements Executor {
     return chunk.take(positionsWhere(chunk.length, (row) => compare(row, 0) <= 0));
   }
 
-  /** The held rows from `offset` to the limit of each group, in order, with their positions from 1. */
-  private select(offset: number): { all: StreamChunk; rows: Int32Array; numbers: Int32Array } {
-    const { groupBy, order, withTies } = this.node;
+  /** The rows from `offset` to the limit of each group, in order, with their positions from 1. */
+  private async *selected(offset: number): AsyncGenerator<{ rows: StreamChunk; numbers: Int32Array }> {
+    const { end, groupOrder } = this;
+    const { order, withTies } = this.node;
     const { types } = this.input;
-    const all = concatChunks(this.held, types);
-    const compareGroups = rowComparator(groupBy.map(ascending), types, all.columns);
-    const compare = rowComparator([...groupBy.map(ascending), ...order], types, all.columns);
-    const sorted = rowRange(0, all.length).sort((a, b) => compare(a, b) || a - b);
-    const rows = new IntList();
-    const numbers = new IntList();
-    for (let at = 0, first = 0; at < sorted.length; at++) {
-      if (compareGroups(sorted[first], sorted[at]) !== 0) first = at;
-      const position = at - first;
-      if (position < offset) continue;
-      if (
-        position >= this.end &&
-        !(withTies && this.end > offset && compare(sorted[first + this.end - 1], sorted[at]) === 0)
-      )
-        continue;
-      rows.push(sorted[at]);
-      numbers.push(position + 1);
+    let last: StreamChunk | undefined;
+    let position = 0;
+    let isTaken = false;
+    for await (const chunk of this.sorter.sorted()) {
+      const isNewGroup = differsFromPrevious(groupOrder, types, chunk, last);
+      const isNewValue = differsFromPrevious(order, types, chunk, last);
+      const [rows, numbers] = [new IntList(), new IntList()];
+      for (let row = 0; row < chunk.length; row++, position++) {
+        if (isNewGroup(row)) position = 0;
+        isTaken = position >= offset && (position < end || (withTies && isTaken && !isNewValue(row)));
+        if (!isTaken) continue;
+        rows.push(row);
+        numbers.push(position + 1);
+      }
+      last = lastRowOf(chunk);
+      if (rows.length > 0) yield { rows: chunk.take(rows.view()), numbers: numbers.view() };
+      if (groupOrder.length === 0 && position > end && !isTaken) return;
     }
-    return { all, rows: rows.view(), numbers: numbers.view() };
   }
+}
+
+function lastRowOf(chunk: StreamChunk): StreamChunk {
+  return chunk.take(Int32Array.of(chunk.length - 1));
+}
+
+/** @param last The row before the chunk, if there is one. */
+function differsFromPrevious(
+  order: readonly ColumnOrder[],
+  types: readonly DataType[],
+  { columns }: StreamChunk,
+  last: StreamChunk | undefined,
+): (row: number) => boolean {
+  const compare = rowComparator(order, types, columns);
+  const firstDiffers = !last || rowComparator(order, types, columns, last.columns)(0, 0) !== 0;
+  return (row) => (row === 0 ? firstDiffers : compare(row, row - 1) !== 0);
 }

@@ -9,11 +9,15 @@ import { streamKeyOf, thenBy } from '../layout-parts.js';
 import { gather, grown, IntList, piecesOf, positionsWhere, valuesWhere } from '../memory/arrays.js';
 import { type RowComparator, rowComparator } from '../memory/compare.js';
 import { RowStore } from '../memory/row-store.js';
+import { Turns } from '../turns/turns.js';
 import { Differences } from './differences.js';
 import { groupingOf } from './grouping.js';
 
 /** Beyond the rows it emits, a group caches at least this many, so that a retraction seldom needs a read. */
 const SPARE_ROWS = 16;
+/** Placing a row moves those behind it, so rows enter a list longer than this a few at a time. */
+const LONG_LIST = 4096;
+const ROWS_INTO_LONG_LIST = 128;
 const GROUP_BYTES = 120;
 
 /** How a cached row stands to the last barrier. */
@@ -29,6 +33,7 @@ export class TopNExecutor extends GroupedExecutor {
   private readonly order: ColumnOrder[];
   private readonly end: number;
   private readonly kept: number;
+  private readonly turns: Turns;
   private rows!: RowStore;
   private standing = new Uint8Array(0);
   /** By group. */
@@ -47,6 +52,7 @@ export class TopNExecutor extends GroupedExecutor {
     context: ExecutorContext,
   ) {
     super(groupingOf(node, input, context), context);
+    this.turns = new Turns(context);
     this.order = thenBy(node.order, streamKeyOf(input), node.groupBy);
     this.end = node.offset + (node.limit ?? Number.POSITIVE_INFINITY);
     this.kept = input.appendOnly ? this.end : this.end + Math.max(this.end, SPARE_ROWS);
@@ -54,6 +60,16 @@ export class TopNExecutor extends GroupedExecutor {
 
   async onChunk(chunk: StreamChunk): Promise<void> {
     if (this.node.limit === 0) return;
+    if (this.kept <= LONG_LIST) return this.apply(chunk);
+    // One read for all the pieces.
+    await this.slotsOf(chunk);
+    for (const piece of chunk.split(ROWS_INTO_LONG_LIST)) {
+      await this.apply(piece);
+      if (this.turns.isDue(piece.length)) await this.turns.pause();
+    }
+  }
+
+  private async apply(chunk: StreamChunk): Promise<void> {
     const groups = await this.slotsOf(chunk);
     if (!this.input.appendOnly) this.table?.writeChunk(chunk);
     // Only the columns that place a row are copied until it is known to stay.
@@ -113,6 +129,7 @@ export class TopNExecutor extends GroupedExecutor {
         if (this.standing[slot] === NEW) entered.push(slot);
         this.standing[slot] = SETTLED;
       }
+      if (this.turns.isDue(list.length)) await this.turns.pause();
     }
     this.shown = [];
     const departed = this.departed.drain();

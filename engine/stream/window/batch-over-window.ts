@@ -4,50 +4,60 @@ import type { OverWindowNode, PlanNode } from '../../plan/node.js';
 import { ascending } from '../../plan/table-schema.js';
 import type { Row } from '../../types/datum.js';
 import type { Executor, ExecutorContext, Output } from '../executor.js';
-import { datumBytes } from '../memory/vector.js';
+import { Sorter } from '../spill/sorter.js';
+import { Turns } from '../turns/turns.js';
 import { WindowCalls } from './calls.js';
-import { firstWhere, rowOrder } from './frame.js';
+import { rowOrder } from './frame.js';
 
-/** Window functions in a SELECT. Rows come out by partition and in the window's order. */
+/** Window functions in a SELECT. Its rows are sorted, on disk if need be, and one partition at a time is held and computed. */
 export class BatchOverWindowExecutor implements Executor {
-  cacheBytes = 0;
+  private readonly turns: Turns;
   private readonly calls: WindowCalls;
-  private rows: Row[] = [];
+  private readonly sorter: Sorter;
 
   constructor(
     private readonly node: OverWindowNode,
     input: PlanNode,
     context: ExecutorContext,
   ) {
-    this.calls = new WindowCalls(node, input, context.expr);
+    this.turns = new Turns(context);
+    this.calls = new WindowCalls(node, input, context.expr, this.turns);
+    this.sorter = new Sorter(input.types, [...node.partitionBy.map(ascending), ...node.order], context);
   }
 
-  async onChunk(chunk: StreamChunk): Promise<void> {
-    for (const row of this.calls.rowsOf(chunk, false)) {
-      this.rows.push(row);
-      this.cacheBytes += datumBytes(row);
-    }
+  get cacheBytes(): number {
+    return this.sorter.bytes + this.calls.bytes;
+  }
+
+  onChunk(chunk: StreamChunk): Promise<void> {
+    return this.sorter.add(chunk);
   }
 
   async onWatermark(): Promise<void> {}
 
   async onBarrier(output: Output): Promise<void> {
-    const { partitionBy, order, types } = this.node;
+    const { calls, turns } = this;
+    const { partitionBy, types } = this.node;
     const comparePartitions = rowOrder(partitionBy.map(ascending), types);
-    const rows = this.rows.sort(rowOrder([...partitionBy.map(ascending), ...order], types));
-    this.rows = [];
     const builder = new ChunkBuilder(types);
-    for (let start = 0; start < rows.length; ) {
-      const end = firstWhere(start, rows.length, (at) => comparePartitions(rows[start], rows[at]) !== 0);
-      const partition = rows.slice(start, end);
-      this.calls.computeAll(partition, 0, partition.length);
+    let partition: Row[] = [];
+    const emit = async (): Promise<void> => {
+      await turns.run(calls.computeAll(partition, 0, partition.length));
       for (const row of partition) {
         builder.append(row);
         if (builder.isFull) await output.chunk(builder.take());
       }
-      start = end;
+      partition = [];
+      calls.bytes = 0;
+    };
+    for await (const chunk of this.sorter.sorted()) {
+      for (const row of calls.rowsOf(chunk, false)) {
+        if (partition.length > 0 && comparePartitions(partition[0], row) !== 0) await emit();
+        calls.account(row, 1);
+        partition.push(row);
+      }
     }
+    await emit();
     await output.chunk(builder.take());
-    this.cacheBytes = 0;
   }
 }

@@ -3,11 +3,13 @@ import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import type { ExprContext } from '../../expr/context.js';
 import type { Expr } from '../../plan/expr.js';
 import type { OverWindowNode, PlanNode } from '../../plan/node.js';
-import type { Row } from '../../types/datum.js';
+import type { Datum, Row } from '../../types/datum.js';
 import { compileColumns } from '../evaluate.js';
-import { orReport } from '../report.js';
+import { datumBytes } from '../memory/vector.js';
+import { report } from '../report.js';
+import type { Turns, Work } from '../turns/turns.js';
 import { peersOf, rowOrder } from './frame.js';
-import { type WindowFunction, windowFunction } from './functions.js';
+import { LongResult, type WindowFunction, windowFunction } from './functions.js';
 
 /**
  * The calls of a window. They work on rows that hold the input's columns, the calls' results, whether the row has
@@ -17,12 +19,15 @@ export class WindowCalls {
   readonly functions: WindowFunction[];
   readonly inputWidth: number;
   readonly emittedColumn: number;
+  /** The size of the rows that are accounted for, which grows as their results are computed. */
+  bytes = 0;
   private readonly evaluate: (chunk: StreamChunk) => Column[];
 
   constructor(
     private readonly node: OverWindowNode,
     input: PlanNode,
     private readonly context: ExprContext,
+    private readonly turns: Turns,
   ) {
     this.inputWidth = input.types.length;
     this.emittedColumn = node.types.length;
@@ -59,14 +64,32 @@ export class WindowCalls {
   }
 
   /** Sets one call's result in the rows from `start` up to `end`. */
-  compute(call: number, rows: readonly Row[], start: number, end: number): void {
-    const resultOf = this.functions[call].over(rows);
-    const { name } = this.node.calls[call];
-    for (let i = start; i < end; i++) rows[i][this.inputWidth + call] = orReport(this.context, name, () => resultOf(i));
+  *compute(call: number, rows: readonly Row[], start: number, end: number): Work {
+    const { turns } = this;
+    const resultOf = this.functions[call].over(rows, turns);
+    const column = this.inputWidth + call;
+    for (let i = start; i < end; i++) {
+      let result: Datum;
+      try {
+        const found = resultOf(i);
+        result = found instanceof LongResult ? yield* found.work : found;
+      } catch (error) {
+        result = report(this.context, this.node.calls[call].name, error);
+      }
+      const bytes = datumBytes(result);
+      this.bytes += bytes - datumBytes(rows[i][column]);
+      rows[i][column] = result;
+      if (turns.isDue(1 + (bytes >> 10))) yield;
+    }
   }
 
-  computeAll(rows: readonly Row[], start: number, end: number): void {
-    for (const call of this.functions.keys()) this.compute(call, rows, start, end);
+  *computeAll(rows: readonly Row[], start: number, end: number): Work {
+    for (const call of this.functions.keys()) yield* this.compute(call, rows, start, end);
+  }
+
+  /** The executor begins to hold the row, or with a sign of -1 ceases to. */
+  account(row: Row, sign: 1 | -1): void {
+    this.bytes += sign * datumBytes(row);
   }
 
   /** To be called when a partition's rows have changed. */

@@ -5,6 +5,8 @@ import { someExpr, type WindowCall } from '../../plan/expr.js';
 import { comparatorOf } from '../../types/compare.js';
 import type { Datum, Row } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
+import { caughtUp, stepsOf } from '../turns/folds.js';
+import { STEPS_PER_LOOK, type Turns, type Work } from '../turns/turns.js';
 import { frameSpan, type Ordering, type Span } from './frame.js';
 
 /** Where a call finds its inputs and its result in a cached row. */
@@ -14,13 +16,18 @@ export interface CallColumns {
   result: number;
 }
 
+/** A result that may take more than a moment: that of a large frame, or of a user's aggregate. */
+export class LongResult {
+  constructor(readonly work: Work<Datum>) {}
+}
+
 export interface WindowFunction {
   /** The rows on which the result of row i may depend. */
   reach: Span;
   /** A result follows from that of the row before, so no earlier row is needed to compute it. */
   isChained?: boolean;
   /** Gives the results for rising positions. Results of the rows before are in place by then. */
-  over(rows: readonly Row[]): (i: number) => Datum;
+  over(rows: readonly Row[], turns: Turns): (i: number) => Datum | LongResult;
 }
 
 const EVERYTHING: Span = { start: () => -1, end: () => Number.POSITIVE_INFINITY };
@@ -85,8 +92,10 @@ function offsetFunction(call: WindowCall, { args }: CallColumns, { context }: Or
   return { reach, over };
 }
 
+type Range = [start: number, end: number];
+
 /** The frame of row i as ranges of positions, without what it excludes. */
-type Ranges = (rows: readonly Row[], i: number) => [start: number, end: number][];
+type Ranges = (rows: readonly Row[], i: number) => Range[];
 
 function rangesOf({ frame: { exclude } }: WindowCall, frame: Span, peers: Span): Ranges {
   return (rows, i) => {
@@ -94,7 +103,7 @@ function rangesOf({ frame: { exclude } }: WindowCall, frame: Span, peers: Span):
     const end = Math.max(Math.min(frame.end(rows, i), rows.length), start);
     if (!exclude) return [[start, end]];
     const [from, to] = exclude === 'currentRow' ? [i, i + 1] : [peers.start(rows, i), peers.end(rows, i)];
-    const own: [number, number][] = exclude === 'ties' && i >= start && i < end ? [[i, i + 1]] : [];
+    const own: Range[] = exclude === 'ties' && i >= start && i < end ? [[i, i + 1]] : [];
     return [[start, Math.min(end, from)], ...own, [Math.max(start, to), end]];
   };
 }
@@ -153,19 +162,33 @@ function aggregateFunction(
     ? () => new SlidingExtreme((a, b) => compare(a, b) * direction)
     : definition.fold(call, context);
   const canRemove = definition.strategy !== 'ordered';
-  return (rows) => {
+  const stepsPerRow = stepsOf(call);
+  return (rows, turns) => {
     let fold: Fold | undefined;
     let [from, to] = [0, 0];
     let result: Datum = null;
-    const feed = (target: Fold, start: number, end: number, isRemoval: boolean): void => {
-      for (let at = start; at < end; at++) {
-        if (columns.filter !== undefined && rows[at][columns.filter] !== true) continue;
-        const args = columns.args.map((column) => rows[at][column]);
-        if (strict.some((position) => args[position] === null)) continue;
-        if (isRemoval) (target as InvertibleFold).remove(args);
-        else target.add(args);
-      }
+    const feed = (target: Fold, at: number, isRemoval: boolean): void => {
+      if (columns.filter !== undefined && rows[at][columns.filter] !== true) return;
+      const args = columns.args.map((column) => rows[at][column]);
+      if (strict.some((position) => args[position] === null)) return;
+      if (isRemoval) (target as InvertibleFold).remove(args);
+      else target.add(args);
     };
+    const finish = (current: Fold, [start, end]: Range): Datum => {
+      result = current.result([]);
+      [fold, from, to] = [current, start, end];
+      return result;
+    };
+    function* inTurns(current: Fold, leaving: Range[], entering: Range[], frame: Range): Work<Datum> {
+      for (const [index, [first, last]] of [...leaving, ...entering].entries()) {
+        for (let at = first; at < last; at++) {
+          feed(current, at, index < leaving.length);
+          if (turns.isDue(stepsPerRow)) yield;
+        }
+      }
+      yield* caughtUp(current, turns);
+      return finish(current, frame);
+    }
     return (i) => {
       const parts = ranges(rows, i);
       const [[start, end]] = parts;
@@ -175,14 +198,12 @@ function aggregateFunction(
       const isNew = current !== fold;
       // A fold that has failed is not used again.
       fold = undefined;
-      if (isNew) for (const [first, last] of parts) feed(current, first, last, false);
-      else {
-        feed(current, from, start, true);
-        feed(current, to, end, false);
-      }
-      result = current.result([]);
-      [fold, from, to] = [current, start, end];
-      return result;
+      if (isNew) return new LongResult(inTurns(current, [], parts, parts[0]));
+      if ((start - from + end - to) * stepsPerRow >= STEPS_PER_LOOK)
+        return new LongResult(inTurns(current, [[from, start]], [[to, end]], parts[0]));
+      for (let at = from; at < start; at++) feed(current, at, true);
+      for (let at = to; at < end; at++) feed(current, at, false);
+      return finish(current, parts[0]);
     };
   };
 }

@@ -1,9 +1,9 @@
 import { ChunkBuilder } from '../../chunk/concat.js';
 import {
-  CHUNK_ROWS,
   DELETE,
   INSERT,
   isRetraction,
+  rowRange,
   type StreamChunk,
   UPDATE_DELETE,
   UPDATE_INSERT,
@@ -18,6 +18,8 @@ import { streamKeyOf, thenBy } from '../layout-parts.js';
 import { valuesWhere } from '../memory/arrays.js';
 import { isSameDatum } from '../memory/compare.js';
 import { datumBytes } from '../memory/vector.js';
+import { sortedItems } from '../turns/sort.js';
+import { Turns, type Work } from '../turns/turns.js';
 import { WindowCalls } from './calls.js';
 import { firstWhere, type RowOrder, rowOrder } from './frame.js';
 
@@ -37,6 +39,8 @@ interface Edit {
 
 /** Up to this many changes are spliced into a partition; more are merged with it in one pass. */
 const SPLICED_CHANGES = 32;
+/** Stored rows are turned into cached ones this many at a time. */
+const ROWS_PER_STEP = 1024;
 
 /** Caches whole partitions in order, with the results that were emitted for their rows. */
 abstract class PartitionedExecutor extends GroupedExecutor {
@@ -44,7 +48,9 @@ abstract class PartitionedExecutor extends GroupedExecutor {
   protected partitions: Row[][] = [];
   private pending: (Change[] | undefined)[] = [];
   private readonly compare: RowOrder;
-  private bytes = 0;
+  protected readonly turns: Turns;
+  /** What a barrier's rows were last emitted as, until it has emitted them anew. */
+  protected retiredBytes = 0;
 
   constructor(
     protected readonly node: OverWindowNode,
@@ -60,7 +66,8 @@ abstract class PartitionedExecutor extends GroupedExecutor {
       },
       context,
     );
-    this.calls = new WindowCalls(node, input, context.expr);
+    this.turns = new Turns(context);
+    this.calls = new WindowCalls(node, input, context.expr, this.turns);
     this.compare = rowOrder(thenBy(node.order, streamKeyOf(input), node.partitionBy), input.types);
   }
 
@@ -68,6 +75,7 @@ abstract class PartitionedExecutor extends GroupedExecutor {
     const chunk = dropNoOpUpdates(given);
     const slots = await this.slotsOf(chunk);
     for (const [index, row] of this.calls.rowsOf(chunk, false).entries()) {
+      this.calls.account(row, 1);
       this.changed.add(slots[index]);
       this.pending[slots[index]] ??= [];
       this.pending[slots[index]]?.push({ row, leaves: isRetraction(chunk.ops[index]) });
@@ -75,7 +83,7 @@ abstract class PartitionedExecutor extends GroupedExecutor {
   }
 
   protected get heldBytes(): number {
-    return this.bytes;
+    return this.calls.bytes + this.retiredBytes;
   }
 
   protected open(slots: Int32Array): void {
@@ -84,52 +92,55 @@ abstract class PartitionedExecutor extends GroupedExecutor {
 
   protected async load(slots: Int32Array): Promise<void> {
     const { rows, offsets } = await (this.table as StateTable).lookup(this.groups.keys.take(slots), slots.length);
-    const all = this.calls.rowsOf(rows, true);
-    this.account(all, 1);
+    const all: Row[] = [];
+    for (let start = 0; start < rows.length; start += ROWS_PER_STEP) {
+      const piece = rows.take(rowRange(start, Math.min(start + ROWS_PER_STEP, rows.length)));
+      for (const row of this.calls.rowsOf(piece, true)) {
+        this.calls.account(row, 1);
+        all.push(row);
+      }
+      if (this.turns.isDue(piece.length)) await this.turns.pause();
+    }
     for (const [i, slot] of slots.entries()) this.partitions[slot] = all.slice(offsets[i], offsets[i + 1]);
   }
 
   protected release(slots: Int32Array): void {
-    for (const slot of slots) this.account(this.partitions[slot], -1);
+    for (const slot of slots) for (const row of this.partitions[slot]) this.calls.account(row, -1);
     this.open(slots);
   }
 
   protected clear(): void {
     this.partitions = [];
     this.pending = [];
-    this.bytes = 0;
+    this.calls.bytes = 0;
   }
 
   protected outputColumn(inputColumn: number): number {
     return inputColumn;
   }
 
-  protected account(rows: readonly Row[], sign: number): void {
-    for (const row of rows) this.bytes += sign * (datumBytes(row.slice(0, this.calls.inputWidth)) + 16 * row.length);
-  }
-
   /** Applies the partition's pending changes. Of those to one row, only the last counts. */
-  protected edit(slot: number): Edit {
-    const { compare } = this;
-    const sorted = (this.pending[slot] ?? []).sort((a, b) => compare(a.row, b.row));
+  protected *edit(slot: number): Work<Edit> {
+    const { compare, calls, turns } = this;
+    const changes = yield* sortedItems(this.pending[slot] ?? [], (a, b) => compare(a.row, b.row), turns);
     this.pending[slot] = undefined;
-    const changes = sorted.filter(
-      (change, i) => i + 1 === sorted.length || compare(change.row, sorted[i + 1].row) !== 0,
-    );
     const edit: Edit = { positions: [], removed: [], replaced: new Map() };
     const old = this.partitions[slot];
     const isSpliced = changes.length <= SPLICED_CHANGES;
     const rows = isSpliced ? old : [];
     let from = 0;
-    for (const { row, leaves } of changes) {
+    for (const [i, { row, leaves }] of changes.entries()) {
+      if (turns.isDue()) yield;
+      const isSuperseded = i + 1 < changes.length && compare(row, changes[i + 1].row) === 0;
+      if (leaves || isSuperseded) calls.account(row, -1);
+      if (isSuperseded) continue;
       const at = firstWhere(isSpliced ? 0 : from, old.length, (position) => compare(old[position], row) >= 0);
       const present = at < old.length && compare(old[at], row) === 0 ? old[at] : undefined;
       if (present && leaves) edit.removed.push(present);
       else if (present) edit.replaced.set(row, present);
       else if (leaves) continue;
-      if (present) this.account([present], -1);
+      if (present) calls.account(present, -1);
       const entering = leaves ? [] : [row];
-      this.account(entering, 1);
       if (isSpliced) rows.splice(at, present ? 1 : 0, ...entering);
       else {
         while (from < at) rows.push(old[from++]);
@@ -140,7 +151,7 @@ abstract class PartitionedExecutor extends GroupedExecutor {
     }
     if (!isSpliced) while (from < old.length) rows.push(old[from++]);
     this.partitions[slot] = rows;
-    this.calls.reset();
+    calls.reset();
     return edit;
   }
 }
@@ -155,30 +166,39 @@ export class OverWindowExecutor extends PartitionedExecutor {
       await output.chunk(chunk);
     };
     // All deletes come first, since a row that has moved is deleted and inserted.
-    const edits = Array.from(changed, (slot) => this.edit(slot));
+    const edits = await this.turns.run(this.editAll(changed));
     for (const row of edits.flatMap((edit) => edit.removed)) {
       builder.append(row, DELETE);
       if (builder.isFull) await drain();
     }
     for (const [i, slot] of changed.entries()) {
-      for (const [row, before] of this.recompute(this.partitions[slot], edits[i])) {
+      for (const [row, before] of await this.turns.run(this.recompute(this.partitions[slot], edits[i]))) {
+        if (this.turns.isDue()) await this.turns.pause();
         if (before && this.node.types.every((_, column) => isSameDatum(before[column], row[column]))) continue;
         if (before) builder.append(before, UPDATE_DELETE);
         builder.append(row, before ? UPDATE_INSERT : INSERT);
         if (builder.isFull) await drain();
       }
+      this.retiredBytes = 0;
     }
     if (builder.length > 0) await drain();
     this.forget(valuesWhere(changed, (slot) => this.partitions[slot].length === 0));
   }
 
+  private *editAll(slots: Int32Array): Work<Edit[]> {
+    const edits: Edit[] = [];
+    for (const slot of slots) edits.push(yield* this.edit(slot));
+    return edits;
+  }
+
   /** Gives the rows that were computed, each with what it was last emitted as. */
-  private recompute(rows: Row[], { positions, replaced }: Edit): Map<Row, Row | undefined> {
+  private *recompute(rows: Row[], { positions, replaced }: Edit): Work<Map<Row, Row | undefined>> {
     const { emittedColumn, functions } = this.calls;
     const computed = new Map<Row, Row | undefined>();
     for (const [call, { reach }] of functions.entries()) {
       const ranges: [number, number][] = [];
       for (const position of positions) {
+        if (this.turns.isDue()) yield;
         const last = ranges.at(-1);
         const done = last?.[1] ?? 0;
         if (done === rows.length) break;
@@ -190,10 +210,14 @@ export class OverWindowExecutor extends PartitionedExecutor {
       }
       for (const [start, end] of ranges) {
         for (const row of rows.slice(start, end)) {
-          if (!computed.has(row)) computed.set(row, row[emittedColumn] ? row.slice() : replaced.get(row));
+          if (this.turns.isDue()) yield;
+          if (computed.has(row)) continue;
+          const before = row[emittedColumn] ? row.slice() : replaced.get(row);
+          computed.set(row, before);
+          if (before) this.retiredBytes += datumBytes(before);
           row[emittedColumn] = true;
         }
-        this.calls.compute(call, rows, start, end);
+        yield* this.calls.compute(call, rows, start, end);
       }
     }
     return computed;
@@ -213,29 +237,35 @@ export class ClosingOverWindowExecutor extends PartitionedExecutor {
     const { emittedColumn, functions } = this.calls;
     const results = new ChunkBuilder(this.node.types);
     const writes = new ChunkBuilder(table.schema.types);
+    const drain = (): Promise<void> => {
+      if (writes.length > 0) table.writeChunk(writes.take());
+      return output.chunk(results.take());
+    };
     for (const slot of changed) {
-      const { positions } = this.edit(slot);
+      const { positions } = await this.turns.run(this.edit(slot));
       const rows = this.partitions[slot];
       const start = firstWhere(0, rows.length, (i) => !rows[i][emittedColumn]);
       const end = firstWhere(start, rows.length, (i) => !this.isFinal(rows, i));
-      this.calls.computeAll(rows, start, end);
+      await this.turns.run(this.calls.computeAll(rows, start, end));
       for (const row of rows.slice(start, end)) {
         row[emittedColumn] = true;
         results.append(row);
         writes.append(row);
+        if (results.isFull) await drain();
       }
       for (const position of positions) if (position >= end) writes.append(rows[position]);
       if (end > 0) {
         const needed = functions.map(({ reach, isChained }) => (isChained ? end - 1 : reach.start(rows, end - 1)));
         const unneeded = rows.splice(0, Math.max(0, Math.min(end - 1, ...needed)));
-        this.account(unneeded, -1);
-        for (const row of unneeded) writes.append(row, DELETE);
+        for (const row of unneeded) {
+          this.calls.account(row, -1);
+          writes.append(row, DELETE);
+          if (writes.isFull) await drain();
+        }
       }
-      if (writes.isFull) table.writeChunk(writes.take());
-      if (results.isFull) for (const chunk of results.take().split(CHUNK_ROWS)) await output.chunk(chunk);
+      if (writes.isFull) await drain();
     }
-    if (writes.length > 0) table.writeChunk(writes.take());
-    await output.chunk(results.take());
+    await drain();
   }
 
   private isFinal(rows: Row[], i: number): boolean {

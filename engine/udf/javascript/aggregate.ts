@@ -61,22 +61,27 @@ class Aggregation {
 
   outcomeOf(group: Group): Outcome {
     if (group.outcome) return group.outcome;
-    if (this.unfinished.has(group)) {
-      this.update();
-      this.finish([...this.unfinished]);
-      this.unfinished.clear();
-    } else {
-      if (!this.empty) this.finish([group]);
-      this.empty ??= group.outcome;
-      group.outcome = this.empty;
-    }
-    return group.outcome as Outcome;
+    const isEmpty = !this.unfinished.has(group);
+    if (isEmpty && this.empty) group.outcome = this.empty;
+    else this.unfinished.add(group);
+    while (!group.outcome) this.catchUp();
+    if (isEmpty) this.empty = group.outcome;
+    return group.outcome;
+  }
+
+  /** Makes one crossing of those that the results need. False if they need none. */
+  catchUp(): boolean {
+    if (this.changes.length > 0) this.update();
+    else if (this.unfinished.size > 0) this.finish();
+    else return false;
+    return true;
   }
 
   private update(): void {
-    const { changes } = this;
-    this.changes = [];
-    this.updates.run(
+    const changes = this.changes.slice(0, this.updates.size);
+    let failure: SqlError | undefined;
+    const done = this.updates.step(
+      0,
       changes.length,
       (from, to, allowedMs) => this.cross(changes.slice(from, to), allowedMs),
       (row, error) => {
@@ -89,9 +94,11 @@ class Aggregation {
         }
         group.rows += sign;
         resetIfEmpty(group);
-        this.report(error);
+        failure = error;
       },
     );
+    this.changes.splice(0, done);
+    if (failure) this.report(failure);
   }
 
   private cross(changes: Change[], allowedMs: number): void {
@@ -122,10 +129,13 @@ class Aggregation {
     for (const { group } of changes) resetIfEmpty(group);
   }
 
-  private finish(groups: Group[]): void {
+  private finish(): void {
     const { definition } = this;
+    const groups: Group[] = [];
+    for (const group of this.unfinished) if (groups.push(group) === this.finishes.size) break;
     const failed = ({ code, message }: SqlError): Outcome => ({ code, message });
-    this.finishes.run(
+    const done = this.finishes.step(
+      0,
       groups.length,
       (from, to, allowedMs) => {
         const some = groups.slice(from, to);
@@ -141,6 +151,7 @@ class Aggregation {
         groups[row].outcome = failed(error);
       },
     );
+    for (const group of groups.slice(0, done)) this.unfinished.delete(group);
   }
 }
 
@@ -159,6 +170,7 @@ export function javascriptFolds(
     return {
       add: (args) => aggregation.change(group, 1, args),
       remove: (args) => aggregation.change(group, -1, args),
+      catchUp: () => aggregation.catchUp(),
       result() {
         const outcome = aggregation.outcomeOf(group);
         if ('code' in outcome) throw new SqlError(outcome.code, outcome.message);

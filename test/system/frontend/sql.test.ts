@@ -126,6 +126,26 @@ test.each([
   expect(ours).toEqual(theirs);
 });
 
+test.each([
+  'SELECT n, s FROM t ORDER BY k DESC, s',
+  'SELECT n FROM t ORDER BY k, n OFFSET 19990',
+  'SELECT k FROM t ORDER BY k FETCH FIRST 15000 ROWS WITH TIES',
+  'SELECT DISTINCT ON (n / 2) n FROM t ORDER BY n / 2, s',
+  "SELECT n / 2, count(DISTINCT k), max(s), string_agg(s, '' ORDER BY n DESC) FROM t GROUP BY 1 ORDER BY 1",
+  'SELECT n, sum(n) OVER (PARTITION BY k ORDER BY s) FROM t ORDER BY n',
+  'SELECT a.n, b.n FROM t a FULL JOIN t b ON a.k = b.n AND a.s < b.s ORDER BY 1, 2',
+  'SELECT x, count(s) FROM generate_series(1, 9) x LEFT JOIN t ON k < x OR n = x GROUP BY 1 ORDER BY 1',
+  'SELECT x FROM generate_series(19990, 20010) x WHERE NOT EXISTS (SELECT FROM t WHERE n > x AND s > x::text) ORDER BY 1',
+])('a query that outgrows work_mem spills, and gives the rows that PostgreSQL gives: %s', async (query) => {
+  const rows = 'SELECT n, nullif(n * 7919 % 1009, 5) k, md5(n::text) COLLATE "C" s FROM generate_series(1, 20000) n';
+  const text = `WITH t AS (${rows}) ${query}`;
+  const client = await engine.connect();
+  await client.query("SET work_mem = '64kB'; SET temp_file_limit = 0");
+  await failsWith(client.query(text), '53400');
+  await client.query('RESET temp_file_limit');
+  expect((await client.query({ text, rowMode: 'array' })).rows.join(';')).toBe((await oracleRows(text)).join(';'));
+});
+
 describe('a session', () => {
   test('does not sleep for a statement that failed after its pg_sleep', async () => {
     const client = await engine.connect();
@@ -134,10 +154,12 @@ describe('a session', () => {
     expect(await column(client, 'SELECT 1')).toEqual(['1']);
   });
 
-  test('stops a long query at statement_timeout or its memory limit, and goes on', async () => {
+  test('stops a long query at statement_timeout, or its limit of memory or disk, and goes on', async () => {
     const client = await engine.connect();
     await client.query("SET query_memory_limit = '1MB'");
-    await failsWith(client.query('SELECT * FROM generate_series(1, 50000000) n ORDER BY n DESC'), '53200');
+    await failsWith(client.query('SELECT array_agg(n) FROM generate_series(1, 500000) n'), '53200');
+    await client.query("SET temp_file_limit = '1MB'");
+    await failsWith(client.query('SELECT * FROM generate_series(1, 50000000) n ORDER BY n DESC'), '53400');
     await client.query('SET statement_timeout = 100');
     await failsWith(client.query('SELECT count(*) FROM generate_series(1, 100000000000)'), '57014');
     expect(await column(client, 'SELECT 1')).toEqual(['1']);

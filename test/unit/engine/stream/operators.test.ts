@@ -10,6 +10,7 @@ import { resolveOperator } from '../../../../engine/expr/resolve.js';
 import { type AggregateCall, columnRef, constant, type Frame, type FrameBound } from '../../../../engine/plan/expr.js';
 import type { PlanNode } from '../../../../engine/plan/node.js';
 import { ascending } from '../../../../engine/plan/table-schema.js';
+import { Scratch } from '../../../../engine/stream/spill/scratch.js';
 import { FLOAT8, INT4, INT8, NUMERIC, TEXT } from '../../../../engine/types/data-type.js';
 import type { Row } from '../../../../engine/types/datum.js';
 import { parseDatum } from '../../../../engine/types/text.js';
@@ -107,13 +108,12 @@ async function check({ nodes: operators, dispatch, sql, appendOnly = false, isFi
       if (isLast || (!isFinalOnly && epoch % 4 === 1))
         expect(simulation.rows, `seed ${seed}, epoch ${epoch}`).toEqual(await expected());
     }
-    if (!isFinalOnly)
-      expect(
-        await runBatch(
-          nodes,
-          live.map((rows) => StreamChunk.fromRows(TYPES, rows)),
-        ),
-      ).toEqual(simulation.rows);
+    if (isFinalOnly) continue;
+    const inputs = live.map((rows) => StreamChunk.fromRows(TYPES, rows));
+    expect(await runBatch(nodes, inputs)).toEqual(simulation.rows);
+    // With no memory to work in, every chunk spills.
+    const scratch = new Scratch({ workBytes: 0, fileBytes: Infinity });
+    expect(await runBatch(nodes, inputs, scratch).finally(() => scratch.close())).toEqual(simulation.rows);
   }
 }
 
