@@ -1,8 +1,10 @@
 import type { Packed } from '../../chunk/bytes.js';
+import { VNODE_COUNT } from '../../chunk/vnode-bitmap.js';
 import type { SegmentCache } from '../cache/segment-cache.js';
 import { BloomFilter } from '../format/bloom-filter.js';
 import type { KeyRange, Run } from '../format/entries.js';
 import type { PartIndex } from '../format/segment.js';
+import type { Part } from '../version.js';
 import { Cursor } from './merge.js';
 
 /** A prefix's blocks are fetched with all the others if there are at most this many, and else as they are needed. */
@@ -20,13 +22,31 @@ export class PrefixSearch {
   readonly cursors: (Cursor[] | undefined)[];
   /** The cursors over many blocks, which have read nothing yet. */
   readonly long: Cursor[] = [];
+  /** The prefixes in the order of their vnodes, so that a part is tested only for those in its own. */
+  private readonly order: Int32Array;
+  /** In that order. */
+  private readonly hashes: Int32Array | undefined;
+  /** Where each vnode begins in that order. */
+  private readonly starts = new Int32Array(VNODE_COUNT + 1);
 
   /** @param prefixes Each starts with its vnode. They have no hashes if they are too short for the filters. */
   constructor(
     private readonly prefixes: Packed & { hashes: Int32Array | undefined },
     private readonly cache: SegmentCache,
   ) {
-    this.cursors = new Array(prefixes.offsets.length - 1);
+    const { bytes, offsets, hashes } = prefixes;
+    const count = offsets.length - 1;
+    this.cursors = new Array(count);
+    this.order = new Int32Array(count);
+    for (let prefix = 0; prefix < count; prefix++) this.starts[bytes[offsets[prefix]] + 1]++;
+    for (let vnode = 0; vnode < VNODE_COUNT; vnode++) this.starts[vnode + 1] += this.starts[vnode];
+    const next = this.starts.slice();
+    for (let prefix = 0; prefix < count; prefix++) this.order[next[bytes[offsets[prefix]]]++] = prefix;
+    this.hashes = hashes && this.order.map((prefix) => hashes[prefix]);
+  }
+
+  reaches({ firstVnode, lastVnode }: Part): boolean {
+    return this.starts[firstVnode] < this.starts[lastVnode + 1];
   }
 
   searchRun(run: Run, age: number): void {
@@ -44,12 +64,12 @@ export class PrefixSearch {
   }
 
   private wantedOf(index: PartIndex, age: number): Wanted[] {
-    const { bytes, offsets, hashes } = this.prefixes;
-    const { firstVnode, lastVnode } = index.part;
+    const [from, to] = [this.starts[index.part.firstVnode], this.starts[index.part.lastVnode + 1]];
     const wanted: Wanted[] = [];
-    for (const prefix of hashes ? index.filter.passing(hashes) : this.cursors.keys()) {
-      const vnode = bytes[offsets[prefix]];
-      if (vnode < firstVnode || vnode > lastVnode) continue;
+    for (const position of this.hashes
+      ? index.filter.passing(this.hashes.subarray(from, to))
+      : Array(to - from).keys()) {
+      const prefix = this.order[from + position];
       const range = this.rangeOf(prefix);
       const blocks = blocksWithin(index, range);
       if (blocks.length > BATCHED_BLOCKS) this.add(prefix, Cursor.ofPart(this.cache, index, age, range, 1));

@@ -2,7 +2,7 @@ import { ByteArena } from '../../chunk/bytes.js';
 import type { Column } from '../../chunk/column.js';
 import { concatChunks } from '../../chunk/concat.js';
 import { CHUNK_ROWS, type StreamChunk } from '../../chunk/stream-chunk.js';
-import { VNODE_COUNT, type VnodeBitmap } from '../../chunk/vnode-bitmap.js';
+import type { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import type { TableSchema } from '../../plan/table-schema.js';
 import type { SegmentCache } from '../cache/segment-cache.js';
 import { type Run, runOf } from '../format/entries.js';
@@ -128,12 +128,8 @@ export abstract class Reader implements TableReader {
     prefixes: readonly Column[],
     vnodes: Uint8Array,
   ): Promise<PrefixSearch> {
-    const isAsked = new Uint8Array(VNODE_COUNT);
-    for (let i = 0; i < vnodes.length; i++) isAsked[vnodes[i]] = 1;
-    const indexes = await this.indexesOf(layers, (part) =>
-      isAsked.subarray(part.firstVnode, part.lastVnode + 1).includes(1),
-    );
     const search = new PrefixSearch(this.codec.encodePrefixes(prefixes, vnodes), this.cache);
+    const indexes = await this.indexesOf(layers, (part) => search.reaches(part));
     const reads: Promise<void>[] = [];
     for (const [age, layer] of layers.entries()) {
       if (!isPart(layer)) search.searchRun(layer, age);
