@@ -10,6 +10,8 @@ import type { Executor, ExecutorContext, Output, Watermark } from './executor.js
 import { SlotSet } from './memory/arrays.js';
 import { rowsBelow } from './memory/compare.js';
 import { KeyIndex } from './memory/key-index.js';
+import { Recency, refill } from './memory/recency.js';
+import { atOnce, Turns, type Work } from './turns/turns.js';
 
 export interface Grouping {
   /** The input columns of a group's key, in the order of the table's key. */
@@ -32,12 +34,14 @@ export abstract class GroupedExecutor implements Executor {
   /** Every stored group is cached, so a group that is not needs no read. */
   protected isComplete = true;
   private readonly heldWatermarks = new Map<number, Datum>();
-  private isEvictionDue = false;
+  private recency = new Recency();
+  /** The size to shrink to at the next barrier. */
+  private dueEviction: number | undefined;
   private cached!: CachedVnodes;
 
   constructor(
     private readonly grouping: Grouping,
-    private readonly owner: Pick<ExecutorContext, 'vnodes'>,
+    private readonly owner: Pick<ExecutorContext, 'vnodes' | 'beforeChunk'>,
   ) {
     this.groups = new KeyIndex(pick(grouping.inputTypes, grouping.keyColumns));
     this.table = grouping.table;
@@ -56,6 +60,8 @@ export abstract class GroupedExecutor implements Executor {
   protected abstract release(slots: Int32Array): void;
   /** Lets go of all. */
   protected abstract clear(): void;
+  /** Before `clear`, with no group changed. The result copies groups of the present cache into the one after it. */
+  protected abstract copier(): (from: Int32Array, to: Int32Array) => void;
   /** Where a key column of the input is in the output. */
   protected abstract outputColumn(inputColumn: number): number;
 
@@ -64,7 +70,7 @@ export abstract class GroupedExecutor implements Executor {
   }
 
   get cacheBytes(): number {
-    return this.groups.bytes + this.heldBytes;
+    return this.groups.bytes + this.recency.bytes + this.heldBytes;
   }
 
   async onWatermark({ column, value }: Watermark, _input: number, _output: Output): Promise<void> {
@@ -74,7 +80,7 @@ export abstract class GroupedExecutor implements Executor {
   async onBarrier(output: Output): Promise<void> {
     await this.flush(this.changed.drain(), output);
     for (const [column, value] of this.heldWatermarks) await this.passWatermark({ column, value }, output);
-    if (this.isEvictionDue) this.dropCache();
+    if (this.dueEviction !== undefined) await new Turns(this.owner).run(this.eviction(this.dueEviction));
   }
 
   async onVnodesChanged(): Promise<void> {
@@ -84,9 +90,30 @@ export abstract class GroupedExecutor implements Executor {
   }
 
   evict(bytes: number): void {
-    if (!this.table || this.cacheBytes <= bytes) return;
-    if (this.changed.size > 0) this.isEvictionDue = true;
-    else this.dropCache();
+    atOnce(this.eviction(bytes));
+  }
+
+  private *eviction(bytes: number): Work {
+    const isOver = this.table !== undefined && this.cacheBytes > bytes;
+    this.dueEviction = isOver && this.changed.size > 0 ? bytes : undefined;
+    if (!isOver || this.changed.size > 0) return;
+    const { groups, cached } = this;
+    const hottest = this.recency.hottestFirst(groups.slots());
+    const copy = this.copier();
+    this.dropCache();
+    // The groups that stay may be of vnodes that have left.
+    this.cached = cached;
+    yield* refill(
+      hottest,
+      bytes,
+      () => this.cacheBytes,
+      (from) => {
+        const { slots } = this.groups.intern(groups.keys.take(from), from.length);
+        this.open(slots);
+        copy(from, slots);
+      },
+    );
+    if (this.cacheBytes > bytes) this.dropCache();
   }
 
   /** The slot of each row's group, which is now cached. */
@@ -96,6 +123,7 @@ export abstract class GroupedExecutor implements Executor {
 
   protected async slotsOfKeys(keys: readonly Column[], count: number): Promise<Int32Array> {
     const { slots, added } = this.groups.intern(keys, count);
+    if (this.table) this.recency.touch(slots, this.groups.capacity);
     if (added.length > 0) {
       this.open(added);
       if (!this.isComplete) await this.load(added);
@@ -135,7 +163,8 @@ export abstract class GroupedExecutor implements Executor {
     this.groups = new KeyIndex(this.groups.types);
     this.changed = new SlotSet();
     this.isComplete = this.table?.isEmpty ?? true;
-    this.isEvictionDue = false;
+    this.recency = new Recency();
+    this.dueEviction = undefined;
     this.cached = new CachedVnodes(this.owner.vnodes);
     this.clear();
   }

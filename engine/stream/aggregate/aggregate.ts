@@ -10,7 +10,7 @@ import { compileColumns } from '../evaluate.js';
 import type { ExecutorContext, Output, Watermark } from '../executor.js';
 import { GROUPS_PER_CHUNK, GroupedExecutor } from '../grouped-executor.js';
 import { foundKeys } from '../lookup.js';
-import { gather, grown, piecesOf, valuesWhere } from '../memory/arrays.js';
+import { gather, grown, piecesOf, positionsWhere, valuesWhere } from '../memory/arrays.js';
 import { withoutRowsBelow } from '../memory/compare.js';
 import { RowStore } from '../memory/row-store.js';
 import { silenced } from '../report.js';
@@ -132,10 +132,16 @@ export class AggregateExecutor extends GroupedExecutor {
 
   protected async load(slots: Int32Array): Promise<void> {
     const matches = await (this.table as StateTable).lookup(this.groups.keys.take(slots), slots.length);
-    const found = gather(slots, foundKeys(matches));
-    if (found.length === 0) return;
-    this.restore(found, matches.rows.columns);
-    if (!this.node.emitOnWindowClose) this.remember(found, this.states.results(found, silenced(this.expr)));
+    this.resume(gather(slots, foundKeys(matches)), matches.rows.columns);
+  }
+
+  protected copier(): (from: Int32Array, to: Int32Array) => void {
+    const { groups, states, isStored } = this;
+    return (from, to) => {
+      const positions = positionsWhere(from.length, (i) => isStored[from[i]] === 1);
+      const stored = gather(from, positions);
+      this.resume(gather(to, positions), [...groups.keys.take(stored), ...states.save(stored)]);
+    };
   }
 
   protected async flush(changed: Int32Array, output: Output): Promise<void> {
@@ -183,6 +189,13 @@ export class AggregateExecutor extends GroupedExecutor {
     // With no aggregates and an append-only input, a group never changes once it exists.
     const isOnlyNew = node.calls.length === 0 && this.setup.isAppendOnly && node.rowCountColumn === undefined;
     for (let row = 0; row < slots.length; row++) if (!isOnlyNew || isStored[slots[row]] === 0) changed.add(slots[row]);
+  }
+
+  /** Gives groups their stored state, and the results that they were last emitted with. */
+  private resume(slots: Int32Array, stored: readonly Column[]): void {
+    if (slots.length === 0) return;
+    this.restore(slots, stored);
+    if (!this.node.emitOnWindowClose) this.remember(slots, this.states.results(slots, silenced(this.expr)));
   }
 
   private restore(slots: Int32Array, stored: readonly Column[]): void {

@@ -7,7 +7,8 @@ import type { Executor, ExecutorContext, Output, Watermark } from '../executor.j
 import { valuesWhere } from '../memory/arrays.js';
 import { rowsBelow } from '../memory/compare.js';
 import { KeyIndex } from '../memory/key-index.js';
-import { atOnce, Turns } from '../turns/turns.js';
+import { Recency, refill } from '../memory/recency.js';
+import { atOnce, Turns, type Work } from '../turns/turns.js';
 import { tracksMatches } from './alone.js';
 import { Matcher } from './matcher.js';
 import { Probe } from './probe.js';
@@ -24,6 +25,7 @@ export class JoinExecutor implements Executor {
   private readonly tables: StateTable[];
   private readonly turns: Turns;
   private keys!: KeyIndex;
+  private recency!: Recency;
   private sides!: JoinSide[];
   private cached!: CachedVnodes;
   /** The latest for each side and column. */
@@ -43,7 +45,7 @@ export class JoinExecutor implements Executor {
   }
 
   get cacheBytes(): number {
-    return this.keys.bytes + this.sides[0].bytes + this.sides[1].bytes;
+    return this.keys.bytes + this.recency.bytes + this.sides[0].bytes + this.sides[1].bytes;
   }
 
   async start(): Promise<void> {
@@ -55,6 +57,7 @@ export class JoinExecutor implements Executor {
     const { node, matcher, sides } = this;
     const { columns, skip } = matcher.keysOf(chunk, side);
     const { slots: keys, added } = this.keys.intern(columns, chunk.length, skip);
+    this.recency.touch(keys, this.keys.capacity);
     for (const each of sides) each.open(added);
     await sides[1 - side].load(keys, this.turns);
     const plan = { matcher, joinType: node.joinType, output: node.output, side, isFinal: false };
@@ -91,15 +94,35 @@ export class JoinExecutor implements Executor {
   }
 
   evict(bytes: number): void {
+    atOnce(this.eviction(bytes));
+  }
+
+  private *eviction(bytes: number): Work {
     if (this.cacheBytes <= bytes) return;
+    for (const side of this.sides) yield* side.writeUnwritten();
+    const { keys, cached } = this;
+    const old = [...this.sides];
+    const hottest = this.recency.hottestFirst(keys.slots());
+    const size = (): number => this.cacheBytes;
     // The smaller side may be all that its table holds, and then needs no reads for as long as it stays.
-    const larger = Number(this.sides[1].bytes > this.sides[0].bytes);
+    const larger = Number(old[1].bytes > old[0].bytes);
     this.dropSide(larger);
-    if (this.cacheBytes <= bytes) this.sweepKeys();
-    else {
-      atOnce(this.sides[1 - larger].writeUnwritten());
-      this.dropCache();
+    if (size() <= bytes) {
+      yield* refill(hottest, bytes, size, (slots) => this.sides[larger].copyFrom(old[larger], slots, slots));
+      if (size() > bytes) this.dropSide(larger);
+      return this.sweepKeys();
     }
+    this.dropCache();
+    // The keys that stay may be of vnodes that have left.
+    this.cached = cached;
+    yield* refill(hottest, bytes, size, (from) => {
+      const { slots } = this.keys.intern(keys.keys.take(from), from.length);
+      for (const [index, side] of this.sides.entries()) {
+        side.open(slots);
+        side.copyFrom(old[index], from, slots);
+      }
+    });
+    if (size() > bytes) this.dropCache();
   }
 
   private cleaningColumn(side: number): number | undefined {
@@ -140,6 +163,7 @@ export class JoinExecutor implements Executor {
   private dropCache(): void {
     this.cached = new CachedVnodes(this.context.vnodes);
     this.keys = new KeyIndex(this.matcher.keyTypes);
+    this.recency = new Recency();
     this.sides = [this.emptySide(0), this.emptySide(1)];
     this.sweptKeys = 0;
   }

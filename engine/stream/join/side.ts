@@ -135,6 +135,22 @@ export class JoinSide {
     }
   }
 
+  /** Takes over what `old`, which has nothing unwritten, has cached under the keys `from`. Here they are the keys `to`. */
+  copyFrom(old: JoinSide, from: Int32Array, to: Int32Array): void {
+    const [rows, keyOfRow] = [new IntList(), new IntList()];
+    for (let i = 0; i < from.length; i++) {
+      if (old.isCached[from[i]] === 0) continue;
+      this.isCached[to[i]] = 1;
+      for (let row = old.first[from[i]]; row !== NONE; row = old.next[row]) {
+        rows.push(row);
+        keyOfRow.push(to[i]);
+      }
+    }
+    if (rows.length === 0) return;
+    const matches = this.tracksMatches ? gather(old.matches, rows.view()) : null;
+    this.cache(inserts(old.rows.take(rows.view()), rows.length), keyOfRow.view(), matches);
+  }
+
   /** Every cached row, by slot. */
   slots(): Int32Array {
     const { keyOf } = this;

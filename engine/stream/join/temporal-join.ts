@@ -6,7 +6,8 @@ import type { Executor, ExecutorContext, Output, Watermark } from '../executor.j
 import { retractStored } from '../lookup.js';
 import { valuesWhere } from '../memory/arrays.js';
 import { KeyIndex } from '../memory/key-index.js';
-import { Turns } from '../turns/turns.js';
+import { Recency, refill } from '../memory/recency.js';
+import { atOnce, Turns, type Work } from '../turns/turns.js';
 import { Matcher } from './matcher.js';
 import { Probe } from './probe.js';
 import { JoinSide } from './side.js';
@@ -21,6 +22,7 @@ export class TemporalJoinExecutor implements Executor {
   private readonly results: StateTable | undefined;
   private readonly turns: Turns;
   private keys!: KeyIndex;
+  private recency!: Recency;
   private right!: JoinSide;
   private waiting: (StreamChunk | Watermark)[] = [];
   private waitingRows = 0;
@@ -36,7 +38,7 @@ export class TemporalJoinExecutor implements Executor {
   }
 
   get cacheBytes(): number {
-    return this.keys.bytes + this.right.bytes;
+    return this.keys.bytes + this.recency.bytes + this.right.bytes;
   }
 
   async start(): Promise<void> {
@@ -68,6 +70,24 @@ export class TemporalJoinExecutor implements Executor {
   }
 
   evict(bytes: number): void {
+    atOnce(this.eviction(bytes));
+  }
+
+  private *eviction(bytes: number): Work {
+    if (this.cacheBytes <= bytes) return;
+    const { keys, right } = this;
+    const hottest = this.recency.hottestFirst(keys.slots());
+    this.dropCache();
+    yield* refill(
+      hottest,
+      bytes,
+      () => this.cacheBytes,
+      (from) => {
+        const { slots } = this.keys.intern(keys.keys.take(from), from.length);
+        this.right.open(slots);
+        this.right.copyFrom(right, from, slots);
+      },
+    );
     if (this.cacheBytes > bytes) this.dropCache();
   }
 
@@ -92,6 +112,7 @@ export class TemporalJoinExecutor implements Executor {
 
   private async probe(chunk: StreamChunk, output: number[]): Promise<Iterable<StreamChunk>> {
     const keys = this.slotsOf(chunk, 0);
+    this.recency.touch(keys, this.keys.capacity);
     await this.right.load(keys, this.turns);
     const plan = { matcher: this.matcher, joinType: this.node.joinType, output, side: 0, isFinal: true };
     return new Probe(plan, chunk, this.right).run(keys);
@@ -106,6 +127,7 @@ export class TemporalJoinExecutor implements Executor {
 
   private dropCache(): void {
     this.keys = new KeyIndex(this.matcher.keyTypes);
+    this.recency = new Recency();
     this.right = new JoinSide(this.inputs[1], this.node.rightKeys, this.keys, this.rightTable, false);
   }
 }

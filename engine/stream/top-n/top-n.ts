@@ -1,3 +1,4 @@
+import type { Column } from '../../chunk/column.js';
 import { CHUNK_ROWS, isRetraction, rowRange, type StreamChunk } from '../../chunk/stream-chunk.js';
 import type { PlanNode, TopNNode } from '../../plan/node.js';
 import type { ColumnOrder } from '../../plan/table-schema.js';
@@ -106,14 +107,24 @@ export class TopNExecutor extends GroupedExecutor {
       groups.length,
       limit,
     );
-    const slots = this.rows.add(rows.columns, rowRange(0, rows.length));
-    this.refreshComparators();
-    for (const slot of slots) this.standing[slot] = SETTLED;
+    const slots = this.addSettled(rows.columns, rows.length);
     for (const [i, group] of groups.entries()) {
       this.lists[group] = Array.from(slots.subarray(offsets[i], offsets[i + 1]));
       this.hasMore[group] = Number(this.lists[group].length === limit);
     }
     await this.refill(groups, wanted * 8);
+  }
+
+  protected copier(): (from: Int32Array, to: Int32Array) => void {
+    const { rows, lists, hasMore } = this;
+    return (from, to) => {
+      const listed = Int32Array.from([...from].flatMap((group) => lists[group]));
+      const slots = this.addSettled(rows.take(listed), listed.length);
+      for (let i = 0, start = 0; i < from.length; start += lists[from[i++]].length) {
+        this.lists[to[i]] = Array.from(slots.subarray(start, start + lists[from[i]].length));
+        this.hasMore[to[i]] = hasMore[from[i]];
+      }
+    };
   }
 
   protected async flush(changed: Int32Array, output: Output): Promise<void> {
@@ -234,6 +245,13 @@ export class TopNExecutor extends GroupedExecutor {
     if (short.length === 0) return;
     for (const group of short) for (const slot of this.lists[group]) this.departed.push(slot);
     await this.load(short, wanted);
+  }
+
+  private addSettled(columns: readonly Column[], count: number): Int32Array {
+    const slots = this.rows.add(columns, rowRange(0, count));
+    this.refreshComparators();
+    for (const slot of slots) this.standing[slot] = SETTLED;
+    return slots;
   }
 
   private refreshComparators(): void {

@@ -63,9 +63,13 @@ export class TopOneExecutor extends GroupedExecutor {
 
   protected async load(slots: Int32Array): Promise<void> {
     const matches = await (this.table as StateTable).lookup(this.groups.keys.take(slots), slots.length);
-    const found = gather(slots, foundKeys(matches));
-    this.best.put(found, matches.rows.columns);
-    for (const slot of found) this.hasRow[slot] = this.wasEmitted[slot] = 1;
+    this.resume(gather(slots, foundKeys(matches)), matches.rows.columns);
+  }
+
+  protected copier(): (from: Int32Array, to: Int32Array) => void {
+    const { best } = this;
+    // A group gets a row with the chunk that opens it.
+    return (from, to) => this.resume(to, best.take(from));
   }
 
   protected async flush(changed: Int32Array, output: Output): Promise<void> {
@@ -108,6 +112,11 @@ export class TopOneExecutor extends GroupedExecutor {
 
   protected outputColumn(inputColumn: number): number {
     return inputColumn;
+  }
+
+  private resume(groups: Int32Array, rows: readonly Column[]): void {
+    this.best.put(groups, rows);
+    for (const group of groups) this.hasRow[group] = this.wasEmitted[group] = 1;
   }
 
   /** Fills `winners`, and gives the groups that have one. */

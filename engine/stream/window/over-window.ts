@@ -104,6 +104,16 @@ abstract class PartitionedExecutor extends GroupedExecutor {
     for (const [i, slot] of slots.entries()) this.partitions[slot] = all.slice(offsets[i], offsets[i + 1]);
   }
 
+  protected copier(): (from: Int32Array, to: Int32Array) => void {
+    const { partitions } = this;
+    return (from, to) => {
+      for (const [i, slot] of from.entries()) {
+        this.partitions[to[i]] = partitions[slot];
+        for (const row of partitions[slot]) this.calls.account(row, 1);
+      }
+    };
+  }
+
   protected release(slots: Int32Array): void {
     for (const slot of slots) for (const row of this.partitions[slot]) this.calls.account(row, -1);
     this.open(slots);
