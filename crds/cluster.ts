@@ -77,6 +77,14 @@ const storage = object(
         rules(immutable('bucket'), immutable('prefix')),
       ),
     ),
+    cache: optional(
+      object('The disk on which each compute and frontend pod keeps a copy of the state that it reads.', {
+        size: optional(quantity('How large it is in each pod; by default 10Gi. With 0 there is none.')),
+        volume: optional(
+          passThrough<Omit<V1Volume, 'name'>>('A volume source, such as ephemeral, in place of an emptyDir.'),
+        ),
+      }),
+    ),
     deletionPolicy: deletionPolicy('What becomes of the data when the cluster is deleted.', { default: 'Retain' }),
   },
   {

@@ -3,6 +3,10 @@ import { posix } from 'node:path';
 import type { StreamingCluster } from '../../crds/resources.js';
 import { fromQuantity, toMilliseconds } from '../../crds/units.js';
 
+const DEFAULT_CACHE_SIZE = '10Gi';
+/** The rest is for the file system, since a pod that outgrows its emptyDir is evicted. */
+const USED_CACHE_SHARE = 0.9;
+
 export interface Bucket {
   bucket: string;
   prefix: string;
@@ -41,6 +45,16 @@ export function metaArguments(cluster: StreamingCluster, directory: string, rest
     args.push('--restore-backup', restore.backup);
   }
   return args;
+}
+
+export function cacheSizeOf({ spec }: StreamingCluster): string {
+  return String(spec.storage.cache?.size ?? DEFAULT_CACHE_SIZE);
+}
+
+/** The disk cache of a compute or frontend process. These are no flags, which an older `spec.image` would refuse. */
+export function cacheEnvironment(cluster: StreamingCluster, directory: string): Record<string, string> {
+  const bytes = Math.floor(fromQuantity(cacheSizeOf(cluster)) * USED_CACHE_SHARE);
+  return bytes > 0 ? { WEIR_CACHE_DIR: directory, WEIR_CACHE_BYTES: String(bytes) } : {};
 }
 
 export function computeArguments({ spec }: StreamingCluster, name: string): string[] {

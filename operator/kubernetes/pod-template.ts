@@ -1,6 +1,12 @@
 import type { V1Container, V1PodTemplateSpec, V1Volume } from '@kubernetes/client-node';
 import type { StreamingCluster } from '../../crds/resources.js';
-import { computeArguments, metaArguments, storeCredentialsOf } from '../cluster/arguments.js';
+import {
+  cacheEnvironment,
+  cacheSizeOf,
+  computeArguments,
+  metaArguments,
+  storeCredentialsOf,
+} from '../cluster/arguments.js';
 import { digest } from '../digest.js';
 import { HTTP_PORTS, hostOf, LABELS, MANAGER, nameOf, SQL_PORT, selectorOf } from '../names.js';
 import type { Role } from '../platform.js';
@@ -77,6 +83,12 @@ export function podTemplateOf(
   const tlsSecret = tlsSecretOf(cluster);
   const storeSecret = storeCredentialsOf(cluster, restoring && role === 'meta');
   mounts.push({ path: '/tmp', volume: { name: 'tmp', emptyDir: {} } });
+  // Pods may share a given volume, so each has a folder of its own.
+  const cache = Object.entries(role === 'meta' ? {} : cacheEnvironment(cluster, '/cache/$(POD_NAME)'));
+  if (cache.length > 0) {
+    const source = spec.storage.cache?.volume ?? { emptyDir: { sizeLimit: cacheSizeOf(cluster) } };
+    mounts.push({ path: '/cache', volume: { ...source, name: 'cache' } });
+  }
   if (tlsSecret) mounts.push({ path: '/tls', volume: { name: 'tls', secret: { secretName: tlsSecret } } });
   const probe = (path: string): object => ({
     httpGet: { path, port: 'http', scheme: tlsSecret ? 'HTTPS' : 'HTTP' },
@@ -92,6 +104,7 @@ export function podTemplateOf(
       { name: 'POD_IP', valueFrom: { fieldRef: { fieldPath: 'status.podIP' } } },
       { name: 'WEIR_TOKEN', valueFrom: { secretKeyRef: { name: nameOf(cluster, 'token'), key: 'token' } } },
       { name: 'WEIR_LOG_LEVEL', value: spec.logLevel ?? 'info' },
+      ...cache.map(([name, value]) => ({ name, value })),
     ],
     envFrom: storeSecret ? [{ secretRef: { name: storeSecret } }] : undefined,
     ports: [

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { StreamingCluster } from '../../crds/resources.js';
-import { computeArguments, metaArguments, storeCredentialsOf } from '../cluster/arguments.js';
+import { cacheEnvironment, computeArguments, metaArguments, storeCredentialsOf } from '../cluster/arguments.js';
 import { computePodName, nameOf } from '../names.js';
 import {
   type Access,
@@ -77,10 +77,14 @@ export class Processes implements Workloads {
     // The others start once meta has a port.
     if (local.metaPort !== 0) {
       const meta = ['--meta', `http://${HOST}:${local.metaPort}`];
-      if (serving) wanted.set(`${nameOf(cluster, 'frontend')}-0`, ['frontend', { args: ['frontend', ...meta], env }]);
+      const want = (name: string, role: Role, args: string[]): void => {
+        const cache = cacheEnvironment(cluster, join(local.directory, 'cache', name));
+        wanted.set(name, [role, { args: [...args, ...meta], env: { ...env, ...cache } }]);
+      };
+      if (serving) want(`${nameOf(cluster, 'frontend')}-0`, 'frontend', ['frontend']);
       for (let ordinal = 0; ordinal < computeReplicas; ordinal++) {
         const name = computePodName(metadata.name, ordinal);
-        wanted.set(name, ['compute', { args: [...computeArguments(cluster, name), ...meta], env }]);
+        want(name, 'compute', computeArguments(cluster, name));
       }
     }
     local.computeReplicas = computeReplicas;

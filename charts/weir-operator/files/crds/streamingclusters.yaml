@@ -276,6 +276,18 @@ spec:
                           message: bucket cannot be changed
                         - rule: has(self.prefix) == has(oldSelf.prefix) && (!has(self.prefix) || self.prefix == oldSelf.prefix)
                           message: prefix cannot be changed
+                    cache:
+                      type: object
+                      properties:
+                        size:
+                          description: How large it is in each pod; by default 10Gi. With 0 there is none.
+                          x-kubernetes-int-or-string: true
+                          pattern: ^([0-9]+(\.[0-9]*)?|\.[0-9]+)([KMGTPE]i|[mkMGTPE]|[eE][0-9]+)?$
+                        volume:
+                          type: object
+                          description: A volume source, such as ephemeral, in place of an emptyDir.
+                          x-kubernetes-preserve-unknown-fields: true
+                      description: The disk on which each compute and frontend pod keeps a copy of the state that it reads.
                     deletionPolicy:
                       type: string
                       description: What becomes of the data when the cluster is deleted.
