@@ -21,6 +21,7 @@ interface MetaFlags extends CommonFlags {
   store: string;
   serveStore?: boolean;
   barrierInterval: number;
+  lagAfter: number;
   restoreFrom?: string;
   restoreBackup?: string;
 }
@@ -31,6 +32,7 @@ interface ComputeFlags extends CommonFlags {
   advertise?: string;
   port: number;
   slots: number;
+  pool?: string;
   memoryLimit?: number;
   filesRoot?: string;
 }
@@ -73,6 +75,7 @@ export function addRoleCommands(program: Command): void {
     .requiredOption('--store <location>', 'a directory, or s3://bucket/prefix')
     .option('--serve-store', 'serve the directory to the other pods')
     .option('--barrier-interval <milliseconds>', 'the time between checkpoints', integer(1), 1000)
+    .option('--lag-after <milliseconds>', 'how long one job may hold the barrier of others', integer(1), 5000)
     .option('--restore-from <location>', 'the store that holds the backup to fill an empty store from')
     .option('--restore-backup <name>', 'the name of that backup')
     .action((flags: MetaFlags) => runRole('meta', (runtime) => startMeta(flags, runtime)));
@@ -83,6 +86,7 @@ export function addRoleCommands(program: Command): void {
     .option('--advertise <host>', 'the host at which other workers reach this one')
     .option('--port <port>', 'the HTTP port; each slot takes one of the ports after it', port, 5692)
     .option('--slots <count>', 'the number of threads', integer(1, 256), 1)
+    .option('--pool <name>', 'the pool whose jobs it runs')
     .option('--memory-limit <bytes>', 'the memory for the whole process', integer(1))
     .option('--files-root <directory>', 'confines file connectors')
     .action((flags: ComputeFlags) => runRole('compute', (runtime) => startCompute(flags, runtime)));
@@ -104,6 +108,7 @@ async function startMeta(flags: MetaFlags, { token, logger, die }: Runtime): Pro
     ...flags,
     serveStore: flags.serveStore === true,
     barrierIntervalMs: flags.barrierInterval,
+    lagAfterMs: flags.lagAfter,
     restore: from && backup ? { from, backup } : undefined,
     secretKey: process.env.WEIR_SECRET_KEY ?? token,
     token,

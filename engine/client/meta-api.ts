@@ -16,7 +16,10 @@
 
 /** The workers that may hold actors, by name. Meta stores it, and moves vnodes as soon as they have registered. */
 export interface Placement {
+  /** Those of every pool. */
   workers: string[];
+  /** The pools that jobs may ask for. A job whose pool is removed goes back to the cluster's own `compute`. */
+  pools?: string[];
 }
 
 export interface WorkerStatus {
@@ -24,6 +27,8 @@ export interface WorkerStatus {
   /** Stable for a name: `worker_id` in `rw_catalog`. */
   id: number;
   host: string;
+  /** Absent for the cluster's own `compute`. */
+  pool?: string;
   slots: number;
   connected: boolean;
   /** In the placement, and not draining after a SIGTERM. */
@@ -46,6 +51,8 @@ export interface ClusterStatus {
   ready: boolean;
   /** Why not, when `ready` is false. */
   message?: string;
+  /** Something that is amiss although it is ready. */
+  warning?: string;
   /** The last committed epoch, in microseconds since 1970. */
   epoch: number;
   /** Rises with every change to the catalog. */
@@ -95,6 +102,8 @@ export interface FragmentStatus {
   actors: ActorStatus[];
 }
 
+export type JobHealth = 'Running' | 'Lagging' | 'Failed' | 'Suspended';
+
 export interface JobStatus {
   /** The id of its relation in the catalog. */
   id: number;
@@ -105,8 +114,16 @@ export interface JobStatus {
   name: string;
   kind: 'table' | 'materializedView' | 'index' | 'sink' | 'subscription';
   state: 'creating' | 'running';
+  health: JobHealth;
+  /** Unless it is `Running`. `operator` is the kind of plan node that is to blame. */
+  trouble?: { message: string; remedy: string; operator?: string };
+  /** How far it is behind its inputs. */
+  lagSeconds: number;
   /** 0 follows the cluster. */
   parallelism: number;
+  /** The pool in which it runs, and the one that it asks for. Absent for the cluster's own `compute`. */
+  pool?: string;
+  wantedPool?: string;
   /** While creating: rows read so far, and the share done from 0 to 1. */
   backfill?: { rows: number; progress: number };
   /** Set while a connector of the job is failing. */

@@ -19,6 +19,8 @@ export interface ComputeOptions {
   advertise: string;
   port: number;
   slots: number;
+  /** Absent for the cluster's own `compute`. */
+  pool?: string;
   /** For the whole process. */
   memoryLimit?: number;
   token: string;

@@ -9,12 +9,13 @@ import { serveStore } from '../state/stores/http-server.js';
 import { openObjectStore } from '../state/stores/open.js';
 import { createApp } from './api/http.js';
 import { serveFrontend, serveSlot } from './api/rpc.js';
-import { Ledger } from './commits/committer.js';
+import { Committer } from './commits/committer.js';
 import { SecretSeal } from './commits/secret-seal.js';
 import { assembleMeta } from './meta.js';
 import { createMetrics } from './status/metrics.js';
 
 const SHUTDOWN_PATIENCE_MS = 10_000;
+const logLimitBytes = Number(process.env.WEIR_LOG_LIMIT_BYTES) || 2 ** 30;
 
 export interface MetaOptions {
   host: string;
@@ -28,6 +29,8 @@ export interface MetaOptions {
   /** Applies only to an empty store. */
   restore?: { from: string; backup: string };
   barrierIntervalMs: number;
+  /** How long one job may hold the barrier of others. */
+  lagAfterMs: number;
   logger: Logger;
   /** Another meta has taken over the store. */
   onFenced(error: Error): void;
@@ -39,7 +42,7 @@ export async function startMeta(options: MetaOptions): Promise<{ ports: { http: 
   if (restore) await restoreBackup(await openObjectStore(restore.from), restore.backup, store);
   const absoluteLocation = options.store.includes('://') ? options.store : resolve(options.store);
   const merges = new MergeThread(options.store);
-  const ledger = await Ledger.open({
+  const committer = await Committer.open({
     store,
     location: options.serveStore ? undefined : absoluteLocation,
     mergeLarge: (order, signal) => merges.merge(order, signal),
@@ -47,7 +50,7 @@ export async function startMeta(options: MetaOptions): Promise<{ ports: { http: 
     logger,
     onFenced,
   });
-  const meta = assembleMeta(ledger, options.barrierIntervalMs, logger);
+  const meta = assembleMeta(committer, { ...options, logLimitBytes });
   const { server, port } = await createHttpServer({
     ...options,
     metrics: createMetrics(meta.monitor, meta.status),
@@ -58,12 +61,13 @@ export async function startMeta(options: MetaOptions): Promise<{ ports: { http: 
     else if (pathname === '/slot') serveSlot(socket, searchParams.get('name') ?? '', meta);
     else socket.destroy();
   });
-  void meta.loop.run();
   return {
     ports: { http: port },
     /** Ends on a checkpoint, and marks the stop as planned for the next start. */
     async close(): Promise<void> {
-      const paused = meta.loop.request(() => [{ kind: 'Pause', reason: 'shutdown' }]);
+      const paused = meta.coordinator
+        .request(() => [{ kind: 'Pause', reason: 'shutdown' }])
+        .then(() => meta.flushes.flush({ waitsForRecovery: false }));
       await Promise.race([paused, sleep(SHUTDOWN_PATIENCE_MS)]);
       // Lets the answers to the last writes leave, or their sessions would take them for lost.
       await nextTurn();

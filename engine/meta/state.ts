@@ -1,5 +1,5 @@
 import { Catalog, type CatalogObject, type RelationObject } from '../plan/catalog.js';
-import { type JobPlan, scansOf } from '../plan/node.js';
+import { type JobPlan, nodesOf, scansOf } from '../plan/node.js';
 import { jobOfTable, type TableSchema } from '../plan/table-schema.js';
 import type { ActorPlacement, CatchUp, Refresh, SplitAssignment } from '../rpc/barrier.js';
 
@@ -9,16 +9,20 @@ export interface MetaState {
   jobs: ReadonlyMap<number, Job>;
   replacements: readonly Replacement[];
   pauseReasons: readonly PauseReason[];
-  /**
-   * The former selves of the relations that were replaced at the last barrier. Their dependents get the difference in
-   * the next epoch. Until then their tables are kept, and are what readers see.
-   */
-  retired: readonly RelationObject[];
+  /** The former selves of replaced relations. Their tables are kept until their dependents have read the difference. */
+  retired: readonly Retired[];
   /** For fragments and actors. */
   nextRuntimeId: number;
 }
 
 export type PauseReason = 'manual' | 'shutdown';
+
+export interface Retired extends RelationObject {
+  /** The epoch of the switch, which names it: the relations of one switch go together. */
+  switchedAt?: number;
+  /** Readers see a retired relation in place of its successor, unless a dependent is detached and may take long. */
+  isHidden?: boolean;
+}
 
 export interface Job {
   id: number;
@@ -27,19 +31,37 @@ export interface Job {
   plan: JobPlan;
   /** 0 follows the cluster. */
   parallelism: number;
+  /** The pool of workers that it asks for. Absent for the cluster's own `compute`. */
+  pool?: string;
   /**
-   * `queued` has no actors yet; `detached` backfills beside the graph, on barriers of its own;
-   * `joining` is in the graph, and has caught up by the next barrier.
+   * `queued` has no actors yet. `detached` reads its inputs from the store, on barriers of its own: it is new, or is
+   * `behind`. `joining` gets its inputs live, and has caught up by the next barrier.
    */
   phase: 'queued' | 'detached' | 'joining' | 'running';
   /** One for each of the plan's, once it has started. */
   fragments: Fragment[];
   /** Pairs of relation ids: the second is held until the first has been read. */
   backfillOrder: [number, number][];
-  /** While detached: the epoch of its pinned snapshot. */
+  /** While it backfills: the epoch of its pinned snapshot. */
   snapshotEpoch?: number;
+  /** While detached with no snapshot to read: the epoch up to which it had its inputs when it left them. */
+  logFrom?: number;
   catchUp?: CatchUp;
   refresh?: Refresh;
+  /** Set from when a running job is detached until it runs again. `operator` names the plan node that was too slow. */
+  behind?: { operator?: string };
+  isSuspended?: boolean;
+  failure?: JobFailure;
+  /** Before this epoch its table was not yet whole, or not yet the relation's. */
+  readableSince?: number;
+}
+
+export interface JobFailure {
+  code: string;
+  message: string;
+  operator?: string;
+  /** In milliseconds since 1970. Absent while the job is being tried again. */
+  retryAt?: number;
 }
 
 export interface Fragment {
@@ -78,6 +100,10 @@ export function withJobs(state: MetaState, put: readonly Job[], remove: readonly
   return { ...state, jobs };
 }
 
+export function withCatalog(state: MetaState, put: CatalogObject[], drop: number[] = []): MetaState {
+  return put.length === 0 && drop.length === 0 ? state : { ...state, catalog: state.catalog.with(put, drop) };
+}
+
 export function jobById(state: MetaState, id: number): Job {
   const job = state.jobs.get(id);
   if (!job) throw new Error(`job ${id} does not exist`);
@@ -97,11 +123,88 @@ export function relationOf(state: MetaState, job: Job): RelationObject {
 }
 
 export function isCreating(state: MetaState, job: Job): boolean {
-  return job.phase !== 'running' || replacementOf(state, job.id) !== undefined;
+  return (job.phase !== 'running' && !job.behind) || replacementOf(state, job.id) !== undefined;
 }
 
-export function upstreamJobIds(job: Job): number[] {
-  return scansOf(job.plan).map(({ table }) => jobOfTable(table.id));
+/** For a sink into a table: that table's job. */
+export function targetJobOf(state: MetaState, job: Job): Job | undefined {
+  const { targetId } = relationOf(state, job);
+  return targetId === undefined ? undefined : state.jobs.get(state.catalog.relation(targetId)?.jobId as number);
+}
+
+/** The started jobs that must share its thread, since they read one transaction log. It may be among them. */
+export function colocatedWith(state: MetaState, { plan: { colocation } }: Job): Job[] {
+  if (colocation === undefined) return [];
+  return [...state.jobs.values()].filter(({ plan, phase }) => plan.colocation === colocation && phase !== 'queued');
+}
+
+/** It is suspended, or has failed and is not being tried again yet. */
+export function isStopped({ isSuspended, failure }: Job): boolean {
+  return isSuspended === true || failure?.retryAt !== undefined;
+}
+
+/** Whether it should have actors. A sink into a table has nowhere to write while the table is stopped. */
+export function hasActors(state: MetaState, job: Job): boolean {
+  return job.phase !== 'queued' && !isStopped(job) && !isStopped(targetJobOf(state, job) ?? job);
+}
+
+/** Remembers what is derived from an object that never changes, such as a plan or a state. */
+export function derived<From extends object, T>(derive: (from: From) => T): (from: From) => T {
+  const known = new WeakMap<From, T>();
+  return (from) => {
+    if (!known.has(from)) known.set(from, derive(from));
+    return known.get(from) as T;
+  };
+}
+
+const inputsOf = derived((plan: JobPlan) => ({
+  tableIds: [...new Set(scansOf(plan).map(({ table }) => table.id))],
+  jobIds: [...new Set(scansOf(plan).map(({ table }) => jobOfTable(table.id)))],
+  sourceIds: [...new Set(nodesOf(plan).flatMap((node) => (node.kind === 'source' ? [node.relationId] : [])))],
+  followsWatermarks: nodesOf(plan).some(
+    (node) => node.kind === 'sort' || ('emitOnWindowClose' in node && node.emitOnWindowClose),
+  ),
+  hasClock: nodesOf(plan).some(({ kind }) => kind === 'now'),
+}));
+
+export function upstreamJobIds({ plan }: Pick<Job, 'plan'>): number[] {
+  return inputsOf(plan).jobIds;
+}
+
+export function upstreamTableIds({ plan }: Job): number[] {
+  return inputsOf(plan).tableIds;
+}
+
+/** The relations whose connectors it reads. */
+export function sourceIdsOf({ plan }: Job): number[] {
+  return inputsOf(plan).sourceIds;
+}
+
+/** Its rows change with no write from anyone: it reads a connector, or `now()`. */
+export function changesByItself({ plan }: Job): boolean {
+  return inputsOf(plan).hasClock || inputsOf(plan).sourceIds.length > 0;
+}
+
+/** It emits rows when a watermark passes them. */
+export function followsWatermarks({ plan }: Job): boolean {
+  return inputsOf(plan).followsWatermarks;
+}
+
+/** These jobs, and all that read them, directly or not. */
+export function withDependents(state: MetaState, jobIds: Iterable<number>): Set<number> {
+  const found = new Set(jobIds);
+  for (let size = 0; size < found.size; ) {
+    size = found.size;
+    for (const job of state.jobs.values()) if (upstreamJobIds(job).some((id) => found.has(id))) found.add(job.id);
+  }
+  return found;
+}
+
+/** These jobs, and all that they read, directly or not. */
+export function withUpstream(state: MetaState, jobIds: Iterable<number>): Job[] {
+  const found = new Set(jobIds);
+  for (const id of found) for (const upstream of upstreamJobIds(jobById(state, id))) found.add(upstream);
+  return [...found].map((id) => jobById(state, id));
 }
 
 /** The table of the job's relation. */
@@ -115,11 +218,23 @@ export function actorsOf(jobs: Iterable<Job>): ActorPlacement[] {
 }
 
 /** The epoch from which a job that is catching up needs the change log of what it scans. */
-export function logNeededFrom({ snapshotEpoch, catchUp }: Job): number | undefined {
-  return catchUp?.kind === 'log' ? catchUp.from : snapshotEpoch;
+export function logNeededFrom({ snapshotEpoch, logFrom, catchUp }: Job): number | undefined {
+  return catchUp?.kind === 'log' ? catchUp.from : (logFrom ?? snapshotEpoch);
 }
 
-/** The name under which the store keeps a detached job's snapshot. */
+/** The jobs whose tables a reader may not take for current. */
+export const jobsBehind = derived((state: MetaState): ReadonlySet<number> => {
+  const isHidden = ({ catchUp }: Job): boolean =>
+    catchUp?.kind === 'difference' &&
+    state.retired.some(({ switchedAt, isHidden }) => isHidden && switchedAt === catchUp.switchedAt);
+  const causes = [...state.jobs.values()].filter((job) => job.behind || isHidden(job));
+  return withDependents(
+    state,
+    causes.map(({ id }) => id),
+  );
+});
+
+/** The name under which the store keeps the snapshot that a job backfills from. */
 export function snapshotPin(jobId: number): string {
   return `backfill/${jobId}`;
 }

@@ -4,24 +4,40 @@ import type { PlanNode } from '../plan/node.js';
 import type { TableSchema } from '../plan/table-schema.js';
 
 /**
- * Closes an epoch. Meta sends it to every slot that takes part; between actors only its epoch travels.
- * An actor passes it once meta's copy and that of every input have arrived.
+ * Marks the point up to which some jobs' work is committed. Meta sends it to every slot that runs them; between actors
+ * only its epoch travels. An actor passes it once meta's copy and that of every input have arrived.
  */
 export interface Barrier {
-  /** Microseconds since 1970. The next epoch is said to open at it. */
+  /** When it was injected, in microseconds since 1970. It names the barrier, and is the value of `now()` behind it. */
   epoch: number;
-  checkpoint: boolean;
-  /** Whose barrier it is: the graph's, that of the jobs that backfill beside it, or both. */
-  domain: 'graph' | 'detached' | 'all';
-  /** Takes effect behind the barrier. */
-  mutation?: Mutation;
-  /** A stretch of their inputs' change log that detached jobs read before they pass it. */
-  replays?: { jobId: number; from: number; to: number }[];
+  /** Those of one domain, or of several that must commit together. */
+  jobIds: number[];
+  /** The actors wait behind it for the mutation that follows its commit. */
+  holds: boolean;
+  /** Applies behind the barrier. */
+  intake: Intake;
+  replays: Replay[];
 }
 
+/** `sourcesHeld` stops connectors, so that a new view can catch up. `paused` also stops backfills and `now()`. */
+export type Intake = 'open' | 'sourcesHeld' | 'paused';
+
+/** The stretch of its inputs' change logs that a detached job reads before it passes a barrier. */
+export interface Replay {
+  jobId: number;
+  /** The epochs after `from`, up to and including `to`. */
+  from: number;
+  to: number;
+  /** The logs outgrew their bound. The job reads the difference between the snapshots at the two epochs instead. */
+  isLogLost?: boolean;
+  /** Inputs that have been replaced since `from`. */
+  replaced?: ReplacedView[];
+}
+
+/** Takes the running actors from one graph to another. */
 export interface Mutation {
-  /** Set while the cluster is paused. */
-  paused: boolean;
+  /** Rises with each mutation. It tells the actors and channels that this one makes from earlier ones with their ids. */
+  generation: number;
   /** Jobs that are new, gain actors, or whose settings change. */
   jobs: JobSettings[];
   /** A new fragment only adds actors, a dropped one only removes them. */
@@ -62,6 +78,8 @@ export interface SplitAssignment {
 /** A channel from each actor of one fragment to each of another. */
 export interface Edge {
   id: string;
+  /** That of the mutation that carries it. */
+  generation: number;
   upstream: number;
   downstream: number;
   /** The upstream node that it taps, and the inlet node that it feeds. */
@@ -80,7 +98,7 @@ export type CatchUp =
   /** The rest of the change log. */
   | { kind: 'log'; from: number }
   /** For scans of a replaced view: what tells it from the old one. */
-  | { kind: 'difference'; replaced: ReplacedView[] };
+  | { kind: 'difference'; replaced: ReplacedView[]; switchedAt?: number };
 
 export interface ReplacedView {
   relationId: number;
@@ -103,8 +121,8 @@ export interface Refresh {
 export interface JobSettings {
   id: number;
   timeZone: string;
-  /** It has barriers of its own. Its scans read a pinned snapshot, except those of the `held` relations, which wait. */
-  detached?: { held: number[] };
+  /** Its scans read the snapshot with this pin, except those of the `held` relations, which wait. */
+  backfill?: { pin: string; held: number[] };
   catchUp?: CatchUp;
   refresh?: Refresh & { table: TableSchema };
   /** Its relation's table keeps a change log. */
@@ -114,4 +132,9 @@ export interface JobSettings {
   sources: { relationId: number; config: ConnectorConfig; rateLimit?: number }[];
   /** `columns` are those of its table that the sink receives. */
   sink?: { config: ConnectorConfig; columns: number[] };
+}
+
+/** The name under which the store keeps every table as it was at an epoch where a lagging job stands, or will. */
+export function epochPin(epoch: number): string {
+  return `epoch/${epoch}`;
 }

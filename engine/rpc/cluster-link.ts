@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Socket } from 'node:net';
 import type { ClusterStatus, History, JobStatus, RowError } from '../client/meta-api.js';
 import type { Catalog } from '../plan/catalog.js';
+import { jobOfTable } from '../plan/table-schema.js';
 import type { CatalogChange } from '../sql/ddl/catalog-change.js';
 import type { DiskCacheOptions } from '../state/cache/disk-pages.js';
 import { SegmentCache } from '../state/cache/segment-cache.js';
@@ -28,6 +29,8 @@ interface Committed {
   catalog: Catalog;
   version: Version;
   store: StoreSnapshot;
+  /** Job ids. */
+  behind: ReadonlySet<number>;
 }
 
 /** A frontend's connection to meta, and its copy of the committed state. */
@@ -43,6 +46,7 @@ export class ClusterLink implements Cluster {
   /** By sequence: what ends the wait for a write, should meta acknowledge it before its commit. */
   private readonly onQueued = new Map<number, () => void>();
   private nextSequence = 0;
+  private nextReadId = 0;
 
   constructor(
     private readonly metaUrl: string,
@@ -62,8 +66,42 @@ export class ClusterLink implements Cluster {
   }
 
   read(): ReadView {
-    const { epoch, catalog, version, store } = this.committed;
-    return { epoch, catalog, store, release: this.readers.hold(version.id) };
+    const { epoch, catalog, version, store, behind } = this.committed;
+    const has = (tableId: number): boolean => !behind.has(jobOfTable(tableId));
+    return { epoch, catalog, store, has, release: this.readers.hold(version.id) };
+  }
+
+  isBehind(tableId: number): boolean {
+    return this.committed.behind.has(jobOfTable(tableId));
+  }
+
+  async readBehind(tableIds: number[], allowStale: boolean, signal: AbortSignal): Promise<ReadView> {
+    signal.throwIfAborted();
+    // Meta deletes no segment that it was still keeping when this view was taken.
+    const { catalog, release } = this.read();
+    const id = this.nextReadId++;
+    let abandon = (): void => {};
+    const abandoned = new Promise<never>((_, reject) => {
+      abandon = () => {
+        reject(signal.reason);
+        this.meta?.notify('abandonRead', { id });
+      };
+    });
+    signal.addEventListener('abort', abandon);
+    try {
+      const answer = this.repeat(async (meta) => {
+        signal.throwIfAborted();
+        return meta.call('readBehind', { id, tableIds, allowStale });
+      });
+      const { epoch, tables } = await Promise.race([answer, abandoned]);
+      const store = new StoreSnapshot(Version.fromJSON({ id: 0, tables }), this.cache as SegmentCache);
+      return { epoch, catalog, store, has: (tableId) => tableIds.includes(tableId), release };
+    } catch (error) {
+      release();
+      throw error;
+    } finally {
+      signal.removeEventListener('abort', abandon);
+    }
   }
 
   epochAfter(epoch: number, signal: AbortSignal): Promise<void> {
@@ -123,6 +161,14 @@ export class ClusterLink implements Cluster {
     return this.repeat((meta) => meta.call('setParallelism', { target, parallelism }));
   }
 
+  setSuspended(jobId: number, isSuspended: boolean): Promise<void> {
+    return this.repeat((meta) => meta.call('setSuspended', { jobId, isSuspended }));
+  }
+
+  setPool(jobId: number, pool: string | undefined): Promise<void> {
+    return this.repeat((meta) => meta.call('setPool', { jobId, pool }));
+  }
+
   cancelJobs(ids: number[]): Promise<number[]> {
     return this.once((meta) => meta.call('cancelJobs', { ids }));
   }
@@ -177,7 +223,12 @@ export class ClusterLink implements Cluster {
       (part) => this.explainMissing(part),
     );
     this.meta = meta;
-    this.install(welcome.epoch, catalogOf(welcome.catalogVersion, welcome.catalog), Version.fromJSON(welcome.version));
+    this.install(
+      welcome.epoch,
+      catalogOf(welcome.catalogVersion, welcome.catalog),
+      Version.fromJSON(welcome.version),
+      new Set(welcome.behind),
+    );
   }
 
   /** Meta keeps nothing for a frontend that it has lost touch with, so an old version's parts may be gone. */
@@ -194,14 +245,15 @@ export class ClusterLink implements Cluster {
   private advance(publication: Publication): number {
     for (const delta of publication.deltas) this.cache?.keepContents(delta);
     const version = publication.deltas.reduce((before, delta) => before.apply(delta), this.committed.version);
-    this.install(publication.epoch, advanceCatalog(this.catalog, publication), version);
+    const behind = publication.behind ? new Set(publication.behind) : this.committed.behind;
+    this.install(publication.epoch, advanceCatalog(this.catalog, publication), version, behind);
     return this.readers.oldest ?? version.id;
   }
 
-  private install(epoch: number, catalog: Catalog, version: Version): void {
+  private install(epoch: number, catalog: Catalog, version: Version, behind: ReadonlySet<number>): void {
     const store =
       version === this.latest?.version ? this.latest.store : new StoreSnapshot(version, this.cache as SegmentCache);
-    this.latest = { epoch, catalog, version, store };
+    this.latest = { epoch, catalog, version, store, behind };
     this.changed.notify();
   }
 

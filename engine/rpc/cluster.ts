@@ -8,6 +8,8 @@ export interface ReadView {
   readonly epoch: number;
   readonly catalog: Catalog;
   readonly store: StoreSnapshot;
+  /** False for a table whose job is behind: `store` does not have it as of the epoch. */
+  has(tableId: number): boolean;
   release(): void;
 }
 
@@ -41,6 +43,13 @@ export interface Cluster {
   readonly catalog: Catalog;
   /** Needs no round trip, and works from the last epoch while compute is down. */
   read(): ReadView;
+  /** Whether `read` lacks the table now. */
+  isBehind(tableId: number): boolean;
+  /**
+   * A view that has these tables. It waits for those that lag, and rejects with 55000 for one that is failed or
+   * suspended. With `allowStale` it takes them as they stand, and the others at that epoch.
+   */
+  readBehind(tableIds: number[], allowStale: boolean, signal: AbortSignal): Promise<ReadView>;
   /** Resolves once an epoch after this one is committed. */
   epochAfter(epoch: number, signal: AbortSignal): Promise<void>;
   /** A fresh id, for an object or a job. */
@@ -50,6 +59,8 @@ export interface Cluster {
   write(write: Write): Promise<AcceptedWrite>;
   flush(): Promise<void>;
   setParallelism(target: { jobId: number } | { fragmentId: number }, parallelism: number): Promise<void>;
+  setSuspended(jobId: number, isSuspended: boolean): Promise<void>;
+  setPool(jobId: number, pool: string | undefined): Promise<void>;
   /** Cancels jobs still being created, by the ids of their relations. Gives the ids that it cancelled. */
   cancelJobs(ids: number[]): Promise<number[]>;
   /** Resolves once no job is being created. */

@@ -3,7 +3,7 @@ import type { ConnectorConfig, ListingContext } from '../connectors/connector.js
 import type { CatalogObject } from '../plan/catalog.js';
 import type { CatalogChange } from '../sql/ddl/catalog-change.js';
 import type { Upload, Version, VersionDelta } from '../state/version.js';
-import type { Barrier, Mutation } from './barrier.js';
+import type { Barrier, Intake, Mutation } from './barrier.js';
 
 type VersionJson = ReturnType<Version['toJSON']>;
 
@@ -15,6 +15,8 @@ export interface Welcome {
   version: VersionJson;
   catalogVersion: number;
   catalog: CatalogObject[];
+  /** The jobs whose tables may be older than the epoch. */
+  behind: number[];
 }
 
 /** What has been committed since. Its parts become visible together. */
@@ -22,6 +24,10 @@ export interface Publication {
   epoch: number;
   deltas: VersionDelta[];
   catalog?: { version: number; put: CatalogObject[]; drop: number[] };
+  /** As in `Welcome`, when it has changed. */
+  behind?: number[];
+  /** The barriers whose work this commits. */
+  barriers: number[];
 }
 
 /** What meta calls on frontends and slots alike. */
@@ -62,8 +68,27 @@ export interface Collected {
   rowErrorCounts: [jobId: number, count: number][];
   scans: ScanProgress[];
   loads: LoadProgress[];
-  /** By job: the epoch up to which its sink has delivered. */
-  sinks: [jobId: number, epoch: number][];
+}
+
+/** What one actor has done about the barrier that is under way. */
+export interface Effort {
+  jobId: number;
+  hasPassed: boolean;
+  /** The time since the barrier came in which the actor ran, or was ready to. */
+  milliseconds: number;
+  /** The kind of plan node that took most of it. */
+  operator?: string;
+}
+
+export interface ActorFailure {
+  jobId: number;
+  /** That of the mutation that built the actor. */
+  generation: number;
+  message: string;
+  code?: string;
+  operator?: string;
+  /** The job is not to blame: it lost its connection to another slot. */
+  isPeerLost?: boolean;
 }
 
 export interface ActorReport extends ActorCounters {
@@ -72,12 +97,16 @@ export interface ActorReport extends ActorCounters {
 }
 
 export interface SlotApi extends FollowerApi {
-  /** Stops all its actors and forgets what they had not committed. Each recovery begins a higher generation. */
-  reset(params: { generation: number }): void;
-  /** Builds actors from the last committed epoch. */
-  start(params: { generation: number; epoch: number; mutation: Mutation }): void;
+  /**
+   * Builds the mutation's actors on the last commit, and lets the actors of the `held` jobs apply it and go on.
+   * Resolves once those have, and no sink that it moves away writes any more.
+   */
+  deploy(params: { mutation: Mutation; held: number[]; intake: Intake }): void;
+  /** Ends these jobs' actors, and forgets what they had not committed. Resolves once their sinks write no more. */
+  stop(params: { jobIds: number[] }): void;
   /** Blob i is a chunk for the dml inlet of `writes[i]`, an actor, which takes it before the barrier. */
-  barrier(params: { generation: number; barrier: Barrier; writes: number[] }): Collected;
+  barrier(params: { barrier: Barrier; writes: number[] }): Collected;
+  efforts(params: { jobIds: number[] }): Effort[];
   report(params: null): ActorReport[];
   probeConnector(params: { config: ConnectorConfig; isSink: boolean; isNew: boolean }): void;
   releaseConnector(params: { config: ConnectorConfig; isSink: boolean; remaining: ConnectorConfig[] }): void;
@@ -88,6 +117,10 @@ export interface SlotIdentity {
   worker: string;
   /** Differs for each run of the process. */
   incarnation: string;
+  /** Absent for the cluster's own `compute`. */
+  pool?: string;
+  /** How often an error that nothing caught has made the slot drop its actors. */
+  crashes: number;
   slot: number;
   slots: number;
   /** The URL of its exchange port. */
@@ -96,12 +129,13 @@ export interface SlotIdentity {
 
 export interface MetaApiForSlots {
   register(identity: SlotIdentity): void;
-  /** An actor cannot go on. `jobId` is absent when a lost peer is to blame. */
-  failed(params: { generation: number; jobId?: number; code?: string; message: string }): void;
+  /** An actor cannot go on. */
+  failed(failure: ActorFailure): void;
   /** Resolves once the worker can exit without a recovery, or nobody can take over. */
   drain(params: null): void;
-  /** The snapshot that a detached job reads. */
-  pinnedVersion(params: { jobId: number }): VersionJson;
+  pinnedVersion(params: { pin: string }): VersionJson;
+  /** A sink has delivered the changes up to this epoch. */
+  delivered(params: { jobId: number; epoch: number }): void;
   /** The epoch up to which a sink is known to have delivered. */
   sinkPosition(params: { jobId: number }): number;
 }
@@ -122,6 +156,11 @@ export interface WriteHeader {
   waitForCommit: boolean;
 }
 
+export interface ConsistentTables {
+  epoch: number;
+  tables: VersionJson['tables'];
+}
+
 export interface MetaApiForFrontends {
   allocateId(params: null): number;
   /** Resolves once it is committed. Its jobs may still be catching up. Gives warnings. */
@@ -134,6 +173,14 @@ export interface MetaApiForFrontends {
   flush(params: null): void;
   setParallelism(params: { target: { jobId: number } | { fragmentId: number }; parallelism: number }): void;
   refreshTable(params: { relationId: number }): void;
+  setSuspended(params: { jobId: number; isSuspended: boolean }): void;
+  setPool(params: { jobId: number; pool?: string }): void;
+  /**
+   * These tables at one epoch, when some of their jobs are behind. It waits for those that lag to reach the
+   * present; with `allowStale` it gives the epoch at which they stand.
+   */
+  readBehind(params: { id: number; tableIds: number[]; allowStale: boolean }): ConsistentTables;
+  abandonRead(params: { id: number }): void;
   status(params: null): ClusterStatus;
   jobs(params: null): JobStatus[];
   history(params: null): History;

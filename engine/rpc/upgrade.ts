@@ -9,7 +9,7 @@ import { ConnectionLost } from './peer.js';
 import { readCa } from './tls.js';
 
 /** The number rises when two releases can no longer talk to each other. */
-const PROTOCOL = 'weir/1';
+const PROTOCOL = 'weir/2';
 const DIAL_TIMEOUT_MS = 5000;
 
 export interface Credentials {

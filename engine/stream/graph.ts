@@ -8,6 +8,7 @@ import type { BuildGraph } from './recursive/step.js';
 const UNWANTED = Symbol('unwanted');
 
 interface Vertex {
+  kind: PlanNode['kind'];
   /** Absent for an inlet. */
   executor: Executor | undefined;
   inputs: Vertex[];
@@ -23,6 +24,8 @@ export class Graph {
   private readonly vertices: Vertex[] = [];
   private readonly executors: Executor[];
   private hasStarted = false;
+  /** The executor that is at work, or was last. */
+  private active: Vertex | undefined;
 
   /** @param output Takes the last node's output; or, by position, that of any nodes. */
   constructor(
@@ -37,6 +40,7 @@ export class Graph {
     for (const [position, node] of nodes.entries()) {
       const inputs = node.inputs.map((input) => nodes[input]);
       const vertex: Vertex = {
+        kind: node.kind,
         executor: createExecutor(node, inputs, context, buildGraph),
         inputs: node.inputs.map((input) => this.vertices[input]),
         consumers: [],
@@ -60,6 +64,11 @@ export class Graph {
     if (this.executors.some((executor) => executor.isSatisfied)) this.markUnwanted();
   }
 
+  /** The kind of the node that is at work: where an error arose, or where a long computation most likely is. */
+  get activeOperator(): string | undefined {
+    return this.active?.kind;
+  }
+
   /** @param inlet The position of an inlet node. */
   chunk(inlet: number, chunk: StreamChunk): Promise<void> {
     return this.pushChunk(this.vertices[inlet], chunk).catch(ignoreUnwanted);
@@ -72,7 +81,10 @@ export class Graph {
   async barrier(): Promise<void> {
     for (const vertex of this.vertices) {
       if (this.context.isBatch) await this.finish(vertex);
-      else if (vertex.executor?.onBarrier) await vertex.executor.onBarrier(vertex.output).catch(ignoreUnwanted);
+      else if (vertex.executor?.onBarrier) {
+        this.active = vertex;
+        await vertex.executor.onBarrier(vertex.output).catch(ignoreUnwanted);
+      }
     }
   }
 
@@ -137,7 +149,9 @@ export class Graph {
       const pause = this.context.beforeChunk?.();
       if (pause) await pause;
       const executor = vertex.executor as Executor;
+      this.active = vertex;
       await executor.onChunk(chunk, input, vertex.output).catch(ignoreUnwanted);
+      if (from.executor) this.active = from;
       if (executor.isSatisfied) this.markUnwanted();
     }
     await from.tap?.chunk(chunk);

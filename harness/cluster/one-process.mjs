@@ -38,6 +38,7 @@ const meta = await startMeta({
   secretKey: token,
   serveStore: false,
   barrierIntervalMs: Number(barrierInterval),
+  lagAfterMs: 5000,
   onFenced: () => process.exit(1),
 });
 const metaUrl = `http://127.0.0.1:${meta.ports.http}`;

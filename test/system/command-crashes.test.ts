@@ -3,7 +3,7 @@ import { TestEngine } from '../../harness/cluster/engine.js';
 import { eventually } from '../../harness/system/eventually.js';
 import { type Moment, Sabotage, type StoreEvent } from '../chaos/sabotage.js';
 
-// Meta dies just before it commits each command, when the actors have already obeyed it, and again just after,
+// Meta dies just before it commits each command, when the actors wait for it behind a barrier, and again just after,
 // when nobody has been told.
 
 let sabotage: Sabotage;
@@ -26,6 +26,12 @@ async function isAtomic(event: StoreEvent, statement: string, observe: () => Pro
   expect(await observe()).toEqual(before);
   expect(await sabotage.crashMeta(engine, [`after ${event}`], () => sql(statement))).toBe('08006');
   expect(await observe()).toEqual(after);
+}
+
+/** A job starts in the commit after the one that records it, so its client may or may not have had an answer. */
+async function startsAnyway(event: StoreEvent, statement: string) {
+  expect([undefined, '08006']).toContain(await sabotage.crashMeta(engine, around(event), () => sql(statement)));
+  await sql('wait');
 }
 
 async function inBackground(statement: string) {
@@ -81,9 +87,11 @@ test('Pause and Resume', async () => {
 
 test('CreateStreamingJob and DropStreamingJobs', async () => {
   const create = 'create materialized view copy as select id, v as total from numbers';
-  await isAtomic('CreateStreamingJob', create, () => exists('copy'), '1');
+  await isAtomic('ChangeCatalog', create, () => exists('copy'), '1');
   await sql('wait');
-  await expectCurrent('copy');
+  await startsAnyway('CreateStreamingJob', 'create materialized view copy2 as select * from copy');
+  await expectCurrent('copy', 'copy2');
+  await sql('drop materialized view copy2');
   await isAtomic('DropStreamingJobs', 'drop materialized view copy', () => exists('copy'), '0');
   await expectCurrent();
 });
@@ -128,6 +136,14 @@ test('RescheduleFragment', async () => {
   await expectCurrent();
 });
 
+test('SuspendStreamingJob and ResumeStreamingJob', async () => {
+  await survives(['SuspendStreamingJob'], () => sql('alter materialized view sums suspend'));
+  await sql('update numbers set v = v + 1 where id % 7 = 0');
+  await survives(['ResumeStreamingJob'], () => sql('alter materialized view sums resume'));
+  await expectCurrent();
+  await sql('update numbers set v = 1');
+});
+
 test('ReplaceStreamJob: a new column, and a swap', async () => {
   const columns = () => one('select * from numbers where id = 1');
   await isAtomic('ReplaceStreamJob', 'alter table numbers add column w int default 9', columns, '1,1,9');
@@ -166,13 +182,7 @@ test('ReplaceStreamJob: until its dependents have the difference, readers see th
 
 test('CreateSubscription and DropSubscription', async () => {
   await sql('create table events (v int)');
-  await isAtomic(
-    'CreateSubscription',
-    "create subscription s from events with (retention = '1h')",
-    () => one('select count(*) from rw_catalog.rw_subscriptions'),
-    '1',
-  );
-  await sql('wait');
+  await startsAnyway('CreateSubscription', "create subscription s from events with (retention = '1h')");
   await sql('declare c subscription cursor for s');
   await sql('insert into events values (1)');
   expect(await sabotage.crashMeta(engine, ['before DropSubscription'], () => sql('drop subscription s'))).toBe('08006');

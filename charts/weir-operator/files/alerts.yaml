@@ -9,6 +9,24 @@ groups:
           summary: "{{ $labels.namespace }}/{{ $labels.weir_cluster }} commits no barriers"
           description: Views are stale and writes wait. Look for a missing compute pod, a blocked sink or an unreachable store.
 
+      - alert: WeirJobFailed
+        expr: max by (namespace, weir_cluster, database, relation, operator) (weir_job_health{health="Failed"}) == 1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.relation }} in {{ $labels.namespace }}/{{ $labels.weir_cluster }} has failed in its {{ or $labels.operator "process" }}'
+          description: It cannot be read, nor can what reads it. `kubectl weir status` gives the error. Correct its query, or give it more memory.
+
+      - alert: WeirJobLagging
+        expr: |
+          max by (namespace, weir_cluster, database, relation) (weir_job_lag_seconds) > 300
+            unless on (namespace, weir_cluster, database, relation) weir_job_health{health=~"Failed|Suspended"}
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.relation }} in {{ $labels.namespace }}/{{ $labels.weir_cluster }} is over five minutes behind"
+          description: Its readers wait. `kubectl weir status` names the operator that is slow. Add compute, move it to a pool, or change its query.
+
       - alert: WeirSourceLagGrowing
         # Floors, not samples, are compared: a source that takes bursts and works them off is keeping up.
         expr: |

@@ -1,25 +1,26 @@
 import { isDeepStrictEqual } from 'node:util';
 import { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import type { ExprContext } from '../../expr/context.js';
+import type { Catalog } from '../../plan/catalog.js';
 import type { PlanNode } from '../../plan/node.js';
-import type { ActorPlacement, Barrier, Edge, JobSettings, SplitAssignment } from '../../rpc/barrier.js';
-import type { ActorReport, ScanProgress } from '../../rpc/protocol.js';
+import type { ActorPlacement, Barrier, Edge, Intake, JobSettings, SplitAssignment } from '../../rpc/barrier.js';
+import type { ActorReport, Effort } from '../../rpc/protocol.js';
 import type { Sealed } from '../../state/slot-store.js';
 import type { StateTable } from '../../state/state-table.js';
 import { Graph } from '../../stream/graph.js';
-import type { Outbox } from '../exchange/channel.js';
 import { createInlet } from '../inlets/create.js';
 import { DmlInlet } from '../inlets/dml.js';
 import type { Inlet, InletHost } from '../inlets/inlet.js';
 import { committedRows } from '../inlets/progress.js';
-import { ScanInlet } from '../inlets/scan.js';
 import { SourceInlet } from '../inlets/source.js';
-import type { SlotServices } from '../slot-services.js';
+import type { SlotServices } from '../slot/services.js';
 import type { ActorChange } from './change.js';
-import { ActorClock } from './clock.js';
+import { jobContext } from './job-context.js';
 import { ActorOutputs } from './outputs.js';
 import { SinkRunner } from './sink-runner.js';
 import { ActorTables } from './tables.js';
+import { type Counts, Tally } from './tally.js';
+import { Task } from './task.js';
 
 export interface ActorSpec {
   placement: ActorPlacement;
@@ -27,64 +28,70 @@ export interface ActorSpec {
   nodes: PlanNode[];
   /** Its job, edges and splits. */
   change: ActorChange;
-  /** It starts behind this barrier, once that is committed. */
-  epoch: number;
-  expr: ExprContext;
+  /** That of the mutation that builds it. */
+  generation: number;
+  intake: Intake;
 }
 
-export interface Passed {
-  sealed: Sealed[];
-  scans: ScanProgress[];
-}
+/** A call from meta that the actor answers from its own loop. */
+type Call<Params, Result> = Params & { resolve(result: Result): void; reject(error: unknown): void };
 
-interface PendingBarrier {
-  barrier: Barrier;
-  change: ActorChange | undefined;
-  onPassed(passed: Passed): void;
-}
+type PendingBarrier = Call<{ barrier: Barrier; counts: Counts }, Sealed[]>;
 
-/** Runs one fragment for some of its vnodes. */
+/**
+ * Runs one fragment for some of its vnodes. It feeds chunks from its inlets through its executors until all inlets have
+ * reached the barrier that meta injected. Then it passes the barrier on, and seals its tables for the slot to store.
+ * Behind a barrier that holds, it waits for `release`, which comes after the commit and says how its place has changed.
+ */
 export class Actor {
   readonly id: number;
   readonly fragmentId: number;
   readonly jobId: number;
-  /** As of the last barrier injected, which it may not have applied yet. */
-  isDetached: boolean;
   private job: JobSettings;
   private vnodes: VnodeBitmap;
+  private intake: Intake;
   private readonly edges = new Map<string, Edge>();
   private splits: SplitAssignment[] = [];
+  private readonly task: Task;
+  private readonly tally: Tally;
+  private readonly expr: ExprContext;
   private readonly inlets: Inlet[];
   private readonly outputs: ActorOutputs;
   private readonly tables: ActorTables;
-  private readonly clock = new ActorClock();
   private graph: Graph | undefined;
   private sink: SinkRunner | undefined;
   private pending: PendingBarrier | undefined;
+  private released: Call<{ change: ActorChange | undefined }, void> | undefined;
   private cacheLimit: number | undefined;
   private rowsIn = 0;
-  private turn = 0;
-  private isWoken = false;
-  private resume: (() => void) | undefined;
-  private alarm: NodeJS.Timeout | undefined;
+  /** `activeMs` when the last barrier came. */
+  private activeMsAtBarrier = 0;
+  /** The inlet that was fed from last. */
+  private lastInlet = 0;
 
   constructor(
     private readonly spec: ActorSpec,
     private readonly slot: SlotServices,
+    catalog: () => Catalog,
+    private readonly onFailure: (error: unknown, operator: string | undefined) => void,
   ) {
     const { placement, nodes, change } = spec;
     this.id = placement.id;
     this.fragmentId = spec.fragmentId;
     this.job = change.job as JobSettings;
     this.jobId = this.job.id;
-    this.isDetached = this.job.detached !== undefined;
+    this.intake = spec.intake;
     this.vnodes = VnodeBitmap.parse(placement.vnodes);
+    this.task = new Task(this.jobId, slot.turns);
+    this.tally = new Tally(this.jobId);
+    this.expr = jobContext(this.job, catalog, this.tally);
     this.tables = new ActorTables(slot.store, nodes[nodes.length - 1]);
     this.outputs = new ActorOutputs(nodes, change.outputs, {
       id: this.id,
       exchange: slot.exchange,
-      wake: () => this.wake(),
-      awaitCredit: (outbox) => this.awaitCredit(outbox),
+      wake: () => this.task.wake(),
+      fail: (cause) => this.fail(cause),
+      awaitCredit: (outbox) => this.task.sleepUntil('backpressure', () => outbox.hasCredit),
     });
     this.inlets = nodes.flatMap((_, position) => createInlet(nodes, this.hostOf(position)) ?? []);
   }
@@ -93,59 +100,86 @@ export class Actor {
     return this.graph?.cacheBytes ?? 0;
   }
 
-  /** Resolves once a barrier has removed it. Rejects if it fails, or its generation ends. */
+  /** Resolves once it has been removed or stopped, or has failed. */
   async run(): Promise<void> {
+    const { task } = this;
     try {
+      await task.sleep('ready');
       await this.start();
       for (;;) {
         if (this.cacheLimit !== undefined) this.graph?.evict(this.cacheLimit);
         this.cacheLimit = undefined;
-        this.isWoken = false;
-        if (await this.pumpOne()) await this.sleep('idle', true);
+        task.forgetWakes();
+        if (await this.pumpOne()) await task.sleep('ready');
         else if (!this.pending || !this.hasReached(this.pending.barrier))
-          await this.sleep(this.isAligning ? 'align' : 'idle');
-        else if (!(await this.pass(this.pending))) return;
+          await task.sleep(this.isAligning ? 'align' : 'idle');
+        else if (!(await this.pass(this.pending))) break;
       }
-    } finally {
-      this.close();
+    } catch (error) {
+      this.fail(error);
     }
+    void this.stop();
+    this.close();
   }
 
-  /** Meta's copy of a barrier, with the writes that go before it. */
-  inject(pending: PendingBarrier, writes: Uint8Array[]): void {
-    for (const write of writes) this.inlets.find((inlet) => inlet instanceof DmlInlet)?.accept(write);
-    if (pending.change?.job) this.isDetached = pending.change.job.detached !== undefined;
-    this.pending = pending;
-    this.wake();
+  /** Meta's copy of a barrier, with the writes that go before it. Resolves once it has passed, and added to `counts`. */
+  inject(barrier: Barrier, writes: Uint8Array[], counts: Counts): Promise<Sealed[]> {
+    return new Promise((resolve, reject) => {
+      this.task.ended.throwIfAborted();
+      for (const write of writes) this.inlets.find((inlet) => inlet instanceof DmlInlet)?.accept(write);
+      this.pending = { barrier, counts, resolve, reject };
+      this.activeMsAtBarrier = this.activeMs;
+      this.task.wake();
+    });
+  }
+
+  /** Ends the wait behind a barrier that holds. Resolves once the change is applied. */
+  release(change: ActorChange | undefined, intake: Intake): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.task.ended.throwIfAborted();
+      this.intake = intake;
+      this.released = { change, resolve, reject };
+      this.task.wake();
+    });
+  }
+
+  /** Its computation ends at the next chunk. Resolves once its sink writes no more. */
+  stop(reason: unknown = new Error('the actor was stopped')): Promise<void> {
+    this.task.abort(reason);
+    for (const call of [this.pending, this.released]) call?.reject(reason);
+    return this.sink?.stop() ?? Promise.resolve();
+  }
+
+  fail(error: unknown): void {
+    if (this.task.ended.aborted) return;
+    this.onFailure(error, this.graph?.activeOperator);
+    void this.stop(error);
   }
 
   shrinkCachesTo(bytes: number): void {
     this.cacheLimit = bytes;
-    this.wake();
+    this.task.wake();
   }
 
-  /** Each actor resumes in a task of its own, so that its clock holds no other's time, and sockets get their turn. */
-  wake(): void {
-    this.isWoken = true;
-    if (this.resume) setImmediate(this.resume);
-    this.resume = undefined;
+  effort(): Effort {
+    const milliseconds = this.activeMs - this.activeMsAtBarrier;
+    return { jobId: this.jobId, hasPassed: !this.pending, milliseconds, operator: this.graph?.activeOperator };
   }
 
   report(): ActorReport {
-    const { user, system } = process.cpuUsage();
+    const { clock } = this.task;
     const sources = this.inlets.filter((inlet) => inlet instanceof SourceInlet);
     return {
       actorId: this.id,
       rowsIn: this.rowsIn,
       rowsOut: this.outputs.rows,
-      busySeconds: this.clock.seconds('busy'),
-      backpressureSeconds: this.clock.seconds('backpressure'),
-      barrierAlignSeconds: this.clock.seconds('align'),
+      busySeconds: clock.seconds('busy'),
+      backpressureSeconds: clock.seconds('backpressure'),
+      barrierAlignSeconds: clock.seconds('align'),
       stateBytes: this.tables.stateBytes,
       sourceRows: sources.length > 0 ? sources.reduce((sum, source) => sum + source.rows, 0) : undefined,
       sourceLagRows: sources.length > 0 ? sources.reduce((sum, source) => sum + source.lagRows, 0) : undefined,
       connectorError: this.sink?.error ?? sources.find((source) => source.error)?.error,
-      processCpuSeconds: (user + system) / 1e6,
       sampledAt: Date.now(),
     };
   }
@@ -154,13 +188,16 @@ export class Actor {
     return this.inlets.some((inlet) => inlet.isAligning);
   }
 
+  private get activeMs(): number {
+    return (this.task.clock.seconds('busy') + this.task.clock.seconds('ready')) * 1000;
+  }
+
   private async start(): Promise<void> {
-    const { nodes, change, epoch, expr } = this.spec;
+    const { nodes, change } = this.spec;
     const actor = this;
-    await this.slot.committed(epoch);
     this.tables.setLogged(this.job.logged);
     const context = {
-      expr,
+      expr: this.expr,
       isBatch: false,
       get vnodes(): VnodeBitmap {
         return actor.vnodes;
@@ -169,19 +206,18 @@ export class Actor {
       sourceTime: () => this.inlets.find((inlet) => inlet instanceof SourceInlet)?.heldAt,
       rowsIfSilent: async (schema: PlanNode['tables'][number]) =>
         this.inlets.find((inlet) => inlet instanceof SourceInlet)?.isSilent ? committedRows(this.slot, schema) : [],
-      beforeChunk: () => this.slot.breathe(),
+      beforeChunk: () => this.breathe(),
     };
     this.graph = new Graph(nodes, context, this.outputs.taps);
     await this.graph.start();
     this.outputs.update(change);
     await this.configure(change);
-    this.clock.switchTo('busy');
   }
 
   private async pumpOne(): Promise<boolean> {
     for (let tried = 0; tried < this.inlets.length; tried++) {
-      this.turn = (this.turn + 1) % this.inlets.length;
-      if (await this.inlets[this.turn].pump(this.pending?.barrier)) return true;
+      this.lastInlet = (this.lastInlet + 1) % this.inlets.length;
+      if (await this.inlets[this.lastInlet].pump(this.pending?.barrier)) return true;
     }
     return false;
   }
@@ -190,41 +226,47 @@ export class Actor {
     return this.inlets.every((inlet) => inlet.hasReached(barrier));
   }
 
-  /** False if the barrier removes this actor. */
-  private async pass({ barrier, change, onPassed }: PendingBarrier): Promise<boolean> {
-    const { epoch, checkpoint } = barrier;
-    const { removedActors = [], vnodeBitmapUpdates = [] } = change?.reschedule ?? {};
-    const isRemoved = removedActors.includes(this.id);
-    const update = vnodeBitmapUpdates.find(({ actorId }) => actorId === this.id);
-    const vnodes = update ? VnodeBitmap.parse(update.vnodes) : this.vnodes;
+  /** False if the mutation behind the barrier removes this actor. */
+  private async pass({ barrier, counts, resolve }: PendingBarrier): Promise<boolean> {
+    const { epoch } = barrier;
     for (const inlet of this.inlets) await inlet.onBarrier(barrier);
     await this.graph?.barrier();
-    if (checkpoint) await this.tables.relation?.check();
+    await this.tables.relation?.check();
+    this.task.ended.throwIfAborted();
     this.outputs.barrier(
       epoch,
       this.inlets.every((inlet) => inlet.isIdle),
     );
-    // The next writer starts once this barrier is committed, so this one must have stopped by then.
-    if (this.sink && (isRemoved || !vnodes.has(0))) await this.stopSink();
-    const scans = this.inlets.flatMap((inlet) => (inlet instanceof ScanInlet && inlet.status) || []);
+    this.intake = barrier.intake;
     this.pending = undefined;
-    onPassed({ sealed: checkpoint ? this.tables.seal(epoch) : [], scans });
-    if (isRemoved) return false;
-    if (!change) return true;
-
-    this.outputs.update(change);
-    this.tables.setLogged((change.job ?? this.job).logged);
-    if (!change.job && !change.reschedule) return true;
-    this.clock.switchTo('idle');
-    if (checkpoint) await this.slot.committed(epoch);
-    this.clock.switchTo('busy');
-    if (update) {
-      this.vnodes = vnodes;
-      this.tables.setVnodes(vnodes);
-      await this.graph?.vnodesChanged();
-    }
-    await this.configure(change);
+    this.tally.moveTo(counts);
+    resolve(this.tables.seal(epoch));
+    if (barrier.holds) return this.applyRelease();
+    // Meta sends this barrier only once every earlier writer of the sink has stopped.
+    this.startSink();
     return true;
+  }
+
+  private async applyRelease(): Promise<boolean> {
+    await this.task.sleepUntil('idle', () => this.released !== undefined);
+    const { change, resolve } = this.released as NonNullable<Actor['released']>;
+    const { removedActors = [], vnodeBitmapUpdates = [] } = change?.reschedule ?? {};
+    const isRemoved = removedActors.includes(this.id);
+    if (isRemoved) await this.stopSink();
+    else if (change) {
+      this.outputs.update(change);
+      this.tables.setLogged((change.job ?? this.job).logged);
+      const update = vnodeBitmapUpdates.find(({ actorId }) => actorId === this.id);
+      if (update) {
+        this.vnodes = VnodeBitmap.parse(update.vnodes);
+        this.tables.setVnodes(this.vnodes);
+        await this.graph?.vnodesChanged();
+      }
+      if (change.job || change.reschedule) await this.configure(change);
+    }
+    this.released = undefined;
+    resolve();
+    return !isRemoved;
   }
 
   private async configure({ job, reschedule }: ActorChange): Promise<void> {
@@ -233,39 +275,31 @@ export class Actor {
     for (const edge of reschedule?.upstreamDispatchers ?? []) this.edges.set(edge.id, edge);
     this.splits = reschedule?.sourceSplits?.filter(({ actorId }) => actorId === this.id) ?? this.splits;
     for (const inlet of this.inlets) await inlet.configure();
+    if (!isDeepStrictEqual(this.sinkSettings, this.sink?.sink)) await this.stopSink();
+    if (this.sink) this.sink.limiter.rate = this.job.rateLimits.sink;
+  }
 
+  /** Set if this actor is the one to deliver its job's sink. */
+  private get sinkSettings(): JobSettings['sink'] {
     const root = this.spec.nodes[this.spec.nodes.length - 1];
-    const sink = root.kind === 'materialize' && !root.discards && this.vnodes.has(0) ? this.job.sink : undefined;
-    if (!isDeepStrictEqual(sink, this.sink?.sink)) await this.stopSink();
-    if (!sink) return;
-    this.sink ??= new SinkRunner(this.job, sink, root.tables[0], this.slot);
+    return root.kind === 'materialize' && !root.discards && this.vnodes.has(0) ? this.job.sink : undefined;
+  }
+
+  private startSink(): void {
+    const { sinkSettings, spec } = this;
+    if (this.sink || !sinkSettings) return;
+    this.sink = new SinkRunner(this.job, sinkSettings, spec.nodes[spec.nodes.length - 1].tables[0], this.slot);
     this.sink.limiter.rate = this.job.rateLimits.sink;
   }
 
   private async stopSink(): Promise<void> {
-    const { sink } = this;
+    await this.sink?.stop();
     this.sink = undefined;
-    await sink?.stop();
   }
 
-  private async awaitCredit(outbox: Outbox): Promise<void> {
-    while (!outbox.hasCredit) {
-      this.isWoken = false;
-      await this.sleep('backpressure');
-    }
-    // What woke it meanwhile may have been for an inlet.
-    this.isWoken = true;
-  }
-
-  private async sleep(activity: 'idle' | 'align' | 'backpressure', onlyYield = false): Promise<void> {
-    this.slot.ended.throwIfAborted();
-    this.clock.switchTo(activity);
-    await new Promise<void>((resolve) => {
-      this.resume = resolve;
-      if (onlyYield || this.isWoken) this.wake();
-    });
-    this.slot.ended.throwIfAborted();
-    this.clock.switchTo('busy');
+  private breathe(): Promise<void> | undefined {
+    const spill = this.slot.checkMemory();
+    return spill ? spill.then(() => this.task.yieldIfDue()) : this.task.yieldIfDue();
   }
 
   private hostOf(node: number): InletHost {
@@ -273,7 +307,9 @@ export class Actor {
       actorId: this.id,
       node,
       slot: this.slot,
-      expr: this.spec.expr,
+      expr: this.expr,
+      tally: this.tally,
+      intake: () => this.intake,
       vnodes: () => this.vnodes,
       job: () => this.job,
       edges: () => [...this.edges.values()].filter((edge) => edge.node === node),
@@ -286,19 +322,15 @@ export class Actor {
         if (rows > 0) for (const piece of chunk.split(this.slot.maxChunkRows)) await this.graph?.chunk(node, piece);
       },
       feedWatermark: async (watermark) => this.graph?.watermark(node, watermark),
-      wake: () => this.wake(),
-      wakeIn: (milliseconds) => {
-        this.alarm ??= setTimeout(() => {
-          this.alarm = undefined;
-          this.wake();
-        }, milliseconds);
-      },
+      breathe: () => this.breathe(),
+      onCommitted: ({ epoch }, callback) => this.slot.onCommitted(epoch, this.task.ended, callback),
+      wake: () => this.task.wake(),
+      wakeIn: (milliseconds) => this.task.wakeIn(milliseconds),
+      fail: (cause) => this.fail(cause),
     };
   }
 
   private close(): void {
-    clearTimeout(this.alarm);
-    void this.stopSink();
     for (const inlet of this.inlets) inlet.close?.();
     this.outputs.close();
     this.graph?.close();

@@ -1,8 +1,9 @@
-type Activity = 'busy' | 'backpressure' | 'align' | 'idle';
+/** `ready` waits for a turn on the thread. */
+type Activity = 'busy' | 'ready' | 'backpressure' | 'align' | 'idle';
 
 /** Where an actor's time goes. At any moment it goes to exactly one activity. */
 export class ActorClock {
-  private readonly milliseconds: Record<Activity, number> = { busy: 0, backpressure: 0, align: 0, idle: 0 };
+  private readonly milliseconds: Record<Activity, number> = { busy: 0, ready: 0, backpressure: 0, align: 0, idle: 0 };
   private activity: Activity = 'idle';
   private since = performance.now();
 

@@ -8,7 +8,7 @@ import { RATE_LIMIT_RETRY_MS, RateLimiter } from '../../rpc/rate-limiter.js';
 import type { StoreSnapshot } from '../../state/snapshot.js';
 import type { LogPart } from '../../state/version.js';
 import { messageOf } from '../../types/sql-error.js';
-import type { SlotServices } from '../slot-services.js';
+import type { SlotServices } from '../slot/services.js';
 
 const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 5000;
@@ -72,18 +72,17 @@ export class SinkRunner {
 
   private async deliverNext(): Promise<void> {
     const { slot, job } = this;
-    // An earlier runner in this slot may have got further than meta has been told yet.
-    this.position ??= Math.max(slot.tally.sinks.get(job.id) ?? 0, await slot.sinkPosition(job.id));
+    this.position ??= await slot.sinkPosition(job.id);
     const from = this.position;
     const writer = this.writer ?? (await this.openWriter());
-    await slot.committed(from + 1, this.stopped.signal);
+    await slot.reached(from + 1, this.stopped.signal);
     const { store, epoch, release } = slot.read();
     try {
       let to = batchEnd(store.version.files(this.table.id).log, from, epoch);
       this.stopped.signal.throwIfAborted();
       if (to !== undefined) {
         to = (await writer.deliver(this.batchOf(store, from, to))) ?? to;
-        slot.tally.sinks.set(job.id, Math.max(to, slot.tally.sinks.get(job.id) ?? 0));
+        slot.noteDelivered(job.id, to);
       }
       this.position = to ?? epoch;
     } finally {

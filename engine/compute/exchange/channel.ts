@@ -1,4 +1,5 @@
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
+import type { Edge } from '../../rpc/barrier.js';
 import type { Watermark } from '../../stream/executor.js';
 import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 
@@ -20,13 +21,25 @@ export type Message =
   /** An idle sender has nothing to read, and so holds back no watermark. */
   | { kind: 'barrier'; epoch: number; idle: boolean };
 
-export function channelName(sender: number, receiver: number, node: number): string {
-  return `${sender}>${receiver}.${node}`;
+/** `edge` is the one with which the channel began, so a channel from before a recovery has another name. */
+export function channelName(sender: number, receiver: number, edge: Pick<Edge, 'node' | 'generation'>): string {
+  return `${sender}>${receiver}.${edge.node}@${edge.generation}`;
+}
+
+/** The actor at one end of a channel. */
+export interface ChannelOwner {
+  /** A message has come, or credit. */
+  wake(): void;
+  /** The connection to the other end is lost. */
+  fail(cause: Error): void;
 }
 
 /** The receiving end: an ordered queue whose length the sender's credit bounds. */
 export class Inbox {
-  onArrival: (() => void) | undefined;
+  /** Absent while the sender is ahead of the receiver's start. */
+  owner: ChannelOwner | undefined;
+  /** Why the sender is out of reach. */
+  loss: Error | undefined;
   /** Returns credit to the sender. */
   refund: ((cost: number) => void) | undefined;
   private readonly queue: { message: Message; at: number }[] = [];
@@ -41,7 +54,7 @@ export class Inbox {
 
   put(message: Message): void {
     this.queue.push({ message, at: performance.now() });
-    this.onArrival?.();
+    this.owner?.wake();
   }
 
   take(): Message | undefined {
@@ -68,7 +81,7 @@ export class Outbox {
 
   constructor(
     readonly send: (message: Message) => void,
-    private readonly onCredit: () => void,
+    readonly owner: ChannelOwner,
     readonly close: () => void,
   ) {}
 
@@ -85,6 +98,6 @@ export class Outbox {
   refund(cost: number): void {
     const wasBlocked = !this.hasCredit;
     this.credit += cost;
-    if (wasBlocked && this.hasCredit) this.onCredit();
+    if (wasBlocked && this.hasCredit) this.owner.wake();
   }
 }

@@ -4,13 +4,12 @@ import { VNODE_COUNT, VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import type { Edge } from '../../rpc/barrier.js';
 import type { Watermark } from '../../stream/executor.js';
 import type { DataType } from '../../types/data-type.js';
-import { channelName, type Outbox } from './channel.js';
+import { type ChannelOwner, channelName, type Outbox } from './channel.js';
 import type { Exchange } from './exchange.js';
 
-export interface DispatchHost {
+export interface DispatchHost extends ChannelOwner {
   readonly id: number;
   readonly exchange: Exchange;
-  wake(): void;
   /** Waits, as backpressure, until the outbox has credit. */
   awaitCredit(outbox: Outbox): Promise<void>;
 }
@@ -39,11 +38,8 @@ export class Dispatcher {
     this.edge = edge;
     this.outboxes = new Map();
     edge.receivers.forEach(({ actorId, address, vnodes }, position) => {
-      const channel = channelName(id, actorId, edge.node);
-      this.outboxes.set(
-        actorId,
-        previous.get(actorId) ?? exchange.outbox(channel, address, types, () => this.host.wake()),
-      );
+      const channel = channelName(id, actorId, edge);
+      this.outboxes.set(actorId, previous.get(actorId) ?? exchange.outbox(channel, address, types, this.host));
       previous.delete(actorId);
       for (const vnode of VnodeBitmap.parse(vnodes).toArray()) this.owners[vnode] = position;
     });

@@ -1,9 +1,10 @@
 import { decodeChunk, encodeChunk } from '../../chunk/codec.js';
 import { StreamChunk } from '../../chunk/stream-chunk.js';
-import { type Handlers, Peer } from '../../rpc/peer.js';
+import { ConnectionLost, type Handlers, Peer } from '../../rpc/peer.js';
 import type { Connection } from '../../rpc/wire.js';
 import type { DataType } from '../../types/data-type.js';
-import { Inbox, type Message, Outbox } from './channel.js';
+import { messageOf } from '../../types/sql-error.js';
+import { type ChannelOwner, Inbox, type Message, Outbox } from './channel.js';
 
 interface ReceiverApi {
   open(params: { channel: string; types: DataType[] }): void;
@@ -26,7 +27,7 @@ interface Link {
   outboxes: Map<string, Outbox>;
 }
 
-/** One slot's channels for one generation of actors: by call within the thread, by connection to every other. */
+/** One slot's channels: by call within the thread, by connection to every other. */
 export class Exchange {
   private readonly inboxes = new Map<string, Inbox>();
   private readonly links = new Map<string, Link>();
@@ -36,16 +37,12 @@ export class Exchange {
   constructor(
     private readonly address: string,
     private readonly dial: (address: string) => Promise<Connection>,
-    private readonly onBroken: (error: Error) => void,
   ) {}
 
-  /** Made by whichever end comes first. */
-  inbox(channel: string): Inbox {
-    let inbox = this.inboxes.get(channel);
-    if (!inbox) {
-      inbox = new Inbox();
-      this.inboxes.set(channel, inbox);
-    }
+  openInbox(channel: string, owner: ChannelOwner): Inbox {
+    const inbox = this.inbox(channel);
+    inbox.owner = owner;
+    if (inbox.loss) owner.fail(inbox.loss);
     return inbox;
   }
 
@@ -53,13 +50,13 @@ export class Exchange {
     this.inboxes.delete(channel);
   }
 
-  outbox(channel: string, address: string, types: DataType[], onCredit: () => void): Outbox {
-    if (address !== this.address) return this.remoteOutbox(channel, address, types, onCredit);
+  outbox(channel: string, address: string, types: DataType[], owner: ChannelOwner): Outbox {
+    if (address !== this.address) return this.remoteOutbox(channel, address, types, owner);
     const inbox = this.inbox(channel);
     const outbox = new Outbox(
       (message) => inbox.put(message),
-      onCredit,
-      () => {},
+      owner,
+      () => this.closeInbox(channel),
     );
     inbox.refund = (cost) => outbox.refund(cost);
     return outbox;
@@ -88,22 +85,37 @@ export class Exchange {
         inbox.put({ kind: 'watermark', watermark: { column, value } });
       },
       barrier: ({ channel, epoch, idle }) => find(channel).inbox.put({ kind: 'barrier', epoch, idle }),
-      close: ({ channel }) => void open.delete(channel),
+      close: ({ channel }) => {
+        open.delete(channel);
+        this.closeInbox(channel);
+      },
     };
     const peer: Peer<SenderApi> = new Peer(connection, handlers, `the upstream worker at ${from}`);
-    this.watch(peer, () => open.size > 0);
+    this.watch(peer, (cause) => {
+      for (const [channel, { inbox }] of open) {
+        inbox.loss = cause;
+        if (this.inboxes.get(channel) === inbox) inbox.owner?.fail(cause);
+      }
+    });
   }
 
   close(): void {
     this.isClosed = true;
-    for (const peer of this.peers) peer.close('recovering');
+    for (const peer of this.peers) peer.close('the slot starts again');
   }
 
-  private remoteOutbox(channel: string, address: string, types: DataType[], onCredit: () => void): Outbox {
+  /** Made by whichever end comes first, and forgotten by whichever closes first. */
+  private inbox(channel: string): Inbox {
+    const inbox = this.inboxes.get(channel) ?? new Inbox();
+    this.inboxes.set(channel, inbox);
+    return inbox;
+  }
+
+  private remoteOutbox(channel: string, address: string, types: DataType[], owner: ChannelOwner): Outbox {
     const link = this.links.get(address) ?? this.connect(address);
     const outbox = new Outbox(
       (message) => link.send((peer) => transmit(peer, channel, types, message)),
-      onCredit,
+      owner,
       () => {
         link.outboxes.delete(channel);
         link.send((peer) => peer.notify('close', { channel }));
@@ -119,25 +131,31 @@ export class Exchange {
     const link: Link = { send: (action) => backlog.push(action), outboxes: new Map() };
     const handlers: Handlers<SenderApi> = { refund: ({ channel, cost }) => link.outboxes.get(channel)?.refund(cost) };
     this.links.set(address, link);
-    this.dial(address).then((connection) => {
-      const peer = new Peer<ReceiverApi>(connection, handlers, `the downstream worker at ${address}`);
-      link.send = (action) => action(peer);
-      for (const action of backlog.splice(0)) action(peer);
-      this.watch(peer, () => {
-        this.links.delete(address);
-        return link.outboxes.size > 0;
-      });
-    }, this.onBroken);
+    const onLost = (cause: Error): void => {
+      this.links.delete(address);
+      link.send = () => {};
+      for (const outbox of link.outboxes.values()) outbox.owner.fail(cause);
+    };
+    const name = `the downstream worker at ${address}`;
+    this.dial(address).then(
+      (connection) => {
+        const peer = new Peer<ReceiverApi>(connection, handlers, name);
+        link.send = (action) => action(peer);
+        for (const action of backlog.splice(0)) action(peer);
+        this.watch(peer, onLost);
+      },
+      (error) => onLost(new ConnectionLost(`cannot reach ${name}: ${messageOf(error)}`)),
+    );
     return link;
   }
 
-  /** A worker that has been emptied may go: only a connection that is in use breaks the graph. */
-  private watch(peer: Peer<ReceiverApi> | Peer<SenderApi>, wasInUse: () => boolean): void {
-    if (this.isClosed) peer.close('recovering');
+  /** A lost connection fails only the actors whose channels use it, so a worker that has been emptied may go. */
+  private watch(peer: Peer<ReceiverApi> | Peer<SenderApi>, onLost: (cause: Error) => void): void {
+    if (this.isClosed) peer.close('the slot starts again');
     this.peers.add(peer);
     void peer.closed.then((cause) => {
       this.peers.delete(peer);
-      if (wasInUse() && !this.isClosed) this.onBroken(cause);
+      if (!this.isClosed) onLost(cause);
     });
   }
 }

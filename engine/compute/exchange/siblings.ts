@@ -1,6 +1,6 @@
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 
-type Message = { address: string } | { port: MessagePort; generation: number };
+type Message = { address: string } | { port: MessagePort };
 
 /** For each slot of a process, a port to every other. */
 export function siblingPorts(slots: number): MessagePort[][] {
@@ -19,22 +19,22 @@ export function siblingPorts(slots: number): MessagePort[][] {
 export class Siblings {
   private readonly byAddress = new Map<string, MessagePort>();
 
-  constructor(ports: MessagePort[], address: string, accept: (port: MessagePort, generation: number) => void) {
+  constructor(ports: MessagePort[], address: string, accept: (port: MessagePort) => void) {
     for (const port of ports) {
       port.postMessage({ address } satisfies Message);
       port.on('message', (message: Message) => {
         if ('address' in message) this.byAddress.set(message.address, port);
-        else accept(message.port, message.generation);
+        else accept(message.port);
       });
     }
   }
 
   /** Nothing if no sibling has that address. */
-  dial(address: string, generation: number): MessagePort | undefined {
+  dial(address: string): MessagePort | undefined {
     const sibling = this.byAddress.get(address);
     if (!sibling) return undefined;
     const { port1, port2 } = new MessageChannel();
-    sibling.postMessage({ port: port2, generation } satisfies Message, [port2]);
+    sibling.postMessage({ port: port2 } satisfies Message, [port2]);
     return port1;
   }
 }

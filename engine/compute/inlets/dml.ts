@@ -22,7 +22,7 @@ export class DmlInlet implements Inlet {
 
   accept(encoded: Uint8Array): void {
     const chunk = decodeChunk(encoded, this.node.types);
-    this.host.slot.tally.rowsIngested += chunk.length;
+    this.host.tally.rowsIngested += chunk.length;
     for (const piece of chunk.split(CHUNK_ROWS)) this.queue.push(piece);
   }
 

@@ -1,11 +1,17 @@
-import type { StreamChunk } from '../../chunk/stream-chunk.js';
+import { CHUNK_ROWS, type StreamChunk } from '../../chunk/stream-chunk.js';
 import type { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import type { ExprContext } from '../../expr/context.js';
 import type { TableSchema } from '../../plan/table-schema.js';
-import type { Barrier, Edge, JobSettings } from '../../rpc/barrier.js';
+import type { Barrier, Edge, Intake, JobSettings } from '../../rpc/barrier.js';
 import type { StateTable } from '../../state/state-table.js';
 import type { Watermark } from '../../stream/executor.js';
-import type { SlotServices } from '../slot-services.js';
+import type { Sizing } from '../../stream/turns/chunk-sizer.js';
+import type { Tally } from '../actor/tally.js';
+import type { ChannelOwner } from '../exchange/channel.js';
+import type { SlotServices } from '../slot/services.js';
+
+/** A barrier waits for the chunk ahead of it, so an inlet reads dear rows in small ones. */
+export const INLET_SIZING: Sizing = { targetMs: 250, firstRows: CHUNK_ROWS / 8, fewestRows: 16 };
 
 /** Feeds one inlet node of an actor's fragment. */
 export interface Inlet {
@@ -25,12 +31,14 @@ export interface Inlet {
 }
 
 /** The actor, as one of its inlets sees it. */
-export interface InletHost {
+export interface InletHost extends ChannelOwner {
   readonly actorId: number;
   /** The position of the inlet's node. */
   readonly node: number;
   readonly slot: SlotServices;
   readonly expr: ExprContext;
+  readonly tally: Tally;
+  intake(): Intake;
   vnodes(): VnodeBitmap;
   job(): JobSettings;
   edges(): Edge[];
@@ -41,6 +49,9 @@ export interface InletHost {
   relationTable(): StateTable;
   feed(chunk: StreamChunk): Promise<void>;
   feedWatermark(watermark: Watermark): Promise<void>;
-  wake(): void;
+  /** During long work that feeds nothing: lets other actors run, and throws if this one is to end. */
+  breathe(): Promise<void> | undefined;
+  /** Calls back once the work before this barrier is committed, unless the actor ends first. */
+  onCommitted(barrier: Barrier, callback: () => void): void;
   wakeIn(milliseconds: number): void;
 }

@@ -1,6 +1,6 @@
 import { concatChunks } from '../../chunk/concat.js';
 import { CHUNK_ROWS, type StreamChunk } from '../../chunk/stream-chunk.js';
-import type { Barrier } from '../../rpc/barrier.js';
+import type { Barrier, Edge } from '../../rpc/barrier.js';
 import { comparatorOf } from '../../types/compare.js';
 import type { DataType } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
@@ -10,6 +10,7 @@ import type { Inlet, InletHost } from './inlet.js';
 const GATHERED_ROWS = CHUNK_ROWS / 4;
 
 interface Upstream {
+  sender: number;
   channel: string;
   inbox: Inbox;
   /** The barrier at which it is held until the others have it too. */
@@ -39,20 +40,18 @@ export class MergeInlet implements Inlet {
   }
 
   configure(): void {
-    const { actorId, node, slot } = this.host;
-    const previous = new Map(this.upstreams.map((upstream) => [upstream.channel, upstream]));
+    const { actorId, slot } = this.host;
+    const previous = new Map(this.upstreams.map((upstream) => [upstream.sender, upstream]));
+    const connect = (sender: number, edge: Edge): Upstream => {
+      const channel = channelName(sender, actorId, edge);
+      const inbox = slot.exchange.openInbox(channel, this.host);
+      return { sender, channel, inbox, isIdle: false, watermarks: new Map() };
+    };
     this.upstreams = this.host
       .edges()
-      .flatMap((edge) => edge.senders)
-      .map((sender) => {
-        const channel = channelName(sender, actorId, node);
-        const known = previous.get(channel);
-        previous.delete(channel);
-        const inbox = slot.exchange.inbox(channel);
-        inbox.onArrival = () => this.host.wake();
-        return known ?? { channel, inbox, isIdle: false, watermarks: new Map() };
-      });
-    for (const channel of previous.keys()) slot.exchange.closeInbox(channel);
+      .flatMap((edge) => edge.senders.map((sender) => previous.get(sender) ?? connect(sender, edge)));
+    for (const { sender } of this.upstreams) previous.delete(sender);
+    for (const { channel } of previous.values()) slot.exchange.closeInbox(channel);
   }
 
   async pump(): Promise<boolean> {

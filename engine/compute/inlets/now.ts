@@ -35,7 +35,7 @@ export class NowInlet implements Inlet {
 
   async onBarrier({ epoch }: Barrier): Promise<void> {
     const { last } = this;
-    if (last !== undefined && this.host.slot.isPaused) return;
+    if (last !== undefined && this.host.intake() === 'paused') return;
     this.last = epoch;
     this.progress.insert([NOW, String(epoch)]);
     await this.host.feed(

@@ -2,7 +2,7 @@ import { columnOf } from '../../chunk/column.js';
 import type { TableSchema } from '../../plan/table-schema.js';
 import type { StateTable } from '../../state/state-table.js';
 import type { Row } from '../../types/datum.js';
-import type { SlotServices } from '../slot-services.js';
+import type { SlotServices } from '../slot/services.js';
 
 /** Reads an inlet's progress table, whose rows are a key and a text. Keys without a row are left out. */
 export async function readProgress<K extends string | number>(table: StateTable, keys: K[]): Promise<Map<K, string>> {

@@ -56,7 +56,7 @@ export class ReloadingSourceInlet extends SourceInlet {
     const { id: jobId, refresh } = this.actor.job();
     if (refresh?.phase !== 'loading') return;
     const isLoaded = this.actor.splits().length === 0 || this.reader?.isAtEnd === true;
-    this.actor.slot.tally.loads.push({ jobId, count: refresh.count, isLoaded, error: this.error });
+    this.actor.tally.loads.push({ jobId, count: refresh.count, isLoaded, error: this.error });
   }
 
   override close(): void {

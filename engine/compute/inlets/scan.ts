@@ -1,27 +1,23 @@
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import type { ScanNode } from '../../plan/node.js';
-import type { Barrier, CatchUp } from '../../rpc/barrier.js';
-import type { ScanProgress } from '../../rpc/protocol.js';
+import type { Barrier, Replay } from '../../rpc/barrier.js';
 import { RATE_LIMIT_RETRY_MS, RateLimiter } from '../../rpc/rate-limiter.js';
 import type { StateTable } from '../../state/state-table.js';
-import { difference } from './difference.js';
-import type { Inlet, InletHost } from './inlet.js';
+import { ChunkSizer } from '../../stream/turns/chunk-sizer.js';
+import { INLET_SIZING, type Inlet, type InletHost } from './inlet.js';
 import { MergeInlet } from './merge.js';
-import { Portion } from './portion.js';
+import { readMissed } from './missed-changes.js';
 import { SnapshotReader } from './snapshot-reader.js';
-import { valueDifference } from './value-difference.js';
-
-/** What a scan reads from the store, in one piece, between two barriers. */
-type Task = CatchUp | { kind: 'log'; from: number; to: number };
 
 /**
- * A relation's rows, then its changes. While its job is detached it reads a pinned snapshot and stretches of the change log.
- * Behind the barrier that joins it to the graph it catches up on the rest, and from then on it merges live changes.
+ * A relation's rows, then its changes. While its job is detached it reads from the store: a pinned snapshot if the job is
+ * new, and with each barrier a stretch of the change log. Behind the barrier that joins it to the graph it catches up on
+ * the rest, and from then on it merges live changes.
  */
 export class ScanInlet implements Inlet {
   private readonly live: MergeInlet;
   private readonly limiter = new RateLimiter();
-  private readonly portion = new Portion();
+  private readonly sizer = new ChunkSizer(INLET_SIZING);
   private progress: StateTable | undefined;
   private snapshot: SnapshotReader | undefined;
   private task: AsyncIterator<StreamChunk> | undefined;
@@ -42,20 +38,16 @@ export class ScanInlet implements Inlet {
     return this.live.isAligning;
   }
 
-  get status(): ScanProgress | undefined {
-    return this.snapshot && { actorId: this.host.actorId, relationId: this.node.relationId, ...this.snapshot.status };
-  }
-
   async configure(): Promise<void> {
-    const { id, detached, catchUp, rateLimits } = this.host.job();
+    const { backfill, catchUp, rateLimits } = this.host.job();
     const vnodes = this.host.vnodes();
     this.live.configure();
     this.limiter.rate = rateLimits.backfill;
-    if (catchUp) this.task = this.read(catchUp);
-    if (!detached) this.snapshot = undefined;
+    if (catchUp) this.task = readMissed(catchUp, this.node, this.host);
+    if (!backfill) this.snapshot = undefined;
     else if (this.snapshot?.vnodes !== vnodes) {
       this.progress ??= this.host.openProgress(this.node.tables[0]);
-      const table = (await this.host.slot.pinnedSnapshot(id)).table(this.node.table);
+      const table = (await this.host.slot.pinnedSnapshot(backfill.pin)).table(this.node.table);
       this.snapshot = await SnapshotReader.open(table, this.progress, vnodes);
     }
   }
@@ -64,7 +56,7 @@ export class ScanInlet implements Inlet {
     const replay = barrier && this.replayDueAt(barrier);
     if (replay) {
       this.replayedFor = barrier.epoch;
-      this.task = this.read({ kind: 'log', ...replay });
+      this.task = readMissed(replay, this.node, this.host);
     }
     if (this.task) {
       const { done, value } = await this.task.next();
@@ -81,7 +73,10 @@ export class ScanInlet implements Inlet {
   }
 
   onBarrier(barrier: Barrier): Promise<void> {
-    this.snapshot?.save();
+    const { snapshot, host } = this;
+    snapshot?.save();
+    if (snapshot)
+      host.tally.scans.push({ actorId: host.actorId, relationId: this.node.relationId, ...snapshot.status });
     return this.live.onBarrier(barrier);
   }
 
@@ -90,13 +85,13 @@ export class ScanInlet implements Inlet {
     this.live.close();
   }
 
-  private replayDueAt({ epoch, replays }: Barrier): { from: number; to: number } | undefined {
-    return this.replayedFor === epoch ? undefined : replays?.find(({ jobId }) => jobId === this.host.job().id);
+  private replayDueAt({ epoch, replays }: Barrier): Replay | undefined {
+    return this.replayedFor === epoch ? undefined : replays.find(({ jobId }) => jobId === this.host.job().id);
   }
 
   private async pumpSnapshot(snapshot: SnapshotReader): Promise<boolean> {
-    if (this.host.slot.isPaused || this.host.job().detached?.held.includes(this.node.relationId)) return false;
-    const allowance = Math.min(this.limiter.allowance(), this.portion.rows);
+    if (this.host.intake() === 'paused' || this.host.job().backfill?.held.includes(this.node.relationId)) return false;
+    const allowance = Math.min(this.limiter.allowance(), this.sizer.rows);
     if (allowance === 0) {
       this.host.wakeIn(RATE_LIMIT_RETRY_MS);
       return false;
@@ -104,31 +99,7 @@ export class ScanInlet implements Inlet {
     const chunk = await snapshot.next(allowance);
     if (!chunk) return false;
     this.limiter.spend(chunk.length);
-    await this.portion.pace(chunk.length, () => this.host.feed(chunk.project(this.node.columns)));
+    await this.sizer.pace(chunk.length, () => this.host.feed(chunk.project(this.node.columns)));
     return true;
-  }
-
-  /** No later epoch of the graph commits before this actor has passed its barrier, so the newest version is the right one. */
-  private async *read(task: Task): AsyncGenerator<StreamChunk> {
-    const { table, columns, relationId, changesOnly } = this.node;
-    const vnodes = this.host.vnodes();
-    const { store, epoch, release } = this.host.slot.read();
-    try {
-      if (task.kind === 'log') {
-        const range = { from: task.from, to: 'to' in task ? task.to : epoch, vnodes, columns };
-        for await (const { chunk } of store.changes(table, range)) yield chunk;
-      } else if (task.kind === 'difference') {
-        const replaced = task.replaced.find((view) => view.relationId === relationId);
-        if (!replaced) return;
-        const [before, after] = [store.table(replaced.table), store.table(table)];
-        yield* replaced.positions
-          ? valueDifference([before, after], replaced.positions, this.node, this.host.slot)
-          : difference(before, after, columns, vnodes);
-      } else if (!changesOnly) {
-        for await (const chunk of store.table(table).scan({ vnodes })) yield chunk.project(columns);
-      }
-    } finally {
-      release();
-    }
   }
 }

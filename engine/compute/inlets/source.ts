@@ -5,9 +5,9 @@ import type { SourceNode } from '../../plan/node.js';
 import type { Barrier } from '../../rpc/barrier.js';
 import { RATE_LIMIT_RETRY_MS, RateLimiter } from '../../rpc/rate-limiter.js';
 import type { StateTable } from '../../state/state-table.js';
+import { ChunkSizer } from '../../stream/turns/chunk-sizer.js';
 import { messageOf } from '../../types/sql-error.js';
-import type { Inlet, InletHost } from './inlet.js';
-import { Portion } from './portion.js';
+import { INLET_SIZING, type Inlet, type InletHost } from './inlet.js';
 import { committedRows, readProgress } from './progress.js';
 
 /** After this long without a row, a reader that has caught up no longer keeps windows open. */
@@ -18,7 +18,7 @@ export class SourceInlet implements Inlet {
   rows = 0;
   private readonly offsets: StateTable;
   private readonly limiter = new RateLimiter();
-  private readonly portion = new Portion();
+  private readonly sizer = new ChunkSizer(INLET_SIZING);
   protected reader: SourceReader | undefined;
   private configText = '';
   private splits = new Set<string>();
@@ -71,8 +71,8 @@ export class SourceInlet implements Inlet {
   async pump(barrier: Barrier | undefined): Promise<boolean> {
     const { reader, host } = this;
     if (!reader) return false;
-    const allowance = reader.inTransaction ? CHUNK_ROWS : Math.min(this.limiter.allowance(), this.portion.rows);
-    if (!reader.inTransaction && (barrier || host.slot.isPaused)) return false;
+    const allowance = reader.inTransaction ? CHUNK_ROWS : Math.min(this.limiter.allowance(), this.sizer.rows);
+    if (!reader.inTransaction && (barrier || host.intake() !== 'open')) return false;
     if (allowance === 0) {
       host.wakeIn(RATE_LIMIT_RETRY_MS);
       return false;
@@ -82,8 +82,8 @@ export class SourceInlet implements Inlet {
     this.limiter.spend(chunk.length);
     this.rows += chunk.length;
     this.fedAt = performance.now();
-    host.slot.tally.rowsIngested += chunk.length;
-    await this.portion.pace(chunk.length, () => host.feed(chunk));
+    host.tally.rowsIngested += chunk.length;
+    await this.sizer.pace(chunk.length, () => host.feed(chunk));
     return true;
   }
 
@@ -91,17 +91,16 @@ export class SourceInlet implements Inlet {
     return !this.reader?.inTransaction;
   }
 
-  onBarrier({ epoch }: Barrier): void {
+  onBarrier(barrier: Barrier): void {
     const { reader } = this;
     const moved = [...(reader?.takeOffsets() ?? [])];
     for (const row of moved) this.offsets.insert(row);
-    // A failure to read leaves the watermark where it is held, until the next barrier.
-    if (reader?.onCheckpoint && this.node.eventTime !== undefined) this.shareOffsets(reader, epoch).catch(() => {});
-    if (moved.length === 0 || !reader?.onCommitted) return;
-    this.host.slot.committed(epoch).then(
-      () => reader === this.reader && reader.onCommitted?.(moved),
-      () => {},
-    );
+    this.host.onCommitted(barrier, () => {
+      if (!reader || reader !== this.reader) return;
+      if (moved.length > 0) reader.onCommitted?.(moved);
+      // A failure to read leaves the watermark where it is held, until the next barrier.
+      if (reader.onCheckpoint && this.node.eventTime !== undefined) this.shareOffsets(reader).catch(() => {});
+    });
   }
 
   close(): void {
@@ -114,15 +113,14 @@ export class SourceInlet implements Inlet {
     this.splits = new Set();
   }
 
-  private async shareOffsets(reader: SourceReader, epoch: number): Promise<void> {
-    await this.host.slot.committed(epoch);
+  private async shareOffsets(reader: SourceReader): Promise<void> {
     reader.onCheckpoint?.((await committedRows(this.host.slot, this.node.tables[0])) as [string, string][]);
   }
 
   /** A source that cannot even be set up shows its error, and the rest of the cluster goes on. */
   private async createReader(config: ConnectorConfig): Promise<SourceReader | undefined> {
     const { slot } = this.host;
-    const { id: jobId, timeZone } = this.host.job();
+    const { timeZone } = this.host.job();
     const { storedColumns } = this.node;
     this.setupError = undefined;
     try {
@@ -134,7 +132,7 @@ export class SourceInlet implements Inlet {
         filesRoot: slot.filesRoot,
         timeZone,
         wake: () => this.host.wake(),
-        reportBadRecord: (error) => slot.tally.addRowError(jobId, error),
+        reportBadRecord: (error) => this.host.tally.addRowError(error),
       });
     } catch (error) {
       this.setupError = messageOf(error);

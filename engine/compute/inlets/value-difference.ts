@@ -1,4 +1,4 @@
-import { CHUNK_ROWS, DELETE, INSERT, StreamChunk } from '../../chunk/stream-chunk.js';
+import { CHUNK_ROWS, DELETE, INSERT, isRetraction, StreamChunk } from '../../chunk/stream-chunk.js';
 import { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import type { ScanNode } from '../../plan/node.js';
 import { ascending } from '../../plan/table-schema.js';
@@ -7,7 +7,7 @@ import { printRow } from '../../state/table/print-row.js';
 import { pick } from '../../stream/changes.js';
 import { INT8, TEXT } from '../../types/data-type.js';
 import type { Row } from '../../types/datum.js';
-import type { SlotServices } from '../slot-services.js';
+import type { InletHost } from './inlet.js';
 
 /** Belongs to no job, and is never committed. */
 const SCRATCH_TABLE = -1;
@@ -17,12 +17,14 @@ const SCRATCH_TABLE = -1;
  * common. It sorts both through a scratch table, which spills as any other does.
  *
  * @param positions By column of `after`, its place in `before`. One that is at -1 is not compared, and is NULL in a deletion.
+ * @param unread The last changes to these columns of `before`, which the job has not seen, and so are taken back first.
  */
 export async function* valueDifference(
   [before, after]: [TableReader, TableReader],
   positions: number[],
   { columns, types, appendOnly }: ScanNode,
-  slot: SlotServices,
+  host: InletHost,
+  unread: (columns: number[]) => AsyncIterable<StreamChunk>,
 ): AsyncGenerator<StreamChunk> {
   const compared = [...columns.keys()].filter((i) => positions[columns[i]] >= 0);
   const comparedTypes = compared.map((i) => types[i]);
@@ -35,7 +37,7 @@ export async function* valueDifference(
     distribution: [],
     prefixLength: 1,
   };
-  const scratch = slot.store.open(schema, { vnodes: VnodeBitmap.ALL });
+  const scratch = host.slot.store.open(schema, { vnodes: VnodeBitmap.ALL });
   let serial = 0;
   const keep = async (rows: Row[], sign: number): Promise<void> => {
     const print = (row: Row): string => printRow(pick(row, compared), comparedTypes);
@@ -45,12 +47,21 @@ export async function* valueDifference(
         rows.map((row) => [print(row), sign * ++serial, ...row]),
       ),
     );
-    await slot.breathe();
+    await host.breathe();
   };
   try {
     const widen = (row: Row): Row => columns.map((_, i) => row[compared.indexOf(i)] ?? null);
-    for await (const chunk of before.scan({ columns: compared.map((i) => positions[columns[i]]) })) {
-      await keep(chunk.rows().map(widen), -1);
+    const oldColumns = compared.map((i) => positions[columns[i]]);
+    for await (const chunk of before.scan({ columns: oldColumns })) await keep(chunk.rows().map(widen), -1);
+    // An unread insertion cancels an old row. Its serial is below any of `after`, so it is the one that gets paired.
+    for await (const chunk of unread(oldColumns)) {
+      const rows = chunk.rows().map(widen);
+      for (const sign of [-1, 1]) {
+        await keep(
+          rows.filter((_, row) => isRetraction(chunk.ops[row]) === sign < 0),
+          sign,
+        );
+      }
     }
     for await (const chunk of after.scan({ columns })) await keep(chunk.rows(), 1);
     for (const op of appendOnly ? [INSERT] : [DELETE, INSERT]) {
@@ -63,7 +74,7 @@ export async function* valueDifference(
           taken.map(() => op),
         );
       };
-      for await (const row of unmatched(scratch, op === INSERT, slot)) if (rows.push(row) === CHUNK_ROWS) yield take();
+      for await (const row of unmatched(scratch, op === INSERT, host)) if (rows.push(row) === CHUNK_ROWS) yield take();
       yield take();
     }
   } finally {
@@ -72,7 +83,7 @@ export async function* valueDifference(
 }
 
 /** The new rows, or the old, that are left when each has been paired with an equal one of the other side. */
-async function* unmatched(scratch: TableReader, isNew: boolean, slot: SlotServices): AsyncGenerator<Row> {
+async function* unmatched(scratch: TableReader, isNew: boolean, host: InletHost): AsyncGenerator<Row> {
   let lastText: unknown;
   let others = 0;
   // The other side's rows of a text come first.
@@ -82,6 +93,6 @@ async function* unmatched(scratch: TableReader, isNew: boolean, slot: SlotServic
       if ((serial as number) > 0 !== isNew) others++;
       else if (others-- <= 0) yield row;
     }
-    await slot.breathe();
+    await host.breathe();
   }
 }

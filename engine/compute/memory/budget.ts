@@ -6,8 +6,8 @@ export interface MemoryBudget {
   memTableBytes: number;
   /** The caches of all executors. */
   executorBytes: number;
-  /** With the process this large, garbage is collected early. */
-  crowdedBytes: number;
+  /** That of the whole process. */
+  limitBytes: number;
   /** It cannot spend memory on speed: on full chunks, on writing while a spill is in flight, or on late collections. */
   isTight: boolean;
 }
@@ -23,7 +23,7 @@ export function memoryBudget(processLimit: number, slots: number): MemoryBudget 
     cacheBytes: Math.floor(usable * 0.15),
     memTableBytes: Math.floor(Math.min(usable * 0.08, 256 << 20)),
     executorBytes: Math.floor(usable * 0.3),
-    crowdedBytes: processLimit * 0.7,
+    limitBytes: processLimit,
     isTight: processLimit / slots < ROOMY_BYTES,
   };
 }

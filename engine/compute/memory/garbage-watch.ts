@@ -1,9 +1,15 @@
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
+import { resourceLimits } from 'node:worker_threads';
 import type { MemoryBudget } from './budget.js';
 
 /** V8 answers 64 MiB of new buffers with a full collection. Most die young, and a minor one frees them for far less. */
 const YOUNG_BUFFER_BYTES = 16 << 20;
+
+/** At this share of the process's limit, garbage is collected early. */
+const CROWDED = 0.7;
+/** At this share of its limit after a collection, the process or the heap is about to run out. */
+const FULL = 0.85;
 
 type Collector = (options?: { type: 'minor' }) => void;
 
@@ -18,9 +24,13 @@ export class GarbageWatch {
     this.collect = runInNewContext('gc');
   }
 
-  check(): void {
+  /** Tells what is running out, in spite of a collection. */
+  check(): 'heap' | 'process' | undefined {
     this.collectYoung();
-    if (process.memoryUsage.rss() >= this.budget.crowdedBytes) this.collectAll();
+    const isCrowded = process.memoryUsage.rss() >= this.budget.limitBytes * CROWDED;
+    if (!(isCrowded || isHeapFull()) || !this.collectAll()) return undefined;
+    if (isHeapFull()) return 'heap';
+    return process.memoryUsage.rss() >= this.budget.limitBytes * FULL ? 'process' : undefined;
   }
 
   private collectYoung(): void {
@@ -31,17 +41,24 @@ export class GarbageWatch {
     this.leastBufferBytes = getHeapStatistics().external_memory;
   }
 
-  private collectAll(): void {
+  private collectAll(): boolean {
     const bytes = heldBytes();
     this.leastBytes = Math.min(this.leastBytes, bytes);
     // Live data may be what fills the process, and collecting again would then only waste time.
-    if (bytes - this.leastBytes < this.budget.cacheBytes) return;
+    if (bytes - this.leastBytes < this.budget.cacheBytes) return false;
     this.collect();
     this.leastBytes = heldBytes();
+    return true;
   }
 }
 
 function heldBytes(): number {
   const { used_heap_size: heap, external_memory: buffers } = getHeapStatistics();
   return heap + buffers;
+}
+
+function isHeapFull(): boolean {
+  const { used_heap_size: used, heap_size_limit: limit } = getHeapStatistics();
+  // The limit includes the young generation, which cannot hold what lasts.
+  return used >= (limit - (resourceLimits.maxYoungGenerationSizeMb ?? 0) * 2 ** 20) * FULL;
 }

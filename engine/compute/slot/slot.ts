@@ -5,14 +5,19 @@ import { type Handlers, Peer } from '../../rpc/peer.js';
 import type { MetaApiForSlots, SlotApi } from '../../rpc/protocol.js';
 import { stayConnected } from '../../rpc/upgrade.js';
 import { type Connection, hangUp } from '../../rpc/wire.js';
-import { ActorGroup, type SlotEnvironment } from './actor-group.js';
+import { SlotActors, type SlotEnvironment } from './actors.js';
 import { CommittedState } from './committed-state.js';
 
-/** One thread of a compute worker: its connection to meta, and the actors of the current generation. */
+interface Session {
+  meta: Peer<MetaApiForSlots>;
+  state: CommittedState;
+  actors: SlotActors;
+}
+
+/** One thread of a compute worker: its connection to meta, and the actors that last as long as that does. */
 export class Slot {
-  private session: { meta: Peer<MetaApiForSlots>; state: CommittedState } | undefined;
-  private group: ActorGroup | undefined;
-  private newestGeneration = 0;
+  private session: Session | undefined;
+  private crashes = 0;
 
   constructor(
     private readonly metaUrl: string,
@@ -25,9 +30,17 @@ export class Slot {
     void stayConnected(url, credentials, logger, (socket) => this.serve(socket));
   }
 
-  acceptExchange(connection: Connection, generation: number, from: string | undefined): void {
-    if (this.session && generation >= this.newestGeneration) this.groupOf(generation).exchange.accept(connection, from);
+  acceptExchange(connection: Connection, from: string | undefined): void {
+    if (this.session) this.session.actors.exchange.accept(connection, from);
     else hangUp(connection);
+  }
+
+  /** For an error that nothing caught. Nobody can tell whose it is, so all actors go, and meta looks for the culprit. */
+  crash(error: unknown): void {
+    this.environment.logger.error({ err: error }, 'an error was not caught; the slot starts again');
+    if (!this.session) return;
+    this.crashes++;
+    this.session.meta.close('an error was not caught');
   }
 
   /** Resolves once this worker's actors have moved, or cannot. */
@@ -37,19 +50,25 @@ export class Slot {
 
   private async serve(socket: Socket): Promise<never> {
     const { identity, credentials, budget, filesRoot } = this.environment;
+    // Meta asks nothing of the actors before `register`, which is answered after `welcome`.
+    const actors = (): SlotActors => (this.session as Session).actors;
     let welcomed: Promise<CommittedState>;
     const handlers: Handlers<SlotApi> = {
       welcome: async (welcome) => {
         welcomed = openClusterStore(welcome, this.metaUrl, credentials).then(
           (store) => new CommittedState(store, welcome, budget),
         );
-        this.session = { meta, state: await welcomed };
+        const state = await welcomed;
+        if (meta.isOpen) this.session = { meta, state, actors: new SlotActors(state, meta, this.environment) };
       },
-      publish: (publication) => welcomed.then((state) => state.advance(publication)),
-      reset: ({ generation }) => this.endBefore(generation),
-      start: ({ generation, epoch, mutation }) => this.groupOf(generation).build(mutation, epoch),
-      barrier: ({ generation, barrier, writes }, blobs) => this.groupOf(generation).collect(barrier, writes, blobs),
-      report: () => this.group?.report() ?? [],
+      // At once if it can be, since a `deploy` right behind it builds on it.
+      publish: (publication) =>
+        this.session?.state.advance(publication) ?? welcomed.then((state) => state.advance(publication)),
+      deploy: ({ mutation, held, intake }) => actors().deploy(mutation, held, intake),
+      stop: ({ jobIds }) => actors().stop(jobIds),
+      barrier: ({ barrier, writes }, blobs) => actors().collect(barrier, writes, blobs),
+      efforts: ({ jobIds }) => actors().efforts(jobIds),
+      report: () => actors().report(),
       probeConnector: async ({ config, isSink, isNew }) =>
         (await (isSink ? loadSink : loadSource)(config)).probe?.(config, isNew),
       releaseConnector: async ({ config, isSink, remaining }) =>
@@ -59,31 +78,13 @@ export class Slot {
     };
     const meta: Peer<MetaApiForSlots> = new Peer(socket, handlers, 'meta');
     try {
-      await meta.call('register', identity);
+      await meta.call('register', { ...identity, crashes: this.crashes });
       this.onRegistered(true);
       throw await meta.closed;
     } finally {
       this.onRegistered(false);
-      this.group?.end();
-      this.group = undefined;
+      this.session?.actors.close();
       this.session = undefined;
-      // The next meta's clock may be behind this one's.
-      this.newestGeneration = 0;
     }
-  }
-
-  private endBefore(generation: number): void {
-    if (generation <= this.newestGeneration) return;
-    this.newestGeneration = generation;
-    this.group?.end();
-    this.group = undefined;
-  }
-
-  /** The first word of a new generation may come from meta or from a faster peer. */
-  private groupOf(generation: number): ActorGroup {
-    if (!this.session || generation < this.newestGeneration) throw new Error('the generation has ended');
-    this.endBefore(generation);
-    this.group ??= new ActorGroup(generation, this.session.state, this.session.meta, this.environment);
-    return this.group;
   }
 }

@@ -17,15 +17,14 @@ export async function startSlot(data: SlotThreadData, onRegistered: (isRegistere
   const identity = {
     worker: name,
     incarnation,
+    pool: data.pool,
     slot: index,
     slots,
     address: urlOf(advertise, listener.port, credentials),
   };
-  const siblings = new Siblings(data.siblings, identity.address, (sibling, generation) =>
-    slot.acceptExchange(sibling, generation, advertise),
-  );
-  const dialExchange = async (address: string, generation: number): Promise<Connection> =>
-    siblings.dial(address, generation) ?? dial(new URL(`/exchange?generation=${generation}`, address), credentials);
+  const siblings = new Siblings(data.siblings, identity.address, (sibling) => slot.acceptExchange(sibling, advertise));
+  const dialExchange = async (address: string): Promise<Connection> =>
+    siblings.dial(address) ?? dial(new URL('/exchange', address), credentials);
   const environment = {
     identity,
     credentials,
@@ -35,8 +34,6 @@ export async function startSlot(data: SlotThreadData, onRegistered: (isRegistere
     logger,
   };
   const slot = new Slot(metaUrl, environment, onRegistered);
-  acceptUpgrades(listener.server, token, (socket, url) => {
-    slot.acceptExchange(socket, Number(url.searchParams.get('generation')), socket.remoteAddress);
-  });
+  acceptUpgrades(listener.server, token, (socket) => slot.acceptExchange(socket, socket.remoteAddress));
   return slot;
 }

@@ -8,3 +8,4 @@ const slot = await startSlot(workerData as SlotThreadData, (isRegistered) =>
   tell(isRegistered ? 'registered' : 'disconnected'),
 );
 parent.on('message', () => slot.drain().then(() => tell('drained')));
+process.on('uncaughtException', (error) => slot.crash(error));

@@ -32,6 +32,11 @@ function jobRow(job: JobStatus): NamedRow {
     status: job.state === 'creating' ? 'CREATING' : 'CREATED',
     parallelism: job.parallelism === 0 ? 'ADAPTIVE' : `FIXED(${job.parallelism})`,
     connector_error: job.connectorError,
+    health: job.health,
+    lag_seconds: job.lagSeconds,
+    cause: job.trouble?.message,
+    remedy: job.trouble?.remedy,
+    pool: job.pool,
   };
 }
 
@@ -75,7 +80,7 @@ export const RW_RUNTIME: SystemRelation[] = [
   systemRelation(
     'rw_worker_nodes',
     `id int4, name text, host text, type text=WORKER_TYPE_COMPUTE_NODE, state text, parallelism int4,
-     is_streaming bool=t, is_unschedulable bool, actors int4, vnodes int4`,
+     is_streaming bool=t, is_unschedulable bool, actors int4, vnodes int4, pool text`,
     async (_, { cluster }) =>
       (await cluster.status()).workers.map((worker) => ({
         ...worker,
@@ -86,7 +91,8 @@ export const RW_RUNTIME: SystemRelation[] = [
   ),
   systemRelation(
     'rw_streaming_jobs',
-    `id int4, name text, status text, parallelism text, ${MAX_PARALLELISM}, connector_error text`,
+    `id int4, name text, status text, parallelism text, ${MAX_PARALLELISM}, connector_error text,
+     health text, lag_seconds float8, cause text, remedy text, pool text`,
     async (inventory, session) => (await jobsOf(inventory, session)).map(jobRow),
   ),
   systemRelation(

@@ -42,7 +42,10 @@ export class Query {
   plan(context: ExprContext): SelectPlan {
     const plan = this.reusable ?? planSelect(this.bound, this.catalog, context);
     if (plan.reusable) this.reusable = plan;
-    return plan;
+    // An index that is behind must not hold up a query that its table can answer.
+    const isLateIndex = (node: PlanNode): boolean =>
+      node.kind === 'scan' && this.session.cluster.isBehind(node.table.id) && this.isChosenIndex(node.relationId);
+    return plan.nodes.some(isLateIndex) ? this.planWithoutIndexes(context) : plan;
   }
 
   /** A plan whose result shows the changes of the open transaction. */
@@ -56,17 +59,7 @@ export class Query {
     const plan = this.plan(context);
     if (!obstacle(plan)) return plan;
     // An index lacks the transaction's rows, but the table itself may do.
-    const indexes = catalog
-      .list('relation')
-      .filter(({ kind, id }) => kind === 'index' && !this.bound.dependencies.includes(id));
-    const plain = planSelect(
-      this.bound,
-      catalog.with(
-        [],
-        indexes.map(({ id }) => id),
-      ),
-      context,
-    );
+    const plain = this.planWithoutIndexes(context);
     const reason = obstacle(plain);
     if (!reason) return plain;
     await session.transactions.settle(reason);
@@ -117,6 +110,16 @@ export class Query {
     }
   }
 
+  /** One that the planner may choose, and that the query does not name. */
+  private isChosenIndex(id: number): boolean {
+    return this.catalog.relation(id)?.kind === 'index' && !this.bound.dependencies.includes(id);
+  }
+
+  private planWithoutIndexes(context: ExprContext): SelectPlan {
+    const indexes = this.catalog.list('relation').flatMap(({ id }) => (this.isChosenIndex(id) ? [id] : []));
+    return planSelect(this.bound, this.catalog.with([], indexes), context);
+  }
+
   private source(
     node: PlanNode,
     snapshot: Snapshot,
@@ -155,6 +158,10 @@ export class Query {
 
 export function scannedIds(nodes: PlanNode[]): number[] {
   return nodes.flatMap((node) => (node.kind === 'scan' ? node.relationId : []));
+}
+
+export function scannedTableIds(nodes: PlanNode[]): number[] {
+  return nodes.flatMap((node) => (node.kind === 'scan' ? node.table.id : []));
 }
 
 /** Takes result rows, none of them hidden. Awaiting it is the backpressure. */

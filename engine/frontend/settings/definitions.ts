@@ -94,6 +94,7 @@ const REPORTED: Entry[] = [
 ];
 
 const OTHERS: Entry[] = [
+  ['allow_stale', 'off', boolean, 'A query reads a lagging, failed or suspended view as it stands.'],
   ['backfill_rate_limit', '-1', rateLimit, 'Rows a second that a new job backfills; -1 for no limit.'],
   ['background_ddl', 'off', boolean, 'CREATE returns before the backfill is done.'],
   ['bytea_output', 'hex', oneOf('hex'), 'Always hex.'],
@@ -126,6 +127,7 @@ const OTHERS: Entry[] = [
     (text) => integer(0, 256)(text.replace(/^(adaptive|default)$/i, '0')),
     'Actors for each fragment of a new job; 0 follows the cluster.',
   ],
+  ['streaming_pool', '', anyText, "The pool in which a new job runs; empty for the cluster's own compute."],
   ['synchronous_commit', 'on', anyText, 'No effect: see implicit_flush.'],
   [
     'temp_file_limit',

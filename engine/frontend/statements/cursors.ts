@@ -42,7 +42,7 @@ export function subscribeCommand(
     const cursor = new SubscriptionCursor(session, object);
     session.addCursor(name, cursor);
     try {
-      cursor.start(start);
+      await cursor.start(start);
     } catch (error) {
       session.closeCursor(name);
       throw error;

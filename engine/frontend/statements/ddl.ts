@@ -1,6 +1,7 @@
 import { isRelation, type RateLimits, ROOT_USER_ID } from '../../plan/catalog.js';
+import type { Cluster } from '../../rpc/cluster.js';
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
-import type { DdlContext } from '../../sql/ddl/context.js';
+import type { DdlContext, JobOrder } from '../../sql/ddl/context.js';
 import { planDdl } from '../../sql/ddl/index.js';
 import type { DdlStatement, Statement } from '../../sql/parser/index.js';
 import { SqlError } from '../../types/sql-error.js';
@@ -19,6 +20,7 @@ export function ddlContext(session: StatementSession): DdlContext {
   return {
     ...session.bindContext(),
     parallelism: Number(settings.get('streaming_parallelism')),
+    pool: settings.get('streaming_pool') || undefined,
     background: settings.isOn('background_ddl'),
     rateLimits: limits.length > 0 ? (Object.fromEntries(limits) as RateLimits) : undefined,
     filesRoot: session.host.filesRoot,
@@ -46,6 +48,16 @@ function replacesJob({ catalog }: DdlContext, { put = [] }: CatalogChange): bool
   return put.some((object) => isRelation(object) && (catalog.relation(object.id) ?? object).jobId !== object.jobId);
 }
 
+const ORDER_NAMES = { setParallelism: 'SET PARALLELISM', setPool: 'SET POOL', suspend: 'SUSPEND', resume: 'RESUME' };
+
+function carryOut(cluster: Cluster, order: JobOrder): Promise<void> {
+  const { jobId } = order;
+  if (order.kind === 'setParallelism') return cluster.setParallelism({ jobId }, order.parallelism);
+  return order.kind === 'setPool'
+    ? cluster.setPool(jobId, order.pool)
+    : cluster.setSuspended(jobId, order.kind === 'suspend');
+}
+
 export function ddlCommand(session: StatementSession, statement: Statement & DdlStatement): Command {
   const { transactions, cluster } = session;
   return {
@@ -53,16 +65,18 @@ export function ddlCommand(session: StatementSession, statement: Statement & Ddl
       const context = ddlContext(session);
       const snapshot = transactions.read(context.catalog);
       try {
-        const { tag, notices, change, rescale, fill } = await planDdl(statement, context);
+        const { tag, notices, change, jobOrders, fill } = await planDdl(statement, context);
         transactions.checkWritable(tag);
         if (change) checkChange(session, change);
         if (statement.kind === 'createSubscription' && statement.temporary) {
           for (const { id } of change?.put ?? []) session.temporaryIds.add(id);
         }
-        const isImmediate = rescale !== undefined || (change !== undefined && replacesJob(context, change));
+        const isImmediate = jobOrders.length > 0 || (change !== undefined && replacesJob(context, change));
         if (isImmediate) {
           const hadChanges = context.catalog !== cluster.catalog;
-          await transactions.leave(rescale ? `${tag} SET PARALLELISM` : 'replacing a materialized view');
+          await transactions.leave(
+            jobOrders.length > 0 ? `${tag} ${ORDER_NAMES[jobOrders[0].kind]}` : 'replacing a materialized view',
+          );
           if (hadChanges) throw new StaleBinding();
         }
         if (change && fill) {
@@ -73,8 +87,7 @@ export function ddlCommand(session: StatementSession, statement: Statement & Ddl
         }
         if (change && isImmediate) await transactions.committer.change(change, snapshot.view.epoch);
         else if (change) await transactions.apply(change, snapshot);
-        if (rescale)
-          await session.interrupts.awaitChange(cluster.setParallelism({ jobId: rescale.jobId }, rescale.parallelism));
+        for (const order of jobOrders) await session.interrupts.awaitChange(carryOut(cluster, order));
         for (const notice of notices) session.notify(notice);
         return tag;
       } finally {

@@ -1,7 +1,7 @@
 import type { BoundQuery } from '../../sql/logical.js';
 import type { Datum } from '../../types/datum.js';
 import type { Emit } from '../query/query.js';
-import { Query, scannedIds } from '../query/query.js';
+import { Query, scannedIds, scannedTableIds } from '../query/query.js';
 import type { Command } from './command.js';
 import type { StatementSession } from './session.js';
 
@@ -14,7 +14,11 @@ export function selectCommand(session: StatementSession, bound: BoundQuery, isLo
     async run(emit: Emit, parameters: Datum[]): Promise<string> {
       const context = session.exprContext(parameters);
       const plan = transactions.isOpen ? await query.planInTransaction(context) : query.plan(context);
-      const snapshot = transactions.read(query.catalog);
+      const snapshot = await transactions.readTables(
+        query.catalog,
+        scannedTableIds(plan.nodes),
+        session.settings.isOn('allow_stale'),
+      );
       try {
         if (transactions.isOpen && (isLocking || scannedIds(plan.nodes).some((id) => transactions.changesOf(id)))) {
           transactions.relyOn(snapshot);

@@ -38,7 +38,8 @@ export class SubscriptionCursor implements Cursor {
     this.fields = [...own, { name: 'op', type: VARCHAR }, { name: 'rw_timestamp', type: INT8 }];
   }
 
-  start(start: SubscriptionStart): void {
+  async start(start: SubscriptionStart): Promise<void> {
+    if (start.kind === 'full') await this.awaitLive();
     const view = this.session.cluster.read();
     try {
       this.checkAccess(view);
@@ -74,6 +75,18 @@ export class SubscriptionCursor implements Cursor {
   close(): void {
     this.reading?.view.release();
     this.reading = undefined;
+  }
+
+  /** The rows and the log meet at one epoch only while the subscription gets its changes live. */
+  private async awaitLive(): Promise<void> {
+    const { cluster, interrupts } = this.session;
+    const { id } = this.subscription.table as TableSchema;
+    while (cluster.isBehind(id)) {
+      // This refuses one that is failed or suspended.
+      const { epoch, release } = await cluster.readBehind([id], false, interrupts.signal);
+      release();
+      await cluster.epochAfter(epoch, interrupts.signal);
+    }
   }
 
   /** Undefined once it has caught up. */

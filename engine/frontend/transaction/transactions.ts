@@ -1,4 +1,5 @@
 import type { Catalog, RelationObject } from '../../plan/catalog.js';
+import type { ReadView } from '../../rpc/cluster.js';
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { Conflict, hasCode, StaleBinding } from '../errors.js';
@@ -210,10 +211,39 @@ export class Transactions {
     if (catalog !== this.catalog) throw new StaleBinding();
     const transaction = this.current;
     if (transaction?.isRepeatable && transaction.basis) return transaction.basis.retain();
-    const snapshot = new Snapshot(this.session.cluster.read());
+    return this.adopt(this.session.cluster.read());
+  }
+
+  /** The same, with these tables at one epoch, even if the job of one is behind. */
+  async readTables(catalog: Catalog, tableIds: number[], allowStale: boolean): Promise<Snapshot> {
+    const { cluster, interrupts } = this.session;
+    const basis = this.current?.isRepeatable ? this.current.basis : undefined;
+    const isLacking = tableIds.some((id) => (basis ? !basis.view.has(id) : cluster.isBehind(id)));
+    if (!isLacking) return this.read(catalog);
+    // Its later statements may read any other table.
+    const others =
+      this.willRepeat && !allowStale ? catalog.list('relation').flatMap(({ table }) => table?.id ?? []) : [];
+    const wanted = [...tableIds, ...others.filter((id) => !cluster.isBehind(id))];
+    const view = await cluster.readBehind(wanted, allowStale, interrupts.signal).catch((error) => {
+      throw hasCode(error, '40001') ? new StaleBinding() : error;
+    });
+    if (!basis) return this.adopt(view);
+    view.release();
+    throw new SqlError('40001', "could not serialize access, since a view was behind at the transaction's snapshot", {
+      hint: 'Run the transaction again, and read that view first.',
+    });
+  }
+
+  private get willRepeat(): boolean {
+    return this.current?.hasRead === false && !this.session.settings.get('transaction_isolation').startsWith('read');
+  }
+
+  private adopt(view: ReadView): Snapshot {
+    const snapshot = new Snapshot(view);
+    const transaction = this.current;
     if (transaction && !transaction.hasRead) {
+      transaction.isRepeatable = this.willRepeat;
       transaction.hasRead = true;
-      transaction.isRepeatable = !this.session.settings.get('transaction_isolation').startsWith('read');
       if (transaction.isRepeatable) this.relyOn(snapshot);
     }
     return snapshot;

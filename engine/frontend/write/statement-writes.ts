@@ -6,7 +6,7 @@ import type { SelectPlan } from '../../sql/planner/index.js';
 import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 import { StaleBinding } from '../errors.js';
 import type { Emit } from '../query/query.js';
-import { type Query, SUPPLIED_ROWS, scannedIds } from '../query/query.js';
+import { type Query, SUPPLIED_ROWS, scannedIds, scannedTableIds } from '../query/query.js';
 import type { QuerySession } from '../query/session.js';
 import type { Snapshot } from '../transaction/snapshot.js';
 import { checkWriteSize, keysOf, TableChanges } from '../transaction/table-changes.js';
@@ -56,7 +56,13 @@ export class StatementWrites {
       await transactions.committer.flushOwnWrites();
     else for (const { id } of keyed) await transactions.committer.flushOwnWrites(id);
 
-    const snapshot = transactions.read(catalog);
+    const scanned = [...plans.values()].flatMap(({ nodes }) => scannedTableIds(nodes));
+    // A write must be judged against the present rows, so it never reads stale ones.
+    const snapshot = await transactions.readTables(
+      catalog,
+      [...scanned, ...keyed.flatMap(({ table }) => table?.id ?? [])],
+      false,
+    );
     try {
       const writes = new StatementWrites(session, snapshot, plans, context);
       const result = await work(writes);

@@ -33,37 +33,38 @@ export function createApp(meta: Meta, token: string, store: Router | undefined):
   return app;
 }
 
-function apiRoutes({ ledger, loop, monitor, status }: Meta): Router {
+function apiRoutes({ committer, coordinator, workers, flushes, monitor, status }: Meta): Router {
   const routes = express.Router();
   routes.get('/cluster', (_request, response) => void response.json(status.cluster()));
   routes.get('/jobs', async (_request, response) => {
     const jobs = await status.jobs();
     // The operator reads the catalog next. An older one would make it replace a view a second time.
-    await Promise.race([ledger.frontends.visible, sleep(FRONTEND_PATIENCE_MS, undefined, { ref: false })]);
+    await Promise.race([committer.frontends.visible, sleep(FRONTEND_PATIENCE_MS, undefined, { ref: false })]);
     response.json(jobs);
   });
   routes.get('/history', (_request, response) => void response.json(monitor.history));
   routes.put('/placement', async ({ body }, response) => {
-    const workers: unknown = body?.workers;
-    expect(
-      Array.isArray(workers) && workers.every((name) => typeof name === 'string'),
-      '"workers" must be a list of names',
-    );
-    await loop.workers.setPlacement(body);
+    const isNames = (names: unknown): boolean =>
+      Array.isArray(names) && names.every((name) => typeof name === 'string');
+    expect(isNames(body?.workers), '"workers" must be a list of names');
+    expect(isNames(body.pools ?? []), '"pools" must be a list of names');
+    await workers.setPlacement(body);
     response.json(status.cluster());
   });
   routes.put('/paused', async ({ body }, response) => {
     expect(typeof body?.paused === 'boolean', '"paused" must be true or false');
-    await loop.request(({ pauseReasons }) =>
+    await coordinator.request(({ pauseReasons }) =>
       pauseReasons.includes('manual') === body.paused
         ? []
         : [{ kind: body.paused ? 'Pause' : 'Resume', reason: 'manual' }],
     );
+    // Sources learn of it from their next barrier.
+    await flushes.flush({ waitsForRecovery: false });
     response.json(status.cluster());
   });
   routes.post('/checkpoint', async (_request, response) => {
-    await loop.flush();
-    response.json({ epoch: ledger.epoch });
+    await flushes.flush();
+    response.json({ epoch: committer.epoch });
   });
   routes.post('/decisions', ({ body }, response) => {
     const { at, reason, message } = body ?? {};
@@ -74,16 +75,16 @@ function apiRoutes({ ledger, loop, monitor, status }: Meta): Router {
     monitor.noteDecision({ at, reason, message });
     response.json({});
   });
-  routes.get('/backups', async (_request, response) => void response.json(await ledger.manifest.listBackups()));
+  routes.get('/backups', async (_request, response) => void response.json(await committer.manifest.listBackups()));
   routes.param('name', (_request, _response, next, name) => {
     expect(BACKUP_NAME.test(name), "a backup's name has letters, digits, '.', '_' and '-'");
     next();
   });
   routes.put('/backups/:name', async ({ params }, response) => {
-    response.json(await ledger.manifest.createBackup(params.name));
+    response.json(await committer.manifest.createBackup(params.name));
   });
   routes.delete('/backups/:name', async ({ params }, response) => {
-    await ledger.manifest.deleteBackup(params.name);
+    await committer.manifest.deleteBackup(params.name);
     response.json({});
   });
   return routes;

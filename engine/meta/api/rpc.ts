@@ -1,56 +1,78 @@
 import type { Socket } from 'node:net';
 import { type Handlers, Peer } from '../../rpc/peer.js';
 import type { FrontendApi, MetaApiForFrontends, MetaApiForSlots, SlotApi } from '../../rpc/protocol.js';
-import { slotsInUse } from '../barriers/generation.js';
+import { allDomains } from '../barriers/domains.js';
 import type { Meta } from '../meta.js';
 import type { Worker } from '../placement/workers.js';
-import { snapshotPin } from '../state.js';
 
-export function serveFrontend(socket: Socket, { ledger, loop, jobs, status, monitor, remote }: Meta): void {
+export function serveFrontend(socket: Socket, meta: Meta): void {
+  const { committer, jobs, writes, flushes, reads, refreshes, status, monitor, remote } = meta;
+  const waitingReads = new Map<number, AbortController>();
   const handlers: Handlers<MetaApiForFrontends> = {
-    allocateId: () => ledger.allocateId(),
+    allocateId: () => committer.allocateId(),
     change: (change) => remote.around(change, () => jobs.change(change)),
     waitForJobs: ({ jobIds }) => jobs.waitFor(jobIds),
     cancelJobs: ({ ids }) => jobs.cancel(ids),
     write: (header, blobs) =>
-      loop.writes.submit(header, blobs, () => peer.notify('queued', { sequence: header.id.sequence })),
-    flush: () => loop.flush(),
+      writes.submit(header, blobs, () => peer.notify('queued', { sequence: header.id.sequence })),
+    flush: () => flushes.flush(),
     setParallelism: ({ target, parallelism }) => jobs.setParallelism(target, parallelism),
-    refreshTable: ({ relationId }) => loop.refreshes.refresh(relationId, loop),
+    refreshTable: ({ relationId }) => refreshes.refresh(relationId),
+    setSuspended: ({ jobId, isSuspended }) => jobs.setSuspended(jobId, isSuspended),
+    setPool: ({ jobId, pool }) => jobs.setPool(jobId, pool),
+    readBehind: ({ id, tableIds, allowStale }) => {
+      const waiting = new AbortController();
+      waitingReads.set(id, waiting);
+      return reads.read(tableIds, allowStale, waiting.signal).finally(() => waitingReads.delete(id));
+    },
+    abandonRead: ({ id }) => waitingReads.get(id)?.abort(),
     status: () => status.cluster(),
     jobs: () => status.jobs(),
     history: () => monitor.history,
     reportRowErrors: (errors) => monitor.noteRowErrors(errors),
   };
   const peer: Peer<FrontendApi> = new Peer(socket, handlers, `the frontend at ${socket.remoteAddress}`);
-  ledger.frontends.add(peer).catch((error) => peer.close(error.message));
+  committer.frontends.add(peer).catch((error) => peer.close(error.message));
+  void peer.closed.then(() => {
+    for (const waiting of waitingReads.values()) waiting.abort();
+  });
 }
 
-export function serveSlot(socket: Socket, name: string, { ledger, loop, jobs }: Meta): void {
-  const { workers } = loop;
+export function serveSlot(socket: Socket, name: string, meta: Meta): void {
+  const peer: Peer<SlotApi> = new Peer(
+    socket,
+    slotHandlers(() => peer, meta),
+    `worker ${name}`,
+  );
+}
+
+export function slotHandlers(peer: () => Peer<SlotApi>, meta: Meta): Handlers<MetaApiForSlots> {
+  const { committer, coordinator, workers, retention } = meta;
   let worker: Worker | undefined;
-  const handlers: Handlers<MetaApiForSlots> = {
+  return {
     register: async (identity) => {
-      await ledger.slots.add(peer);
-      worker = workers.register({ ...identity, peer });
+      await committer.slots.add(peer());
+      worker = workers.register({ ...identity, peer: peer() });
     },
-    failed: ({ generation, ...failure }) => {
-      const isPeerLeaving = failure.jobId === undefined && workers.all().some(({ draining }) => draining);
-      if (loop.fail({ ...failure, planned: isPeerLeaving }, generation)) jobs.onActorFailure(failure);
-    },
+    failed: (failure) => meta.supervisor.onActorFailure(failure),
     drain: async () => {
       if (!worker) return;
+      const { name } = worker;
       workers.drain(worker);
-      const isEmpty = (): boolean => !slotsInUse(ledger.state, 'all').some((slot) => slot.worker === worker?.name);
-      const isStuck = (): boolean => workers.targetSlots().length === 0 || loop.problem !== undefined || !peer.isOpen;
-      while (!isEmpty() && !isStuck()) await ledger.committed.wait(100);
+      const canMove = (): boolean => {
+        const here = allDomains(committer.state).filter(({ slots }) => slots.some((slot) => slot.worker === name));
+        const hasRoom = workers.targetSlots(worker?.pool).length > 0;
+        return hasRoom && here.some((domain) => coordinator.deployment.hasSlots(domain));
+      };
+      // Its peers may still be closing their channels to it after the commit.
+      while (peer().isOpen && (canMove() || !coordinator.deployment.isQuiet)) await committer.committed.wait(20);
     },
-    pinnedVersion: ({ jobId }) => {
-      const version = ledger.manifest.pinned(snapshotPin(jobId));
-      if (!version) throw new Error(`job ${jobId} has no pinned snapshot`);
+    pinnedVersion: ({ pin }) => {
+      const version = committer.manifest.pinned(pin);
+      if (!version) throw new Error(`the store has no snapshot ${pin}`);
       return version.toJSON();
     },
-    sinkPosition: ({ jobId }) => loop.retention.deliveredTo(jobId),
+    delivered: ({ jobId, epoch }) => retention.noteDelivered(jobId, epoch),
+    sinkPosition: ({ jobId }) => retention.deliveredTo(jobId),
   };
-  const peer: Peer<SlotApi> = new Peer(socket, handlers, `worker ${name}`);
 }

@@ -1,31 +1,32 @@
 import type { ConnectorConfig } from '../../connectors/connector.js';
 import type { Catalog, RelationObject } from '../../plan/catalog.js';
 import type { OptionValue } from '../../plan/connector-spec.js';
-import { nodesOf } from '../../plan/node.js';
 import type { JobSettings } from '../../rpc/barrier.js';
 import {
+  derived,
   isCreating,
   type Job,
   logNeededFrom,
   type MetaState,
   outputTable,
   relationOf,
+  snapshotPin,
+  sourceIdsOf,
   upstreamJobIds,
 } from '../state.js';
 
-/** What the actors of each started job need to know beyond their plan. */
-export function settingsOfJobs(state: MetaState, clusterId: string): Map<number, JobSettings> {
-  const started = [...state.jobs.values()].filter(({ phase }) => phase !== 'queued');
-  const followed = new Set(started.filter((job) => logNeededFrom(job) !== undefined).flatMap(upstreamJobIds));
-  return new Map(started.map((job) => [job.id, settingsOf(state, job, followed.has(job.id), clusterId)]));
-}
+/** The jobs whose change log some other job reads. */
+const followedJobs = derived(
+  (jobs: MetaState['jobs']) =>
+    new Set([...jobs.values()].filter((job) => logNeededFrom(job) !== undefined).flatMap(upstreamJobIds)),
+);
 
-function settingsOf(state: MetaState, job: Job, isFollowed: boolean, clusterId: string): JobSettings {
+/** What the actors of a job need to know beyond their plan. */
+export function settingsOf(state: MetaState, job: Job, clusterId: string): JobSettings {
   const relation = relationOf(state, job);
   const isSink = relation.kind === 'sink' && relation.targetId === undefined;
   const rateLimits = relation.rateLimits ?? {};
-  const sourceIds = new Set(nodesOf(job.plan).flatMap((node) => (node.kind === 'source' ? [node.relationId] : [])));
-  const sources = [...sourceIds].map((relationId) => {
+  const sources = sourceIdsOf(job).map((relationId) => {
     const source = relationId === relation.id ? relation : (state.catalog.relation(relationId) as RelationObject);
     const rateLimit = rateLimits.source ?? source.rateLimits?.source;
     return {
@@ -37,13 +38,17 @@ function settingsOf(state: MetaState, job: Job, isFollowed: boolean, clusterId: 
   return {
     id: job.id,
     timeZone: job.plan.timeZone,
-    detached: job.phase === 'detached' ? { held: job.backfillOrder.map(([, second]) => second) } : undefined,
-    catchUp: job.catchUp,
+    backfill:
+      job.snapshotEpoch === undefined
+        ? undefined
+        : { pin: snapshotPin(job.id), held: job.backfillOrder.map(([, second]) => second) },
+    // A detached job is told with each barrier what to read.
+    catchUp: job.phase === 'detached' ? undefined : job.catchUp,
     refresh: job.refresh && { ...job.refresh, table: outputTable(job) },
-    logged: isFollowed || isSink || relation.kind === 'subscription',
+    logged: followedJobs(state.jobs).has(job.id) || isSink || relation.kind === 'subscription',
     rateLimits,
     sources,
-    // A detached job commits out of step with the graph, so its log is whole only once it runs.
+    // A sink that is cancelled while it is being created must have delivered nothing.
     sink:
       isSink && !isCreating(state, job)
         ? { config: configOf(state.catalog, relation, clusterId, job.id), columns: connectorColumns(relation) }

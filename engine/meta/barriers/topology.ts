@@ -3,12 +3,14 @@ import type { PlanNode } from '../../plan/node.js';
 import { jobOfTable } from '../../plan/table-schema.js';
 import type { Edge, JobSettings, Mutation, Reschedule } from '../../rpc/barrier.js';
 import type { SlotRef } from '../placement/placement.js';
-import { type Fragment, type Job, jobById, type MetaState, relationOf } from '../state.js';
-import { settingsOfJobs } from './job-settings.js';
+import { type Fragment, hasActors, type Job, jobById, type MetaState, targetJobOf } from '../state.js';
+import { settingsOf } from './job-settings.js';
 
 export interface Link extends Pick<Edge, 'tap' | 'node' | 'columns' | 'dispatch'> {
   from: Fragment;
   to: Fragment;
+  /** It comes from another job's table. */
+  isScan?: boolean;
 }
 
 export interface PlacedFragment {
@@ -19,28 +21,27 @@ export interface PlacedFragment {
   inputs: Map<string, Link>;
 }
 
-/** The graph that a state describes. */
+/** The graph of actors that a state describes, for some of its domains. */
 export interface Topology {
-  paused: boolean;
   fragments: Map<number, PlacedFragment>;
   settings: Map<number, JobSettings>;
 }
 
-export const EMPTY_TOPOLOGY: Topology = { paused: false, fragments: new Map(), settings: new Map() };
-
-export function topologyOf(state: MetaState, clusterId: string): Topology {
+export function topologyOf(state: MetaState, jobIds: readonly number[], clusterId: string): Topology {
+  const jobs = jobIds.map((id) => jobById(state, id)).filter((job) => hasActors(state, job));
   const fragments = new Map<number, PlacedFragment>();
-  for (const job of state.jobs.values()) {
+  for (const job of jobs) {
     for (const [index, fragment] of job.fragments.entries()) {
       fragments.set(fragment.id, { job, fragment, nodes: job.plan.fragments[index].nodes, inputs: new Map() });
     }
   }
-  for (const job of state.jobs.values()) {
+  for (const job of jobs) {
     for (const link of linksOf(state, job)) {
-      fragments.get(link.to.id)?.inputs.set(`${link.from.id}>${link.to.id}.${link.node}`, link);
+      const isLive = fragments.has(link.from.id) && !(link.isScan && job.phase === 'detached');
+      if (isLive) fragments.get(link.to.id)?.inputs.set(`${link.from.id}>${link.to.id}.${link.node}`, link);
     }
   }
-  return { paused: state.pauseReasons.length > 0, fragments, settings: settingsOfJobs(state, clusterId) };
+  return { fragments, settings: new Map(jobs.map((job) => [job.id, settingsOf(state, job, clusterId)])) };
 }
 
 function outputOf(job: Job): Pick<Link, 'from' | 'tap'> {
@@ -58,55 +59,61 @@ export function dmlInletOf(job: Job): Pick<Link, 'to' | 'node' | 'columns'> | un
   return undefined;
 }
 
-function* linksOf(state: MetaState, job: Job): Generator<Link> {
+/** Every way by which rows reach the job's fragments, and for a sink into a table, that table. */
+export function* linksOf(state: MetaState, job: Job): Generator<Link> {
   for (const [index, to] of job.fragments.entries()) {
     for (const [position, node] of job.plan.fragments[index].nodes.entries()) {
       if (node.kind === 'exchange') {
         const { columns, dispatch } = node;
         yield { from: job.fragments[node.fragment], tap: node.node, to, node: position, columns, dispatch };
-      } else if (node.kind === 'scan' && job.phase !== 'detached') {
+      } else if (node.kind === 'scan') {
         const upstream = outputOf(jobById(state, jobOfTable(node.table.id)));
-        yield { ...upstream, to, node: position, columns: node.columns, dispatch: node.table.distribution };
+        yield {
+          ...upstream,
+          to,
+          node: position,
+          columns: node.columns,
+          dispatch: node.table.distribution,
+          isScan: true,
+        };
       }
     }
   }
-  const { targetId } = relationOf(state, job);
-  const targetJobId = targetId === undefined ? undefined : state.catalog.relation(targetId)?.jobId;
-  if (targetJobId === undefined || job.fragments.length === 0) return;
-  const inlet = dmlInletOf(jobById(state, targetJobId));
+  const target = job.fragments.length > 0 ? targetJobOf(state, job) : undefined;
+  const inlet = target && dmlInletOf(target);
   if (inlet) yield { ...outputOf(job), ...inlet, dispatch: [] };
 }
 
-/** What takes the running actors from one graph to the other, or nothing if they are the same. */
+/** What takes the running actors from one graph to the other. */
 export function mutationBetween(
   before: Topology,
   after: Topology,
+  generation: number,
   addressOf: (slot: SlotRef) => string,
-): Mutation | undefined {
-  if (before === after) return undefined;
+): Mutation {
   const ids = new Set([...before.fragments.keys(), ...after.fragments.keys()]);
+  const edge = (id: string, link: Link): Edge => edgeOf(id, link, generation, addressOf);
   const reschedules = [...ids].flatMap(
-    (id) => reschedule(before.fragments.get(id), after.fragments.get(id), addressOf) ?? [],
+    (id) => reschedule(before.fragments.get(id), after.fragments.get(id), edge) ?? [],
   );
   const grown = new Set(reschedules.filter(({ addedActors }) => addedActors.length > 0).map(({ jobId }) => jobId));
   const jobs = [...after.settings.values()].filter(
     (settings) => grown.has(settings.id) || !isDeepStrictEqual(settings, before.settings.get(settings.id)),
   );
-  if (reschedules.length === 0 && jobs.length === 0 && before.paused === after.paused) return undefined;
-  return { paused: after.paused, jobs, reschedules };
+  return { generation, jobs, reschedules };
 }
 
 function reschedule(
   before: PlacedFragment | undefined,
   after: PlacedFragment | undefined,
-  addressOf: (slot: SlotRef) => string,
+  edge: (id: string, link: Link) => Edge,
 ): Reschedule | undefined {
   const upstreamDispatchers = [...(after?.inputs ?? [])]
     .filter(([id, { from, to }]) => {
       const old = before?.inputs.get(id);
       return old?.from.actors !== from.actors || old.to.actors !== to.actors;
     })
-    .map(([id, link]) => edgeOf(id, link, addressOf));
+    .map(([id, link]) => edge(id, link));
   const removedInputs = [...(before?.inputs ?? [])]
     .filter(([id]) => !after?.inputs.has(id))
     .map(([id, { from }]) => ({ id, upstream: from.id }));
@@ -131,12 +138,17 @@ function reschedule(
   };
 }
 
-function edgeOf(id: string, { from, to, ...route }: Link, addressOf: (slot: SlotRef) => string): Edge {
+function edgeOf(id: string, link: Link, generation: number, addressOf: (slot: SlotRef) => string): Edge {
+  const { from, to, tap, node, columns, dispatch } = link;
   return {
     id,
+    generation,
     upstream: from.id,
     downstream: to.id,
-    ...route,
+    tap,
+    node,
+    columns,
+    dispatch,
     senders: from.actors.map((actor) => actor.id),
     receivers: to.actors.map((actor) => ({ actorId: actor.id, address: addressOf(actor), vnodes: actor.vnodes })),
   };

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { type Catalog, type CatalogObject, isRelation, namespaceOf, type RelationObject } from '../../plan/catalog.js';
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
 import { SqlError } from '../../types/sql-error.js';
-import { isCreating, type MetaState, type Replacement, replacementOf } from '../state.js';
+import { isCreating, type MetaState, type Replacement, relationOf, replacementOf } from '../state.js';
 import type { Command } from './commands.js';
 
 /** Checks a frontend's change against the state it meets, and tells which commands it amounts to. */
@@ -11,7 +11,7 @@ export function commandsForChange(state: MetaState, change: CatalogChange): Comm
   const { put = [], drop = [], jobs = [] } = change;
   const replans = replannedBy(change);
   checkStillValid(catalog, change.basedOn, put, drop);
-  const isRetired = (id: number): boolean => state.retired.some((relation) => relation.id === id);
+  const isRetired = (id: number): boolean => state.retired.some((relation) => relation.id === id && !relation.isHidden);
   if (put.some(({ id, dependencies }) => isRetired(id) || dependencies.some(isRetired))) throw changedConcurrently();
 
   const replaced = put.filter((object) => isReplaced(catalog, object)).map(({ id }) => id);
@@ -25,6 +25,7 @@ export function commandsForChange(state: MetaState, change: CatalogChange): Comm
 
   if (replaced.length > 0) {
     checkNothingIsCreating(state, replaced);
+    checkHasLastDifference(state, replans);
     const replacement = { jobIds: jobs.map(({ id }) => id), put, drop, replans };
     return [...cancellations, { kind: 'ChangeCatalog', put: [], drop: [], jobs, replacement }];
   }
@@ -151,4 +152,19 @@ function checkNothingIsCreating({ catalog }: MetaState, replaced: number[]): voi
   throw new SqlError('55006', `"${creating.name}" is still being created`, {
     hint: 'Try again once it is done, or drop it.',
   });
+}
+
+/** A detached job keeps track of one replacement of its inputs, so it must have followed that before the next. */
+function checkHasLastDifference(state: MetaState, replans: number[]): void {
+  const late = replans
+    .flatMap((id) => state.jobs.get(id) ?? [])
+    .find(({ behind, catchUp }) => behind && catchUp?.kind === 'difference');
+  if (!late) return;
+  throw new SqlError(
+    '55006',
+    `"${relationOf(state, late).name}" has yet to follow the last replacement of what it reads`,
+    {
+      hint: 'Try again once it has caught up, or resume or drop it.',
+    },
+  );
 }

@@ -1,19 +1,18 @@
 import { randomBytes } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type Catalog, DEFAULT_SCHEMA_ID } from '../../plan/catalog.js';
 import { catalogOf } from '../../rpc/follower.js';
 import type { Logger } from '../../rpc/logger.js';
 import { Signal } from '../../rpc/signal.js';
-import { type ManifestOptions, ManifestStore } from '../../state/commit/manifest-store.js';
+import { type ManifestChange, type ManifestOptions, ManifestStore } from '../../state/commit/manifest-store.js';
 import type { ObjectStore } from '../../state/stores/object-store.js';
-import type { Upload, VersionDelta } from '../../state/version.js';
+import type { VersionDelta } from '../../state/version.js';
 import { messageOf } from '../../types/sql-error.js';
-import { type Topology, topologyOf } from '../barriers/topology.js';
-import { initialState, type MetaState, snapshotPin } from '../state.js';
-import { Mutex } from './mutex.js';
-import { Followers } from './publisher.js';
+import { derived, initialState, jobsBehind, type MetaState, snapshotPin } from '../state.js';
+import { Commit } from './commit.js';
+import { EpochClock } from './epoch-clock.js';
+import { type Published, Publisher } from './publisher.js';
 import type { SecretSeal } from './secret-seal.js';
-import { type DocumentChange, documentsBetween, stateFrom } from './stored-state.js';
+import { documentsBetween, stateFrom } from './stored-state.js';
 
 /** An idle cluster writes a manifest this often, so that a store that has failed shows in its status. */
 const IDLE_COMMIT_INTERVAL_MS = 10_000;
@@ -21,61 +20,63 @@ const IDLE_COMMIT_INTERVAL_MS = 10_000;
 const ID_BLOCK = 256;
 const MAX_RETRY_DELAY_MS = 2000;
 
-export interface Commit extends Partial<DocumentChange> {
-  /** For a checkpoint of the graph. */
-  epoch?: number;
-  state?: MetaState;
-  uploads?: Upload[];
-  commands?: string[];
-  truncateLogs?: [tableId: number, epoch: number][];
-}
-
-export interface LedgerOptions {
+export interface CommitterOptions {
   store: ObjectStore;
   /** Where followers find the store, unless meta serves it. */
   location: string | undefined;
-  mergeLarge: ManifestOptions['mergeLarge'];
+  mergeLarge?: ManifestOptions['mergeLarge'];
   seal: SecretSeal;
   logger: Logger;
   onFenced(error: Error): void;
 }
 
-/** The committed state: the one place that writes the manifest, and tells the followers. */
-export class Ledger {
+/** Takes part in a commit. Neither method may throw. */
+export interface Contributor {
+  /** Just before the write. No other commit is under way, so `commit.state` is the newest there is. */
+  fill?(commit: Commit): void;
+  /** Right after the publication, before any other code sees the new state. */
+  committed?(commit: Commit, before: MetaState): void;
+}
+
+/**
+ * The one place that writes the manifest and tells the followers. All that is ready while one manifest is being written
+ * goes into the next, at one fresh epoch. So a domain that has committed nothing since is right at every later epoch.
+ */
+export class Committer {
   readonly committed = new Signal();
-  readonly frontends: Followers;
-  readonly slots: Followers;
+  readonly frontends: Publisher;
+  readonly slots: Publisher;
+  readonly clock: EpochClock;
+  readonly clusterId: string;
   /** Why the last attempt to commit failed, until one succeeds. */
   storeError: string | undefined;
   state: MetaState;
   epoch: number;
-  readonly clusterId: string;
-  private readonly turn = new Mutex();
-  private readonly topologies = new WeakMap<MetaState, Topology>();
+  private readonly regulars: Contributor[] = [];
+  private readonly queue: Contributor[] = [];
+  private isWriting = false;
   private storedState: MetaState | undefined;
-  private lastEpochIssued: number;
-  private lastWriteAt = 0;
+  private lastWriteAt = Number.NEGATIVE_INFINITY;
   private nextId: number;
 
   private constructor(
     readonly manifest: ManifestStore,
     /** Versions made since the last publication, by compaction too. */
     private readonly deltas: VersionDelta[],
-    readonly options: LedgerOptions,
+    readonly options: CommitterOptions,
   ) {
     this.storedState = stateFrom(manifest.documents, options.seal, options.logger);
     this.state = this.storedState ?? initialState();
     this.epoch = this.document<number>('epoch') ?? 0;
-    this.lastEpochIssued = this.epoch;
+    this.clock = new EpochClock(this.epoch, options.logger);
     this.nextId = this.document<number>('idCeiling') ?? DEFAULT_SCHEMA_ID + 1;
     this.clusterId = this.document<string>('clusterId') ?? randomBytes(4).toString('hex');
     deltas.length = 0;
-    const published = { epoch: this.epoch, catalog: this.state.catalog, version: manifest.version };
-    this.frontends = new Followers({ ...published, catalog: readableCatalog(this.state) }, options.location);
-    this.slots = new Followers(published, options.location);
+    this.frontends = new Publisher(this.published(readableCatalog(this.state)), options.location);
+    this.slots = new Publisher(this.published(this.state.catalog), options.location);
   }
 
-  static async open(options: LedgerOptions): Promise<Ledger> {
+  static async open(options: CommitterOptions): Promise<Committer> {
     const deltas: VersionDelta[] = [];
     const { store, onFenced, logger, mergeLarge } = options;
     const manifest = await ManifestStore.open(store, {
@@ -84,60 +85,79 @@ export class Ledger {
       logger,
       mergeLarge,
     });
-    const ledger = new Ledger(manifest, deltas, options);
-    await ledger.commit({ epoch: ledger.nextEpoch(), put: [['clusterId', ledger.clusterId]] });
-    return ledger;
+    const committer = new Committer(manifest, deltas, options);
+    await committer.put('clusterId', committer.clusterId);
+    return committer;
   }
 
   document<T>(key: string): T | undefined {
     return this.manifest.documents.get(key) as T | undefined;
   }
 
-  topology(state: MetaState = this.state): Topology {
-    const topology = this.topologies.get(state) ?? topologyOf(state, this.clusterId);
-    this.topologies.set(state, topology);
-    return topology;
-  }
-
-  /** The time in microseconds, and above every epoch before it. */
-  nextEpoch(): number {
-    this.lastEpochIssued = Math.max(this.lastEpochIssued + 1, Date.now() * 1000);
-    return this.lastEpochIssued;
+  /** Undefined removes the document. */
+  put(key: string, value: unknown): Promise<void> {
+    return this.commit({ fill: ({ documents }) => documents.set(key, value) });
   }
 
   async allocateId(): Promise<number> {
     const id = this.nextId++;
-    if (this.nextId > (this.document<number>('idCeiling') ?? 0)) {
-      await this.commit({ put: [['idCeiling', this.nextId + ID_BLOCK]] });
-    }
+    if (this.nextId > (this.document<number>('idCeiling') ?? 0)) await this.put('idCeiling', this.nextId + ID_BLOCK);
     return id;
   }
 
-  /** Tries until the store takes it. An epoch in which nothing changed is published without a write. */
-  commit(commit: Commit): Promise<void> {
-    return this.turn.run(async () => {
-      const { epoch = this.epoch, state = this.state, uploads = [], truncateLogs = [], commands } = commit;
-      const documents = documentsBetween(this.storedState, state, this.options.seal);
-      const put = [...documents.put, ...(commit.put ?? [])];
-      const remove = [...documents.remove, ...(commit.remove ?? [])];
-      const isDue = performance.now() - this.lastWriteAt > IDLE_COMMIT_INTERVAL_MS;
-      if (isDue || put.length + remove.length + uploads.length + truncateLogs.length > 0) {
-        put.push(['epoch', epoch]);
-        await this.write({ uploads, truncateLogs, put, remove, commands, ...storeChanges(this.state, state) });
-      }
-      this.storedState = state;
-      this.state = state;
-      this.epoch = epoch;
-      const published = { epoch, catalog: state.catalog, version: this.manifest.version };
-      const deltas = this.deltas.splice(0);
-      this.slots.publish(published, deltas);
-      this.frontends.publish({ ...published, catalog: readableCatalog(state) }, deltas);
-      this.manifest.setOldestInUse(Math.min(this.slots.oldestVersionInUse, this.frontends.oldestVersionInUse));
-      this.committed.notify();
+  /** It takes part in every commit from now on, after the contributors of that commit. */
+  subscribe(contributor: Contributor): void {
+    this.regulars.push(contributor);
+  }
+
+  /** Resolves once the store has taken it, however long that takes. An epoch with no change is published unwritten. */
+  commit(contributor: Contributor = {}): Promise<void> {
+    return new Promise((resolve) => {
+      this.queue.push(contributor, { committed: () => resolve() });
+      if (this.isWriting) return;
+      this.isWriting = true;
+      queueMicrotask(() => void this.drain());
     });
   }
 
-  private async write(change: Parameters<ManifestStore['commit']>[0]): Promise<void> {
+  private async drain(): Promise<void> {
+    while (this.queue.length > 0) {
+      const contributors = [...this.queue.splice(0), ...this.regulars];
+      const before = this.state;
+      const commit = new Commit(before, this.clock.next(), this.manifest.documents);
+      for (const contributor of contributors) contributor.fill?.(commit);
+      const change = this.changeOf(commit);
+      if (change) await this.write(change);
+      this.publish(commit);
+      for (const contributor of contributors) contributor.committed?.(commit, before);
+      this.committed.notify();
+    }
+    this.isWriting = false;
+  }
+
+  private changeOf(commit: Commit): ManifestChange | undefined {
+    const { state, epoch, uploads, truncateLogs, steps } = commit;
+    const { put, remove } = documentsBetween(this.storedState, state, this.options.seal);
+    for (const [key, value] of commit.documents) {
+      if (value === undefined) remove.push(key);
+      else if (!remove.includes(key)) put.push([key, value]);
+    }
+    const isDue = performance.now() - this.lastWriteAt > IDLE_COMMIT_INTERVAL_MS;
+    if (!isDue && put.length + remove.length + uploads.length + truncateLogs.length === 0) return undefined;
+    const { dropJobs, pin, unpin } = storeChanges(this.state, state);
+    return {
+      uploads,
+      truncateLogs,
+      put: [...put, ['epoch', epoch]],
+      remove,
+      dropJobs,
+      pin: [...pin, ...commit.pin],
+      unpin: [...unpin, ...commit.unpin],
+      commands: steps.length > 0 ? steps.map(({ command }) => command.kind) : undefined,
+    };
+  }
+
+  private async write(change: ManifestChange): Promise<void> {
     for (let delay = 50; ; delay = Math.min(delay * 2, MAX_RETRY_DELAY_MS)) {
       try {
         await this.manifest.commit(change);
@@ -148,34 +168,49 @@ export class Ledger {
         if (messageOf(error) !== this.storeError)
           this.options.logger.error({ err: error }, 'cannot commit; trying again');
         this.storeError = messageOf(error);
-        await sleep(delay);
+        await new Promise((resolve) => setTimeout(resolve, delay));
       }
     }
+  }
+
+  private publish({ state, epoch, barriers }: Commit): void {
+    this.storedState = state;
+    this.state = state;
+    this.epoch = epoch;
+    const deltas = this.deltas.splice(0);
+    this.frontends.publish(this.published(readableCatalog(state)), deltas, []);
+    this.slots.publish(this.published(state.catalog), deltas, barriers);
+    this.manifest.setOldestInUse(Math.min(this.slots.oldestVersionInUse, this.frontends.oldestVersionInUse));
+  }
+
+  private published(catalog: Catalog): Published {
+    return { epoch: this.epoch, catalog, version: this.manifest.version, behind: jobsBehind(this.state) };
   }
 }
 
 /** No reader may see a replaced view beside dependents that have yet to get the difference. */
-function readableCatalog({ catalog, retired }: MetaState): Catalog {
-  if (retired.length === 0) return catalog;
-  return catalogOf(catalog.version, [...catalog.all(), ...retired.filter(({ id }) => catalog.get(id))]);
-}
+export const readableCatalog = derived(({ catalog, retired }: MetaState): Catalog => {
+  const shown = retired.filter(({ id, isHidden }) => !isHidden && catalog.get(id));
+  return shown.length === 0 ? catalog : catalogOf(catalog.version, [...catalog.all(), ...shown]);
+});
 
-/** Tables live as long as their job, and a snapshot is pinned while its job is detached. */
-function storeChanges(before: MetaState, after: MetaState): { dropJobs?: number[]; pin?: string[]; unpin?: string[] } {
-  if (before === after) return {};
+/** Tables live as long as their job, and a snapshot is pinned while its job backfills. */
+function storeChanges(before: MetaState, after: MetaState): { dropJobs: number[]; pin: string[]; unpin: string[] } {
+  if (before === after) return { dropJobs: [], pin: [], unpin: [] };
   const keeps = (state: MetaState): number[] => [
     ...state.jobs.keys(),
     ...state.retired.flatMap(({ jobId }) => jobId ?? []),
   ];
-  const pins = (state: MetaState): string[] =>
-    [...state.jobs.values()].filter(({ phase }) => phase === 'detached').map(({ id }) => snapshotPin(id));
-  const without = <T>(items: T[], others: T[]): T[] => {
-    const excluded = new Set(others);
-    return items.filter((item) => !excluded.has(item));
-  };
+  const pins = (state: MetaState, others: MetaState): string[] =>
+    [...state.jobs.values()]
+      .filter(
+        ({ id, snapshotEpoch }) => snapshotEpoch !== undefined && snapshotEpoch !== others.jobs.get(id)?.snapshotEpoch,
+      )
+      .map(({ id }) => snapshotPin(id));
+  const kept = new Set(keeps(after));
   return {
-    dropJobs: without(keeps(before), keeps(after)),
-    pin: without(pins(after), pins(before)),
-    unpin: without(pins(before), pins(after)),
+    dropJobs: keeps(before).filter((id) => !kept.has(id)),
+    pin: pins(after, before),
+    unpin: pins(before, after),
   };
 }

@@ -13,10 +13,11 @@ export interface Published {
   epoch: number;
   catalog: Catalog;
   version: Version;
+  behind: ReadonlySet<number>;
 }
 
 /** Keeps frontends, or slots, up to date with what is committed. */
-export class Followers {
+export class Publisher {
   /** Resolves once every one shows the last commit, or is gone. */
   visible: Promise<unknown> = Promise.resolve();
   private readonly followers = new Set<Follower>();
@@ -32,7 +33,7 @@ export class Followers {
   }
 
   add(peer: Peer<FollowerApi>): Promise<void> {
-    const { epoch, catalog, version } = this.published;
+    const { epoch, catalog, version, behind } = this.published;
     const follower = { peer, oldestVersion: version.id };
     this.followers.add(follower);
     void peer.closed.then(() => this.followers.delete(follower));
@@ -42,18 +43,20 @@ export class Followers {
       version: version.toJSON(),
       catalogVersion: catalog.version,
       catalog: catalog.all(),
+      behind: [...behind],
     });
   }
 
-  publish(next: Published, deltas: VersionDelta[]): void {
+  publish(next: Published, deltas: VersionDelta[], barriers: number[]): void {
     const before = this.published.catalog;
     const catalog =
       next.catalog === before
         ? undefined
         : { version: next.catalog.version, ...catalogDifference(before, next.catalog) };
+    const behind = next.behind === this.published.behind ? undefined : [...next.behind];
     this.published = next;
     const acknowledgements = [...this.followers].map((follower) => {
-      return follower.peer.call('publish', { epoch: next.epoch, deltas, catalog }).then(
+      return follower.peer.call('publish', { epoch: next.epoch, deltas, catalog, behind, barriers }).then(
         (oldestVersion) => {
           follower.oldestVersion = oldestVersion;
         },

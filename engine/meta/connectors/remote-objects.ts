@@ -5,7 +5,7 @@ import type { Logger } from '../../rpc/logger.js';
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
 import { messageOf, SqlError } from '../../types/sql-error.js';
 import { configOf } from '../barriers/job-settings.js';
-import type { Ledger } from '../commits/committer.js';
+import type { Committer } from '../commits/committer.js';
 import type { SecretSeal } from '../commits/secret-seal.js';
 import { documentsUnder } from '../commits/stored-state.js';
 import type { Workers } from '../placement/workers.js';
@@ -35,13 +35,13 @@ export class RemoteObjects {
   private readonly busy = new Set<number>();
 
   constructor(
-    private readonly ledger: Ledger,
+    private readonly committer: Committer,
     private readonly workers: Workers,
     private readonly seal: SecretSeal,
     private readonly logger: Logger,
   ) {
     setInterval(() => {
-      for (const [id] of documentsUnder(ledger.manifest.documents, 'release'))
+      for (const [id] of documentsUnder(committer.manifest.documents, 'release'))
         if (!this.busy.has(Number(id))) void this.release(Number(id));
     }, RETRY_INTERVAL_MS).unref();
   }
@@ -49,14 +49,14 @@ export class RemoteObjects {
   /** Runs `commit`, which makes the change. Gives warnings for the user. */
   async around(change: CatalogChange, commit: () => Promise<void>): Promise<string[]> {
     await this.probe(change);
-    const { catalog } = this.ledger.state;
+    const { catalog } = this.committer.state;
     const doomed = (change.drop ?? [])
       .flatMap((id) => catalog.relation(id) ?? [])
       .filter((relation) => relation.jobId !== undefined && isManaged(relation));
     for (const { id } of doomed) this.busy.add(id);
     try {
       // Recorded first, so that no crash can come between the drop and its record.
-      if (doomed.length > 0) await this.ledger.commit({ put: doomed.map((relation) => this.record(relation)) });
+      await Promise.all(doomed.map((relation) => this.committer.put(...this.record(relation))));
       await commit();
     } catch (error) {
       for (const { id } of doomed) this.busy.delete(id);
@@ -66,18 +66,18 @@ export class RemoteObjects {
   }
 
   private config(catalog: Catalog, relation: RelationObject): ConnectorConfig {
-    return configOf(catalog, relation, this.ledger.clusterId, relation.jobId ?? relation.id);
+    return configOf(catalog, relation, this.committer.clusterId, relation.jobId ?? relation.id);
   }
 
   private record(relation: RelationObject): [string, Release] {
-    const sealed = this.seal.seal(JSON.stringify(this.config(this.ledger.state.catalog, relation)));
+    const sealed = this.seal.seal(JSON.stringify(this.config(this.committer.state.catalog, relation)));
     const { id, name, kind } = relation;
     return [`release/${id}`, { name, isSink: kind === 'sink', sealed, droppedAt: Date.now() }];
   }
 
   /** New relations, and tables that gain a column. With no worker to ask, a fault shows in the status later. */
   private async probe({ put = [] }: CatalogChange): Promise<void> {
-    const { catalog } = this.ledger.state;
+    const { catalog } = this.committer.state;
     for (const relation of put.filter(isRelation).filter(isManaged)) {
       const old = catalog.relation(relation.id);
       const [worker] = this.workers.connections();
@@ -94,15 +94,15 @@ export class RemoteObjects {
   }
 
   private async release(id: number): Promise<string[]> {
-    const { ledger } = this;
+    const { committer } = this;
     const key = `release/${id}`;
-    const release = ledger.document<Release>(key);
+    const release = committer.document<Release>(key);
     if (!release) return [];
     const isFirst = this.busy.has(id);
     this.busy.add(id);
     let warning: string | undefined;
     // A relation that is still there was not dropped after all.
-    if (!ledger.state.catalog.get(id)) {
+    if (!committer.state.catalog.get(id)) {
       await this.removeRemotely(release).catch((error) => {
         warning = `what "${release.name}" kept on the other system is still there: ${messageOf(error)}`;
       });
@@ -110,7 +110,7 @@ export class RemoteObjects {
     const givesUp = Date.now() - release.droppedAt > GIVE_UP_AFTER_MS;
     if (warning) warning += givesUp ? '; remove it by hand' : '; Weir will keep trying to remove it';
     if (warning && (isFirst || givesUp)) this.logger.warn(warning);
-    if (!warning || givesUp) await ledger.commit({ remove: [key] });
+    if (!warning || givesUp) await committer.put(key, undefined);
     this.busy.delete(id);
     return warning ? [warning] : [];
   }
@@ -122,7 +122,7 @@ export class RemoteObjects {
     if (!worker) throw new Error('no compute worker is available');
     const config: ConnectorConfig = JSON.parse(opened);
     const connectorOf = ({ options }: ConnectorConfig): unknown => new Map(options).get('connector')?.toLowerCase();
-    const { catalog } = this.ledger.state;
+    const { catalog } = this.committer.state;
     const remaining = catalog
       .list('relation')
       .filter((other) => other.jobId !== undefined && (other.kind === 'sink') === isSink && isManaged(other))

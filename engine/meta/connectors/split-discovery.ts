@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ConnectorConfig } from '../../connectors/connector.js';
 import { messageOf } from '../../types/sql-error.js';
+import { settingsOf } from '../barriers/job-settings.js';
 import type { Command } from '../commands/commands.js';
-import type { Ledger } from '../commits/committer.js';
+import type { Committer, Contributor } from '../commits/committer.js';
 import { splitsOf } from '../placement/fragments.js';
 import type { Workers } from '../placement/workers.js';
-import type { Job, MetaState } from '../state.js';
+import { hasActors, type Job, type MetaState, sourceIdsOf } from '../state.js';
 
 const INTERVAL_MS = 2000;
 
@@ -25,40 +26,42 @@ interface Watch {
 }
 
 /** Finds new partitions and files. The listing runs on a compute worker, which has the files and the network access. */
-export class SplitDiscovery {
-  private watches = new Map<string, Watch>();
+export class SplitDiscovery implements Contributor {
+  /** By job. */
+  private watches = new Map<number, Watch[]>();
   private watched: MetaState | undefined;
 
   constructor(
-    private readonly ledger: Ledger,
+    private readonly committer: Committer,
     private readonly workers: Workers,
     private readonly onFound: () => void,
   ) {
     setInterval(() => {
-      for (const watch of this.watches.values()) void this.list(watch);
+      this.listAll(() => true);
     }, INTERVAL_MS).unref();
+    workers.on('changed', () => this.listAll(({ splits }) => splits === undefined));
   }
 
   /** Follows the committed state. A new or altered source is listed at once. */
-  refresh(): void {
-    const { state } = this.ledger;
+  committed(): void {
+    const { state } = this.committer;
     if (state === this.watched) return;
     const previous = this.watches;
     this.watched = state;
     this.watches = new Map();
-    for (const { id: jobId, sources } of this.ledger.topology().settings.values()) {
-      if (sources.length === 0) continue;
-      for (const [fragment, { nodes }] of (state.jobs.get(jobId) as Job).plan.fragments.entries()) {
+    for (const job of state.jobs.values()) {
+      if (sourceIdsOf(job).length === 0 || !hasActors(state, job)) continue;
+      const { id: jobId, sources } = settingsOf(state, job, this.committer.clusterId);
+      for (const [fragment, { nodes }] of job.plan.fragments.entries()) {
         for (const [node, source] of nodes.entries()) {
           const config = sources.find(
             ({ relationId }) => source.kind === 'source' && relationId === source.relationId,
           )?.config;
           if (!config) continue;
-          const name = `${jobId} ${fragment} ${node}`;
-          const known = previous.get(name);
+          const known = previous.get(jobId)?.find((watch) => watch.fragment === fragment && watch.node === node);
           const isSame = known && isDeepStrictEqual(known.config, config);
           const watch = isSame ? known : { jobId, fragment, node, config, since: Date.now(), isListing: false };
-          this.watches.set(name, watch);
+          this.watches.set(jobId, [...this.watchesOf(job), watch]);
           if (isSame) this.compare(watch, watch.pending);
           else void this.list(watch);
         }
@@ -66,23 +69,31 @@ export class SplitDiscovery {
     }
   }
 
-  commands(state: MetaState): Command[] {
-    return [...this.watches.values()].flatMap(({ jobId, fragment, node, pending }): Command[] =>
-      pending && state.jobs.has(jobId) ? [{ kind: 'SourceChangeSplit', jobId, fragment, node, splits: pending }] : [],
+  commands(_state: MetaState, job: Job): Command[] {
+    return this.watchesOf(job).flatMap(({ jobId, fragment, node, pending }): Command[] =>
+      pending ? [{ kind: 'SourceChangeSplit', jobId, fragment, node, splits: pending }] : [],
     );
   }
 
   /** Of a table's files, and made since its refresh began. */
-  listingOf({ id, refresh }: Job): Pick<Watch, 'fragment' | 'node' | 'splits' | 'error'> | undefined {
-    return [...this.watches.values()].find(({ jobId, config }) => jobId === id && config.reload === refresh?.count);
+  listingOf(job: Job): Pick<Watch, 'fragment' | 'node' | 'splits' | 'error'> | undefined {
+    return this.watchesOf(job).find(({ config }) => config.reload === job.refresh?.count);
   }
 
-  errorOf(jobId: number): string | undefined {
-    return [...this.watches.values()].find((watch) => watch.jobId === jobId && watch.error)?.error;
+  errorOf(job: Job): string | undefined {
+    return this.watchesOf(job).find(({ error }) => error)?.error;
+  }
+
+  private watchesOf({ id }: Job): Watch[] {
+    return this.watches.get(id) ?? [];
+  }
+
+  private listAll(isDue: (watch: Watch) => boolean): void {
+    for (const watch of [...this.watches.values()].flat().filter(isDue)) void this.list(watch);
   }
 
   private async list(watch: Watch): Promise<void> {
-    const job = this.ledger.state.jobs.get(watch.jobId);
+    const job = this.committer.state.jobs.get(watch.jobId);
     const slot = job && this.workers.find(job.fragments[watch.fragment].actors[0]);
     if (!slot || watch.isListing) return;
     watch.isListing = true;
@@ -100,7 +111,7 @@ export class SplitDiscovery {
   }
 
   private compare(watch: Watch, listed: string[] | undefined): void {
-    const fragment = this.ledger.state.jobs.get(watch.jobId)?.fragments[watch.fragment];
+    const fragment = this.committer.state.jobs.get(watch.jobId)?.fragments[watch.fragment];
     if (!listed || !fragment) return;
     const splits = [...new Set(listed)];
     watch.splits = splits;

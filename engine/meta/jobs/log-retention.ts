@@ -1,69 +1,115 @@
-import type { Collected } from '../../rpc/protocol.js';
-import type { Commit, Ledger } from '../commits/committer.js';
+import type { Commit } from '../commits/commit.js';
+import type { Committer, Contributor } from '../commits/committer.js';
 import { jobDocument } from '../commits/stored-state.js';
-import { type Job, jobById, logNeededFrom, type MetaState, outputTable, relationOf, upstreamJobIds } from '../state.js';
+import {
+  derived,
+  type Job,
+  jobById,
+  jobsBehind,
+  logNeededFrom,
+  type MetaState,
+  outputTable,
+  relationOf,
+  upstreamJobIds,
+  upstreamTableIds,
+} from '../state.js';
+import { isLogLost, replayedTo, unreadBytes } from './change-logs.js';
+import { behindAt, type Stops } from './stops.js';
 
 const SUBSCRIPTION_TRIM_INTERVAL_MS = 5000;
 
-/** A change log is kept only as far back as a backfill, a sink or a subscription needs it. */
-export class LogRetention {
+/** The jobs that read their inputs' logs. */
+const followersIn = derived((jobs: MetaState['jobs']) =>
+  [...jobs.values()].filter((job) => logNeededFrom(job) !== undefined),
+);
+
+/** A change log is kept only as far back as a detached job, a sink or a subscription needs it. */
+export class LogRetention implements Contributor {
+  /** By sink: the positions that are yet to be committed. */
   private readonly delivered = new Map<number, number>();
   private trimmedAt = 0;
 
-  constructor(private readonly ledger: Ledger) {}
+  /** @param limitBytes A lagging job may have this much log unread, or as much as its inputs hold if that is more. */
+  constructor(
+    private readonly committer: Committer,
+    private readonly stops: Stops,
+    private readonly limitBytes: number,
+  ) {}
 
-  note(results: Collected[]): void {
-    for (const [jobId, epoch] of results.flatMap(({ sinks }) => sinks)) {
-      this.delivered.set(jobId, Math.max(epoch, this.deliveredTo(jobId)));
-    }
+  noteDelivered(jobId: number, epoch: number): void {
+    this.delivered.set(jobId, Math.max(epoch, this.deliveredTo(jobId)));
   }
 
   deliveredTo(jobId: number): number {
-    return this.delivered.get(jobId) ?? this.ledger.document<number>(jobDocument('delivered', jobId)) ?? 0;
+    return this.delivered.get(jobId) ?? this.committer.document<number>(jobDocument('delivered', jobId)) ?? 0;
   }
 
   /** A sink's log is cut as it delivers, so this is its backlog. */
   loggedRows(job: Job): number {
-    return this.ledger.manifest.version.files(outputTable(job).id).log.reduce((sum, { entries }) => sum + entries, 0);
+    return this.committer.manifest.version
+      .files(outputTable(job).id)
+      .log.reduce((sum, { entries }) => sum + entries, 0);
   }
 
-  /** What to add to the commit that leads to `after`. */
-  changes(after: MetaState, epoch: number): Required<Pick<Commit, 'put' | 'truncateLogs'>> {
-    const put: [string, number][] = [];
-    const cuts =
-      after === this.ledger.state ? new Map<number, number>() : backfillCuts(this.ledger.state, after, epoch);
+  fill(commit: Commit): void {
+    const { state, epoch } = commit;
+    for (const job of followersIn(state.jobs)) {
+      if (!this.isPastLimit(commit, job)) continue;
+      commit.documents.set(jobDocument('logLost', job.id), true);
+      const { name } = relationOf(state, job);
+      this.committer.options.logger.warn(
+        `the change log that "${name}" has yet to read is over its limit, and is dropped`,
+      );
+    }
+    for (const [jobId, needed] of this.needs(commit)) this.cut(commit, jobId, needed);
     for (const [jobId, position] of this.delivered) {
       const key = jobDocument('delivered', jobId);
-      if (!after.jobs.has(jobId)) this.delivered.delete(jobId);
-      else if (position !== this.ledger.document(key)) {
-        put.push([key, position]);
-        cuts.set(jobId, position);
+      if (!state.jobs.has(jobId) || position === commit.document(key)) this.delivered.delete(jobId);
+      else {
+        commit.documents.set(key, position);
+        this.cut(commit, jobId, position);
       }
     }
-    if (performance.now() - this.trimmedAt > SUBSCRIPTION_TRIM_INTERVAL_MS) {
-      this.trimmedAt = performance.now();
-      for (const job of after.jobs.values()) {
-        const { kind, retentionSeconds } = relationOf(after, job);
-        if (kind === 'subscription' && retentionSeconds !== undefined) cuts.set(job.id, epoch - retentionSeconds * 1e6);
-      }
+    if (performance.now() - this.trimmedAt < SUBSCRIPTION_TRIM_INTERVAL_MS) return;
+    this.trimmedAt = performance.now();
+    for (const job of state.jobs.values()) {
+      const { kind, retentionSeconds } = relationOf(state, job);
+      if (kind === 'subscription' && retentionSeconds !== undefined)
+        this.cut(commit, job.id, epoch - retentionSeconds * 1e6);
     }
-    return { put, truncateLogs: [...cuts].map(([jobId, below]) => [outputTable(jobById(after, jobId)).id, below]) };
   }
-}
 
-/** By upstream job: the earliest epoch of its log that some backfill needs. */
-function backfillNeeds({ jobs }: MetaState): Map<number, number> {
-  const needs = new Map<number, number>();
-  for (const job of jobs.values()) {
-    const from = logNeededFrom(job);
-    if (from === undefined) continue;
-    for (const id of upstreamJobIds(job)) needs.set(id, Math.min(from, needs.get(id) ?? from));
+  /** By followed job, those that were followed until now too: the epoch after which some job needs its log. */
+  private needs(commit: Commit): Map<number, number> {
+    const { state, epoch } = commit;
+    const formerInputs = followersIn(this.committer.state.jobs).flatMap(upstreamJobIds);
+    const needs = new Map(formerInputs.filter((id) => state.jobs.has(id)).map((id) => [id, epoch]));
+    for (const job of followersIn(state.jobs)) {
+      const from = isLogLost(commit, job) ? (this.stops.nextOf(job.id)?.epoch ?? epoch) : replayedTo(commit, job);
+      for (const id of upstreamJobIds(job)) needs.set(id, Math.min(from, needs.get(id) ?? from));
+    }
+    return needs;
   }
-  return needs;
-}
 
-function backfillCuts(before: MetaState, after: MetaState, epoch: number): Map<number, number> {
-  const needs = backfillNeeds(after);
-  const eased = [...backfillNeeds(before)].filter(([id, from]) => after.jobs.has(id) && needs.get(id) !== from);
-  return new Map(eased.map(([id]) => [id, needs.get(id) ?? epoch]));
+  /** Only a job whose inputs are current, in the pin where it stands and now, can do without their logs. */
+  private isPastLimit(commit: Commit, job: Job): boolean {
+    const { committer } = this;
+    if (!job.behind || job.phase !== 'detached' || job.catchUp || isLogLost(commit, job)) return false;
+    // A round that is under way reads the log, and one that has just ended may have shortened it.
+    const from = replayedTo(commit, job);
+    if (this.stops.nextOf(job.id) || from !== replayedTo(committer, job)) return false;
+    const inputBytes = upstreamTableIds(job).reduce((sum, id) => sum + committer.manifest.version.tableBytes(id), 0);
+    if (unreadBytes(committer, job) <= Math.max(this.limitBytes, inputBytes)) return false;
+    const older = behindAt(commit, from);
+    return (
+      older !== undefined && upstreamJobIds(job).every((id) => !older.includes(id) && !jobsBehind(commit.state).has(id))
+    );
+  }
+
+  private cut(commit: Commit, jobId: number, upTo: number): void {
+    const { id } = outputTable(jobById(commit.state, jobId));
+    const [oldest] = this.committer.manifest.version.files(id).log;
+    const isAdded = (): boolean => commit.uploads.some(({ added }) => added.some(([tableId]) => tableId === id));
+    if (oldest ? oldest.epoch <= upTo : isAdded()) commit.truncateLogs.push([id, upTo]);
+  }
 }

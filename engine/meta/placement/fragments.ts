@@ -1,5 +1,5 @@
 import type { ActorPlacement, SplitAssignment } from '../../rpc/barrier.js';
-import type { Fragment, Job, MetaState } from '../state.js';
+import { colocatedWith, type Fragment, type Job, type MetaState } from '../state.js';
 import { balance, planPlacement, type SlotRef } from './placement.js';
 
 /** Runs `build` with a source of fresh fragment and actor ids. */
@@ -29,8 +29,9 @@ function place(
 }
 
 /** Fragments that follow the cluster share one mapping, so that rows pass between them without leaving their thread. */
-function sharedMapping(state: MetaState): ActorPlacement[] {
+function sharedMapping(state: MetaState, pool: string | undefined): ActorPlacement[] {
   for (const job of state.jobs.values()) {
+    if (job.pool !== pool) continue;
     const fragment = job.fragments.find((_, index) => parallelismOf(job, index) === 0);
     if (fragment) return fragment.actors;
   }
@@ -43,11 +44,8 @@ export function createFragments(
   slots: readonly SlotRef[],
   newId: () => number,
 ): Fragment[] {
-  const shared = sharedMapping(state);
-  const { colocation } = job.plan;
-  const peers =
-    colocation === undefined ? [] : [...state.jobs.values()].filter(({ plan }) => plan.colocation === colocation);
-  const beside = peers.flatMap(({ fragments }) => fragments)[0]?.actors ?? [];
+  const shared = sharedMapping(state, job.pool);
+  const beside = colocatedWith(state, job)[0]?.fragments[0].actors ?? [];
   return job.plan.fragments.map((_, index) => ({
     id: newId(),
     actors: place(job, index, parallelismOf(job, index) === 0 ? shared : beside, slots, () => 0).map((actor) => ({
@@ -58,8 +56,9 @@ export function createFragments(
   }));
 }
 
-/** Gives `job` itself if every fragment is placed as it should be. */
+/** Gives `job` itself if every fragment is placed as it should be, or there is nowhere to go. */
 export function rescheduleJob(job: Job, slots: readonly SlotRef[], newId: () => number): Job {
+  if (slots.length === 0) return job;
   const fragments = job.fragments.map((fragment, index) => {
     const actors = place(job, index, fragment.actors, slots, newId);
     if (actors === fragment.actors) return fragment;

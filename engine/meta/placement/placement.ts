@@ -6,6 +6,9 @@ export interface SlotRef {
   slot: number;
 }
 
+/** Where the actors of a pool belong. Without a name, the cluster's own `compute`. */
+export type PoolSlots = (pool: string | undefined) => SlotRef[];
+
 export function slotName({ worker, slot }: SlotRef): string {
   return `${worker}/${slot}`;
 }

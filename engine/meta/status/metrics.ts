@@ -33,6 +33,12 @@ export function createMetrics(monitor: Monitor, status: StatusReporter): NonNull
   const lag = series(registry, 'weir_source_lag_rows', 'Rows that wait in external systems.', RELATION_LABELS);
   const sinkLag = series(registry, 'weir_sink_lag_rows', 'Changes that a sink has yet to deliver.', RELATION_LABELS);
   const rowErrors = series(registry, 'weir_row_errors_total', 'Failed expressions and bad records.', RELATION_LABELS);
+  const jobLag = series(registry, 'weir_job_lag_seconds', 'How far the job is behind its inputs.', RELATION_LABELS);
+  const health = series(registry, 'weir_job_health', '1 for a job that does not simply run.', [
+    ...RELATION_LABELS,
+    'health',
+    'operator',
+  ]);
   const epoch = series(registry, 'weir_committed_epoch_seconds', 'The last committed epoch, as Unix time.', []);
   collectDefaultMetrics({ register: registry });
   registerStoreMetrics(registry, 'meta');
@@ -40,11 +46,15 @@ export function createMetrics(monitor: Monitor, status: StatusReporter): NonNull
     contentType: registry.contentType,
     async metrics(): Promise<string> {
       const jobs = await status.jobs();
-      for (const metric of [lag, sinkLag, rowErrors, epoch, ...byActor.map(({ metric }) => metric)]) metric.reset();
+      for (const metric of [lag, sinkLag, rowErrors, jobLag, health, epoch, ...byActor.map(({ metric }) => metric)])
+        metric.reset();
       epoch.inc(status.cluster().epoch / 1e6);
-      for (const { jobId, database, schema, name, fragments, sinkLagRows } of jobs) {
+      for (const job of jobs) {
+        const { jobId, database, schema, name, fragments, sinkLagRows } = job;
         const subject = { database, relation: schema === 'public' ? name : `${schema}.${name}` };
         rowErrors.inc(subject, monitor.rowErrorsByJob.get(jobId) ?? 0);
+        jobLag.inc(subject, job.lagSeconds);
+        if (job.trouble) health.inc({ ...subject, health: job.health, operator: job.trouble.operator ?? '' });
         if (sinkLagRows !== undefined) sinkLag.inc(subject, sinkLagRows);
         for (const fragment of fragments) {
           for (const actor of fragment.actors) {

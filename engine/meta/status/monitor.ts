@@ -2,9 +2,11 @@ import { Counter, Histogram, Registry } from 'prom-client';
 import type { Decision, History, RescheduleRecord, RowError } from '../../client/meta-api.js';
 import type { Logger } from '../../rpc/logger.js';
 import type { Collected } from '../../rpc/protocol.js';
-import { COMMAND_KINDS } from '../commands/commands.js';
-import type { Step } from '../commits/commit.js';
-import type { Ledger } from '../commits/committer.js';
+import type { BarrierService } from '../barriers/coordinator.js';
+import type { Cargo, Flight } from '../barriers/flight.js';
+import { COMMAND_KINDS, type Step } from '../commands/commands.js';
+import type { Commit } from '../commits/commit.js';
+import type { Contributor } from '../commits/committer.js';
 import { movedVnodes } from '../placement/placement.js';
 import { type Job, type MetaState, relationOf } from '../state.js';
 
@@ -12,7 +14,7 @@ const KEPT = { samples: 900, commands: 200, decisions: 100, rowErrors: 1000 } sa
 const LATENCY_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];
 
 /** What has happened to the cluster: its counters, and a short history. */
-export class Monitor {
+export class Monitor implements BarrierService, Contributor {
   readonly registry = new Registry();
   readonly history: History = { samples: [], commands: [], decisions: [], rowErrors: [] };
   readonly rowErrorsByJob = new Map<number, number>();
@@ -28,12 +30,10 @@ export class Monitor {
     buckets: LATENCY_BUCKETS,
     registers: [this.registry],
   });
+  private lastWave: { wave: number | undefined; total: RescheduleRecord; entry: { detail: string } } | undefined;
   private window = { since: performance.now(), rows: 0, latency: 0 };
 
-  constructor(
-    private readonly ledger: Ledger,
-    private readonly logger: Logger,
-  ) {
+  constructor(private readonly logger: Logger) {
     for (const command of COMMAND_KINDS) this.commands.inc({ command }, 0);
   }
 
@@ -42,11 +42,25 @@ export class Monitor {
     this.recovered.inc();
   }
 
+  load(flight: Flight): Cargo {
+    return {
+      committed: (_, results) => {
+        this.noteCollected(results);
+        // No write waits for the barrier of a detached job, whose delay shows as its lag.
+        if (flight.domains.every((domain) => domain.isDetached)) return;
+        this.noteBarrier((performance.now() - flight.since) / 1000);
+      },
+    };
+  }
+
   noteBarrier(seconds: number): void {
+    this.latency.observe(seconds);
+    this.window.latency = Math.max(this.window.latency, seconds);
+  }
+
+  tick(): void {
     const { window } = this;
     const elapsed = (performance.now() - window.since) / 1000;
-    this.latency.observe(seconds);
-    window.latency = Math.max(window.latency, seconds);
     if (elapsed < 0.9) return;
     this.keep('samples', {
       at: Date.now(),
@@ -56,7 +70,7 @@ export class Monitor {
     this.window = { since: performance.now(), rows: 0, latency: 0 };
   }
 
-  noteCollected(results: Collected[]): void {
+  private noteCollected(results: Collected[]): void {
     for (const { rowsIngested, rowErrors, rowErrorCounts } of results) {
       this.window.rows += rowsIngested;
       this.noteRowErrors(rowErrors, rowErrorCounts);
@@ -72,23 +86,30 @@ export class Monitor {
     this.keep('decisions', decision);
   }
 
-  noteCommands(steps: Step[], epoch: number): void {
+  committed({ steps, epoch, state }: Commit): void {
     for (const step of steps) {
-      const command = step.command.kind;
-      this.commands.inc({ command });
-      if (command === 'Flush' || command === 'ChangeCatalog') continue;
-      const detail = command === 'RescheduleFragment' ? this.noteReschedule(step, epoch) : subjectOf(step);
-      this.keep('commands', { at: Date.now(), epoch, command, detail });
-      this.logger.info({ epoch, detail }, command);
+      const { command } = step;
+      if (command.kind === 'RescheduleFragment') this.noteReschedule(step, command.wave, epoch);
+      else this.noteCommand(command.kind, epoch, () => subjectOf(step));
     }
     if (steps.length === 0) return;
     for (const byJob of [this.rowErrorsByJob, this.reschedulesByJob]) {
-      for (const id of byJob.keys()) if (!this.ledger.state.jobs.has(id)) byJob.delete(id);
+      for (const id of byJob.keys()) if (!state.jobs.has(id)) byJob.delete(id);
     }
   }
 
-  private noteReschedule({ before, after }: Step, epoch: number): string {
-    const total: RescheduleRecord = { epoch, movedVnodes: 0, jobIds: [] };
+  private noteCommand(command: string, epoch: number, describe: () => string): void {
+    this.commands.inc({ command });
+    if (command === 'Flush' || command === 'ChangeCatalog') return;
+    const detail = describe();
+    this.keep('commands', { at: Date.now(), epoch, command, detail });
+    this.logger.info({ epoch, detail }, command);
+  }
+
+  /** The domains that move for one change of scale are shown as one command. */
+  private noteReschedule({ before, after }: Step, wave: number | undefined, epoch: number): void {
+    const earlier = wave !== undefined && wave === this.lastWave?.wave ? this.lastWave : undefined;
+    const total: RescheduleRecord = { ...(earlier?.total ?? { movedVnodes: 0, jobIds: [] }), epoch };
     for (const { id, fragments } of changedJobs(before, after)) {
       const old = (before.jobs.get(id) as Job).fragments;
       const moved = fragments.reduce((sum, { actors }, index) => sum + movedVnodes(old[index].actors, actors), 0);
@@ -96,10 +117,13 @@ export class Monitor {
       this.reschedulesByJob.set(id, { epoch, movedVnodes: moved, jobIds: [id] });
       total.movedVnodes += moved;
       total.jobIds.push(id);
+      this.moved.inc(moved);
     }
     if (total.movedVnodes > 0) this.lastReschedule = total;
-    this.moved.inc(total.movedVnodes);
-    return `${total.movedVnodes} vnodes moved`;
+    const detail = `${total.movedVnodes} vnodes moved`;
+    if (earlier) earlier.entry.detail = detail;
+    else this.noteCommand('RescheduleFragment', epoch, () => detail);
+    this.lastWave = { wave, total, entry: earlier?.entry ?? this.history.commands[this.history.commands.length - 1] };
   }
 
   private keep<K extends keyof History>(kind: K, entry: History[K][number]): void {

@@ -1,41 +1,74 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ActorCounters, ClusterStatus, JobStatus, WorkerStatus } from '../../client/meta-api.js';
 import type { ActorReport } from '../../rpc/protocol.js';
-import type { BarrierLoop } from '../barriers/coordinator.js';
-import type { Topology } from '../barriers/topology.js';
-import type { Ledger } from '../commits/committer.js';
+import { linksOf } from '../barriers/topology.js';
+import type { Committer } from '../commits/committer.js';
+import type { SplitDiscovery } from '../connectors/split-discovery.js';
+import type { Backfills } from '../jobs/backfills.js';
+import type { LogRetention } from '../jobs/log-retention.js';
+import type { Mover } from '../placement/mover.js';
 import { vnodeCount } from '../placement/placement.js';
-import { actorsOf, isCreating, type Job, type MetaState, relationOf } from '../state.js';
+import type { Workers } from '../placement/workers.js';
+import type { Recovery } from '../recovery/recovery.js';
+import { actorsOf, derived, hasActors, isCreating, type Job, type MetaState, relationOf } from '../state.js';
+import { healthOf, lagSecondsOf, troubleOf } from './health.js';
 import type { Monitor } from './monitor.js';
 
 /** A slot that is too busy to answer in this time shows its last counters. */
 const REPORT_TIMEOUT_MS = 1000;
 
+/** By worker. A stopped job's actors do not count, since they hold no worker back from leaving. */
+const loadsOf = derived((state: MetaState) => {
+  const loads = new Map<string, { actors: number; vnodes: number }>();
+  for (const actor of actorsOf([...state.jobs.values()].filter((job) => hasActors(state, job)))) {
+    const { actors, vnodes } = loads.get(actor.worker) ?? { actors: 0, vnodes: 0 };
+    loads.set(actor.worker, { actors: actors + 1, vnodes: vnodes + vnodeCount(actor) });
+  }
+  return loads;
+});
+
+/** By fragment: those that feed it, live or through a change log. */
+const upstreamsOf = derived((state: MetaState) => {
+  const upstreams = new Map<number, Set<number>>();
+  for (const { from, to } of [...state.jobs.values()].flatMap((job) => [...linksOf(state, job)])) {
+    upstreams.set(to.id, (upstreams.get(to.id) ?? new Set<number>()).add(from.id));
+  }
+  return upstreams;
+});
+
+export interface StatusSources {
+  committer: Committer;
+  workers: Workers;
+  mover: Mover;
+  recovery: Recovery;
+  backfills: Backfills;
+  discovery: SplitDiscovery;
+  retention: LogRetention;
+  monitor: Monitor;
+}
+
 /** Describes the cluster to the operator, the catalog views and Prometheus. */
 export class StatusReporter {
   private reports = new Map<number, ActorReport>();
-  private loads: { jobs: MetaState['jobs']; byWorker: Map<string, { actors: number; vnodes: number }> } | undefined;
 
-  constructor(
-    private readonly ledger: Ledger,
-    private readonly loop: BarrierLoop,
-    private readonly monitor: Monitor,
-  ) {}
+  constructor(private readonly sources: StatusSources) {}
 
   cluster(): ClusterStatus {
-    const { ledger, monitor } = this;
-    const { workers, scheduler, problem } = this.loop;
+    const { committer, monitor, workers, mover, recovery } = this.sources;
     const noCompute = workers.all().some(({ name }) => workers.isConnected(name)) ? undefined : 'waiting for compute';
-    const message = ledger.storeError ? `cannot write to the store: ${ledger.storeError}` : (problem ?? noCompute);
+    const message = committer.storeError
+      ? `cannot write to the store: ${committer.storeError}`
+      : (recovery.problem ?? noCompute);
     return {
       ready: message === undefined,
       message,
-      epoch: ledger.epoch,
-      catalogVersion: ledger.state.catalog.version,
-      paused: ledger.state.pauseReasons.includes('manual'),
+      warning: committer.clock.warning,
+      epoch: committer.epoch,
+      catalogVersion: committer.state.catalog.version,
+      paused: committer.state.pauseReasons.includes('manual'),
       recoveries: monitor.recoveries,
       placement: workers.placement,
-      settled: workers.awaited().length === 0 && scheduler.isPlaced(ledger.state),
+      settled: workers.awaited().length === 0 && mover.isSettled(committer.state),
       workers: this.workers(),
       lastReschedule: monitor.lastReschedule,
     };
@@ -43,27 +76,19 @@ export class StatusReporter {
 
   async jobs(): Promise<JobStatus[]> {
     await this.refreshReports();
-    const { state } = this.ledger;
-    const topology = this.ledger.topology();
-    return [...state.jobs.values()].map((job) => this.describe(state, topology, job));
+    const { state } = this.sources.committer;
+    return [...state.jobs.values()].map((job) => this.describe(state, job));
   }
 
   private workers(): WorkerStatus[] {
-    const { workers } = this.loop;
-    const { jobs } = this.ledger.state;
-    if (this.loads?.jobs !== jobs) {
-      this.loads = { jobs, byWorker: new Map() };
-      for (const actor of actorsOf(jobs.values())) {
-        const { actors, vnodes } = this.loads.byWorker.get(actor.worker) ?? { actors: 0, vnodes: 0 };
-        this.loads.byWorker.set(actor.worker, { actors: actors + 1, vnodes: vnodes + vnodeCount(actor) });
-      }
-    }
-    const { byWorker } = this.loads;
+    const { workers, committer } = this.sources;
+    const byWorker = loadsOf(committer.state);
     const names = new Set([...workers.all().map(({ name }) => name), ...byWorker.keys()]);
     return [...names].sort().map((name) => ({
       name,
       id: workers.idOf(name),
       host: workers.get(name)?.host ?? '',
+      pool: workers.get(name)?.pool,
       slots: workers.get(name)?.slotCount ?? 0,
       connected: workers.isConnected(name),
       schedulable: workers.isSchedulable(name),
@@ -72,15 +97,19 @@ export class StatusReporter {
   }
 
   private async refreshReports(): Promise<void> {
-    const answers = this.loop.workers.connections().map(async ({ peer }) => {
+    const answers = this.sources.workers.connections().map(async ({ peer }) => {
       for (const report of await peer.call('report', null)) this.reports.set(report.actorId, report);
     });
     await Promise.race([Promise.allSettled(answers), sleep(REPORT_TIMEOUT_MS, undefined, { ref: false })]);
-    const alive = new Set(actorsOf(this.ledger.state.jobs.values()).map(({ id }) => id));
+    const { state } = this.sources.committer;
+    const alive = new Set(
+      actorsOf([...state.jobs.values()].filter((job) => hasActors(state, job))).map(({ id }) => id),
+    );
     for (const id of this.reports.keys()) if (!alive.has(id)) this.reports.delete(id);
   }
 
-  private describe(state: MetaState, topology: Topology, job: Job): JobStatus {
+  private describe(state: MetaState, job: Job): JobStatus {
+    const { committer, workers, backfills, discovery, retention, recovery, monitor } = this.sources;
     const relation = relationOf(state, job);
     const schema = state.catalog.get(relation.parentId);
     const creating = isCreating(state, job);
@@ -94,16 +123,21 @@ export class StatusReporter {
       name: relation.name,
       kind: relation.kind as JobStatus['kind'],
       state: creating ? 'creating' : 'running',
+      health: healthOf(job),
+      trouble: troubleOf(state, job),
+      lagSeconds: job.behind ? lagSecondsOf(committer, job) : recovery.stalledSeconds(job.id),
       parallelism: job.parallelism,
-      backfill: creating ? (this.loop.detached.status(job.id) ?? { rows: 0, progress: Number(hasRead) }) : undefined,
-      connectorError: errors.find(Boolean) ?? this.loop.discovery.errorOf(job.id),
-      sinkLagRows: topology.settings.get(job.id)?.sink && this.loop.retention.loggedRows(job),
-      lastReschedule: this.monitor.reschedulesByJob.get(job.id),
+      pool: workers.poolFor(job.pool),
+      wantedPool: job.pool,
+      backfill: creating ? (backfills.status(job.id) ?? { rows: 0, progress: Number(hasRead) }) : undefined,
+      connectorError: errors.find(Boolean) ?? discovery.errorOf(job),
+      sinkLagRows: relation.kind === 'sink' && !relation.targetId && !creating ? retention.loggedRows(job) : undefined,
+      lastReschedule: monitor.reschedulesByJob.get(job.id),
       fragments: job.fragments.map(({ id, actors }, index) => ({
         id,
         operators: job.plan.fragments[index].nodes.map(({ kind }) => kind),
         distribution: job.plan.fragments[index].distribution,
-        upstreams: [...new Set([...(topology.fragments.get(id)?.inputs.values() ?? [])].map(({ from }) => from.id))],
+        upstreams: [...(upstreamsOf(state).get(id) ?? [])],
         actors: actors.map((actor) => ({
           id: actor.id,
           worker: actor.worker,

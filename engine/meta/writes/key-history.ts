@@ -6,7 +6,7 @@ const MAX_AGE_MICROS = 600e6;
 export interface Claim {
   relationId: number;
   hashes: Float64Array;
-  /** Infinity until it is committed. */
+  /** Infinity until it is committed or given up. */
   epoch: number;
 }
 
@@ -26,6 +26,12 @@ export class KeyHistory {
     if (readEpoch < (this.forgottenUpTo.get(relationId) ?? this.beginning)) return true;
     const keys = this.tables.get(relationId);
     return keys !== undefined && hashes.some((hash) => (keys.get(hash)?.epoch ?? 0) > readEpoch);
+  }
+
+  /** The last write of one of the keys that is yet to be committed. */
+  pendingClaim(relationId: number, hashes: Float64Array): Claim | undefined {
+    const keys = this.tables.get(relationId);
+    return keys?.get(hashes.find((hash) => keys.get(hash)?.epoch === Number.POSITIVE_INFINITY) as number);
   }
 
   claim(relationId: number, hashes: Float64Array): Claim {

@@ -1,197 +1,229 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { decodeChunk } from '../../chunk/codec.js';
 import { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import type { RelationObject } from '../../plan/catalog.js';
-import type { WriteHeader, WriteId } from '../../rpc/protocol.js';
+import type { WriteHeader } from '../../rpc/protocol.js';
 import { RATE_LIMIT_RETRY_MS, RateLimiter } from '../../rpc/rate-limiter.js';
 import { SqlError } from '../../types/sql-error.js';
-import type { Failure, RoutedWrite } from '../barriers/generation.js';
+import type { BarrierService, Coordinator } from '../barriers/coordinator.js';
+import type { Cargo, Flight, RoutedWrite, StopCause } from '../barriers/flight.js';
 import { dmlInletOf, type Link } from '../barriers/topology.js';
-import type { Ledger } from '../commits/committer.js';
-import { type DocumentChange, documentsUnder } from '../commits/stored-state.js';
-import { jobById } from '../state.js';
+import type { Commit } from '../commits/commit.js';
+import type { Committer, Contributor } from '../commits/committer.js';
+import { isStopped, jobById, type MetaState } from '../state.js';
+import { troubleOf } from '../status/health.js';
 import { type Claim, KeyHistory } from './key-history.js';
+import { Receipts } from './receipts.js';
 
 /** With this much queued, a barrier is sent at once, and even writers that asked not to wait do. */
 const EAGER_BYTES = 8 << 20;
 /** One barrier carries no more, unless a single write is larger. */
 const BARRIER_BYTES = 128 << 20;
-/** A write is given up once an actor has failed with it in flight this often. */
+/** A write is given up once its table has failed with it in flight this often. */
 const MAX_FAILURES = 3;
-const RECEIPT_LIFETIME_MS = 3_600_000;
 
 interface QueuedWrite {
   header: WriteHeader;
   chunks: Uint8Array[];
+  /** Those of its tables. */
+  jobIds: number[];
   bytes: number;
   claims: Claim[];
   failures: number;
+  done: Promise<unknown>;
   settle(outcome: Promise<unknown>): void;
 }
 
-/** Under `writer/<client>`: the writes of a frontend that are committed, and that it may yet send again. */
-interface Receipts {
-  sequences: number[];
-  at: number;
-}
-
-/** The writes of one barrier. */
-export interface WriteBatch {
-  routed: RoutedWrite[];
-  receipts: DocumentChange;
-  committed(): void;
-  /** Nothing of the barrier was committed, so they go with a later one. */
-  failed(failure: Failure | undefined): void;
-}
-
-/** Takes the frontends' writes, and has each committed exactly once, in one epoch. */
-export class WriteQueue {
-  /** Set while a queued write may yet be refused, by a change of its table or a pause: none is then acknowledged early. */
-  isUnsettled = true;
+/**
+ * Takes the frontends' writes, and has each committed exactly once, in one epoch. A write goes with the next barrier of
+ * its table's domain. One to several domains goes with a barrier that they all pass, so it commits whole or not at all.
+ */
+export class WriteQueue implements BarrierService, Contributor {
   private queue: QueuedWrite[] = [];
   private queuedBytes = 0;
-  private isWanted = false;
+  private readonly inFlight = new Set<QueuedWrite>();
   private readonly inProgress = new Map<string, Promise<void>>();
   private readonly limiters = new Map<number, RateLimiter>();
   private readonly keys: KeyHistory;
-  private readonly writers: Set<string>;
+  private readonly receipts: Receipts;
 
   constructor(
-    private readonly ledger: Ledger,
-    private readonly requestBarrier: () => void,
+    private readonly committer: Committer,
+    private readonly coordinator: Coordinator,
   ) {
-    this.keys = new KeyHistory(ledger.epoch);
-    this.writers = new Set(documentsUnder(ledger.manifest.documents, 'writer').map(([client]) => `writer/${client}`));
+    this.keys = new KeyHistory(committer.epoch);
+    this.receipts = new Receipts(committer);
   }
 
-  get wantsBarrier(): boolean {
-    return this.isWanted && !this.ledger.state.pauseReasons.includes('shutdown');
+  /** The tables' jobs that have a write which is yet to be committed. */
+  get jobIds(): number[] {
+    return [...this.queue, ...this.inFlight].flatMap(({ jobIds }) => jobIds);
+  }
+
+  isInFlightTo(jobId: number): boolean {
+    return [...this.inFlight].some(({ jobIds }) => jobIds.includes(jobId));
   }
 
   /** Resolves once the write is committed and visible. Calls `onQueued` if its client need not wait for that. */
-  async submit(header: WriteHeader, blobs: Uint8Array[], onQueued: () => void): Promise<void> {
+  submit(header: WriteHeader, blobs: Uint8Array[], onQueued: () => void): Promise<void> {
     const name = `${header.id.client} ${header.id.sequence}`;
-    const known = this.inProgress.get(name);
-    if (known) return known;
-    if (this.receiptsOf(header.id).includes(header.id.sequence)) return void (await this.ledger.frontends.visible);
+    const done = this.inProgress.get(name) ?? this.accept(header, blobs, onQueued);
+    this.inProgress.set(name, done);
+    return done.finally(() => this.inProgress.delete(name));
+  }
+
+  /** Resolves once every write that is here now has been committed or refused. */
+  drain(): Promise<unknown> {
+    this.tick();
+    return Promise.allSettled([...this.queue, ...this.inFlight].map(({ done }) => done));
+  }
+
+  tick(): void {
+    for (const { jobIds } of this.queue) this.coordinator.want(jobIds);
+  }
+
+  load(flight: Flight): Cargo | undefined {
+    if (this.queue.length === 0) return undefined;
+    const jobIds = new Set(flight.jobIds);
+    const writes: QueuedWrite[] = [];
+    let bytes = 0;
+    for (const write of this.queue.filter((write) => write.jobIds.every((id) => jobIds.has(id)))) {
+      if (writes.length > 0 && bytes + write.bytes > BARRIER_BYTES) break;
+      bytes += write.bytes;
+      writes.push(write);
+      this.inFlight.add(write);
+    }
+    this.setQueue(this.queue.filter((write) => !this.inFlight.has(write)));
+    const wantRest = (): void => {
+      for (const write of this.queue)
+        if (write.jobIds.some((id) => jobIds.has(id))) this.coordinator.want(write.jobIds);
+    };
+    const isFull = this.queue.some((write) => write.jobIds.every((id) => jobIds.has(id)));
+    return {
+      writes: writes.flatMap((write) => this.route(write)),
+      fill: (commit) =>
+        this.receipts.record(
+          commit,
+          writes.map(({ header }) => header.id),
+        ),
+      committed: ({ epoch }) => {
+        for (const write of writes) this.finish(write, this.committer.frontends.visible);
+        this.keys.trim(epoch);
+        if (isFull) wantRest();
+      },
+      abandoned: (cause) => {
+        this.requeue(writes, cause);
+        wantRest();
+      },
+    };
+  }
+
+  committed({ state }: Commit, before: MetaState): void {
+    if (state !== before) this.refuseOutdated();
+  }
+
+  private async accept(header: WriteHeader, blobs: Uint8Array[], onQueued: () => void): Promise<void> {
+    const { committer, coordinator } = this;
+    if (this.receipts.has(header.id)) return void (await committer.frontends.visible);
     const chunks = blobs.filter((_, index) => index % 2 === 0);
     const hashes = blobs
       .filter((_, index) => index % 2 === 1)
       .map((blob) => new Float64Array(new Uint8Array(blob).buffer));
-    const limited = this.tablesOf(header).some(({ rateLimits }) => rateLimits?.dml !== undefined);
-    const waits = header.waitForCommit || limited || this.isUnsettled || this.queuedBytes > EAGER_BYTES;
-    const conflicts = !limited && this.conflicts(header, hashes);
-    const done = limited
-      ? this.throttle(header, chunks).then(() => this.enqueue(header, chunks, hashes, waits))
-      : this.enqueue(header, chunks, hashes, waits);
-    this.inProgress.set(name, done);
-    done.catch(() => {}).finally(() => this.inProgress.delete(name));
-    if (!waits && !conflicts) onQueued();
-    await done;
-  }
-
-  /** Nothing while meta shuts down: the frontends send those writes to its successor. */
-  take(epoch: number): WriteBatch {
-    const writes: QueuedWrite[] = [];
-    const routed: RoutedWrite[] = [];
-    const receipts = new Map<string, Receipts>();
-    const finish = (write: QueuedWrite, at: number, outcome: Promise<unknown>): void => {
-      for (const claim of write.claims) claim.epoch = at;
-      write.settle(outcome);
-    };
-    let bytes = 0;
-    let count = 0;
-    for (const write of this.ledger.state.pauseReasons.includes('shutdown') ? [] : this.queue) {
-      if (count > 0 && bytes + write.bytes > BARRIER_BYTES) break;
-      bytes += write.bytes;
-      count++;
-      try {
-        routed.push(...this.route(write));
-      } catch (error) {
-        finish(write, this.ledger.epoch, Promise.reject(error));
-        continue;
-      }
-      const { id } = write.header;
-      const earlier = receipts.get(`writer/${id.client}`)?.sequences ?? this.receiptsOf(id);
-      const sequences = [...earlier.filter((sequence) => sequence >= id.floor), id.sequence];
-      receipts.set(`writer/${id.client}`, { sequences, at: Date.now() });
-      writes.push(write);
+    const isLimited = this.tablesOf(header).some(({ rateLimits }) => rateLimits?.dml !== undefined);
+    if (isLimited) await this.throttle(header, chunks);
+    // While meta shuts down it takes none: the frontends send these writes to its successor.
+    const isOpen = (): boolean => !committer.state.pauseReasons.includes('shutdown');
+    if (!isOpen()) await committer.committed.until(isOpen);
+    if (committer.state.pauseReasons.includes('manual')) {
+      throw new SqlError('55000', 'the cluster is paused', { hint: 'Set spec.paused to false to write again.' });
     }
-    this.queue = this.queue.slice(count);
-    this.queuedBytes -= bytes;
-    this.isWanted = this.queue.length > 0;
-    return {
-      routed,
-      receipts: { put: [...receipts], remove: this.expireWriters(receipts) },
-      committed: () => {
-        for (const write of writes) finish(write, epoch, this.ledger.frontends.visible);
-        this.keys.trim(epoch);
-      },
-      failed: (failure) => {
-        const retried = writes.filter((write) => {
-          if (failure?.jobId === undefined || ++write.failures < MAX_FAILURES) return true;
-          const error = new SqlError(failure.code ?? 'XX000', `the write was not applied: ${failure.message}`);
-          finish(write, this.ledger.epoch, Promise.reject(error));
-          return false;
-        });
-        this.queue = [...retried, ...this.queue];
-        this.queuedBytes += retried.reduce((sum, write) => sum + write.bytes, 0);
-        this.isWanted = this.queue.length > 0;
-      },
-    };
+    const jobIds = this.tablesOf(header).map(({ jobId }) => jobId as number);
+    if (this.conflicts(header, hashes)) return this.refuseOnceVisible(header, hashes);
+    const { done } = this.enqueue(header, chunks, hashes, jobIds);
+    // A write is acknowledged early only if nothing can refuse it any more, and no later write can overtake it.
+    const isSafe = !isLimited && jobIds.length === 1 && coordinator.isSteady(jobIds[0]);
+    if (header.waitForCommit || !isSafe || this.queuedBytes > EAGER_BYTES) coordinator.want(jobIds);
+    else onQueued();
+    await done;
   }
 
   private conflicts({ tables, readEpoch }: WriteHeader, hashes: Float64Array[]): boolean {
     return tables.some(({ relationId }, index) => this.keys.conflicts(relationId, hashes[index], readEpoch));
   }
 
-  private async enqueue(
-    header: WriteHeader,
-    chunks: Uint8Array[],
-    hashes: Float64Array[],
-    waits: boolean,
-  ): Promise<void> {
-    if (this.conflicts(header, hashes)) return this.refuseOnceVisible(header, hashes);
+  private enqueue(header: WriteHeader, chunks: Uint8Array[], hashes: Float64Array[], jobIds: number[]): QueuedWrite {
     const claims = header.tables.map(({ relationId }, index) => this.keys.claim(relationId, hashes[index]));
     const bytes = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+    let settle: QueuedWrite['settle'] = () => {};
+    const done = new Promise((resolve) => {
+      settle = resolve;
+    });
+    const write = { header, chunks, jobIds, bytes, claims, failures: 0, done, settle };
+    this.queue.push(write);
     this.queuedBytes += bytes;
-    const done = new Promise((settle) => this.queue.push({ header, chunks, bytes, claims, failures: 0, settle }));
-    if (waits) this.wantBarrier();
-    await done;
+    return write;
+  }
+
+  private finish(write: QueuedWrite, outcome: Promise<unknown>): void {
+    this.inFlight.delete(write);
+    for (const claim of write.claims) claim.epoch = this.committer.epoch;
+    write.settle(outcome);
+  }
+
+  private requeue(writes: QueuedWrite[], { jobId, code = 'XX000', message }: StopCause): void {
+    const retried = writes.filter((write) => {
+      this.inFlight.delete(write);
+      if (!write.jobIds.includes(jobId as number) || ++write.failures < MAX_FAILURES) return true;
+      this.finish(write, Promise.reject(new SqlError(code, `the write was not applied: ${message}`)));
+      return false;
+    });
+    this.setQueue([...retried, ...this.queue]);
+  }
+
+  private refuseOutdated(): void {
+    const valid = this.queue.filter((write) => {
+      try {
+        return this.tablesOf(write.header);
+      } catch (error) {
+        this.finish(
+          write,
+          this.committer.frontends.visible.then(() => Promise.reject(error)),
+        );
+        return false;
+      }
+    });
+    this.setQueue(valid);
+  }
+
+  private setQueue(queue: QueuedWrite[]): void {
+    this.queue = queue;
+    this.queuedBytes = queue.reduce((sum, { bytes }) => sum + bytes, 0);
   }
 
   /** A statement that ran again before the winner is visible would only lose again. */
-  private async refuseOnceVisible(header: WriteHeader, hashes: Float64Array[]): Promise<never> {
-    const { ledger } = this;
-    const epoch = ledger.epoch;
-    if (this.conflicts({ ...header, readEpoch: epoch }, hashes)) {
-      if (this.queue.length > 0) this.wantBarrier();
-      await ledger.committed.until(() => ledger.epoch > epoch);
-    }
-    await ledger.frontends.visible;
+  private async refuseOnceVisible({ tables }: WriteHeader, hashes: Float64Array[]): Promise<never> {
+    const { committer } = this;
+    const winners = tables.flatMap(({ relationId }, index) => this.keys.pendingClaim(relationId, hashes[index]) ?? []);
+    if (winners.length > 0) this.tick();
+    await committer.committed.until(() => winners.every(({ epoch }) => epoch <= committer.epoch));
+    await committer.frontends.visible;
     throw new SqlError('40001', 'could not serialize access due to concurrent update');
   }
 
-  private wantBarrier(): void {
-    this.isWanted = true;
-    this.requestBarrier();
-  }
-
   private tablesOf({ tables }: WriteHeader): RelationObject[] {
-    const { catalog, pauseReasons } = this.ledger.state;
-    if (pauseReasons.includes('manual')) {
-      throw new SqlError('55000', 'the cluster is paused', { hint: 'Set spec.paused to false to write again.' });
-    }
+    const { state } = this.committer;
     return tables.map(({ relationId, revision }) => {
-      const table = catalog.relation(relationId);
+      const table = state.catalog.relation(relationId);
       if (table?.revision !== revision) throw new SqlError('40001', 'the table was changed concurrently');
+      const job = jobById(state, table.jobId as number);
+      const trouble = isStopped(job) && troubleOf(state, job);
+      if (trouble) throw new SqlError('55000', trouble.message, { hint: trouble.remedy });
       return table;
     });
   }
 
-  private route({ header, chunks }: QueuedWrite): RoutedWrite[] {
-    return this.tablesOf(header).map(({ jobId }, index) => {
-      const { actors } = (dmlInletOf(jobById(this.ledger.state, jobId as number)) as Link).to;
+  private route({ jobIds, chunks }: QueuedWrite): RoutedWrite[] {
+    return jobIds.map((jobId, index) => {
+      const { actors } = (dmlInletOf(jobById(this.committer.state, jobId)) as Link).to;
       // All writes to a table enter by one actor, which keeps them in order.
       const actor = actors.find(({ vnodes }) => actors.length === 1 || VnodeBitmap.parse(vnodes).has(0)) ?? actors[0];
       return { actor, chunk: chunks[index] };
@@ -205,25 +237,12 @@ export class WriteQueue {
       this.limiters.set(id, limiter);
       const types = columns.map(({ type }) => type);
       for (let owed = decodeChunk(chunks[index], types).length; owed > 0; ) {
-        limiter.rate = this.ledger.state.catalog.relation(id)?.rateLimits?.dml;
+        limiter.rate = this.committer.state.catalog.relation(id)?.rateLimits?.dml;
         const rows = Math.min(owed, limiter.allowance());
         limiter.spend(rows);
         owed -= rows;
-        if (owed > 0) await sleep(RATE_LIMIT_RETRY_MS);
+        if (owed > 0) await new Promise((resolve) => setTimeout(resolve, RATE_LIMIT_RETRY_MS));
       }
     }
-  }
-
-  private receiptsOf({ client }: WriteId): number[] {
-    return this.ledger.document<Receipts>(`writer/${client}`)?.sequences ?? [];
-  }
-
-  private expireWriters(active: Map<string, Receipts>): string[] {
-    const isExpired = (key: string): boolean =>
-      !active.has(key) && Date.now() - (this.ledger.document<Receipts>(key)?.at ?? 0) > RECEIPT_LIFETIME_MS;
-    const expired = [...this.writers].filter(isExpired);
-    for (const key of expired) this.writers.delete(key);
-    for (const key of active.keys()) this.writers.add(key);
-    return expired;
   }
 }

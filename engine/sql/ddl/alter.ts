@@ -84,8 +84,11 @@ async function apply(object: CatalogObject, action: AlterAction, draft: Draft): 
   if (!isRelation(object) || action.kind === 'setSecret' || action.kind === 'setUser') throw notFor(object);
   switch (action.kind) {
     case 'setParallelism':
+    case 'setPool':
+    case 'suspend':
+    case 'resume':
       if (object.jobId === undefined) throw notFor(object);
-      draft.rescale = { jobId: object.jobId, parallelism: action.parallelism };
+      draft.jobOrders.push({ ...action, jobId: object.jobId });
       return;
     case 'setRateLimit':
       if (object.kind === 'view') throw notFor(object);

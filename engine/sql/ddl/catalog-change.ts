@@ -7,6 +7,8 @@ export interface NewJob {
   plan: JobPlan;
   /** 0 follows the cluster. */
   parallelism: number;
+  /** Absent for the cluster's own `compute`. */
+  pool?: string;
   /** Pairs of relation ids: the second is backfilled only once the first is done. */
   backfillOrder?: [number, number][];
 }

@@ -1,11 +1,14 @@
 import type { RateLimits } from '../../plan/catalog.js';
 import type { BindContext } from '../binder/bound.js';
 import type { Statement } from '../parser/index.js';
+import type { JobAction } from '../parser/statements.js';
 import type { CatalogChange } from './catalog-change.js';
 
 export interface DdlContext extends BindContext {
   /** `streaming_parallelism`: 0 follows the cluster. */
   parallelism: number;
+  /** `streaming_pool`: absent for the cluster's own compute. */
+  pool?: string;
   /** `background_ddl` */
   background: boolean;
   /** The session's limits, for the jobs that it creates. */
@@ -20,14 +23,16 @@ export interface DdlContext extends BindContext {
   verifierOf(password: string): Promise<string>;
 }
 
+export type JobOrder = JobAction & { jobId: number };
+
 export interface DdlPlan {
   /** The command tag: `CREATE TABLE`. */
   tag: string;
   notices: string[];
   /** Absent where there is nothing to change. */
   change?: CatalogChange;
-  /** For ALTER … SET PARALLELISM. */
-  rescale?: { jobId: number; parallelism: number };
+  /** What ALTER does to a job and not to the catalog. */
+  jobOrders: JobOrder[];
   /** For CREATE TABLE AS: the INSERT to run once the change is made. If it fails, the table is to be dropped. */
   fill?: Statement;
 }

@@ -36,7 +36,7 @@ export class Draft {
   readonly notices: string[] = [];
   readonly jobs: NewJob[] = [];
   readonly replans = new Map<number, NewJob['plan']>();
-  rescale: DdlPlan['rescale'];
+  readonly jobOrders: DdlPlan['jobOrders'] = [];
   fill: DdlPlan['fill'];
   context: DdlContext;
   private readonly written = new Map<number, CatalogObject>();
@@ -63,8 +63,19 @@ export class Draft {
     this.context = { ...this.context, catalog: this.catalog.with([], ids) };
   }
 
-  start(id: number, { plan, backfillOrder }: PlannedJob, order: [number, number][] = []): void {
-    this.jobs.push({ id, plan, parallelism: this.context.parallelism, backfillOrder: [...order, ...backfillOrder] });
+  start(
+    id: number,
+    { plan, backfillOrder }: PlannedJob,
+    order: [number, number][] = [],
+    pool = this.context.pool,
+  ): void {
+    this.jobs.push({
+      id,
+      plan,
+      parallelism: this.context.parallelism,
+      pool,
+      backfillOrder: [...order, ...backfillOrder],
+    });
   }
 
   /** The schema in which a new object of this name goes. */
@@ -115,8 +126,8 @@ export class Draft {
   }
 
   finish(tag: string): DdlPlan {
-    const { notices, rescale, fill, jobs } = this;
-    if (this.written.size + this.dropped.size === 0) return { tag, notices, rescale };
+    const { notices, jobOrders, fill, jobs } = this;
+    if (this.written.size + this.dropped.size === 0) return { tag, notices, jobOrders };
     const change: CatalogChange = {
       basedOn: this.before.catalog.version,
       put: [...this.written.values()],
@@ -125,6 +136,6 @@ export class Draft {
       replans: [...this.replans].map(([id, plan]) => ({ id, plan })),
       background: this.context.background && jobs.length > 0 && !fill,
     };
-    return { tag, notices, change, rescale, fill };
+    return { tag, notices, change, jobOrders, fill };
   }
 }

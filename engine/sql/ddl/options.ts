@@ -50,6 +50,12 @@ export class Options {
     return option;
   }
 
+  text(name: string): string | undefined {
+    const option = this.take(name);
+    if (option && typeof option.value !== 'string') throw invalid(option, 'a name');
+    return option?.value as string | undefined;
+  }
+
   integer(name: string): number | undefined {
     const option = this.take(name);
     if (option && (typeof option.value !== 'string' || !/^\d{1,15}$/.test(option.value)))

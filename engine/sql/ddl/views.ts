@@ -44,7 +44,7 @@ export async function createView(syntax: CreateView, text: string, draft: Draft)
       ...fieldsOf(job),
       rateLimits: options.rateLimits(['backfill', 'source'], old?.rateLimits ?? draft.context.rateLimits),
     };
-    draft.start(jobId, job, options.backfillOrder(query.dependencies));
+    draft.start(jobId, job, options.backfillOrder(query.dependencies), options.text('resource_group'));
   }
   options.requireNoMore();
   draft.put(view);

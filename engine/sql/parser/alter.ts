@@ -28,13 +28,18 @@ function readUser(cursor: Cursor): Identifier {
 function readSetAction(cursor: Cursor): AlterAction {
   if (cursor.accept('schema')) return { kind: 'setSchema', schema: cursor.identifier() };
   if (cursor.accept('parallelism')) return { kind: 'setParallelism', parallelism: readParallelism(cursor) };
+  if (cursor.acceptOne('pool', 'resource_group')) {
+    cursor.expectOne('=', 'to');
+    if (cursor.accept('default')) return { kind: 'setPool' };
+    return { kind: 'setPool', pool: cursor.peek()?.text.startsWith("'") ? cursor.string() : cursor.identifier().name };
+  }
   for (const limit of ['source', 'backfill', 'dml', 'sink'] as const) {
     if (!cursor.accept(`${limit}_rate_limit`)) continue;
     cursor.expectOne('=', 'to');
     return { kind: 'setRateLimit', limit, rows: cursor.acceptOne('default', '- 1') ? undefined : cursor.integer() };
   }
   return cursor.fail(
-    'Expected SCHEMA, PARALLELISM, SOURCE_RATE_LIMIT, BACKFILL_RATE_LIMIT, DML_RATE_LIMIT or SINK_RATE_LIMIT.',
+    'Expected SCHEMA, PARALLELISM, POOL, SOURCE_RATE_LIMIT, BACKFILL_RATE_LIMIT, DML_RATE_LIMIT or SINK_RATE_LIMIT.',
   );
 }
 
@@ -80,6 +85,9 @@ function readAction(cursor: Cursor, objectKind: ObjectKind): AlterAction {
     cursor.expect('as');
     return { kind: 'setSecret', value: cursor.string() };
   }
+  if (cursor.accept('suspend')) return { kind: 'suspend' };
+  if (cursor.accept('resume')) return { kind: 'resume' };
+  if (cursor.acceptOne('reset pool', 'reset resource_group')) return { kind: 'setPool' };
   if (cursor.accept('swap with')) return { kind: 'swap', other: cursor.objectName() };
   if (cursor.accept('connector with')) return { kind: 'connector', options: readOptions(cursor) };
   return readColumnAction(cursor);

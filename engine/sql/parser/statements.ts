@@ -202,11 +202,18 @@ export interface ObjectReference {
   args?: TypeSyntax[];
 }
 
+/** Without `pool`, the cluster's own compute. */
+export type JobAction =
+  | { kind: 'setParallelism'; parallelism: number }
+  | { kind: 'setPool'; pool?: string }
+  | { kind: 'suspend' }
+  | { kind: 'resume' };
+
 export type AlterAction =
   | { kind: 'rename'; to: string }
   | { kind: 'setOwner'; owner: Identifier }
   | { kind: 'setSchema'; schema: Identifier }
-  | { kind: 'setParallelism'; parallelism: number }
+  | JobAction
   /** `rows` is absent for DEFAULT. */
   | { kind: 'setRateLimit'; limit: 'source' | 'backfill' | 'dml' | 'sink'; rows?: number }
   | { kind: 'swap'; other: ObjectName }

@@ -11,7 +11,7 @@ afterEach(() => vi.useRealTimers());
 test('the rows in flight shrink to what a slow receiver takes in a second or two, and grow again when it is fast', () => {
   vi.useFakeTimers({ toFake: ['performance'] });
   const inbox = new Inbox();
-  const outbox = new Outbox((message) => inbox.put(message), nothing, nothing);
+  const outbox = new Outbox((message) => inbox.put(message), { wake: nothing }, nothing);
   inbox.refund = (cost) => outbox.refund(cost);
   const chunk = rows(1024);
   let queued = 0;
@@ -35,7 +35,7 @@ test('the rows in flight shrink to what a slow receiver takes in a second or two
 });
 
 test('wide rows in flight take 2 MiB at first, however few they are', () => {
-  const outbox = new Outbox(nothing, nothing, nothing);
+  const outbox = new Outbox(nothing, { wake: nothing }, nothing);
   const mebibyte = rows(16, 'x'.repeat(64 << 10));
   let sent = 0;
   for (; outbox.hasCredit; sent++) outbox.sendChunk(mebibyte);

@@ -15,17 +15,18 @@ function threeSlots() {
   return ports.map((own, index) => {
     const faults: string[] = [];
     const siblings = new Siblings(own, `slot ${index}`, (port) => exchange.accept(port, 'here'));
-    const dial = (address: string) => eventually(async () => siblings.dial(address, 1) ?? expect.unreachable());
-    const exchange = new Exchange(`slot ${index}`, dial, (error) => faults.push(error.message));
+    const dial = (address: string) => eventually(async () => siblings.dial(address) ?? expect.unreachable());
+    const exchange = new Exchange(`slot ${index}`, dial);
+    const owner = { wake: () => {}, fail: (error) => faults.push(error.message) };
     onTestFinished(() => exchange.close());
-    return { siblings, exchange, faults };
+    return { siblings, exchange, owner, faults };
   });
 }
 
 test('slots of one process exchange chunks, watermarks and barriers in order, and credit comes back', async () => {
   const [sender, , receiver] = threeSlots();
-  const outbox = sender.exchange.outbox('edge', 'slot 2', types, () => {});
-  const inbox = receiver.exchange.inbox('edge');
+  const outbox = sender.exchange.outbox('edge', 'slot 2', types, sender.owner);
+  const inbox = receiver.exchange.openInbox('edge', receiver.owner);
   const chunk = parseChunk(types, '+ 1 a; U- 2 b; U+ 2 c');
   let sent = 0;
   for (; outbox.hasCredit; sent++) outbox.sendChunk(chunk);
@@ -36,17 +37,17 @@ test('slots of one process exchange chunks, watermarks and barriers in order, an
   ];
   for (const message of others) outbox.send(message);
   const received = [];
-  inbox.onArrival = () => received.push(inbox.take());
+  receiver.owner.wake = () => received.push(inbox.take());
   await expect.poll(() => outbox.hasCredit && received.length).toBe(sent + others.length);
   expect(received.splice(sent)).toEqual(others);
   for (const message of received) expect(formatChunk(types, message.chunk)).toEqual(formatChunk(types, chunk));
-  expect(sender.siblings.dial('another process', 1)).toBeUndefined();
+  expect(sender.siblings.dial('another process')).toBeUndefined();
 });
 
-test('a slot that ends its generation breaks the channels to it', async () => {
+test('a slot that starts again breaks the channels to it', async () => {
   const [sender, receiver] = threeSlots();
-  sender.exchange.outbox('edge', 'slot 1', types, () => {}).send({ kind: 'barrier', epoch: 1, idle: false });
-  await expect.poll(() => receiver.exchange.inbox('edge').isEmpty).toBe(false);
+  sender.exchange.outbox('edge', 'slot 1', types, sender.owner).send({ kind: 'barrier', epoch: 1, idle: false });
+  await expect.poll(() => receiver.exchange.openInbox('edge', receiver.owner).isEmpty).toBe(false);
   receiver.exchange.close();
   await expect.poll(() => sender.faults).toEqual(['lost the downstream worker at slot 1: it closed the connection']);
   expect(receiver.faults).toEqual([]);

@@ -1,0 +1,60 @@
+import { allDomains, type Domain, domainsOf } from '../barriers/domains.js';
+import type { Command } from '../commands/commands.js';
+import type { Job, MetaState } from '../state.js';
+import { rescheduleJob } from './fragments.js';
+import type { SlotRef } from './placement.js';
+import type { Workers } from './workers.js';
+
+/** Pods start one by one. Waiting this long for the rest makes a scale-out one move, not several. */
+const GATHER_WORKERS_MS = 15_000;
+/** How long a domain waits for a lost worker to come back before others get its vnodes. */
+const LOST_WORKER_GRACE_MS = 10_000;
+
+/** Tells when each domain's actors should move to the slots that are there now. */
+export class Mover {
+  /** The slots on which each job was last seen to be rightly placed. */
+  private readonly placedOn = new WeakMap<Job, SlotRef[]>();
+
+  constructor(private readonly workers: Workers) {}
+
+  /** Whether every fragment is on the slots it should be on. */
+  isSettled(state: MetaState): boolean {
+    return [...state.jobs.values()].every((job) => job.phase === 'queued' || this.isPlaced(job));
+  }
+
+  /** The jobs of each domain that should move. */
+  due(state: MetaState): number[][] {
+    return allDomains(state)
+      .filter((domain) => this.shouldMove(domain))
+      .map(({ jobIds }) => jobIds);
+  }
+
+  commands(state: MetaState, jobIds: number[]): Command[] {
+    const { workers } = this;
+    const jobs = domainsOf(state, jobIds)
+      .filter((domain) => this.shouldMove(domain))
+      .flatMap((domain) => domain.jobs);
+    if (jobs.length === 0) return [];
+    return [{ kind: 'RescheduleFragment', jobs, slots: (pool) => workers.targetSlots(pool), wave: workers.changedAt }];
+  }
+
+  private isPlaced(job: Job): boolean {
+    const slots = this.workers.targetSlots(job.pool);
+    if (this.placedOn.get(job) === slots) return true;
+    if (slots.length === 0 || rescheduleJob(job, slots, () => 0) !== job) return false;
+    this.placedOn.set(job, slots);
+    return true;
+  }
+
+  private shouldMove(domain: Domain): boolean {
+    const { workers } = this;
+    if (domain.jobs.every((job) => this.isPlaced(job) || workers.targetSlots(job.pool).length === 0)) return false;
+    const now = performance.now();
+    const missing = domain.slots.filter((slot) => !workers.find(slot)).map(({ worker }) => worker);
+    const mayReturn = (name: string): boolean =>
+      workers.isPlaced(name) && !workers.isConnected(name) && now - workers.lostAt(name) < LOST_WORKER_GRACE_MS;
+    if (missing.length > 0) return !missing.some(mayReturn);
+    const isGathering = workers.awaited().length > 0 && now - workers.changedAt < GATHER_WORKERS_MS;
+    return !isGathering || domain.slots.some(({ worker }) => workers.get(worker)?.draining);
+  }
+}
