@@ -4,6 +4,12 @@ import { readFileSync } from 'node:fs';
 /** As the Dockerfile sets them. */
 export const IMAGE_ENV = { MALLOC_MMAP_THRESHOLD_: '2097152', MALLOC_TRIM_THRESHOLD_: '8388608' };
 
+export function wholeNumber(option: string, text: string): number {
+  const value = Number(text);
+  if (!Number.isSafeInteger(value) || value < 1) throw new Error(`--${option} takes a whole number above 0`);
+  return value;
+}
+
 export function percentile(values: readonly number[], share: number): number {
   return values.toSorted((a, b) => a - b)[Math.max(0, Math.ceil(values.length * share) - 1)];
 }

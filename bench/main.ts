@@ -5,7 +5,7 @@ const BENCHMARKS = new Map<string, () => Promise<{ run(args: string[]): Promise<
   ['udf', () => import('./udf.js')],
   ['nexmark', () => import('./nexmark/index.js')],
   ['scaling', () => import('./scaling.js')],
-  ['rescale', () => import('./rescale.js')],
+  ['rescale', () => import('./rescale/index.js')],
   ['store', () => import('./store.js')],
   ['latency', () => import('./latency.js')],
 ]);

@@ -1,9 +1,9 @@
 import { parseArgs } from 'node:util';
-import { geometricMean, printTable } from './figures.js';
+import { geometricMean, printTable, wholeNumber } from './figures.js';
 import { dataset, WARM_UP_EVENTS } from './nexmark/dataset.js';
 import { measureWeir } from './nexmark/on-weir.js';
 import { chosenQueries } from './nexmark/queries.js';
-import { COMMON_OPTIONS, DEFAULTS, type Settings, wholeNumber } from './nexmark/run.js';
+import { COMMON_OPTIONS, DEFAULTS, type Settings } from './nexmark/run.js';
 
 /** Small enough that the state of the largest queries outgrows the caches. */
 const LIMITED_MEBIBYTES = 4096;
@@ -29,6 +29,10 @@ function comparisons(events: number): Record<string, Variant[]> {
       { name: 'Two slots', events, cores: 2 },
     ],
     size: [limited(Math.ceil(events / 5)), limited(Math.ceil(events / 5) * 10)],
+    store: [
+      { name: 'A directory', events },
+      { name: 'The far store', events, store: 'far' },
+    ],
   };
 }
 

@@ -1,18 +1,14 @@
-import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import type { TestEngine } from '../harness/cluster/engine.js';
 import type { FarStore, Traffic } from '../harness/servers/far-store.js';
-import { cpuSeconds, percentile, printTable } from './figures.js';
+import { cpuSeconds, percentile, printTable, wholeNumber } from './figures.js';
+import { Orders } from './orders.js';
 import { type StoreKind, storeKinds, withCluster } from './stores.js';
 
-const LOAD_ROWS = 50_000;
 const WRITE_ROWS = 5000;
 const WRITES = 5;
 const SMALL_INSERTS = 100;
-const GROUPS = 1000;
-/** A prime, so that multiplying by it scatters the keys. */
-const SCATTER = 2_654_435_761;
 /** Lets the merges that a step set off end before the next step is timed. */
 const REST_MS = 3000;
 
@@ -68,40 +64,21 @@ async function play(
     steps[name] = await measure(engine, far, work, times);
     console.error(name, JSON.stringify(steps[name]));
   };
-  let orders = 0;
-  const order = (count: number): Promise<unknown> => {
-    orders += count;
-    return engine.sql(`INSERT INTO orders SELECT id, id * ${SCATTER} % ${keys}, 1
-      FROM generate_series(${orders - count}::bigint, ${orders - 1}) id`);
-  };
   await engine.place('c0');
-  await engine.sql('CREATE TABLE customers (id bigint PRIMARY KEY, region int, name text)');
-  await engine.sql('CREATE TABLE orders (id bigint PRIMARY KEY, customer bigint, amount bigint)');
-  await engine.sql(`CREATE MATERIALIZED VIEW totals AS SELECT c.id, c.region, c.name, sum(o.amount) AS total
-    FROM orders o JOIN customers c ON c.id = o.customer GROUP BY 1, 2, 3`);
-  await step('Load', async () => {
-    while (orders < keys) {
-      const count = Math.min(LOAD_ROWS, keys - orders);
-      await engine.sql(`INSERT INTO customers SELECT id, id % ${GROUPS}, 'c' || id || repeat('.', ${paddingBytes})
-        FROM generate_series(${orders}::bigint, ${orders + count - 1}) id`);
-      await order(count);
-    }
-  });
+  const orders = await Orders.create(engine, keys);
+  await step('Load', () => orders.load(paddingBytes));
   await sleep(REST_MS);
   const stateBytes = await engine.metric('weir_actor_state_bytes{');
-  await step('A write, warm', () => order(WRITE_ROWS), WRITES);
+  await step('A write, warm', () => orders.add(WRITE_ROWS), WRITES);
   await step('Scaling from 1 to 2', () => engine.place('c0', 'c1'));
-  await step('The first write after it', () => order(WRITE_ROWS));
-  await step('The next writes', () => order(WRITE_ROWS), WRITES);
+  await step('The first write after it', () => orders.add(WRITE_ROWS));
+  await step('The next writes', () => orders.add(WRITE_ROWS), WRITES);
   const byRegion = 'SELECT region, sum(total) AS total FROM totals GROUP BY region';
-  const expectAllOrders = async (relation: string): Promise<void> =>
-    assert.deepEqual(await engine.sql(`SELECT sum(total) FROM ${relation}`), [[String(orders)]]);
-  await step('A grouped SELECT', () => expectAllOrders(`(${byRegion}) r`));
+  await step('A grouped SELECT', () => orders.check(`(${byRegion}) r`));
   await step('Backfill of a view', () => engine.sql(`CREATE MATERIALIZED VIEW regions AS ${byRegion}`));
   await sleep(REST_MS);
-  await step('An INSERT of one row', () => order(1), SMALL_INSERTS);
-  await expectAllOrders('regions');
-  assert.equal(await engine.metric('weir_recoveries_total'), 0, engine.logs);
+  await step('An INSERT of one row', () => orders.add(1), SMALL_INSERTS);
+  await orders.check('regions');
   return { stateBytes, steps };
 }
 
@@ -129,10 +106,10 @@ function print(runs: Run[]): void {
 /** `--keys` and `--stores` take lists. `--memory-mib` is each compute process's, and `--padding-bytes` widens the rows. */
 export async function run(args: string[]): Promise<void> {
   const { values } = parseArgs({ args, options: OPTIONS });
-  const computeArgs = ['--memory-limit', String(Number(values['memory-mib']) * 2 ** 20)];
+  const computeArgs = ['--memory-limit', String(wholeNumber('memory-mib', values['memory-mib']) * 2 ** 20)];
   const options = { workers: 2, barrierIntervalMs: 1000, computeArgs };
   const all: Run[] = [];
-  for (const keys of values.keys.split(',').map(Number)) {
+  for (const keys of values.keys.split(',').map((text) => wholeNumber('keys', text))) {
     const runs: Run[] = [];
     for (const store of storeKinds(values.stores)) {
       const figures = await withCluster(store, options, (engine, far) =>

@@ -1,13 +1,14 @@
 import { writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { geometricMean, printTable } from '../figures.js';
+import type { TestEngine } from '../../harness/cluster/engine.js';
+import { geometricMean, printTable, wholeNumber } from '../figures.js';
 import { FLINK_VERSION, Flink } from '../flink/flink.js';
 import { chartOf } from './chart.js';
 import { type Dataset, dataset, WARM_UP_EVENTS } from './dataset.js';
 import { measureFlink, rowsOnFlink } from './on-flink.js';
-import { measureWeir, rowsOnWeir, startWeir } from './on-weir.js';
+import { measureWeir, rowsOnWeir, withWeir } from './on-weir.js';
 import { chosenQueries, type Query } from './queries.js';
-import { COMMON_OPTIONS, DEFAULTS, type Measurement, type Settings, wholeNumber } from './run.js';
+import { COMMON_OPTIONS, DEFAULTS, type Measurement, type Settings } from './run.js';
 
 const CHECKED_EVENTS = 300_000;
 
@@ -23,8 +24,7 @@ const OPTIONS = {
   'without-flink': { type: 'boolean' },
 } as const;
 
-async function checkSameRows(queries: Query[], data: Dataset, settings: Settings): Promise<void> {
-  const engine = await startWeir(settings);
+async function checkSameRows(engine: TestEngine, queries: Query[], data: Dataset, settings: Settings): Promise<void> {
   const flink = new Flink({ ...settings, backend: 'hashmap' });
   try {
     for (const query of queries) {
@@ -38,7 +38,7 @@ async function checkSameRows(queries: Query[], data: Dataset, settings: Settings
       console.error(`${query.name}: both give the same ${ours.length} rows`);
     }
   } finally {
-    await Promise.all([engine.stop(), flink.stop()]);
+    await flink.stop();
   }
 }
 
@@ -97,7 +97,7 @@ export async function run(args: string[]): Promise<void> {
   const upTo = (most: number): Dataset => dataset(Math.min(events, most), Math.max(settings.slots, LEAST_FILES));
   const [warmUp, data] = [upTo(WARM_UP_EVENTS), upTo(events)];
   const withFlink = !values['without-flink'];
-  if (withFlink) await checkSameRows(queries, upTo(CHECKED_EVENTS), settings);
+  if (withFlink) await withWeir(settings, (engine) => checkSameRows(engine, queries, upTo(CHECKED_EVENTS), settings));
   const results: Result[] = [];
   for (const query of queries) {
     const weir = await measureWeir(query, warmUp, data, settings);

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { TestEngine } from '../../harness/cluster/engine.js';
-import { cpuSeconds, holdToCores, IMAGE_ENV, peakBytes } from '../figures.js';
+import type { TestEngine } from '../../harness/cluster/engine.js';
+import { cpuSeconds, holdToCores, peakBytes } from '../figures.js';
+import { withCluster } from '../stores.js';
 import { type Dataset, KINDS, preload, rowsOf } from './dataset.js';
 import { columnsOf, type Query, WEIR_DIALECT } from './queries.js';
 import type { Measurement, Settings } from './run.js';
@@ -8,9 +9,10 @@ import type { Measurement, Settings } from './run.js';
 const POLL_MS = 50;
 const TIMESTAMP_OID = 1114;
 
-export function startWeir({ slots, checkpointMs, memoryMebibytes }: Settings): Promise<TestEngine> {
+export function withWeir<T>(settings: Settings, work: (engine: TestEngine) => Promise<T>): Promise<T> {
+  const { slots, checkpointMs, memoryMebibytes, store = 'directory' } = settings;
   const computeArgs = ['--memory-limit', String(memoryMebibytes * 2 ** 20)];
-  return TestEngine.start({ slots, barrierIntervalMs: checkpointMs, computeArgs, env: IMAGE_ENV });
+  return withCluster(store, { slots, barrierIntervalMs: checkpointMs, computeArgs }, work);
 }
 
 /** Leaves the cluster paused, with the job ready to read. */
@@ -48,8 +50,7 @@ export async function measureWeir(
   settings: Settings,
 ): Promise<Measurement> {
   preload(data, query.reads);
-  const engine = await startWeir(settings);
-  try {
+  return withWeir(settings, async (engine) => {
     if (settings.cores) holdToCores(engine.processes.get('c0')?.pid as number, settings.cores);
     const sink = `CREATE SINK result AS ${query.sql(WEIR_DIALECT)} WITH (connector = 'blackhole')`;
     const pids = [...engine.processes.values()].map(({ pid }) => pid as number);
@@ -71,9 +72,7 @@ export async function measureWeir(
       // The barrier that resumed the cluster had nothing to store.
       barrierSeconds: (sum - sumBefore) / (count - countBefore - 1),
     };
-  } finally {
-    await engine.stop();
-  }
+  });
 }
 
 /** Each row as its values between tabs. */

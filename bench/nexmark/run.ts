@@ -1,9 +1,13 @@
+import type { StoreKind } from '../stores.js';
+
 export interface Settings {
   slots: number;
   checkpointMs: number;
   memoryMebibytes: number;
   /** Holds Weir's compute process to this many. */
   cores?: number;
+  /** Weir's. By default a directory. */
+  store?: StoreKind;
 }
 
 export const DEFAULTS: Settings = { slots: 2, checkpointMs: 5000, memoryMebibytes: 12_288 };
@@ -13,12 +17,6 @@ export const COMMON_OPTIONS = {
   events: { type: 'string', default: '10000000' },
   query: { type: 'string', multiple: true },
 } as const;
-
-export function wholeNumber(option: string, text: string): number {
-  const value = Number(text);
-  if (!Number.isSafeInteger(value) || value < 1) throw new Error(`--${option} takes a whole number above 0`);
-  return value;
-}
 
 export interface Measurement {
   seconds: number;

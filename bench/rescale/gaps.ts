@@ -2,24 +2,17 @@ import { appendFileSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { parseArgs } from 'node:util';
-import { TestEngine } from '../harness/cluster/engine.js';
-import { eventually } from '../harness/system/eventually.js';
-import { printTable } from './figures.js';
-import { BACKENDS, type Backend, Flink } from './flink/flink.js';
+import { TestEngine } from '../../harness/cluster/engine.js';
+import { eventually } from '../../harness/system/eventually.js';
+import { printTable } from '../figures.js';
+import { BACKENDS, type Backend, Flink } from '../flink/flink.js';
 
-const INTERVAL_MS = 1000;
+export const INTERVAL_MS = 1000;
 const ROWS_PER_SECOND = 10_000;
 const MEMORY_MEBIBYTES = 6144;
 /** Caches are cold after a move, so commits are watched for a while longer. */
 const AFTERMATH_MS = 8000;
 const PATIENCE_MS = 600_000;
-
-const OPTIONS = {
-  json: { type: 'boolean' },
-  keys: { type: 'string', default: '100000,1000000,10000000' },
-  'without-flink': { type: 'boolean' },
-} as const;
 
 /** Every key once, and then keys at random, without end. */
 const COUNTS = 'SELECT k, count(*) AS n FROM (SELECT k FROM every_key UNION ALL SELECT k FROM steady) u GROUP BY k';
@@ -31,6 +24,11 @@ interface WeirTimes {
   recoveryGap: number;
   /** From SIGKILL to the next commit. */
   recovery: number;
+}
+
+interface Gaps extends WeirTimes {
+  keys: number;
+  flinkGap?: number;
 }
 
 function writeKeys(folder: string, keys: number): void {
@@ -141,24 +139,27 @@ async function onFlink(folder: string, keys: number, backend: Backend): Promise<
   }
 }
 
-export async function run(args: string[]): Promise<void> {
-  const { values } = parseArgs({ args, options: OPTIONS });
+/** How long commits pause around a rescale and a crash, on a directory. */
+export async function measureGaps(keyCounts: number[], withFlink: boolean): Promise<Gaps[]> {
   const scratch = mkdtempSync(join(tmpdir(), 'weir-rescale-'));
-  const sizes: ({ keys: number; flinkGap?: number } & WeirTimes)[] = [];
+  const sizes: Gaps[] = [];
   try {
-    for (const keys of values.keys.split(',').map(Number)) {
+    for (const keys of keyCounts) {
       const folder = join(scratch, String(keys));
       writeKeys(folder, keys);
       const weir = await onWeir(folder, keys);
       const gaps: number[] = [];
-      for (const backend of values['without-flink'] ? [] : BACKENDS) gaps.push(await onFlink(folder, keys, backend));
+      for (const backend of withFlink ? BACKENDS : []) gaps.push(await onFlink(folder, keys, backend));
       sizes.push({ keys, ...weir, flinkGap: gaps.length > 0 ? Math.min(...gaps) : undefined });
       console.error(JSON.stringify(sizes.at(-1)));
     }
   } finally {
     rmSync(scratch, { recursive: true, force: true });
   }
-  if (values.json) return console.log(JSON.stringify({ barrierIntervalSeconds: INTERVAL_MS / 1000, sizes }));
+  return sizes;
+}
+
+export function printGaps(sizes: Gaps[]): void {
   printTable([
     ['Keys', 'Gap, 1 to 2', 'Gap, 2 to 1', 'SIGKILL to commit', 'Gap around SIGKILL', 'Flink gap, 1 to 2'],
     ...sizes.map(({ keys, scaleOutGap, scaleInGap, recovery, recoveryGap, flinkGap }) => [
