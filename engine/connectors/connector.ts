@@ -52,12 +52,20 @@ export interface RecordFault {
   position: string;
 }
 
+/**
+ * Names a field that is no column of the table. For an update that leaves values out because they have not changed, it
+ * holds the names of their columns.
+ */
+export const UNCHANGED_COLUMNS = '\0unchanged';
+
 export interface SourceContext extends ConnectorContext {
   /** The columns to produce. A null entry gives an all-NULL column of the type in `types`. */
   fields: (Field | null)[];
   types: Field['type'][];
   /** The column that has a watermark. */
   eventTime?: number;
+  /** Its table has a key, and takes a row's deletion by that key. */
+  takesDeletes?: boolean;
   /** For a mirrored table. */
   stored?: StoredRows;
   /** Asks for another `poll`. */

@@ -81,6 +81,8 @@ export interface Declaration {
   options: OptionSet;
   /** By `format encode`, in lower case: the options in its parentheses. Absent if the connector takes no FORMAT. */
   formats?: Record<string, OptionSet>;
+  /** It makes its rows itself, which RisingWave spells FORMAT NATIVE ENCODE NATIVE. */
+  isNative?: true;
   /** The parts of a record that `INCLUDE` can name. */
   includes?: string[];
   /** What the options alone cannot say: columns, keys, and options that need each other. Throws a SqlError. */
@@ -151,9 +153,10 @@ function checkOptions(set: OptionSet, given: Given, taker: string, elsewhere: Op
   readOptions(set, given);
 }
 
-function formatOptions(name: string, { formats }: Declaration, { format }: ConnectorSpec): OptionSet {
+function formatOptions(name: string, { formats, isNative }: Declaration, { format }: ConnectorSpec): OptionSet {
   if (!formats) {
-    if (format) throw new SqlError('22023', `the ${name} connector takes no FORMAT`);
+    if (format && !(isNative && format.format === 'native' && format.encode === 'native'))
+      throw new SqlError('22023', `the ${name} connector takes no FORMAT`);
     return {};
   }
   const spell = (pair: string): string => `FORMAT ${pair.toUpperCase().replace(' ', ' ENCODE ')}`;

@@ -13,8 +13,8 @@ import { aliasOf, truncateName, typeFromName, typeFromOid, typeName, typeOid } f
 import { SqlError, unsupported } from '../types/sql-error.js';
 import { formatDatum, parseDatum } from '../types/text.js';
 import { zoneOf } from '../types/time-zone.js';
-import { isObjectName, isString, withoutModifiers } from './coercion.js';
-import { CATALOG, type ExprContext, TIME_ZONE } from './context.js';
+import { hasModifiers, isObjectName, isString, someType, withoutModifiers } from './coercion.js';
+import { CATALOG, ExprContext, TIME_ZONE } from './context.js';
 
 /** Of a value that is not NULL. */
 type Convert = (value: Datum) => Datum;
@@ -60,6 +60,15 @@ export function converter(
     changeOfType(from, to, context),
     to.kind === 'array' || to.kind === 'struct' ? undefined : fitting(to, refusesToCut),
   );
+}
+
+/**
+ * What storing a value into a column of its own type does to it: the type's length, scale or precision is applied, or
+ * the value refused. INSERT, COPY and every connector end in this. Undefined if the type takes each value as it is.
+ */
+export function storing(type: DataType): Convert | undefined {
+  const hasRules = someType(type, (part) => hasModifiers(part) || aliasOf(part) === 'name' || aliasOf(part) === 'char');
+  return hasRules ? converter(type, type, ExprContext.EMPTY, true) : undefined;
 }
 
 function changeOfType(from: DataType, to: DataType, context: ExprContext): Step | undefined {

@@ -300,6 +300,11 @@ export interface MaterializeNode extends NodeBase {
   onConflict: 'none' | 'overwrite' | 'ignore' | 'updateIfNotNull';
   /** With `none`: a delete may come for a row that is gone, since a refresh and a DELETE can both remove it. */
   checksDeletes?: boolean;
+  /**
+   * The input has one more column than the table. For an update it lists, by these names of the table's columns, those
+   * that keep their stored values. The generated columns are then computed again, over the row.
+   */
+  unchanged?: { names: string[]; generated: (Expr | null)[] };
   /** A conflicting row wins only if it is not lower in these. */
   versionColumns?: number[];
   /** For a sink or subscription: only the table's change log is kept, not its rows. */

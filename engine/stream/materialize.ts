@@ -6,6 +6,7 @@ import type { Executor, ExecutorContext, Output, Watermark } from './executor.js
 import { firstMatches } from './lookup.js';
 import { rowComparator } from './memory/compare.js';
 import { KeyIndex } from './memory/key-index.js';
+import { withUnchangedValues } from './unchanged-values.js';
 
 export class MaterializeExecutor implements Executor {
   private readonly table: StateTable;
@@ -13,13 +14,16 @@ export class MaterializeExecutor implements Executor {
 
   constructor(
     private readonly node: MaterializeNode,
-    context: ExecutorContext,
+    private readonly context: ExecutorContext,
   ) {
     this.table = context.table(node.tables[0]);
     this.key = node.tables[0].key.map(({ column }) => column);
   }
 
-  async onChunk(chunk: StreamChunk, _input: number, output: Output): Promise<void> {
+  async onChunk(given: StreamChunk, _input: number, output: Output): Promise<void> {
+    const chunk = this.node.unchanged
+      ? await withUnchangedValues(given, this.node, this.table, this.context.expr)
+      : given;
     if (this.node.discards) return output.chunk(chunk);
     const isTrusted = this.node.onConflict === 'none' && !(this.node.checksDeletes && chunk.ops.some(isRetraction));
     const changes = isTrusted ? this.netted(chunk) : await this.resolved(chunk);

@@ -2,6 +2,7 @@ import { appendFileSync, mkdirSync, mkdtempSync, rmSync, utimesSync, writeFileSy
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { DELETE } from '../../engine/chunk/stream-chunk.js';
 import type { ConnectorConfig, SourceContext, SourceReader } from '../../engine/connectors/connector.js';
 import { fileSource } from '../../engine/connectors/files/source.js';
 import type { DataType } from '../../engine/types/data-type.js';
@@ -62,9 +63,9 @@ export class FileReading {
       const chunk = await this.reader.poll(this.settings.maxRows ?? 4096);
       idle = chunk ? 0 : idle + 1;
       if (!chunk) await (idle < 200 ? nextTurn() : sleep(2));
-      for (const row of chunk?.rows() ?? []) {
+      for (const [index, row] of chunk?.rows().entries() ?? []) {
         const texts = row.map((datum, i) => (datum === null ? '∅' : formatDatum(datum, this.config.columns[i].type)));
-        this.rows.push(texts.join('|'));
+        this.rows.push((chunk?.compact().ops[index] === DELETE ? 'delete ' : '') + texts.join('|'));
       }
       if (chunk?.length && this.settings.restarts) await this.restart();
     }
@@ -89,6 +90,7 @@ export class FileReading {
       fields: columns,
       types: columns.map(({ type }) => type),
       timeZone: 'UTC',
+      takesDeletes: this.config.primaryKey.length > 0,
       wake: () => {},
       reportBadRecord: ({ position, message }) => void this.errors.push(`${position}: ${message}`),
     };

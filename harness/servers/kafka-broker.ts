@@ -1,21 +1,16 @@
 import { type ChildProcess, execFile, spawn } from 'node:child_process';
-import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { CACHE } from '../system/cache.js';
 import { selfSigned } from '../system/certificate.js';
 import { eventually } from '../system/eventually.js';
 import { freePort } from '../system/free-port.js';
+import { classPathOf, JVM } from './java.js';
 
 const run = promisify(execFile);
-const beside = (name: string): string => fileURLToPath(new URL(name, import.meta.url));
-/** These JVMs live for a minute, so they start fast and stay small. */
-const JVM = ['-Xmx512m', '-XX:+UseSerialGC', '-XX:TieredStopAtLevel=1', '-XX:-UsePerfData'];
 const LISTENERS = ['PLAINTEXT', 'SASL_PLAINTEXT', 'SASL_SSL', 'SSL', 'CONTROLLER'] as const;
 
 export interface Message {
@@ -25,22 +20,6 @@ export interface Message {
   partition?: number;
   timestamp?: number;
   headers?: Record<string, string>;
-}
-
-/** Fetches the jars with Maven and compiles the tool, unless they are cached, and gives the class path. */
-async function kafkaClassPath(): Promise<string> {
-  const [pom, tool] = [beside('kafka-broker.pom.xml'), beside('KafkaTool.java')];
-  const hash = createHash('sha256').update(readFileSync(pom)).update(readFileSync(tool)).digest('hex');
-  const directory = join(CACHE, `kafka-${hash.slice(0, 12)}`);
-  if (!existsSync(directory)) {
-    mkdirSync(CACHE, { recursive: true });
-    const partial = mkdtempSync(`${directory}.`);
-    await run('mvn', ['-q', '-B', '-f', pom, 'dependency:copy-dependencies', `-DoutputDirectory=${partial}`]);
-    await run('javac', ['-proc:none', '-cp', `${partial}/*`, '-d', partial, tool]);
-    if (existsSync(directory)) rmSync(partial, { recursive: true });
-    else renameSync(partial, directory);
-  }
-  return `${directory}:${directory}/*`;
 }
 
 /** Apache Kafka on loopback, in KRaft mode, with a listener for each protocol. It ends with the test process. */
@@ -58,7 +37,7 @@ export class KafkaBroker {
   /** @param first Makes this a second broker, with the id 2, in the cluster of that one. */
   static async start(first?: KafkaBroker): Promise<KafkaBroker> {
     const broker = new KafkaBroker();
-    broker.classPath = await kafkaClassPath();
+    broker.classPath = await classPathOf('kafka', 'kafka-broker.pom.xml', 'KafkaTool.java');
     for (const listener of LISTENERS) {
       let port: number;
       do port = await freePort();

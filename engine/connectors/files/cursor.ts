@@ -1,4 +1,5 @@
 import { SqlError } from '../../types/sql-error.js';
+import type { Guesses } from '../formats/epochs.js';
 
 const FORMAT = 1;
 
@@ -13,6 +14,9 @@ export interface Cursor {
   lines: number;
   /** `at` is within a line: one that was read for want of a line break, or one whose rest is dropped. */
   within?: 'read' | 'dropped';
+  /** For a line that was read for want of a line break: the cursor before it. */
+  beforeCut?: Pick<Cursor, 'at' | 'first' | 'last'>;
+  guesses?: Guesses;
   /** Once a character has shown it. */
   encoding?: string;
   /** Checksums of what was read first and last, which tell a grown file from another. */

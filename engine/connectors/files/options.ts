@@ -45,6 +45,7 @@ function parseDelimiter(given: string): string | undefined {
 }
 
 const JSON_TEXT = {
+  allow_missing_columns: flag(),
   encoding: custom('a character set, such as utf-8 or windows-1251', canonicalEncoding),
   ...CONVENTIONS,
 };
@@ -54,7 +55,6 @@ const SPELLING = {
   ...JSON_TEXT,
   delimiter: custom(A_DELIMITER, parseDelimiter),
   without_header: flag(),
-  allow_missing_columns: flag(),
 };
 
 const REFRESHING = {
@@ -129,6 +129,7 @@ export const WRITING = {
 export const CSV_WRITING = {
   ...FORCING,
   delimiter: custom(A_DELIMITER, parseDelimiter, { default: ',' }),
+  escape_formulas: flag({ default: false }),
   without_header: flag(),
 };
 

@@ -1,12 +1,19 @@
 import { crc32 } from 'node:zlib';
-import { type AsyncBuffer, type FileMetaData, parquetMetadataAsync, parquetRead, parquetSchema } from 'hyparquet';
+import {
+  type AsyncBuffer,
+  type FileMetaData,
+  parquetMetadataAsync,
+  parquetRead,
+  parquetSchema,
+  type RowGroup,
+} from 'hyparquet';
 import { compressors } from 'hyparquet-compressors';
 import { StreamChunk } from '../../chunk/stream-chunk.js';
 import type { Datum, Row } from '../../types/datum.js';
 import { messageOf, SqlError } from '../../types/sql-error.js';
-import { matchNames } from '../formats/names.js';
+import { arrowFieldsOf } from '../formats/arrow-schema.js';
+import { countsMet, type ScalarReaders } from '../formats/json-datum.js';
 import { parquetReader, type ValueReader, withoutLossyAnnotation } from '../formats/parquet-values.js';
-import { missingValue, requiredNames } from '../formats/required-values.js';
 import { TypedText } from '../formats/typed-text.js';
 import { FileReplaced } from './errors.js';
 import type { OpenFile } from './folder.js';
@@ -16,11 +23,13 @@ import { isGzip, joined, textBlocks } from './text-stream.js';
 /** For the columns that are read of one row group, and for a whole file that is gzipped. */
 const MAX_UNPACKED_BYTES = 512 << 20;
 
+/** Of a row group, to tell the unit of numbers that are read as times. */
+const SAMPLE_ROWS = 4096;
+
 interface Wanted {
   name: string;
-  /** Its name in the file, if that has it. */
-  stored: string | undefined;
-  isRequired: boolean;
+  /** Its name in the file. */
+  stored: string;
   read: ValueReader;
 }
 
@@ -65,7 +74,7 @@ function checkSize(bytes: number, what: string): void {
 
 /** One row group at a time, and only the columns that are asked for. */
 export async function* readParquetFile(pass: Pass): AsyncGenerator<Stretch, void> {
-  const { cursor, config, options, context } = pass;
+  const { cursor, config, options, context, path, epochs } = pass;
   if (pass.file.size === 0) return;
   const file = await ParquetBytes.of(pass.file);
   const stored = await file.parse(() => parquetMetadataAsync(file));
@@ -75,15 +84,18 @@ export async function* readParquetFile(pass: Pass): AsyncGenerator<Stretch, void
 
   const { children } = await file.parse(async () => parquetSchema(stored));
   const names = children.map(({ element }) => element.name);
-  const positions = matchNames(names, config, options.allow_missing_columns, 'the file');
+  const positions = path.matchNames(names, config, options.allow_missing_columns, 'the file');
+  path.check(context.fields);
   const { parse } = new TypedText(options, context.timeZone, () => []);
-  const wanted = context.fields.map((field): Wanted | undefined => {
-    if (!field) return undefined;
-    const { name, type } = field;
-    const position = positions.get(name) ?? -1;
-    const read = position < 0 ? () => null : parquetReader(children[position], type, parse);
-    return { name, stored: names[position], read, isRequired: requiredNames(config).includes(name) };
-  });
+  const arrowFields = arrowFieldsOf(stored);
+  const wantedBy = (readers: ScalarReaders): (Wanted | undefined)[] =>
+    context.fields.map((field) => {
+      const position = field && positions.get(field.name);
+      if (!field || position === undefined || position === null) return undefined;
+      const column = { node: children[position], arrow: arrowFields.get(names[position]) };
+      return { name: field.name, stored: names[position], read: parquetReader(column, field, readers) };
+    });
+  const wanted = wantedBy({ parse, epochs });
   const metadata = { ...stored, schema: stored.schema.map(withoutLossyAnnotation) };
 
   let end = 0;
@@ -98,40 +110,57 @@ export async function* readParquetFile(pass: Pass): AsyncGenerator<Stretch, void
       parts.reduce((sum, part) => sum + Number(part.meta_data?.total_uncompressed_size), 0),
       'a row group',
     );
-    const columns: ArrayLike<unknown>[] = [];
+    const readAnyColumn = (name: string): Promise<unknown[]> =>
+      (hasUnsignedDeltas(metadata, group, name) ? readUnsignedDeltas : readColumn)(file, metadata, name, start, end);
+    const columns: unknown[][] = [];
     for (const name of wanted.map((each) => each?.stored))
-      columns.push(name === undefined ? [] : await file.parse(() => readColumn(file, metadata, name, start, end)));
+      columns.push(name === undefined ? [] : await file.parse(() => readAnyColumn(name)));
+    const rowAt = (readers: (Wanted | undefined)[], at: number): Row | SqlError => {
+      try {
+        return readers.map((each, index) => (each ? readValue(each, columns[index][at - start]) : null));
+      } catch (error) {
+        return error instanceof SqlError ? error : new SqlError('22000', messageOf(error));
+      }
+    };
+    epochs.lookAt(() =>
+      countsMet((readers) => {
+        const sampled = wantedBy(readers);
+        for (let at = start; at < Math.min(end, start + SAMPLE_ROWS); at++) rowAt(sampled, at);
+      }),
+    );
     let stop: SqlError | undefined;
     yield (maxRows) => {
       if (stop || cursor.at === end) return undefined;
-      const rows: Row[] = [];
-      for (const last = Math.min(end, cursor.at + maxRows); cursor.at < last; cursor.at++) {
-        try {
-          rows.push(wanted.map((each, index) => (each ? readValue(each, columns[index][cursor.at - start]) : null)));
-        } catch (error) {
-          stop = error instanceof SqlError ? error : new SqlError('22000', messageOf(error));
-          stop.detail = `row ${cursor.at + 1}`;
-          if (pass.stopsAt(stop)) break;
-          pass.skip(stop, stop.detail);
-          stop = undefined;
+      const read = Array.from({ length: Math.min(end - cursor.at, maxRows) }, (_, row) =>
+        rowAt(wanted, cursor.at + row),
+      );
+      const rows = read.map((row) => (Array.isArray(row) ? row : context.types.map(() => null)));
+      const { chunk, refused } = pass.admit(StreamChunk.fromRows(context.types, rows));
+      const visibility = new Uint8Array(rows.length);
+      for (const [row, outcome] of read.entries()) {
+        const error = Array.isArray(outcome) ? refused.get(row) : outcome;
+        if (error) error.detail = `row ${cursor.at + 1}`;
+        if (error && pass.stopsAt(error)) {
+          stop = error;
+          break;
         }
+        if (error) pass.skip(error, `row ${cursor.at + 1}`);
+        else visibility[row] = 1;
+        cursor.at++;
       }
-      return StreamChunk.fromRows(context.types, rows);
+      return new StreamChunk(chunk.ops, chunk.columns, visibility).compact();
     };
     if (stop) throw stop;
   }
 }
 
-function readValue({ name, read, isRequired }: Wanted, value: unknown): Datum {
-  let datum: Datum;
+function readValue({ name, read }: Wanted, value: unknown): Datum {
   try {
-    datum = read(value);
+    return read(value);
   } catch (error) {
     if (error instanceof Error) error.message = `column "${name}": ${error.message}`;
     throw error;
   }
-  if (datum === null && isRequired) throw missingValue(name);
-  return datum;
 }
 
 async function readColumn(
@@ -140,7 +169,7 @@ async function readColumn(
   name: string,
   rowStart: number,
   rowEnd: number,
-): Promise<ArrayLike<unknown>> {
+): Promise<unknown[]> {
   let rows: unknown[][] = [];
   await parquetRead({
     file,
@@ -158,3 +187,23 @@ async function readColumn(
   if (rows.length !== rowEnd - rowStart) throw new Error(`column "${name}" has too few values`);
   return rows.map(([value]) => value);
 }
+
+function hasUnsignedDeltas(metadata: FileMetaData, { columns }: RowGroup, name: string): boolean {
+  const element = parquetSchema(metadata).children.find((child) => child.element.name === name)?.element;
+  const logical = element?.logical_type;
+  const isUnsigned = logical?.type === 'INTEGER' ? !logical.isSigned : element?.converted_type === 'UINT_32';
+  const encodings = String(columns.find((part) => part.meta_data?.path_in_schema[0] === name)?.meta_data?.encodings);
+  return isUnsigned && element?.type === 'INT32' && /DELTA/.test(encodings) && !/PLAIN|DICTIONARY/.test(encodings);
+}
+
+/** DuckDB writes a page's first value in 33 bits, of which hyparquet keeps all only in a column of 64. */
+const readUnsignedDeltas: typeof readColumn = async (file, metadata, name, rowStart, rowEnd) => {
+  const wide = structuredClone(metadata);
+  for (const { element } of parquetSchema(wide).children)
+    if (element.name === name)
+      Object.assign(element, { type: 'INT64', converted_type: undefined, logical_type: undefined });
+  for (const { meta_data: part } of wide.row_groups.flatMap(({ columns }) => columns))
+    if (part?.path_in_schema[0] === name) part.type = 'INT64';
+  const values = await readColumn(file, wide, name, rowStart, rowEnd);
+  return values.map((value) => (typeof value === 'bigint' ? Number(BigInt.asUintN(32, value)) : value));
+};

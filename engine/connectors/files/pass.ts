@@ -1,6 +1,9 @@
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import type { SqlError } from '../../types/sql-error.js';
 import type { ConnectorConfig, SourceContext } from '../connector.js';
+import type { Admission } from '../door.js';
+import type { Epochs } from '../formats/epochs.js';
+import type { PathValues } from '../formats/path-values.js';
 import type { OptionsOf } from '../options.js';
 import type { Cursor } from './cursor.js';
 import type { OpenFile } from './folder.js';
@@ -18,6 +21,10 @@ export interface Pass {
   config: ConnectorConfig;
   options: OptionsOf<typeof READING>;
   context: SourceContext;
+  epochs: Epochs;
+  path: PathValues;
+  /** The last step of the file's rows: they gain the values of its path, and pass the door. */
+  admit(chunk: StreamChunk): Admission;
   /** Whether a record with this error stops the file. */
   stopsAt(error: SqlError): boolean;
   /** Reports a record that is left out. */

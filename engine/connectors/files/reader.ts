@@ -2,7 +2,11 @@ import type { NumberColumn } from '../../chunk/column.js';
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import { messageOf, SqlError } from '../../types/sql-error.js';
 import type { ConnectorConfig, SourceContext, SourceReader } from '../connector.js';
+import { Door } from '../door.js';
 import { Ambiguity } from '../formats/ambiguity.js';
+import { Epochs, type Guesses } from '../formats/epochs.js';
+import { PathValues } from '../formats/path-values.js';
+import { TypedText } from '../formats/typed-text.js';
 import { readOptions } from '../options.js';
 import { type Cursor, newCursor, storedCursor } from './cursor.js';
 import { FileChanged, FileReplaced } from './errors.js';
@@ -55,6 +59,8 @@ export class FileReader implements SourceReader {
   private readonly waiting = new Set<TrackedFile>();
   private readonly moved = new Set<TrackedFile>();
   private readonly problems = new Map<TrackedFile, string>();
+  /** Of the files that were read, for a file whose own values tell nothing. */
+  private guesses: Guesses = {};
   private readings: Reading[] = [];
   private folder: Promise<Folder> | undefined;
   private timer: NodeJS.Timeout | undefined;
@@ -77,6 +83,7 @@ export class FileReader implements SourceReader {
   addSplit(name: string, offset: string | undefined): void {
     const file = { name, cursor: storedCursor(offset, this.config.reload) };
     this.files.set(name, file);
+    this.guesses = { ...file.cursor.guesses, ...this.guesses };
     if (file.cursor.finished === undefined) this.waiting.add(file);
   }
 
@@ -185,7 +192,7 @@ export class FileReader implements SourceReader {
         const remedy = `REFRESH TABLE reloads it, and on_replace = 'reread' would add all its rows`;
         throw new SqlError('55000', `the file has changed in the part that was read; ${remedy}`);
       }
-      file.cursor = newCursor(this.config.reload);
+      file.cursor = { ...newCursor(this.config.reload), guesses: file.cursor.guesses };
       yield* format({ ...pass, cursor: file.cursor });
     }
   }
@@ -198,8 +205,14 @@ export class FileReader implements SourceReader {
     if (!file) return undefined;
     // A time far ahead comes from another clock, and says nothing.
     const isFresh = Math.abs(Date.now() - (file.writtenAt ?? 0)) < options['settle.interval.sec'] * 1000;
+    const path = new PathValues(name, config.columns, new TypedText(options, context.timeZone, () => []).parse);
+    const door = new Door(config, context.fields);
+    cursor.guesses ??= {};
     return {
       file,
+      epochs: new Epochs(options.timestamp_unit, cursor.guesses, this.guesses),
+      path,
+      admit: (chunk) => door.admit(path.fill(chunk, context.fields)),
       cursor,
       isSettled: !isFresh,
       maxBlockBytes: Math.min(MAX_BLOCK_BYTES, ALL_BLOCKS_BYTES / Math.min(this.files.size, this.mostOpen)),
@@ -213,6 +226,7 @@ export class FileReader implements SourceReader {
 
   private finish(file: TrackedFile, version: string): void {
     file.cursor.finished = version;
+    this.guesses = { ...this.guesses, ...file.cursor.guesses };
     file.stuckAt = undefined;
     this.problems.delete(file);
   }

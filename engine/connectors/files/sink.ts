@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Row } from '../../types/datum.js';
 import type { ConnectorConfig, ConnectorContext, SinkBatch, SinkConnector, SinkWriter } from '../connector.js';
-import { csvLine, csvRowEncoder } from '../formats/row-csv.js';
+import { csvLine, csvRowEncoder, withoutFormula } from '../formats/row-csv.js';
 import { jsonRowEncoder } from '../formats/row-json.js';
 import { type OptionsOf, readOptions } from '../options.js';
 import { insertsOf } from '../sink-mode.js';
@@ -38,13 +38,14 @@ class FileWriter implements SinkWriter {
     private readonly context: ConnectorContext,
   ) {
     const { columns, format } = config;
-    const { delimiter, without_header: isBare } = readOptions(CSV_WRITING, format?.options);
+    const { delimiter, without_header: isBare, escape_formulas } = readOptions(CSV_WRITING, format?.options);
+    const guard = escape_formulas ? withoutFormula : String;
     const isCsv = format?.encode === 'csv';
-    const names = columns.map(({ name }) => name);
+    const names = columns.map(({ name }) => guard(name));
     this.options = readOptions(WRITING, config.options);
     this.header = isCsv && !isBare ? `${csvLine(names, delimiter)}\n` : '';
     this.encode = isCsv
-      ? csvRowEncoder(columns, context.timeZone, delimiter)
+      ? csvRowEncoder(columns, context.timeZone, delimiter, guard)
       : jsonRowEncoder(columns, context.timeZone);
   }
 

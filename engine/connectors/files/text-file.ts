@@ -1,13 +1,13 @@
 import { isAscii } from 'node:buffer';
 import { crc32 } from 'node:zlib';
-import { CHUNK_ROWS, type StreamChunk } from '../../chunk/stream-chunk.js';
+import { CHUNK_ROWS, DELETE, StreamChunk } from '../../chunk/stream-chunk.js';
 import { SqlError } from '../../types/sql-error.js';
 import { likelyEncoding, markedEncoding, UTF8 } from '../../types/text-encoding.js';
 import { MAX_RECORD_BYTES } from '../connector.js';
+import { admitting } from '../formats/admitting.js';
 import { Ambiguity } from '../formats/ambiguity.js';
 import { csvFormat } from '../formats/csv-format.js';
 import { jsonFormat } from '../formats/json-format.js';
-import { requiredNames, requiring } from '../formats/required-values.js';
 import type { TextFormat } from '../formats/text-format.js';
 import { FileChanged, FileReplaced } from './errors.js';
 import type { Pass, Stretch } from './pass.js';
@@ -59,6 +59,8 @@ function blockBytesFor(sample: Buffer, newline: number, most: number): number {
   return Math.floor(chunkBytes < most ? (Math.floor(most / chunkBytes) - 0.03) * chunkBytes : most);
 }
 
+const goesOn = (restOfLine: Buffer): boolean => restOfLine.some((byte) => byte > 0x20);
+
 class TextFile {
   /** Fetched text, whose byte `at` is the cursor's. */
   private data: Buffer = NOTHING;
@@ -70,7 +72,7 @@ class TextFile {
 
   /** True if it has found out that the text has another encoding, and must be read on in that. */
   async *read(): AsyncGenerator<Stretch, boolean> {
-    const { file, cursor, config, options, context, isSettled } = this.pass;
+    const { file, cursor, config, options, context, isSettled, epochs, path, admit } = this.pass;
     const head = await joined(textBlocks(file, cursor.encoding, 0, HEAD_BYTES));
     const firstCr = head.indexOf(CR);
     const firstLf = head.indexOf(LF) >>> 0;
@@ -83,9 +85,11 @@ class TextFile {
     if (this.meetsOtherEncoding(sample)) return true;
     const isCsv = config.format?.encode === 'csv';
     if (isCsv && !isSettled && head.length < HEAD_BYTES && !head.includes(this.newline)) throw new FileChanged();
-    const setup = { head: sample, newline: this.newline, config, options, context };
+    const setup = { head: sample, newline: this.newline, config, options, context, epochs, path };
     const plain = isCsv ? csvFormat(setup) : jsonFormat(setup);
-    const format = requiring(requiredNames(config), context.fields, plain);
+    const format = admitting(admit, plain);
+    path.check(context.fields);
+    yield* this.takeBackCutLine(format);
 
     const blockBytes = blockBytesFor(sample, this.newline, this.pass.maxBlockBytes);
     for await (const block of textBlocks(file, cursor.encoding, cursor.at, Infinity, blockBytes)) {
@@ -103,6 +107,22 @@ class TextFile {
     if (this.stop) throw this.stop;
     if (!isSettled && this.at < this.data.length) throw new FileChanged();
     return false;
+  }
+
+  /** If the last line that was read has gone on, deletes its row, and puts the cursor before it again. */
+  private async *takeBackCutLine(format: TextFormat): AsyncGenerator<Stretch, void> {
+    const { file, cursor, context } = this.pass;
+    const { beforeCut } = cursor;
+    if (!beforeCut || !context.takesDeletes) return;
+    const text = await joined(textBlocks(file, cursor.encoding, beforeCut.at, cursor.at + LAST_BYTES));
+    const length = cursor.at - beforeCut.at;
+    if (!goesOn(text.subarray(length, text.indexOf(this.newline, length) >>> 0))) return;
+    const { chunk } = format.decode(text, 0, length, 1, true);
+    yield () => {
+      if (!cursor.beforeCut) return undefined;
+      Object.assign(cursor, beforeCut, { within: undefined, beforeCut: undefined });
+      return new StreamChunk(new Uint8Array(chunk.length).fill(DELETE), chunk.columns);
+    };
   }
 
   private meetsOtherEncoding(text: Buffer): boolean {
@@ -133,6 +153,10 @@ class TextFile {
     if (halt) decoded = format.decode(data, from, halt.start, maxRows, true);
     for (const { error, index } of decoded.bad) pass.skip(error, `line ${cursor.lines + index + 1}`);
     const isCut = decoded.end > from && data[decoded.end - 1] !== this.newline && !format.isFreeForm;
+    if (isCut) {
+      const isAlone = decoded.lines === 1 && decoded.chunk.length === 1 && !format.endsItself;
+      cursor.beforeCut = isAlone ? { at: cursor.at, first: cursor.first, last: cursor.last } : undefined;
+    }
     this.advance(decoded.end, decoded.lines - Number(isCut));
     if (isCut) cursor.within = 'read';
     if (halt && decoded.end === from) {
@@ -152,7 +176,7 @@ class TextFile {
   private passRestOfLine(): void {
     const { cursor } = this.pass;
     const end = this.data.indexOf(this.newline, this.at) + 1 || this.data.length;
-    if (cursor.within === 'read' && this.data.subarray(this.at, end).some((byte) => byte > 0x20)) {
+    if (cursor.within === 'read' && goesOn(this.data.subarray(this.at, end))) {
       const remedy = 'raise "settle.interval.sec" for a writer that pauses within a line';
       this.refuse(new SqlError('22000', `the line went on after it was read; ${remedy}`), cursor.lines + 1);
       if (this.stop) return;
@@ -160,7 +184,7 @@ class TextFile {
     }
     const isEnded = end > this.at && this.data[end - 1] === this.newline;
     this.advance(end, Number(isEnded));
-    if (isEnded) cursor.within = undefined;
+    if (isEnded) cursor.within = cursor.beforeCut = undefined;
   }
 
   /** Reading goes on with the next line. */

@@ -9,7 +9,8 @@ export class Ambiguity extends SqlError {
   constructor(code: string, doubt: string, option: string, values: string) {
     const advise = (field: string): string =>
       `${doubt}; set the option ${option} (${field} in a manifest) to ${values}`;
-    super(code, advise(`files.csv.${option.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase())}`));
+    const field = option.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
+    super(code, advise(option === 'timestamp_unit' ? `options.${option}` : `files.csv.${field}`));
     this.generalMessage = advise(`options.${option}`);
   }
 }

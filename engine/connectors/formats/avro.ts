@@ -117,7 +117,13 @@ function logicalReader(schema: Definition): Read | undefined {
   const name = logicalType ?? schema['connect.name'];
   const count = COUNTS.get(name);
   if (count && (type === 'int' || type === 'long')) return (input) => `"${count(input.long())}"`;
-  if (name === JSON_STRING && type === 'string') return (input) => formatJson(parseJson(input.text()));
+  if (name === JSON_STRING && type === 'string') {
+    return (input) => {
+      const text = input.text();
+      // Debezium's placeholder for an unchanged value is no document.
+      return /^_/.test(text) ? JSON.stringify(text) : formatJson(parseJson(text));
+    };
+  }
   if (name === VARIABLE_DECIMAL && type === 'record') {
     return (input) => {
       const own = Number(input.long());

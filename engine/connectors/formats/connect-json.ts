@@ -6,9 +6,18 @@ import type { Jsonb } from '../../types/datum.js';
 import type { Integer } from '../../types/integer.js';
 import { formatClock } from '../../types/interval.js';
 import { formatJson } from '../../types/json.js';
-import type { ConnectSchema } from './debezium.js';
 import { JSON_STRING } from './logical-types.js';
 import type { ValueEncoder } from './row-json.js';
+
+export interface ConnectSchema {
+  type: string;
+  optional?: boolean;
+  name?: string;
+  field?: string;
+  fields?: ConnectSchema[];
+  items?: ConnectSchema;
+  parameters?: Record<string, string>;
+}
 
 /** `2026-01-31T23:59:59.000000` */
 export function utcText(micros: Integer): string {

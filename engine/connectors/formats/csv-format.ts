@@ -6,6 +6,7 @@ import { SqlError } from '../../types/sql-error.js';
 import { ColumnBuilder } from './column-builder.js';
 import { type CsvLayout, csvLayout } from './csv-layout.js';
 import { CsvRecord } from './csv-record.js';
+import { type Count, countIn, isDated } from './epochs.js';
 import { isoDate, isoTimestamp } from './iso-time.js';
 import type { BadRecord, DecodedLines } from './json-decoder.js';
 import type { TextFormat, TextSetup } from './text-format.js';
@@ -46,6 +47,12 @@ class CsvFormat implements TextFormat {
     this.record = new CsvRecord(layout.delimiter.charCodeAt(0), setup.newline);
     // Where semicolons part the fields, a point is as likely to group thousands.
     this.values = new TypedText(setup.options, timeZone, () => this.samples(), layout.delimiter !== ';');
+    setup.epochs.lookAt(() =>
+      this.samples().flatMap(([text, type, name = '']): Count[] => {
+        const count = isDated(type) && countIn(text.trim());
+        return count ? [[name, count]] : [];
+      }),
+    );
     this.columns = types.map((type) => new ColumnBuilder(type));
     this.wanted = this.columns.flatMap((column, index) => {
       const name = fields[index]?.name;
@@ -101,7 +108,9 @@ class CsvFormat implements TextFormat {
       if (this.readQuickly(wanted, data, view, row)) continue;
       column.clear(row);
       try {
-        column.set(row, this.values.parse(record.text(field), column.type));
+        const [text, { type }] = [record.text(field), column];
+        const count = isDated(type) && countIn(text.trim());
+        column.set(row, count ? this.setup.epochs.read(count, type, name) : this.values.parse(text, type));
       } catch (error) {
         if (error instanceof SqlError) error.message = `column "${name}": ${error.message}`;
         throw error;
@@ -155,7 +164,7 @@ class CsvFormat implements TextFormat {
     for (let at = this.start.bytes, count = 0; at < head.length && count < SAMPLE_RECORDS; at = record.end, count++) {
       if (!record.scan(head, at, head.length, false)) break;
       if (record.count < width) continue;
-      for (const { name, type } of typed) samples.push([record.text(fieldOf.get(name) as number), type]);
+      for (const { name, type } of typed) samples.push([record.text(fieldOf.get(name) as number), type, name]);
     }
     return samples;
   }

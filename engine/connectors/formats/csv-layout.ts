@@ -1,6 +1,6 @@
 import { SqlError } from '../../types/sql-error.js';
 import { CsvRecord } from './csv-record.js';
-import { foldName, listNames, matchNames } from './names.js';
+import { foldName, listNames } from './names.js';
 import type { TextSetup } from './text-format.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -65,14 +65,20 @@ export function csvLayout(setup: TextSetup): CsvLayout | undefined {
   throw new SqlError('22P04', `no header with the columns ${listNames(columns)} was found; ${remedy}`);
 }
 
-function named({ names, ...layout }: Candidate, { config, options }: TextSetup): CsvLayout {
-  const fieldOf = matchNames(names, config, options.allow_missing_columns, 'the header');
+function named({ names, ...layout }: Candidate, { config, options, path }: TextSetup): CsvLayout {
+  const fieldOf = path.matchNames(names, config, options.allow_missing_columns, 'the header');
   const width = names.findLastIndex((name) => name.trim() !== '') + 1;
   return { ...layout, fieldOf, header: names, width };
 }
 
 function positional(setup: TextSetup, delimiters: string[], bytes: number): CsvLayout {
-  const { columns } = setup.config;
+  const { path, config } = setup;
+  // Without a header, only a record's width tells whether it repeats the values of its folders.
+  const isWhole = delimiters.some((each) =>
+    [...topRecords(setup, each)].some(({ names }) => names.length === config.columns.length),
+  );
+  const columns = isWhole ? config.columns : config.columns.filter(({ name }) => !path.names.includes(name));
+  path.leave(columns.map(({ name }) => name));
   const fitting = delimiters.map(
     (delimiter) => [...topRecords(setup, delimiter)].filter(({ names }) => names.length === columns.length).length,
   );

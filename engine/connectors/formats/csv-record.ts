@@ -71,13 +71,12 @@ export class CsvRecord {
 
   /** Whether the field's bytes are its text. */
   isVerbatim(field: number): boolean {
-    const form = this.forms[field];
-    return form === BARE || (form === QUOTED && this.lines === 1);
+    return this.forms[field] !== ESCAPED;
   }
 
   text(field: number): string {
     const text = this.data.toString('utf8', this.starts[field], this.ends[field]);
-    return this.isVerbatim(field) ? text : text.replaceAll('""', '"').replaceAll('\r\n', '\n');
+    return this.isVerbatim(field) ? text : text.replaceAll('""', '"');
   }
 
   texts(): string[] {

@@ -1,13 +1,16 @@
 import { isUtf8 } from 'node:buffer';
 import { bytesOf } from '../../chunk/bytes.js';
 import { StreamChunk } from '../../chunk/stream-chunk.js';
+import type { Field } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
 import { parseDatum } from '../../types/text.js';
 import type { SourceContext } from '../connector.js';
 import { ColumnBuilder } from './column-builder.js';
-import type { TextParser } from './json-datum.js';
+import { type Count, Epochs } from './epochs.js';
+import { countsMet, type ScalarReaders } from './json-datum.js';
 import { JsonKernel, type JsonTarget } from './json-kernel.js';
 import { NEWLINE, OPEN_BRACE, skipSpace } from './json-scan.js';
+import { foldMemberName } from './names.js';
 
 /** Lines reach the kernel in pieces of about this size, which stay in the processor's cache. */
 const LOADED_BYTES = 32 << 10;
@@ -33,23 +36,40 @@ export interface DecodedLines extends DecodedRecords {
   lines: number;
 }
 
+export interface JsonSettings extends Partial<ScalarReaders> {
+  /** All that the table has. A record that has members, but none of these, is bad. */
+  columns?: readonly Field[];
+  allowsMissing?: boolean;
+}
+
 /**
- * Decodes JSON objects straight into columns. Members are matched by name, then in any case; a missing one is NULL,
+ * Decodes JSON objects straight into columns. Members are matched by name, then in any style; a missing one is NULL,
  * and one that no column wants is only stepped over.
  */
 export class JsonDecoder {
   private readonly target: JsonTarget;
 
-  /** @param parse Reads the values that are not spelled the ISO way. */
-  constructor({ fields, types, timeZone }: Pick<SourceContext, 'fields' | 'types' | 'timeZone'>, parse?: TextParser) {
+  constructor(
+    private readonly context: Pick<SourceContext, 'fields' | 'types' | 'timeZone'>,
+    { columns = [], allowsMissing, parse, epochs = new Epochs(undefined) }: JsonSettings = {},
+  ) {
+    const { fields, types, timeZone } = context;
     const named = fields.flatMap((field, index): [string, number][] => (field ? [[field.name, index]] : []));
+    const isChecked = columns.length > 0 && !allowsMissing;
     this.target = {
       columns: types.map((type) => new ColumnBuilder(type)),
-      byName: new Map(named),
-      byFoldedName: new Map(named.map(([name, index]) => [name.toLowerCase(), index])),
+      names: fields.map((field) => field?.name),
+      byName: new Map([...columns.map(({ name }): [string, number] => [name, -1]), ...named]),
+      byFoldedName: new Map(named.map(([name, index]) => [foldMemberName(name), index])),
+      expected: isChecked ? new Set(columns.map(({ name }) => foldMemberName(name))) : undefined,
       isUtc: timeZone === 'UTC',
-      parse: parse ?? ((text, type) => parseDatum(text, type, timeZone)),
+      readers: { parse: parse ?? ((text, type) => parseDatum(text, type, timeZone)), epochs },
     };
+  }
+
+  /** The counts since 1970 in what `decode` reads. */
+  countsIn(decode: (decoder: JsonDecoder) => void): Count[] {
+    return countsMet((readers) => decode(new JsonDecoder(this.context, readers)));
   }
 
   /** Record i is input[starts[i]..ends[i]). */

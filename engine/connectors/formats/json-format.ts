@@ -1,4 +1,5 @@
 import { SqlError } from '../../types/sql-error.js';
+import type { TextParser } from './json-datum.js';
 import { type BadRecord, type DecodedLines, JsonDecoder } from './json-decoder.js';
 import { markLength, type TextFormat, type TextSetup } from './text-format.js';
 import { type Sample, TypedText } from './typed-text.js';
@@ -10,7 +11,7 @@ const SAMPLE_RECORDS = 4096;
 const FREE_FORM = /^\s*(?:\[\s*[{\]]|\[\s*$|\{[ \t\r]*\n|\{[^\n]*\},[ \t\r]*\n)/;
 
 /** JSON Lines; or, where a file starts that way, objects in an array or over several lines each. */
-export function jsonFormat({ head, newline, options, context }: TextSetup): TextFormat {
+export function jsonFormat({ head, newline, config, options, context, epochs }: TextSetup): TextFormat {
   const bytes = markLength(head);
   const isFreeForm = newline !== LF || FREE_FORM.test(head.toString('latin1', bytes));
   const decodeWith =
@@ -19,17 +20,21 @@ export function jsonFormat({ head, newline, options, context }: TextSetup): Text
       isFreeForm
         ? decodeObjects(decoder, data.subarray(0, to), from, maxRecords, isFinal, newline)
         : decoder.decodeLines(data, from, to, maxRecords);
+  const readHead = (decoder: JsonDecoder): unknown =>
+    decodeWith(decoder)(head, bytes, head.length, SAMPLE_RECORDS, false);
   const values = new TypedText(options, context.timeZone, () => {
     const samples: Sample[] = [];
-    const collector = new JsonDecoder(context, (text, type) => {
+    const parse: TextParser = (text, type) => {
       samples.push([text, type]);
       return null;
-    });
-    decodeWith(collector)(head, bytes, head.length, SAMPLE_RECORDS, false);
+    };
+    readHead(new JsonDecoder(context, { parse }));
     return samples;
   });
-  const decode = decodeWith(new JsonDecoder(context, values.parse));
-  return { start: { bytes, lines: 0 }, endsItself: true, isFreeForm, decode };
+  const settings = { columns: config.columns, allowsMissing: options.allow_missing_columns };
+  const decoder = new JsonDecoder(context, { ...settings, parse: values.parse, epochs });
+  epochs.lookAt(() => decoder.countsIn(readHead));
+  return { start: { bytes, lines: 0 }, endsItself: true, isFreeForm, decode: decodeWith(decoder) };
 }
 
 /** Behind the object that starts at `from`, or -1 if it does not end. */

@@ -2,12 +2,14 @@ import { type Bytes, bytesOf } from '../../chunk/bytes.js';
 import { MICROS_PER_DAY } from '../../types/calendar.js';
 import type { DataType } from '../../types/data-type.js';
 import { parseJson } from '../../types/json.js';
+import { aliasOf } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
 import { blockBytes, type ColumnBuilder } from './column-builder.js';
 import { isoDate } from './iso-time.js';
-import { datumOfJson, type TextParser } from './json-datum.js';
+import { datumOfJson, JSON_NULL, type ScalarReaders, strangeRecord } from './json-datum.js';
 import { JSON_KERNEL } from './json-kernel-code.js';
-import { NEWLINE, OPEN_BRACE, skipName, skipSpace, skipValue } from './json-scan.js';
+import { membersIn, NEWLINE, OPEN_BRACE, skipName, skipSpace, skipValue } from './json-scan.js';
+import { foldMemberName } from './names.js';
 
 // The kernel's memory is its members, then a block for each column, then the text. json-kernel.wat has the details.
 const TERMINATOR_AT = 16;
@@ -22,11 +24,15 @@ const KEPT_BYTES = 32 << 20;
 
 export interface JsonTarget {
   columns: ColumnBuilder[];
-  /** Positions in `columns`. */
+  /** Positions in `columns`; -1 for a column that is not read. */
   byName: Map<string, number>;
   byFoldedName: Map<string, number>;
+  /** The names of all the table's columns, read or not, as `foldMemberName` gives them. Absent if a record need have none. */
+  expected: ReadonlySet<string> | undefined;
+  /** Of the output columns. */
+  names: (string | undefined)[];
   isUtc: boolean;
-  parse: TextParser;
+  readers: ScalarReaders;
 }
 
 interface Work {
@@ -65,7 +71,8 @@ export class JsonKernel {
   private target!: JsonTarget;
   private work!: Work;
   private view!: DataView;
-  private members: { name: string; column: ColumnBuilder | undefined; isFolded: boolean }[] = [];
+  private members: { name: string; index: number; isFolded: boolean; isExpected: boolean }[] = [];
+  private hasMetStranger = false;
   private textAt = 0;
   private shift = 0;
   private start = 0;
@@ -116,13 +123,24 @@ export class JsonKernel {
     }
     const end = this.exports.read(this.start + this.shift, row) - this.shift;
     if (!isLines && end < this.end) throw this.malformed(end);
+    if (this.hasMetStranger) this.requireColumn(end, row);
     return end;
+  }
+
+  /** Most records begin with a column, or have filled one. Only the others are looked at again. */
+  private requireColumn(end: number, row: number): void {
+    const { columns, expected } = this.target;
+    if (this.members[this.memory.view.getInt32(0, true) / MEMBER_BYTES]?.isExpected) return;
+    if (columns.some(({ nulls }) => nulls[row] === 0)) return;
+    const names = [...(membersIn(this.work.input.subarray(this.start, end))?.keys() ?? [])];
+    if (names.length > 0 && !names.some((name) => expected?.has(foldMemberName(name)))) throw strangeRecord(names);
   }
 
   private begin(target: JsonTarget, work: Work): void {
     const { capacity, membersEnd } = this.exports;
     this.target = target;
     this.work = work;
+    this.hasMetStranger = false;
     this.view = bytesOf(work.input).view;
     this.textAt = blockAt(target.columns.length, work);
     this.memory.view.setInt32(0, 0);
@@ -155,14 +173,16 @@ export class JsonKernel {
 
   /** Once the table is full it starts again. A link to a member that was overwritten is only a wrong guess. */
   private addMember(name: string, lead: Buffer): number {
-    const { columns, byName, byFoldedName, isUtc } = this.target;
+    const { columns, byName, byFoldedName, expected, isUtc } = this.target;
     const { bytes, view } = this.memory;
     const { membersEnd } = this.exports;
     const at = membersEnd.value === MEMBERS_END ? MEMBER_BYTES : membersEnd.value;
     membersEnd.value = at + MEMBER_BYTES;
-    const index = byName.get(name) ?? byFoldedName.get(name.toLowerCase()) ?? -1;
+    const index = byName.get(name) ?? byFoldedName.get(foldMemberName(name)) ?? -1;
     const column = columns[index] as ColumnBuilder | undefined;
-    this.members[at / MEMBER_BYTES] = { name, column, isFolded: !byName.has(name) };
+    const isExpected = expected?.has(foldMemberName(name)) ?? true;
+    this.hasMetStranger ||= !isExpected;
+    this.members[at / MEMBER_BYTES] = { name, index, isFolded: !byName.has(name), isExpected };
     bytes.fill(0, at, at + LEAD_AT + 1);
     // A lead too long to keep gets a length that nothing can match.
     const fits = lead.length <= MEMBER_BYTES - LEAD_AT;
@@ -180,11 +200,16 @@ export class JsonKernel {
     const start = skipSpace(this.view, at, this.end, isLines);
     const end = skipValue(this.view, start, this.end, isLines);
     if (end < 0) throw this.malformed(start);
-    const { name, column, isFolded } = this.members[member / MEMBER_BYTES];
+    const { name, index, isFolded } = this.members[member / MEMBER_BYTES];
+    const { columns, names, readers } = this.target;
+    const column = columns[index] as ColumnBuilder | undefined;
     if (!column || (isFolded && column.nulls[row] === 0)) return end;
     column.clear(row);
     try {
-      column.set(row, datumOfJson(parseJson(input.toString('utf8', start, end)), column.type, this.target.parse));
+      const text = input.toString('utf8', start, end);
+      const datum = datumOfJson(parseJson(text), column.type, readers, names[index] as string);
+      // The type json keeps its text.
+      column.set(row, datum !== null && aliasOf(column.type) === 'json' && text !== JSON_NULL ? text : datum);
     } catch (error) {
       if (error instanceof SqlError) error.message = `member "${name}": ${error.message}`;
       throw error;

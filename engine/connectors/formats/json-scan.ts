@@ -1,5 +1,7 @@
 /** Steps over JSON in bytes. Each function gives the position behind what it read, or -1 where that is not JSON. */
 
+import { bytesOf } from '../../chunk/bytes.js';
+
 export const OPEN_BRACE = 0x7b;
 export const NEWLINE = 0x0a;
 const QUOTE = 0x22;
@@ -98,4 +100,22 @@ function skipContainer(view: DataView, from: number, end: number, isLine: boolea
     at = skipSpace(view, at + 1, end, isLine);
   }
   return -1;
+}
+
+/** An object's members, unparsed. Nothing if it is no object. */
+export function membersIn(json: Buffer): Map<string, Buffer> | undefined {
+  const { view } = bytesOf(json);
+  const end = json.length;
+  const members = new Map<string, Buffer>();
+  let at = skipSpace(view, 0, end, false);
+  for (let mark = '{'; at >= 0 && json[at] === mark.charCodeAt(0); mark = ',') {
+    const name = skipSpace(view, at + 1, end, false);
+    const start = skipName(view, name, end, false);
+    const stop = start < 0 ? -1 : skipValue(view, start, end, false);
+    if (stop < 0) break;
+    members.set(json.toString('utf8', name + 1, skipString(view, name + 1, end) - 1), json.subarray(start, stop));
+    at = skipSpace(view, stop, end, false);
+    if (json[at] === 0x7d && skipSpace(view, at + 1, end, false) === end) return members;
+  }
+  return undefined;
 }

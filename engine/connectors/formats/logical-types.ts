@@ -1,5 +1,5 @@
 /** What Avro, Kafka Connect and Debezium write as a count or as bytes, turned into the text that SQL reads. */
-import { checkDate, checkTimestamp } from '../../types/calendar.js';
+import { checkDate, checkTime, checkTimestamp } from '../../types/calendar.js';
 import { formatDate, formatTimestamp } from '../../types/datetime-text.js';
 import { Decimal } from '../../types/decimal.js';
 import { type Integer, multiplyExact, narrow } from '../../types/integer.js';
@@ -20,15 +20,38 @@ const NANO: Unit = (count) => {
   return narrow(whole / 1000n - (whole % 1000n < 0n ? 1n : 0n));
 };
 
-const date: CountReader = (days) => formatDate(checkDate(Number(days)));
+/** Debezium sends an infinite date or time as what Java makes of the driver's stand-in: from a snapshot, or from the log. */
+const INFINITE_DAYS = new Map<Integer, string>([
+  [-622_191_234, 'infinity'],
+  [-2_147_472_692, 'infinity'],
+  [-625_821_272, '-infinity'],
+  [-2_147_472_691, '-infinity'],
+]);
+const INFINITE_MICROS = new Map<Integer, string>([
+  [9_223_372_036_825_200_000n, 'infinity'],
+  [-9_223_372_036_832_400_000n, '-infinity'],
+]);
+
+const date: CountReader = (days) => INFINITE_DAYS.get(days) ?? formatDate(checkDate(Number(days)));
 const time =
   (micros: Unit): CountReader =>
   (count) =>
-    formatClock(micros(count));
+    formatClock(checkTime(micros(count)));
 const timestamp =
   (micros: Unit, zone = ''): CountReader =>
   (count) =>
+    INFINITE_MICROS.get(micros(count)) ??
+    INFINITE_MICROS.get(count) ??
     formatTimestamp(checkTimestamp(micros(count))).replace(/( BC)?$/, `${zone}$1`);
+
+/** A date or a time as Java prints it: its years have a sign past 9999, and a year 0. */
+export function fromJavaTime(text: string): string {
+  if (/^(\+292278994-|\+294247-01-10T04:00:25|-5877611-06-21)/.test(text)) return 'infinity';
+  if (/^(\+292269055-|-290308-12-21T19:59:27|-5877611-06-22)/.test(text)) return '-infinity';
+  const [, year, rest] = /^([+-]\d{4,}|0000)(-\d\d-.*)$/.exec(text) ?? [];
+  if (year === undefined) return text;
+  return Number(year) > 0 ? `${Number(year)}${rest}` : `${String(1 - Number(year)).padStart(4, '0')}${rest} BC`;
+}
 
 /** By the name of the logical type. */
 export const COUNTS = new Map<unknown, CountReader>([

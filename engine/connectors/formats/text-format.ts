@@ -1,5 +1,7 @@
 import type { ConnectorConfig, SourceContext } from '../connector.js';
+import type { Epochs } from './epochs.js';
 import type { DecodedLines } from './json-decoder.js';
+import type { PathValues } from './path-values.js';
 import type { Conventions } from './typed-text.js';
 
 export interface TextSetup {
@@ -10,6 +12,8 @@ export interface TextSetup {
   config: Pick<ConnectorConfig, 'columns' | 'primaryKey'>;
   options: Conventions & { delimiter?: string; without_header?: boolean; allow_missing_columns?: boolean };
   context: Pick<SourceContext, 'fields' | 'types' | 'timeZone'>;
+  epochs: Epochs;
+  path: PathValues;
 }
 
 /** Decodes the records of one file. */

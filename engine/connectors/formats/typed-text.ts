@@ -5,14 +5,19 @@ import { SqlError } from '../../types/sql-error.js';
 import { parseDatum } from '../../types/text.js';
 import { choice, type OptionsOf } from '../options.js';
 import { Ambiguity } from './ambiguity.js';
+import { isDated, TIMESTAMP_UNIT } from './epochs.js';
 
 type DateOrder = 'dmy' | 'mdy' | 'ymd';
 type Separator = '.' | ',';
 
-export const CONVENTIONS = { date_order: choice(['dmy', 'mdy', 'ymd']), decimal_separator: choice(['.', ',']) };
+export const CONVENTIONS = {
+  date_order: choice(['dmy', 'mdy', 'ymd']),
+  decimal_separator: choice(['.', ',']),
+  timestamp_unit: TIMESTAMP_UNIT,
+};
 export type Conventions = OptionsOf<typeof CONVENTIONS>;
 
-export type Sample = [text: string, type: DataType];
+export type Sample = [text: string, type: DataType, column?: string];
 
 const DATE_ORDERS: DateOrder[] = ['dmy', 'mdy', 'ymd'];
 const SHORT_DATE = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)$/s;
@@ -27,10 +32,6 @@ const GROUPED = new Map<Separator, RegExp>([
 
 function isNumeric({ kind }: DataType): boolean {
   return /^(int[248]|float[48]|numeric)$/.test(kind);
-}
-
-function isDated({ kind }: DataType): boolean {
-  return kind === 'date' || kind === 'timestamp' || kind === 'timestamptz';
 }
 
 function fullYear(year: string): number {

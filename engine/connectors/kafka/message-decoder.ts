@@ -4,13 +4,17 @@ import { type Column, columnOf } from '../../chunk/column.js';
 import { DELETE, INSERT, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { Datum } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
-import { type ConnectorConfig, MAX_RECORD_BYTES, type SourceContext } from '../connector.js';
+import { type ConnectorConfig, MAX_RECORD_BYTES, type SourceContext, UNCHANGED_COLUMNS } from '../connector.js';
+import { Door } from '../door.js';
 import { DebeziumEnvelope } from '../formats/debezium.js';
-import { JsonDecoder } from '../formats/json-decoder.js';
+import { Epochs, type Guesses } from '../formats/epochs.js';
+import { type DecodedRecords, JsonDecoder } from '../formats/json-decoder.js';
 import { SchemaPending, SchemaRegistry } from '../formats/schema-registry.js';
 import { markLength } from '../formats/text-format.js';
+import { readOptions } from '../options.js';
 import { includedPart, type PartReader, textOf } from './included.js';
 import { Messages, NULL_FIELD, OVERSIZED } from './messages.js';
+import { DECODING } from './options.js';
 
 interface BadMessage {
   index: number;
@@ -35,6 +39,8 @@ class Spans {
   readonly ops: number[] = [];
   readonly starts: number[] = [];
   readonly ends: number[] = [];
+  /** By message, the columns that keep their values. */
+  readonly unchanged = new Map<number, string[]>();
 
   constructor(private readonly messages: Messages) {}
 
@@ -54,6 +60,7 @@ class Spans {
 }
 
 export class MessageDecoder {
+  readonly guesses: Guesses = {};
   private readonly format: string;
   private readonly json: JsonDecoder;
   private readonly registry: SchemaRegistry | undefined;
@@ -63,25 +70,38 @@ export class MessageDecoder {
   private readonly wanted: { keys: boolean; headers: boolean };
   /** The columns of the primary key that the value supplies. */
   private readonly keyMembers: string[];
-  private readonly required: { column: number; name: string; isKey: boolean }[];
+  private readonly door: Door;
+  private readonly epochs: Epochs;
+  /** The output column for `UNCHANGED_COLUMNS`, or -1. */
+  private readonly unchangedAt: number;
   private capacity = 1024;
 
   constructor(
     config: ConnectorConfig,
     private readonly context: SourceContext,
   ) {
-    const { format, includes = [], columns, primaryKey, notNull = [] } = config;
+    const { format, includes = [], columns, primaryKey } = config;
     this.format = format?.format ?? 'plain';
     this.registry = format?.encode === 'avro' ? new SchemaRegistry(config) : undefined;
-    this.debezium = this.format === 'debezium' ? new DebeziumEnvelope(columns, this.registry !== undefined) : undefined;
+    const options = readOptions(DECODING, config.options);
+    const epochs = new Epochs(options.timestamp_unit, this.guesses);
+    const members = columns.filter(({ name }) => !includes.some(({ column }) => column === name));
+    this.epochs = epochs;
+    this.debezium =
+      this.format === 'debezium'
+        ? new DebeziumEnvelope(members, epochs, options['unavailable.value.placeholder'], this.registry !== undefined)
+        : undefined;
+    this.unchangedAt = context.fields.findIndex((field) => field?.name === UNCHANGED_COLUMNS);
     const included = context.fields.map((field) => includes.find(({ column }) => column === field?.name));
     this.parts = included.map(
       (include, column) => include && includedPart(include, context.types[column], this.registry),
     );
-    this.json = new JsonDecoder({
-      ...context,
-      fields: context.fields.map((field, column) => (included[column] ? null : field)),
-    });
+    const fields = context.fields.map((field, column) =>
+      included[column] || column === this.unchangedAt ? null : field,
+    );
+    const allowsMissing = options.allow_missing_columns || includes.some(({ part }) => part === 'payload');
+    this.json = new JsonDecoder({ ...context, fields }, { columns: members, allowsMissing, epochs });
+    this.door = new Door(config, context.fields);
     this.wanted = {
       keys: this.format === 'upsert' || included.some((include) => include?.part === 'key'),
       headers: included.some((include) => include?.part === 'header'),
@@ -89,23 +109,20 @@ export class MessageDecoder {
     this.keyMembers = primaryKey
       .map((key) => columns[key]?.name)
       .filter((name) => name && !includes.some(({ column }) => column === name));
-    this.required = notNull.flatMap((position) => {
-      const { name } = columns[position];
-      const column = context.fields.findIndex((field) => field?.name === name);
-      return column < 0 ? [] : [{ column, name, isKey: primaryKey.includes(position) }];
-    });
   }
 
   begin(): Messages {
     return new Messages(this.capacity, this.wanted);
   }
 
-  decode(messages: Messages, stopsAtBad: boolean): Decoded {
+  /** It ends at the first bad message that `stopsAt`, which is then the last of `bad`. */
+  decode(messages: Messages, stopsAt: (error: SqlError) => boolean): Decoded {
     this.capacity = Math.max(1024, Math.ceil(messages.bytes * 1.1));
     const decoded = this.decodeFirst(messages, messages.length);
-    const [first] = decoded.bad;
-    if (!stopsAtBad || !first) return decoded;
-    return { ...this.decodeFirst(messages, first.index), bad: [first] };
+    const stop = decoded.bad.find(({ error }) => stopsAt(error));
+    if (!stop) return decoded;
+    const before = this.decodeFirst(messages, stop.index);
+    return { ...before, bad: [...before.bad, stop] };
   }
 
   private decodeFirst(messages: Messages, count: number): Decoded {
@@ -115,6 +132,7 @@ export class MessageDecoder {
     const hasParts = this.parts.some(Boolean);
     let fetchSchema: Decoded['fetchSchema'];
     let consumed = 0;
+    this.epochs.lookAt(() => []);
     for (; consumed < count; consumed++) {
       try {
         const parts = hasParts ? this.parts.map((read) => read?.(messages, consumed) ?? null) : undefined;
@@ -129,7 +147,10 @@ export class MessageDecoder {
         bad.push({ index: consumed, error });
       }
     }
-    const records = this.json.decodeRecords(messages.arena.written(), spans.starts, spans.ends);
+    const decodeWith = (decoder: JsonDecoder): DecodedRecords =>
+      decoder.decodeRecords(messages.arena.written(), spans.starts, spans.ends);
+    this.epochs.lookAt(() => this.json.countsIn(decodeWith));
+    const records = decodeWith(this.json);
     const refused = new Set(records.bad.map(({ index }) => index));
     const good = <T>(values: T[]): T[] =>
       refused.size === 0 ? values : values.filter((_, span) => !refused.has(span));
@@ -139,7 +160,17 @@ export class MessageDecoder {
         this.parts[position] ? columnOf(this.context.types[position], good(partValues[position])) : column,
     );
     const indices = good(spans.indices);
-    const chunk = this.withoutNulls(new StreamChunk(Uint8Array.from(good(spans.ops)), columns), indices, bad);
+    const unchanged = (row: number): string[] | null => spans.unchanged.get(indices[row]) ?? null;
+    if (spans.unchanged.size > 0)
+      columns[this.unchangedAt] = columnOf(
+        this.context.types[this.unchangedAt],
+        indices.map((_, row) => unchanged(row)),
+      );
+    const { chunk, refused: unfit } = this.door.admit(
+      new StreamChunk(Uint8Array.from(good(spans.ops)), columns),
+      (row, position) => unchanged(row)?.includes(this.context.fields[position]?.name ?? '') === true,
+    );
+    for (const [row, error] of unfit) bad.push({ index: indices[row], error });
     return { chunk, indices, bad: bad.sort((a, b) => a.index - b.index), consumed, fetchSchema };
   }
 
@@ -158,6 +189,11 @@ export class MessageDecoder {
     const transcoded = this.registry?.toJson(bytes.subarray(start, end));
     if (this.debezium) {
       const change = this.debezium.read(transcoded ? Buffer.from(transcoded) : bytes.subarray(start, end));
+      if (change?.unchanged) {
+        const remedy = 'give the upstream table REPLICA IDENTITY FULL, or create this table anew';
+        if (this.unchangedAt < 0) throw new SqlError('22000', `Debezium left out an unchanged value: ${remedy}`);
+        spans.unchanged.set(index, change.unchanged);
+      }
       if (change) spans.addText(index, change.isDelete ? DELETE : INSERT, change.row);
       return change !== undefined;
     }
@@ -173,22 +209,5 @@ export class MessageDecoder {
     const text = this.registry && key[0] === 0 ? this.registry.toJson(key) : textOf(key);
     if (this.keyMembers.length > 1 || /^\s*\{/.test(text)) return text;
     return `{${JSON.stringify(this.keyMembers[0])}:${/^".*"$/s.test(text) ? text : JSON.stringify(text)}}`;
-  }
-
-  private withoutNulls(chunk: StreamChunk, indices: number[], bad: BadMessage[]): StreamChunk {
-    let visibility: Uint8Array | undefined;
-    for (const { column, name, isKey } of this.required) {
-      const { nulls } = chunk.columns[column];
-      for (let row = nulls?.indexOf(1) ?? -1; nulls && row >= 0; row = nulls.indexOf(1, row + 1)) {
-        if (visibility?.[row] === 0 || (!isKey && chunk.ops[row] === DELETE)) continue;
-        visibility ??= new Uint8Array(chunk.length).fill(1);
-        visibility[row] = 0;
-        bad.push({
-          index: indices[row],
-          error: new SqlError('23502', `null value in column "${name}" violates not-null constraint`),
-        });
-      }
-    }
-    return visibility ? chunk.withVisibility(visibility) : chunk;
   }
 }

@@ -1,4 +1,5 @@
 import { SqlError } from '../../types/sql-error.js';
+import { TIMESTAMP_UNIT } from '../formats/epochs.js';
 import { REGISTRY_OPTIONS } from '../formats/schema-registry.js';
 import {
   type ConnectedRelation,
@@ -50,8 +51,15 @@ export const CONNECTION_OPTIONS = {
   'properties.enable.ssl.certificate.verification': flag({ default: true }),
 };
 
+export const DECODING = {
+  timestamp_unit: TIMESTAMP_UNIT,
+  allow_missing_columns: flag(),
+  'unavailable.value.placeholder': text({ default: '__debezium_unavailable_value' }),
+};
+
 export const SOURCE_OPTIONS = {
   ...CONNECTION_OPTIONS,
+  ...DECODING,
   'scan.startup.mode': choice(['earliest', 'latest'], { default: 'earliest', fixed: true }),
   'scan.startup.timestamp.millis': integer([0], { fixed: true }),
   'properties.auto.offset.reset': choice(['error', 'earliest'], { default: 'error' }),

@@ -1,4 +1,5 @@
 import { messageOf } from '../../types/sql-error.js';
+import type { Guesses } from '../formats/epochs.js';
 import { committedBatches, RecordCursor } from './record-batch.js';
 import { parseSplit } from './splits.js';
 import type { Fetched } from './wire.js';
@@ -9,6 +10,7 @@ interface StoredOffset {
   topicId?: string;
   /** While it is behind, in a source with a watermark: the event time that it has reached, or null for none. */
   heldAt?: number | null;
+  guesses?: Guesses;
 }
 
 /** A busy partition nearly always has a few records unread. */
@@ -121,14 +123,24 @@ export class Partition {
   }
 
   /** Nothing if it is as it was. */
-  takeOffset(hasWatermark: boolean): string | undefined {
+  takeOffset(hasWatermark: boolean, all: Guesses): string | undefined {
     const isBehind = !this.isCaughtUp && performance.now() - this.caughtUpAt > BEHIND_MS;
     // JSON spells -Infinity as null.
     const heldAt = hasWatermark && isBehind ? Math.min(this.time, Number.MAX_VALUE) : undefined;
-    const text = JSON.stringify({ offset: this.position, topicId: this.topicId, heldAt } satisfies StoredOffset);
+    const guesses = Object.keys(all).length > 0 ? all : undefined;
+    const text = JSON.stringify({
+      offset: this.position,
+      topicId: this.topicId,
+      heldAt,
+      guesses,
+    } satisfies StoredOffset);
     if (text === this.stored) return undefined;
     this.stored = text;
     return text;
+  }
+
+  static guessesIn(stored = '{}'): Guesses | undefined {
+    return (JSON.parse(stored) as StoredOffset).guesses;
   }
 
   static offsetIn(stored: string): number | undefined {

@@ -3,6 +3,7 @@ import { offsetCommitV8 } from '@platformatic/kafka';
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import { messageOf } from '../../types/sql-error.js';
 import type { ConnectorConfig, SourceConnector, SourceContext, SourceReader } from '../connector.js';
+import { Ambiguity } from '../formats/ambiguity.js';
 import { type OptionsOf, readOptions } from '../options.js';
 import { KafkaClient } from './client.js';
 import { EventClock } from './event-clock.js';
@@ -65,6 +66,7 @@ class KafkaReader implements SourceReader {
 
   addSplit(split: string, offset: string | undefined): void {
     this.partitions.set(split, new Partition(split, offset));
+    Object.assign(this.decoder.guesses, Partition.guessesIn(offset), { ...this.decoder.guesses });
     this.fetcher.relocate();
   }
 
@@ -83,7 +85,7 @@ class KafkaReader implements SourceReader {
 
   takeOffsets(): [string, string][] {
     return [...this.partitions].flatMap(([split, partition]): [string, string][] => {
-      const offset = partition.takeOffset(this.context.eventTime !== undefined);
+      const offset = partition.takeOffset(this.context.eventTime !== undefined, this.decoder.guesses);
       return offset === undefined ? [] : [[split, offset]];
     });
   }
@@ -135,8 +137,8 @@ class KafkaReader implements SourceReader {
   }
 
   private decode(messages: Messages): StreamChunk {
-    const stopsAtBad = this.settings.on_error === 'fail';
-    const { chunk, indices, bad, consumed, fetchSchema } = this.decoder.decode(messages, stopsAtBad);
+    const stopsAt = (error: unknown): boolean => this.settings.on_error === 'fail' || error instanceof Ambiguity;
+    const { chunk, indices, bad, consumed, fetchSchema } = this.decoder.decode(messages, stopsAt);
     const numbered = (number: number): Partition | undefined =>
       [...this.partitions.values()].find((partition) => partition.number === number);
     const unread = new Map<number, number>();
@@ -146,7 +148,7 @@ class KafkaReader implements SourceReader {
     for (const { index, error } of bad) {
       const [number, offset] = [messages.partitions[index], messages.offsets[index]];
       const position = `partition ${number}, offset ${offset}`;
-      if (stopsAtBad) numbered(number)?.stop(`the record at offset ${offset} is bad: ${error.message}`);
+      if (stopsAt(error)) numbered(number)?.stop(`the record at offset ${offset} is bad: ${error.message}`);
       else this.context.reportBadRecord({ code: error.code, message: error.message, position });
     }
     if (fetchSchema) void this.awaitSchema(fetchSchema);

@@ -26,6 +26,7 @@ export function fieldOf(kind: EventKind, { name, type }: Field): NexmarkField {
 
 export const NEXMARK: Declaration = {
   options: NEXMARK_OPTIONS,
+  isNative: true,
   check({ connector, columns }) {
     const kind = readOptions(NEXMARK_OPTIONS, connector.options)['nexmark.table.type'];
     for (const column of columns) if (kind && !column.hidden && !column.generated) fieldOf(kind, column);

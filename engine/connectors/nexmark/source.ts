@@ -1,6 +1,7 @@
 import { columnOf } from '../../chunk/column.js';
 import { StreamChunk } from '../../chunk/stream-chunk.js';
 import type { ConnectorConfig, SourceConnector, SourceContext, SourceReader } from '../connector.js';
+import { Door } from '../door.js';
 import { readOptions } from '../options.js';
 import { EVENTS_PER_ROUND, type EventKind, kindOf, type NexmarkField, ROUND } from './events.js';
 import { fieldOf, NEXMARK_OPTIONS } from './options.js';
@@ -41,6 +42,7 @@ class NexmarkReader implements SourceReader {
   constructor(
     private readonly settings: Settings,
     private readonly context: SourceContext,
+    private readonly door: Door,
   ) {
     this.fields = context.fields.map((field) => field && fieldOf(settings.kind, field));
     this.pacer = settings.isPaced ? setInterval(context.wake, PACE_MS) : undefined;
@@ -90,7 +92,10 @@ class NexmarkReader implements SourceReader {
         events.map((event) => field?.of(event, gapMicros) ?? null),
       ),
     );
-    return new StreamChunk(new Uint8Array(events.length), columns);
+    const { chunk, refused } = this.door.admit(new StreamChunk(new Uint8Array(events.length), columns));
+    for (const [row, { code, message }] of refused)
+      this.context.reportBadRecord({ code, message, position: `event ${events[row]}` });
+    return chunk.compact();
   }
 
   takeOffsets(): [string, string][] {
@@ -118,5 +123,6 @@ class NexmarkReader implements SourceReader {
 
 export const nexmarkSource: SourceConnector = {
   listSplits: async (config) => Array.from({ length: nexmarkSettings(config).splitCount }, (_, split) => String(split)),
-  createReader: (config, context) => new NexmarkReader(nexmarkSettings(config), context),
+  createReader: (config, context) =>
+    new NexmarkReader(nexmarkSettings(config), context, new Door(config, context.fields)),
 };

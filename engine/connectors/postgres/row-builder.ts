@@ -1,10 +1,9 @@
 import { columnOf } from '../../chunk/column.js';
 import { DELETE, INSERT, StreamChunk } from '../../chunk/stream-chunk.js';
-import { converter } from '../../expr/casts.js';
-import { ExprContext } from '../../expr/context.js';
-import { TEXT } from '../../types/data-type.js';
+import { storing } from '../../expr/casts.js';
 import type { Datum, Row } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
+import { parseDatum } from '../../types/text.js';
 import type { ConnectorConfig, RecordFault, SourceContext, StoredRows } from '../connector.js';
 import type { Change, Value } from './pgoutput.js';
 
@@ -23,7 +22,10 @@ export class RowBuilder {
   ) {
     this.key = config.primaryKey;
     this.places = config.columns.map(({ name }) => context.fields.findIndex((field) => field?.name === name));
-    this.parsers = config.columns.map(({ type }) => converter(TEXT, type, ExprContext.EMPTY, true) ?? ((text) => text));
+    this.parsers = config.columns.map(({ type }) => {
+      const store = storing(type) ?? ((value) => value);
+      return (text) => store(parseDatum(text, type));
+    });
   }
 
   changesKey({ old, now }: Change): boolean {
@@ -95,7 +97,7 @@ export class RowBuilder {
   }
 
   private parseKey(tuple: Value[]): Row | undefined {
-    const row = this.parse(tuple.map((value, column) => (this.key.includes(column) ? value : null)));
+    const row = this.parse(tuple.map((value, column) => (this.key.includes(column) ? value : undefined)));
     return Array.isArray(row) ? row : undefined;
   }
 
@@ -108,6 +110,7 @@ export class RowBuilder {
         const value = tuple[column];
         if (value === undefined) row[places[column]] = earlier?.[places[column]] ?? null;
         else if (value !== null) row[places[column]] = parsers[column](value);
+        else if (this.config.notNull?.includes(column)) throw new SqlError('23502', 'it is NOT NULL, but has no value');
       }
       return row;
     } catch (error) {

@@ -1,9 +1,18 @@
 import express, { type Request, Router } from 'express';
 import { StreamChunk } from '../../chunk/stream-chunk.js';
 import { Ambiguity } from '../../connectors/formats/ambiguity.js';
-import { datumOfJson, membersOf } from '../../connectors/formats/json-datum.js';
-import { CONVENTIONS, TypedText } from '../../connectors/formats/typed-text.js';
+import { Epochs } from '../../connectors/formats/epochs.js';
+import {
+  countsMet,
+  datumOfJson,
+  membersOf,
+  type ScalarReaders,
+  strangeRecord,
+} from '../../connectors/formats/json-datum.js';
+import { TypedText } from '../../connectors/formats/typed-text.js';
 import { readOptions } from '../../connectors/options.js';
+import { WEBHOOK_READING } from '../../connectors/webhook.js';
+import { storing } from '../../expr/casts.js';
 import type { Catalog, RelationObject, UserObject } from '../../plan/catalog.js';
 import { hasBearerToken } from '../../rpc/http.js';
 import { rowBuilder } from '../../sql/binder/index.js';
@@ -57,7 +66,7 @@ export function webhookRoutes(frontend: Frontend): Router {
         );
         response.json({ rows });
       } catch (error) {
-        if (error instanceof SqlError && /^2[23]/.test(error.code)) {
+        if (error instanceof SqlError && /^(2[23]|42703)/.test(error.code)) {
           cluster.reportRowErrors([
             { at: Date.now(), jobId: table.id, code: error.code, message: error.message, position: 'webhook' },
           ]);
@@ -78,22 +87,33 @@ async function insert(session: Session, table: RelationObject, body: Buffer): Pr
   const values = documentsOf(
     encoding && encoding !== UTF8 ? decodeText(body, encoding) : decodeUtf8(body).replace(/^\uFEFF/, ''),
   );
-  const { parse } = new TypedText(
-    readOptions(CONVENTIONS, table.connector?.options),
-    session.settings.timeZone,
-    () => [],
-  );
+  const options = readOptions(WEBHOOK_READING, table.connector?.options);
+  const { parse } = new TypedText(options, session.settings.timeZone, () => []);
   const records = takesWhole ? values : values.flatMap((value) => (Array.isArray(value) ? value : [value]));
-  const rows = records.map((record, index): Row => {
-    try {
-      if (takesWhole) return [new Jsonb(record)];
-      return membersOf(record, fields).map((value, column) =>
-        value === undefined ? defaults[column]() : datumOfJson(value, fields[column].type, parse),
-      );
-    } catch (error) {
-      throw inRecord(error, index);
-    }
-  });
+  const stores = fields.map(({ type }) => storing(type));
+  const rowOf = (record: JsonValue, readers: ScalarReaders): Row => {
+    if (takesWhole) return [new Jsonb(record)];
+    const members = membersOf(record, fields);
+    const names = [...(record as Map<string, JsonValue>).keys()];
+    const isStrange = names.length > 0 && members.every((member) => member === undefined);
+    if (isStrange && !options.allow_missing_columns) throw strangeRecord(names);
+    return members.map((value, column) => {
+      if (value === undefined) return defaults[column]();
+      const datum = datumOfJson(value, fields[column].type, readers, fields[column].name);
+      return datum !== null && stores[column] ? stores[column](datum) : datum;
+    });
+  };
+  const rowsBy = (readers: ScalarReaders): Row[] =>
+    records.map((record, index) => {
+      try {
+        return rowOf(record, readers);
+      } catch (error) {
+        throw inRecord(error, index);
+      }
+    });
+  const epochs = new Epochs(options.timestamp_unit);
+  epochs.lookAt(() => countsMet(rowsBy));
+  const rows = rowsBy({ parse, epochs });
   const whole = wholeRows(builder, StreamChunk.fromRows(typesOf(fields), rows), context);
   await insertBatches(session, table, [{ rows: whole, lines: rows.map((_, index) => index + 1) }], context);
   return rows.length;

@@ -1,4 +1,5 @@
 import { CHUNK_ROWS, StreamChunk } from '../../chunk/stream-chunk.js';
+import { storing } from '../../expr/casts.js';
 import type { ExprContext } from '../../expr/context.js';
 import type { BoundCopyFrom, BoundCopyTo } from '../../sql/binder/bound.js';
 import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
@@ -69,7 +70,10 @@ async function receive(
 ): Promise<Batch[]> {
   const { table, fields } = bound;
   const names = fields.map(({ name }) => name);
-  const readers = fields.map(({ type }) => textReader(session, type));
+  const readers = fields.map(({ type }) => {
+    const [parse, store] = [textReader(session, type), storing(type)];
+    return store ? (text: string) => store(parse(text)) : parse;
+  });
   const defaults = defaultsOf(table, fields, context);
   const batches: Batch[] = [];
   let [rows, lines]: [Row[], number[]] = [[], []];

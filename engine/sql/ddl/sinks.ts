@@ -11,7 +11,7 @@ import { requirePrivilege } from '../binder/privileges.js';
 import { generatedColumn, positionsOf, requireWritable, rowBuilder, suppliedPositions } from '../binder/targets.js';
 import { type BoundQuery, refTo } from '../logical.js';
 import type { CreateSink } from '../parser/index.js';
-import { type JobOptions, type PlannedJob, planSink } from '../planner/index.js';
+import { type JobOptions, type PlannedJob, planSink, withoutUnfitRows } from '../planner/index.js';
 import { type Draft, fieldsOf } from './draft.js';
 import { Options, redacted } from './options.js';
 import { bindStoredQuery, reaches } from './stored-query.js';
@@ -38,7 +38,7 @@ function intoRows(query: BoundQuery, table: RelationObject, into: NonNullable<Cr
   const output = computed.map(({ column }) => column);
   return {
     ...query,
-    plan: { kind: 'project', input: query.plan, computed },
+    plan: { kind: 'project', input: withoutUnfitRows(query.plan, values), computed },
     output,
     nextColumnId: query.nextColumnId + output.length,
   };

@@ -1,8 +1,11 @@
+import { isPartial } from '../../expr/failure.js';
 import type { RelationObject } from '../../plan/catalog.js';
 import { call, columnRef, constant, type Expr, FALSE, rewriteExpr, TRUE } from '../../plan/expr.js';
 import { type JobPlan, nodesOf } from '../../plan/node.js';
 import { BOOLEAN, TEXT } from '../../types/data-type.js';
-import { isCall, substitute, test } from '../optimizer/expressions.js';
+import type { Logical } from '../logical.js';
+import { isCall, or, substitute, test } from '../optimizer/expressions.js';
+import { filter } from '../optimizer/tree.js';
 import { restricted } from './filter.js';
 import type { Lowering } from './lowering.js';
 import { refIn, type Stream } from './stream.js';
@@ -33,6 +36,14 @@ function constraintsOf({ name: table, columns, checks = [] }: RelationObject): C
       message: `new row for relation "${table}" violates check constraint "${name}"`,
     })),
   ];
+}
+
+/** Leaves out each row with a value that its column cannot take, which would otherwise be stored as NULL. */
+export function withoutUnfitRows(rows: Logical, assignments: Expr[]): Logical {
+  const fits = assignments.flatMap((value) =>
+    value.kind === 'call' && isPartial(value) ? [or([test('is null', value.args[0]), test('is not null', value)])] : [],
+  );
+  return filter(rows, fits);
 }
 
 /** Leaves out each row that the table would refuse, with one row error. `output` has an id for each of its columns. */

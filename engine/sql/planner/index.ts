@@ -1,4 +1,4 @@
-export { withoutDroppedConstraints } from './constraints.js';
+export { withoutDroppedConstraints, withoutUnfitRows } from './constraints.js';
 export { explainFragments, explainJob, explainSelect } from './explain.js';
 export {
   type IndexDefinition,

@@ -1,7 +1,6 @@
 import { layoutOf as columnLayout } from '../../chunk/column.js';
 import { isRefreshable } from '../../connectors/files/options.js';
 import { declarationOf } from '../../connectors/index.js';
-import { coerce, withoutModifiers } from '../../expr/coercion.js';
 import type { ColumnDefinition, RelationObject } from '../../plan/catalog.js';
 import type { ConnectorSpec } from '../../plan/connector-spec.js';
 import { call, columnRef, type Expr } from '../../plan/expr.js';
@@ -123,11 +122,12 @@ export function isMirrored(relation: RelationObject): boolean {
   return declarationOf(relation)?.mirroredTables !== undefined;
 }
 
-/** What a connector gives, with defaults in place of the fields that it leaves out. A mirror leaves out none. */
+/** What a connector gives, with defaults in place of the fields that it leaves out. A mirror leaves out none. `own` may end in fields that are no columns. */
 export function sourceRows(relation: RelationObject, own: LogicalColumn[], columns: Columns): Rows {
-  const fields = relation.columns.map(({ name, type, hidden, generated }) =>
-    hidden || generated ? null : { name, type },
-  );
+  const fields = own.map(({ name, type }, position) => {
+    const { hidden, generated } = relation.columns[position] ?? {};
+    return hidden || generated ? null : { name, type };
+  });
   const connector = relation.connector as ConnectorSpec;
   const marked = relation.watermarks.find(
     ({ column }) => fields[column] && columnLayout(own[column].type) === 'number',
@@ -148,15 +148,13 @@ export function sourceRows(relation: RelationObject, own: LogicalColumn[], colum
   );
   if (mirrors) return { stream, columns: own };
   return redefine({ stream, columns: own }, columns, (position) => {
-    const value = supplied(relation.columns[position], refTo(own[position]));
+    const value = supplied(relation.columns[position] ?? own[position], refTo(own[position]));
     return value.kind === 'column' ? undefined : value;
   });
 }
 
 function supplied({ default: fallback, type }: ColumnDefinition, read: Expr): Expr {
-  // A connector reads the plain type: the scale of numeric(10,2) or the length of varchar(5) is applied here.
-  const given = coerce({ ...read, type: withoutModifiers(type) }, type, 'assignment');
-  return fallback ? call('coalesce', [given, fallback], type) : given;
+  return fallback ? call('coalesce', [read, fallback], type) : read;
 }
 
 function reloadOf({ columns, primaryKey, onConflict }: RelationObject, read: number[]): Reload {

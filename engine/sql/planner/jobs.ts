@@ -1,12 +1,13 @@
+import { UNCHANGED_COLUMNS } from '../../connectors/connector.js';
 import { isRefreshable } from '../../connectors/files/options.js';
 import { ExprContext, TIME_ZONE } from '../../expr/context.js';
 import type { ColumnDefinition, RelationObject } from '../../plan/catalog.js';
-import { columnRef, type Expr, type SortKey } from '../../plan/expr.js';
+import { columnRef, constant, type Expr, type SortKey } from '../../plan/expr.js';
 import type { JobPlan, MaterializeNode } from '../../plan/node.js';
 import { ascending, type ColumnOrder, type TableSchema } from '../../plan/table-schema.js';
-import type { Field } from '../../types/data-type.js';
+import { arrayOf, type Field, TEXT } from '../../types/data-type.js';
 import { unsupported } from '../../types/sql-error.js';
-import { type BoundQuery, refTo, type Scan } from '../logical.js';
+import { type BoundQuery, type LogicalColumn, refTo, type Scan } from '../logical.js';
 import { Columns } from '../optimizer/columns.js';
 import { substitute } from '../optimizer/expressions.js';
 import { idsOf } from '../optimizer/tree.js';
@@ -14,7 +15,7 @@ import { fragmentPlans, TableIds } from './assemble.js';
 import { admittedBy } from './constraints.js';
 import { changesOf, completeRows, inlet, isMirrored, sourceRows } from './inlets.js';
 import { isGathered, type Lowering } from './lowering.js';
-import { arranged, assuming, exchanged, extending, type Placed, placedByKey } from './operators.js';
+import { arranged, assuming, exchanged, extending, type Placed, placedByKey, projected } from './operators.js';
 import { finalRows, orderOf } from './ordered.js';
 import { lowerQuery } from './query.js';
 import { united } from './row-wise.js';
@@ -61,8 +62,13 @@ interface Result extends Placed {
   /** What leads the table's key. */
   order?: ColumnOrder[];
   table?: Partial<TableSchema>;
+  /** The column that `writing.unchanged` speaks of. */
+  unchangedId?: number;
   writing?: Partial<
-    Pick<MaterializeNode, 'onConflict' | 'checksDeletes' | 'versionColumns' | 'logOnly' | 'discards' | 'target'>
+    Pick<
+      MaterializeNode,
+      'onConflict' | 'checksDeletes' | 'versionColumns' | 'logOnly' | 'discards' | 'target' | 'unchanged'
+    >
   >;
 }
 
@@ -116,7 +122,15 @@ class Job {
       ...result.table,
     };
     const spec = { kind: 'materialize', onConflict: 'none', ...result.writing } as const;
-    const root = extending(arranged(stream, ids), [], () => ({ ...spec, tables: [table] }));
+    const input = arranged(stream, result.unchangedId === undefined ? ids : [...ids, result.unchangedId]);
+    const root: Stream = {
+      ...extending(input, [], () => spec),
+      build: ([port]) => ({
+        spec: { ...spec, tables: [table] },
+        inputs: [port],
+        layout: port.layout.slice(0, ids.length),
+      }),
+    };
     const fragments = fragmentPlans(root, tableIds);
     const watermarks = ids.flatMap((id, column) => (stream.watermarks.includes(id) ? [{ column }] : []));
     const { jobId, timeZone } = this.options;
@@ -250,14 +264,19 @@ export function planTable(table: RelationObject, options: JobOptions): PlannedJo
   let own = job.scanOf(table).columns;
   const dml = inlet(own, () => ({ kind: 'dml' }), { appendOnly, ...(isFed && !mirrors && { distribution: null }) });
   let input = arranged(dml, idsOf(own));
+  // Debezium leaves out the large values that an update does not change, and a further column says which.
+  const extra = (): LogicalColumn[] =>
+    connector?.format?.format === 'debezium' ? [columns.fresh(UNCHANGED_COLUMNS, arrayOf(TEXT))] : [];
+  const unchanged = extra();
   if (isFed) {
-    const source = sourceRows(table, job.scanOf(table).columns, columns);
+    const source = sourceRows(table, [...job.scanOf(table).columns, ...extra()], columns);
+    const none = extra().map((column) => ({ column, expr: constant(null, column.type) }));
     const branches = [
-      { stream: input, ids: idsOf(own) },
+      { stream: projected(input, none), ids: idsOf([...own, ...none.map(({ column }) => column)]) },
       { stream: source.stream, ids: idsOf(source.columns) },
     ];
     own = job.scanOf(table).columns;
-    input = united(branches, own, null);
+    input = united(branches, [...own, ...unchanged], null);
   }
   const rows = completeRows(input, table, own, columns);
   const ids = idsOf(rows.columns);
@@ -275,7 +294,17 @@ export function planTable(table: RelationObject, options: JobOptions): PlannedJo
     ids,
     columns: table.columns,
     table: { ...(missing && { missing }), ...(retentionSeconds && { retentionSeconds }) },
-    writing: { ...conflictRule(table), ...(isRefreshable(table) && { checksDeletes: true }) },
+    unchangedId: unchanged[0]?.id,
+    writing: {
+      ...conflictRule(table),
+      ...(isRefreshable(table) && { checksDeletes: true }),
+      ...(unchanged.length > 0 && {
+        unchanged: {
+          names: table.columns.map(({ name }) => name),
+          generated: table.columns.map(({ generated }) => generated ?? null),
+        },
+      }),
+    },
   });
   const plan = connector?.sourceId === undefined ? planned.plan : { ...planned.plan, colocation: connector.sourceId };
   return { ...planned, plan, relation: { ...planned.relation, watermarks: table.watermarks } };

@@ -79,3 +79,11 @@ test('records that lie across blocks are read whole, wherever reading resumes', 
   await reading.write('f', `n,v\n${numbers.map((n) => `${n},"${value}"\n`).join('')}`).read();
   expect(reading.rows.map((row) => row.replace(value, ''))).toEqual(numbers.map((n) => `${n}|`));
 });
+
+test('a line that was taken for whole is taken back, by its key, when it goes on', async () => {
+  await using reading = new FileReading(COLUMNS, { primaryKey: [0] });
+  await reading.write('f', 'v,n\na,1\nb,2').read();
+  await reading.restart();
+  await reading.write('f', '34\nc,5\n', { append: true }).read(() => reading.rows.length === 5);
+  expect([reading.rows, reading.errors]).toEqual([['1|a', '2|b', 'delete 2|b', '234|b', '5|c'], []]);
+});

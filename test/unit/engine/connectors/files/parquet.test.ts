@@ -58,3 +58,17 @@ test('a value that does not fit is reported with its row, and a damaged file wit
     expect.stringMatching(/^b: the file is not valid Parquet/),
   ]);
 });
+
+test('signs and units are those that the file and its Arrow schema declare', async () => {
+  const { INT8, NUMERIC, INTERVAL, FLOAT4, TIMESTAMP } = types;
+  const columns = { u32: INT8, u64: NUMERIC, seconds: INTERVAL, nanos: INTERVAL, half: FLOAT4, coarse: TIMESTAMP };
+  await using reading = new FileReading(columns, { encode: 'parquet' });
+  await reading.write('f', fixture('declared')).read();
+  expect(reading.rows).toEqual(['4294967295|18446744073709551615|00:01:30|00:00:01.5|1.5|1971-05-05 00:00:00']);
+});
+
+test("DuckDB's unsigned deltas keep their highest bit", async () => {
+  await using reading = new FileReading({ ip: types.INT8 }, { encode: 'parquet' });
+  await reading.write('f', fixture('duckdb')).read();
+  expect(reading.rows).toEqual(['3232235777', '3232235778', '3232235779']);
+});

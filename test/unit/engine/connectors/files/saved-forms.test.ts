@@ -36,7 +36,7 @@ async function read(content: string | Buffer, settings: ReadingOptions = {}, col
 const commonForms = (text: string): Record<string, string | Buffer> => ({
   clean: text,
   'with a BOM': `\uFEFF${text}`,
-  'with CRLF': text.replaceAll('\n', '\r\n'),
+  'with CRLF': text.replace(/\n(?!c")/g, '\r\n'),
   'without a last line break': text.trimEnd(),
   'with blank lines': `\n${text.replace('\n', '\n\n  \n')}\n\n`,
   'in UTF-16': iconv.encode(text, 'utf-16le', { addBOM: true }),
@@ -197,4 +197,48 @@ test('dates and times in CSV are read as SQL literals are, also by the shortcut 
     });
     expect((await read(`v\n${texts.join('\n')}\n`, {}, { v: type })).rows).toEqual(expected);
   }
+});
+
+test('a line break within quotes is kept as it was written', async () => {
+  expect((await read('v\r\n"a\r\nb"\r\n', {}, { v: TEXT })).rows).toEqual(['a\r\nb']);
+});
+
+describe('a count since 1970', () => {
+  const born = (counts: number[], options = {}, more = {}) =>
+    read(
+      counts.map((count) => `{"born":${count}}\n`).join(''),
+      { encode: 'json', options, ...more },
+      { born: TIMESTAMP },
+    );
+  const iso = (ms: number) => new Date(ms).toISOString().replace('T', ' ').slice(0, 19);
+
+  test('has the one unit that the values of its column tell, also after a restart', async () => {
+    const counts = [42_249_600_000, 642_249_600_000, -86_400_000, 0];
+    expect((await born(counts)).rows).toEqual(counts.map(iso));
+    expect((await born(counts, {}, { maxRows: 1, restarts: true })).rows).toEqual(counts.map(iso));
+  });
+
+  test('stops its file if they tell none, until the option does', async () => {
+    expect((await born([42_249_600_000])).stuck).toContain('timestamp_unit');
+    expect((await born([42_249_600_000], { timestamp_unit: 'born=ms' })).rows).toEqual([iso(42_249_600_000)]);
+  });
+});
+
+test('a JSON record with no member that matches is no row of NULLs, unless that is asked for', async () => {
+  const text = '{"payload":{"order_id":1}}\n{"orderId":2}\n';
+  expect(await read(text, { encode: 'json' })).toMatchObject({
+    rows: ['2|∅|∅|∅'],
+    errors: [expect.stringContaining('"payload"')],
+  });
+  const options = { allow_missing_columns: 'true' };
+  expect((await read(text, { encode: 'json', options })).rows).toEqual(['∅|∅|∅|∅', '2|∅|∅|∅']);
+});
+
+test.each([
+  ['csv', 'n\n1\n'],
+  ['json', '{"n":1}\n'],
+])('folders named as Hive names them fill the columns that a %s file lacks', async (encode, text) => {
+  await using reading = new FileReading({ n: INT4, city: TEXT, day: DATE }, { encode });
+  reading.write('city=S%C3%A3o Paulo/day=2026-04-03/f', text).write('city=__HIVE_DEFAULT_PARTITION__/n=7/f', text);
+  expect((await reading.read()).rows.sort()).toEqual(['1|São Paulo|2026-04-03', '1|∅|∅']);
 });

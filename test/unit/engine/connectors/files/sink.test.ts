@@ -1,12 +1,13 @@
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { StreamChunk } from '../../../../../engine/chunk/stream-chunk.js';
 import type { SinkBatch, SinkWriter } from '../../../../../engine/connectors/connector.js';
 import { fileSink } from '../../../../../engine/connectors/files/sink.js';
-import { TEXT } from '../../../../../engine/types/data-type.js';
+import { INT4, TEXT } from '../../../../../engine/types/data-type.js';
 
 test('however changes are delivered again, the files hold each row once and in order', async () => {
   const step = fc.record({ length: fc.integer({ min: 1, max: 4 }), goesBack: fc.option(fc.nat(3), { freq: 2 }) });
@@ -50,4 +51,37 @@ test('however changes are delivered again, the files hold each row once and in o
     );
   });
   await fc.assert(property, { seed: 1, numRuns: 40 });
+});
+
+test('escape_formulas keeps text that a spreadsheet would run, and leaves numbers alone', async () => {
+  const directory = mkdtempSync(join(tmpdir(), 'weir-sink-'));
+  const columns = [
+    { name: 'v', type: TEXT },
+    { name: 'n', type: INT4 },
+  ];
+  const format = { format: 'plain', encode: 'csv', options: [['escape_formulas', 'true']] };
+  const config = {
+    options: [
+      ['fs.path', directory],
+      ['rollover_seconds', '0'],
+    ],
+    format,
+    columns,
+    primaryKey: [],
+    identity: 'test',
+  };
+  const writer = fileSink.createWriter(config, { timeZone: 'UTC' });
+  const chunk = StreamChunk.fromRows(
+    [TEXT, INT4],
+    [
+      ['=1+1', -1],
+      ['@a', 2],
+      ['a=b', 3],
+    ],
+  );
+  await writer.open?.();
+  await writer.deliver({ from: 0, to: 1, changes: () => Readable.from([{ epoch: 1, chunk }]) } as unknown as SinkBatch);
+  const written = readFileSync(join(directory, readdirSync(directory)[0]), 'utf8');
+  rmSync(directory, { recursive: true });
+  expect(written).toBe("v,n\n'=1+1,-1\n'@a,2\na=b,3\n");
 });

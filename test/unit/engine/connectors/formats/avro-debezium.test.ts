@@ -3,6 +3,8 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { compileAvro } from '../../../../../engine/connectors/formats/avro.js';
 import { DebeziumEnvelope } from '../../../../../engine/connectors/formats/debezium.js';
+import { Epochs } from '../../../../../engine/connectors/formats/epochs.js';
+import { DATE, INT4, NUMERIC, TIMESTAMP } from '../../../../../engine/types/data-type.js';
 import { SqlError } from '../../../../../engine/types/sql-error.js';
 
 const readerOf = (schema) => compileAvro([JSON.stringify(schema)]);
@@ -96,8 +98,11 @@ describe('Avro', () => {
 });
 
 describe('Debezium', () => {
+  const columns = Object.entries({ id: INT4, price: NUMERIC, ratio: NUMERIC, at: TIMESTAMP, gone: DATE }).map(
+    ([name, type]) => ({ name, type }),
+  );
   const read = (message) => {
-    const change = new DebeziumEnvelope([], false).read(
+    const change = new DebeziumEnvelope(columns, new Epochs(undefined), '__debezium_unavailable_value', false).read(
       Buffer.from(typeof message === 'string' ? message : JSON.stringify(message, null, 1)),
     );
     return change && [change.isDelete, JSON.parse(String(change.row))];
@@ -126,7 +131,6 @@ describe('Debezium', () => {
     [{ id: 1 }, 'needs an "op"'],
     [{ op: 'd', before: null }, 'has no "before"'],
     [{ op: 't' }, 'TRUNCATE'],
-    [{ op: 'u', after: { body: '__debezium_unavailable_value' } }, 'REPLICA IDENTITY FULL'],
     [{ schema: 1, payload: { op: 'c', after: {} } }, 'not one of Kafka Connect'],
     ['{"op": "c", "after": {}', 'expected a Debezium change event'],
   ])('%j is a bad record', (message, reason) => {

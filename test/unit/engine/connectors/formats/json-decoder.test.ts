@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { Epochs } from '../../../../../engine/connectors/formats/epochs.js';
 import { datumOfJson, membersOf } from '../../../../../engine/connectors/formats/json-datum.js';
 import { JsonDecoder } from '../../../../../engine/connectors/formats/json-decoder.js';
 import { arrayOf } from '../../../../../engine/types/data-type.js';
@@ -51,8 +52,8 @@ describe('the JSON decoder', () => {
   it('reads a time without a zone in the zone of the job, and a number as a count since 1970', () => {
     const values = ['"2026-07-01 14:00:00"', '1782907200', '1782907200000', '1782907200000000', '1782907200000000000'];
     const fields = [{ name: 'v', type: { kind: 'timestamptz' } }];
-    const { rows } = decode(values.map((value) => `{"v": ${value}}`).join('\r\n'), fields, 'Europe/Berlin');
-    expect(rows).toEqual(values.map(() => ['2026-07-01 12:00:00+00']));
+    for (const value of values)
+      expect(decode(`{"v": ${value}}\r\n`, fields, 'Europe/Berlin').rows).toEqual([['2026-07-01 12:00:00+00']]);
   });
 
   it('names each bad line with its cause, and keeps nothing of it', () => {
@@ -121,12 +122,15 @@ describe('the JSON decoder', () => {
         if (damage) characters[damage[0] % characters.length] = damage[1];
         return characters.join('');
       });
+    const readers = { parse: parseDatum, epochs: new Epochs(new Map([['', 's']])) };
     const slowly = (text) => {
       try {
-        const members = membersOf(parseJson(text), FIELDS);
+        const record = parseJson(text);
+        const members = membersOf(record, FIELDS);
+        if (record.size > 0 && members.every((member) => member === undefined)) return [];
         return [
           show(
-            FIELDS.map(({ type }, i) => datumOfJson(members[i] ?? null, type, parseDatum)),
+            FIELDS.map(({ type, name }, i) => datumOfJson(members[i] ?? null, type, readers, name)),
             FIELDS,
           ),
         ];

@@ -14,7 +14,7 @@ function decodeUntilBad(encode: string, values: string[]) {
   for (const value of values) batch.add(undefined, value, Buffer.byteLength(value));
   const messages = decoder.begin();
   for (const record = new RecordCursor(batch.finish('none', undefined, 0)); record.next(); ) messages.add(0, record);
-  return decoder.decode(messages, true);
+  return decoder.decode(messages, () => true);
 }
 
 test('a byte order mark before a message is passed over', () => {
