@@ -3,9 +3,9 @@ import { useState } from 'preact/hooks';
 import type { ActorDetail, FragmentDetail, JobDetail, JobSummary, Overview } from '../engine/client/console-api.js';
 import { usePoll } from './api.js';
 import { RowErrors } from './events.js';
-import { bytes, count, counted, inWords, nameOf, sentence, UNKNOWN } from './format.js';
+import { bytes, count, counted, duration, inWords, nameOf, sentence, UNKNOWN } from './format.js';
 import { Graph, Legend } from './graph.js';
-import { Banner, Bar, Card, Empty, JobBadge, LOAD_COLUMNS, Loading, Table } from './parts.js';
+import { Banner, Bar, Card, Empty, HEALTH_TONES, JobBadge, LOAD_COLUMNS, Loading, Table } from './parts.js';
 import { RowPreview } from './preview.js';
 
 function Actors({ fragment }: { fragment: FragmentDetail }): VNode {
@@ -64,7 +64,7 @@ export function JobPage({ job, overview }: { job: JobSummary; overview: Overview
   const { data: detail, error } = usePoll<JobDetail>(`jobs/${job.jobId}`);
   const [chosenId, choose] = useState<number | undefined>(undefined);
   const chosen = detail?.fragments.find(({ id }) => id === chosenId) ?? detail?.fragments.at(-1);
-  const { backfill, connectorError } = job;
+  const { backfill, connectorError, trouble, health } = job;
   return (
     <>
       <header class="page">
@@ -72,8 +72,17 @@ export function JobPage({ job, overview }: { job: JobSummary; overview: Overview
         <JobBadge job={job} />
         <p>
           {inWords(job.kind)} in {overview.database}.{job.schema}
+          {job.pool && `, on pool ${job.pool}`}
         </p>
       </header>
+      {trouble && (
+        <Banner
+          tone={HEALTH_TONES[health]}
+          title={job.lagSeconds >= 1 ? `${health}, ${duration(job.lagSeconds)} behind.` : `${health}.`}
+        >
+          {sentence(trouble.message)} {trouble.remedy}
+        </Banner>
+      )}
       {connectorError && (
         <Banner tone="bad" title="The connector is failing.">
           {connectorError}
@@ -92,7 +101,7 @@ export function JobPage({ job, overview }: { job: JobSummary; overview: Overview
         {!detail && (error ? <Empty title="Cannot load the graph">{sentence(error.message)}</Empty> : <Loading />)}
       </Card>
       {chosen && <Actors fragment={chosen} />}
-      {!backfill && ['materializedView', 'table'].includes(job.kind) && <RowPreview jobId={job.jobId} />}
+      {!backfill && !trouble && ['materializedView', 'table'].includes(job.kind) && <RowPreview jobId={job.jobId} />}
       {detail && <RowErrors errors={detail.rowErrors} />}
       {detail?.definition && (
         <Card title="Definition">

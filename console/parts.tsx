@@ -6,6 +6,8 @@ import { percent } from './format.js';
 
 export type Tone = 'good' | 'working' | 'warn' | 'bad' | 'quiet';
 
+export const HEALTH_TONES = { Running: 'good', Lagging: 'warn', Failed: 'bad', Suspended: 'quiet' } as const;
+
 interface Parent {
   children?: ComponentChildren;
 }
@@ -51,7 +53,8 @@ export function Badge({ tone, children }: Parent & { tone: Tone }): VNode {
   return <span class={`badge ${tone}`}>{children}</span>;
 }
 
-export function stateOf({ connectorError, backfill, halt }: JobSummary): [tone: Tone, label: string] {
+export function stateOf({ connectorError, backfill, halt, health }: JobSummary): [tone: Tone, label: string] {
+  if (health !== 'Running') return [HEALTH_TONES[health], health];
   if (connectorError) return ['bad', 'Connector failing'];
   if (halt) return halt === 'paused' ? ['quiet', 'Paused'] : ['warn', 'Stalled'];
   return backfill ? ['working', `Backfilling ${Math.floor(backfill.progress * 100)}%`] : ['good', 'Running'];

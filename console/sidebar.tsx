@@ -3,7 +3,7 @@ import { useState } from 'preact/hooks';
 import type { JobSummary, Overview } from '../engine/client/console-api.js';
 import { hasLoggedIn, logOut } from './api.js';
 import { nameOf } from './format.js';
-import { Badge, stateOf, type Tone } from './parts.js';
+import { Badge, HEALTH_TONES, stateOf, type Tone } from './parts.js';
 import { linkTo } from './route.js';
 
 const GROUPS: [JobSummary['kind'], string][] = [
@@ -16,8 +16,12 @@ const GROUPS: [JobSummary['kind'], string][] = [
 /** With fewer relations than this, a filter is only in the way. */
 const FILTER_FROM = 10;
 
-function healthOf({ ready, paused, settled }: Overview['cluster']): [Tone, string] {
+function healthOf({ cluster: { ready, paused, settled }, jobs }: Overview): [Tone, string] {
   if (!ready) return ['warn', 'Not ready'];
+  for (const health of ['Failed', 'Lagging'] as const) {
+    const count = jobs.filter((job) => job.health === health).length;
+    if (count > 0) return [HEALTH_TONES[health], `${count} ${health.toLowerCase()}`];
+  }
   if (!settled) return ['working', 'Rescaling'];
   return paused ? ['quiet', 'Paused'] : ['good', 'Healthy'];
 }
@@ -29,9 +33,9 @@ interface Props {
 }
 
 export function Sidebar({ overview, current, isStale }: Props): VNode {
-  const { database, databases, jobs, user, cluster } = overview;
+  const { database, databases, jobs, user } = overview;
   const [filter, setFilter] = useState('');
-  const [tone, health]: [Tone, string] = isStale ? ['bad', 'Offline'] : healthOf(cluster);
+  const [tone, health]: [Tone, string] = isStale ? ['bad', 'Offline'] : healthOf(overview);
   const shown = jobs
     .filter((job) => nameOf(job).toLowerCase().includes(filter.toLowerCase()))
     .sort((a, b) => nameOf(a).localeCompare(nameOf(b)));

@@ -5,6 +5,7 @@ import {
   deletionPolicy,
   type KindDefinition,
   lastReschedule,
+  poolName,
   readyColumns,
   trailingColumns,
 } from './common.js';
@@ -34,6 +35,9 @@ import {
 /** A StatefulSet's name must leave room for a revision hash in a 63-character label. */
 export const MAX_CLUSTER_NAME = 40;
 const MAX_REPLICAS = 256;
+const MAX_POOLS = 32;
+/** For the same reason, in NAME-pool-POOL. */
+const MAX_CLUSTER_AND_POOL_NAME = 46;
 
 const pod = {
   resources: optional(
@@ -101,7 +105,7 @@ const storage = object(
 );
 
 const autoscaling = object(
-  'Sizes the compute pods to the load. compute.replicas is then only the size to start at, and is never written.',
+  'Sizes the compute pods to the load. Their replicas is then only the size to start at, and is never written.',
   {
     minReplicas: integer('The fewest pods.', { minimum: 1, maximum: MAX_REPLICAS, default: 1 }),
     maxReplicas: integer('The most pods.', { minimum: 1, maximum: MAX_REPLICAS }),
@@ -114,6 +118,21 @@ const autoscaling = object(
   rules({ rule: 'self.minReplicas <= self.maxReplicas', message: 'minReplicas must not exceed maxReplicas' }),
 );
 export type Autoscaling = Static<typeof autoscaling>;
+
+const computePods = (howMany: string): typeof pod & Record<'replicas' | 'slots', ReturnType<typeof integer>> => ({
+  replicas: integer(howMany, { minimum: 1, maximum: MAX_REPLICAS, default: 1 }),
+  slots: integer('Threads that run actors, in each pod.', { minimum: 1, maximum: 64, default: 1 }),
+  ...pod,
+});
+
+const pool = object(
+  'A pool.',
+  { name: poolName('Its name.'), ...computePods('How many.'), autoscaling: optional(autoscaling) },
+  rules({
+    rule: "!(self.name in ['default', 'meta', 'compute', 'frontend'])",
+    message: 'a pool cannot be named default, meta, compute or frontend',
+  }),
+);
 
 const restore = object(
   "Starts a new cluster from another's backup. It does nothing to a cluster that has data.",
@@ -141,18 +160,15 @@ const spec = object(
     image: optional(word("The engine's image; by default the operator's own. A change rolls one pod at a time.")),
     imagePullPolicy: optional(choice('When to pull it.', ['Always', 'IfNotPresent', 'Never'])),
     imagePullSecrets: optional(list('Secrets to pull it with.', nameRef('A Secret.'))),
-    compute: object(
-      'The pods that run actors.',
-      {
-        replicas: integer('How many. This is the scale subresource.', {
-          minimum: 1,
-          maximum: MAX_REPLICAS,
-          default: 1,
-        }),
-        slots: integer('Threads that run actors, in each pod.', { minimum: 1, maximum: 64, default: 1 }),
-        ...pod,
-      },
-      { default: {} },
+    compute: object('The pods that run actors.', computePods('How many. This is the scale subresource.'), {
+      default: {},
+    }),
+    pools: optional(
+      list('Further sets of compute pods. Each runs only the jobs that name it in spec.pool.', pool, {
+        maxItems: MAX_POOLS,
+        'x-kubernetes-list-type': 'map',
+        'x-kubernetes-list-map-keys': ['name'],
+      }),
     ),
     frontend: object(
       'The pods that serve SQL, the console and webhooks.',
@@ -174,6 +190,9 @@ const spec = object(
         pattern: DURATION_PATTERN,
         minimum: 1,
       }),
+    ),
+    lagAfter: optional(
+      duration('How long one job may hold the barrier of others before it is left to catch up alone; 5s by default.'),
     ),
     logLevel: optional(choice('How much the pods log.', ['debug', 'info', 'warn', 'error'])),
     storage,
@@ -228,13 +247,20 @@ const spec = object(
       { rule: 'has(self.external) == has(oldSelf.external)', message: 'external cannot be added or removed' },
       { rule: '!has(self.restore) || has(oldSelf.restore)', message: 'restore can be set only on a new cluster' },
       {
-        rule: '!has(self.external) || !(has(self.autoscaling) || has(self.backup) || has(self.restore) || has(self.tls))',
-        message: 'an external cluster takes no autoscaling, backup, restore or tls',
+        rule: '!has(self.external) || !(has(self.autoscaling) || has(self.pools) || has(self.backup) || has(self.restore) || has(self.tls))',
+        message: 'an external cluster takes no autoscaling, pools, backup, restore or tls',
       },
     ),
   },
 );
 export type ClusterSpec = Static<typeof spec>;
+
+const decision = object("The autoscaler's last decision.", {
+  desiredReplicas: integer('The size it asks for.'),
+  reason: text('The cause, in one word.'),
+  message: text('The numbers behind it.'),
+});
+export type AutoscalingStatus = Static<typeof decision>;
 
 const status = object('What the operator last saw.', {
   ...commonStatus,
@@ -253,12 +279,17 @@ const status = object('What the operator last saw.', {
     ),
   ),
   lastReschedule,
-  autoscaling: optional(
-    object("The autoscaler's last decision.", {
-      desiredReplicas: integer('The size it asks for.'),
-      reason: text('The cause, in one word.'),
-      message: text('The numbers behind it.'),
-    }),
+  autoscaling: optional(decision),
+  pools: optional(
+    list(
+      'Each of spec.pools.',
+      object('A pool.', {
+        name: text('Its name.'),
+        replicas: integer('Its pods that exist.'),
+        readyReplicas: integer('Its pods that are registered and may hold actors.'),
+        autoscaling: optional(decision),
+      }),
+    ),
   ),
   backups: optional(
     list(
@@ -283,6 +314,10 @@ export const streamingCluster: KindDefinition = {
     {
       rule: `size(self.metadata.name) <= ${MAX_CLUSTER_NAME} && self.metadata.name.matches('^[a-z][-a-z0-9]*$')`,
       message: `metadata.name must start with a letter, hold no dot and have at most ${MAX_CLUSTER_NAME} characters`,
+    },
+    {
+      rule: `!has(self.spec) || !has(self.spec.pools) || self.spec.pools.all(p, size(self.metadata.name) + size(p.name) <= ${MAX_CLUSTER_AND_POOL_NAME})`,
+      message: `metadata.name and the name of a pool have at most ${MAX_CLUSTER_AND_POOL_NAME} characters together`,
     },
   ],
   columns: [

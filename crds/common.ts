@@ -9,6 +9,7 @@ import {
   nameRef,
   object,
   optional,
+  POOL_PATTERN,
   type Rule,
   text,
 } from './schema.js';
@@ -91,11 +92,20 @@ export function deletionPolicy(description: string, more = {}): ReturnType<typeo
   return choice(description, ['Delete', 'Retain'], more);
 }
 
-export const parallelism = integer('Actors a fragment. 0 follows the cluster: one for each slot of each pod.', {
-  minimum: 0,
-  maximum: 256,
-  default: 0,
-});
+export function poolName(description: string): ReturnType<typeof text> {
+  return text(description, { pattern: POOL_PATTERN, maxLength: 32 });
+}
+
+/** The fields of every kind that runs as a job. */
+export const jobSpec = {
+  parallelism: integer('Actors a fragment. 0 follows the cluster: one for each slot of each pod.', {
+    minimum: 0,
+    maximum: 256,
+    default: 0,
+  }),
+  pool: optional(poolName("One of the cluster's spec.pools, to run in. A change moves it with no restart.")),
+  suspend: optional(flag('Stops this job alone. Its data stays, and it catches up once this is unset.')),
+};
 
 const applied = object('What was last sent to the cluster. For the operator alone.', {
   id: optional(integer('The id in the catalog; absent while the object is being created.', { format: 'int64' })),

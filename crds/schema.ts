@@ -61,6 +61,7 @@ export function intOrString(description: string, more: Keywords = {}): TUnsafe<n
   return Type.Unsafe({ description, 'x-kubernetes-int-or-string': true, ...more });
 }
 
+export const POOL_PATTERN = '^[a-z]([-a-z0-9]*[a-z0-9])?$';
 export const DURATION_PATTERN = '^([0-9]{1,9}(ms|s|m|h))+$';
 export const MEMORY_PATTERN = '^[0-9]{1,4}[MG]i$';
 export const QUANTITY_PATTERN = '^([0-9]+(\\.[0-9]*)?|\\.[0-9]+)([KMGTPE]i|[mkMGTPE]|[eE][0-9]+)?$';

@@ -2,11 +2,11 @@ import type { Static } from 'typebox';
 import {
   clusterColumn,
   deletionPolicy,
+  jobSpec,
   type KindDefinition,
   objectRules,
   objectSpec,
   objectStatus,
-  parallelism,
   readyColumns,
   sqlNameRule,
   sqlText,
@@ -156,7 +156,7 @@ const spec = object(
       flag('Keep the rows (CREATE TABLE), or only pass them to views (CREATE SOURCE). True, except for nexmark.'),
     ),
     connector: optional(connector),
-    parallelism,
+    ...jobSpec,
     deletionPolicy: optional(
       deletionPolicy('What becomes of it when this resource is deleted: by default Retain if stored, else Delete.'),
     ),

@@ -5,7 +5,7 @@ import { didYouMean } from '../engine/types/suggest.js';
 import { type Schema, schemaOf } from './definitions.js';
 import { type FieldPath, formatPath } from './field-path.js';
 import type { Kind } from './resources.js';
-import { DURATION_PATTERN, MEMORY_PATTERN, QUANTITY_PATTERN } from './schema.js';
+import { DURATION_PATTERN, MEMORY_PATTERN, POOL_PATTERN, QUANTITY_PATTERN } from './schema.js';
 
 export interface Violation {
   path: FieldPath;
@@ -19,6 +19,7 @@ const PATTERN_NAMES = new Map([
   [DURATION_PATTERN, 'a duration such as 250ms, 30s or 5m'],
   [QUANTITY_PATTERN, 'a quantity such as 500m or 2Gi'],
   [MEMORY_PATTERN, 'a size such as 64Mi or 1Gi'],
+  [POOL_PATTERN, 'lower-case letters, digits and "-", beginning with a letter'],
   [NAME_PATTERN, 'lower-case letters, digits, "-" and "."'],
 ]);
 const TYPE_NAMES = new Map([

@@ -2,12 +2,12 @@ import type { Static } from 'typebox';
 import {
   clusterColumn,
   deletionPolicy,
+  jobSpec,
   type KindDefinition,
   MAX_CODE_LENGTH,
   objectRules,
   objectSpec,
   objectStatus,
-  parallelism,
   readyColumns,
   sqlNameRule,
   sqlText,
@@ -20,7 +20,7 @@ const spec = object(
   {
     ...objectSpec,
     query: sqlText('One query. After an edit the old view serves until the new one is built.', MAX_CODE_LENGTH),
-    parallelism,
+    ...jobSpec,
     deletionPolicy: deletionPolicy('What becomes of the view when this resource is deleted.', { default: 'Delete' }),
   },
   rules(...objectRules),

@@ -5,10 +5,8 @@ import { MetaClient } from '../engine/client/meta-client.js';
 import { SqlClient } from '../engine/client/sql-client.js';
 import { messageOf } from '../engine/types/sql-error.js';
 import type { Access } from './platform.js';
-import { type Catalog, readCatalog } from './sql/catalog.js';
+import { type Catalog, OUTAGE_GRACE_MS, readCatalog } from './sql/catalog.js';
 
-/** An outage shorter than this, such as a pod's restart, does not show in the status of every view. */
-const OUTAGE_GRACE_MS = 5000;
 /** Connector errors, and all changes on an external cluster, are seen only by asking: less often in a big catalog. */
 const CATALOG_MAX_AGE_MS = { least: 3000, most: 30_000, perObject: 20 };
 
@@ -22,6 +20,8 @@ export class Link {
   meta?: MetaClient;
   /** Rises whenever a snapshot differs from the one before. */
   revision = 0;
+  /** Those that meta knows. */
+  pools: string[] = [];
 
   private client?: SqlClient;
   private access?: Access;
@@ -56,7 +56,8 @@ export class Link {
 
   /** Reads the catalog if it may have changed, and so tries the SQL port. Gives the reason if that fails. */
   async poll(engine?: ClusterStatus): Promise<string | undefined> {
-    const version = `${engine?.catalogVersion}/${engine?.lastReschedule?.epoch}`;
+    const version = `${engine?.catalogVersion}/${engine?.lastReschedule?.epoch}/${engine?.troubles}`;
+    this.pools = engine?.placement?.pools ?? [];
     const { least, most, perObject } = CATALOG_MAX_AGE_MS;
     const maxAge = Math.min(most, Math.max(least, perObject * (this.snapshot?.objects.length ?? 0)));
     const stale = Date.now() - this.snapshotAt > maxAge || this.snapshot?.building;

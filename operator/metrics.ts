@@ -54,7 +54,7 @@ export const resourceReady = new Gauge({
 
 export const resourceSuspended = new Gauge({
   name: 'weir_resource_suspended',
-  help: 'Whether a resource is a suspended cluster, or belongs to one.',
+  help: 'Whether a resource is suspended, or belongs to a cluster that is.',
   labelNames: ['kind', 'namespace', 'name'],
   registers,
 });
@@ -62,6 +62,6 @@ export const resourceSuspended = new Gauge({
 export const desiredReplicas = new Gauge({
   name: 'weir_autoscaler_desired_replicas',
   help: 'The compute pods that the autoscaler asks for.',
-  labelNames: ['namespace', 'name'],
+  labelNames: ['namespace', 'name', 'pool'],
   registers,
 });

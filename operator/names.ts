@@ -1,4 +1,5 @@
 import type { StreamingCluster } from '../crds/resources.js';
+import { MAIN_POOL } from './cluster/pools.js';
 import type { Role } from './platform.js';
 
 export const MANAGER = 'weir-operator';
@@ -6,6 +7,7 @@ export const LABELS = {
   name: 'app.kubernetes.io/name',
   cluster: 'app.kubernetes.io/instance',
   role: 'app.kubernetes.io/component',
+  pool: 'weir.dev/pool',
   manager: 'app.kubernetes.io/managed-by',
 };
 
@@ -19,8 +21,17 @@ export function nameOf(
   return `${cluster.metadata.name}-${part}`;
 }
 
-export function computePodName(cluster: string, ordinal: number): string {
-  return `${cluster}-compute-${ordinal}`;
+/** Of the StatefulSet, whose pods add their number to it. */
+export function poolSetName(cluster: string, pool: string): string {
+  return pool === MAIN_POOL ? `${cluster}-compute` : `${cluster}-pool-${pool}`;
+}
+
+export function computePodName(cluster: string, pool: string, ordinal: number): string {
+  return `${poolSetName(cluster, pool)}-${ordinal}`;
+}
+
+export function isPodOfPool(pod: string, cluster: string, pool: string): boolean {
+  return pod.replace(/-\d+$/, '') === poolSetName(cluster, pool);
 }
 
 /** Such as `manual-20260301-140211`, in UTC. */
@@ -33,12 +44,14 @@ export function hostOf(cluster: StreamingCluster, role: Role): string {
 }
 
 /** These go into selectors, which Kubernetes holds immutable: they can never change. */
-export function selectorOf(cluster: string, role?: Role): Record<string, string> {
-  return { [LABELS.name]: 'weir', [LABELS.cluster]: cluster, ...(role && { [LABELS.role]: role }) };
+export function selectorOf(cluster: string, role?: Role, pool = MAIN_POOL): Record<string, string> {
+  // A pool's pods are another component, or they would match the selector of the main pool too.
+  const part = pool === MAIN_POOL ? role && { [LABELS.role]: role } : { [LABELS.role]: 'pool', [LABELS.pool]: pool };
+  return { [LABELS.name]: 'weir', [LABELS.cluster]: cluster, ...part };
 }
 
-export function computeSelector(cluster: string): string {
-  return Object.entries(selectorOf(cluster, 'compute'))
+export function computeSelector(cluster: string, pool = MAIN_POOL): string {
+  return Object.entries(selectorOf(cluster, 'compute', pool))
     .map(([label, value]) => `${label}=${value}`)
     .join(',');
 }

@@ -94,7 +94,9 @@ export class Operator {
     const labels = { ...keyOf(resource) };
     const cluster = this.resources.get(clusterKeyOf(resource));
     // Not by the spec alone: a cluster that fails to stop needs a person.
-    const isSuspended = cluster !== undefined && readyCondition(cluster)?.reason === 'Suspended';
+    const isSuspended = [cluster, resource].some(
+      (it) => it !== undefined && readyCondition(it)?.reason === 'Suspended',
+    );
     metrics.resourceReady.set(labels, Number(isReady(resource)));
     metrics.resourceSuspended.set(labels, Number(isSuspended));
   }

@@ -2,6 +2,7 @@
 import type { Kind, OfKind, Resource, StreamingCluster } from '../crds/resources.js';
 import type { MetaEndpoint } from '../engine/client/meta-client.js';
 import type { SqlEndpoint } from '../engine/client/sql-client.js';
+import type { PoolSizes } from './cluster/pools.js';
 
 export interface ResourceKey<K extends Kind = Kind> {
   kind: K;
@@ -50,7 +51,8 @@ export interface Pod {
 
 /** What the reconciler decides of the workloads; the rest follows from the spec. */
 export interface Shape {
-  computeReplicas: number;
+  /** A pool that the spec no longer has is left as it is until its size here is 0, and is then removed. */
+  computeReplicas: PoolSizes;
   /** Meta and the frontends run. */
   serving: boolean;
   /** Meta starts from `spec.restore`. */
@@ -66,8 +68,8 @@ export interface Access {
 export interface Workloads {
   /** Makes the workloads match. Compute pods are numbered from 0; they and meta's are replaced only by `restart`. */
   apply(cluster: StreamingCluster, shape: Shape): Promise<void>;
-  /** As last applied; 0 before that. */
-  computeReplicas(cluster: StreamingCluster): number;
+  /** As last applied. */
+  computeReplicas(cluster: StreamingCluster): PoolSizes;
   pods(cluster: StreamingCluster): Pod[];
   restart(cluster: StreamingCluster, pod: string): Promise<void>;
   /** The host and port for SQL clients. */

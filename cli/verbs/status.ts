@@ -5,18 +5,25 @@ import { json, paint, print, printable } from '../terminal.js';
 import type { CommonFlags } from './flags.js';
 
 const UNDER_WAY =
-  /^(Waiting|Backfilling|Replacing|Scaling|Starting|Upgrading|Restoring|Pending|Deleting|Suspend|Paused)/;
+  /^(Waiting|Backfilling|Replacing|Scaling|Starting|Upgrading|Restoring|Pending|Deleting|Suspend|Resuming|Lagging|Paused)/;
 
 function stateCell({ ready, reason }: State): Cell {
   return ready ? { text: 'Ready', style: 'green' } : { text: reason, style: UNDER_WAY.test(reason) ? 'yellow' : 'red' };
 }
 
 function objectRow(object: ObjectStatus, branch: string, others: string[]): Row {
-  const { name, type, resource, ready, message, actors, lagRows, backfillPercent } = object;
+  const { name, type, resource, ready, message, actors, lagRows, lagSeconds, backfillPercent } = object;
   const progress = backfillPercent === undefined ? undefined : `${bar(backfillPercent / 100)} ${backfillPercent}%`;
   const remarks = [others.length > 0 && `also reads ${others.join(', ')}`, !resource && 'made in SQL'];
   const note: Cell = ready ? { text: remarks.filter(Boolean).join('; '), style: 'dim' } : { text: progress ?? message };
-  return [branch + name, type, stateCell(object), count(actors), count(lagRows), note];
+  return [
+    branch + name,
+    type,
+    stateCell(object),
+    count(actors),
+    lagSeconds ? `${Math.ceil(lagSeconds)}s` : count(lagRows),
+    note,
+  ];
 }
 
 /** Each object hangs under the first relation that it reads. */

@@ -10,7 +10,7 @@ import type { Load } from './load.js';
 import type { ClusterStatus, History, JobStatus, RowError, WorkerStatus } from './meta-api.js';
 
 export interface JobSummary extends Omit<JobStatus, 'fragments' | 'database' | 'lastReschedule'> {
-  /** Set while the whole cluster stands still. */
+  /** Set while its domain, or the whole cluster, stands still. */
   halt?: 'paused' | 'stalled';
   actors: number;
   stateBytes: number;

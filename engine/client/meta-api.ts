@@ -51,6 +51,10 @@ export interface ClusterStatus {
   ready: boolean;
   /** Why not, when `ready` is false. */
   message?: string;
+  /** DDL can be committed, which needs no compute. */
+  acceptsDdl: boolean;
+  /** The jobs that do not simply run, each with its id and health. It changes when any job's health does. */
+  troubles: string;
   /** Something that is amiss although it is ready. */
   warning?: string;
   /** The last committed epoch, in microseconds since 1970. */
@@ -117,6 +121,8 @@ export interface JobStatus {
   health: JobHealth;
   /** Unless it is `Running`. `operator` is the kind of plan node that is to blame. */
   trouble?: { message: string; remedy: string; operator?: string };
+  /** Why its domain commits nothing at present. */
+  outage?: string;
   /** How far it is behind its inputs. */
   lagSeconds: number;
   /** 0 follows the cluster. */

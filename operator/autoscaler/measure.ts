@@ -22,6 +22,8 @@ export interface FragmentLoad {
   /** More pods give it more actors. */
   spreads: boolean;
   sink?: { error?: string };
+  /** Set if its job lags: by how many seconds. */
+  behindBy?: number;
   actors: ActorLoad[];
 }
 
@@ -62,10 +64,15 @@ function correctionOf(pairs: Pair[], { slots, cpuLimit = slots }: PodSize): numb
  * restarted. A backfill takes whatever time is free and then ends, so a job counts once it has run for a whole window.
  */
 export function measure(
-  before: JobStatus[],
-  after: JobStatus[],
+  allBefore: JobStatus[],
+  allAfter: JobStatus[],
   size: PodSize,
 ): FragmentLoad[] | 'stale' | 'disturbed' {
+  // More pods would not mend a job that has failed, and its tries say nothing of the load.
+  const stopped = [...allBefore, ...allAfter].filter(({ health }) => health === 'Failed' || health === 'Suspended');
+  const [before, after] = [allBefore, allAfter].map((jobs) =>
+    jobs.filter(({ jobId }) => !stopped.some((job) => job.jobId === jobId)),
+  );
   const earlier = new Map(actorsOf(before).map((actor) => [actor.id, actor]));
   const began = [...earlier.values()].reduce((latest, { sampledAt }) => Math.max(latest, sampledAt), 0);
   const pairs = new Map<number, Pair>();
@@ -106,6 +113,7 @@ export function measure(
       upstreams,
       spreads: distribution === 'hash' && job.parallelism === 0,
       sink: job.kind === 'sink' ? { error: job.connectorError } : undefined,
+      behindBy: job.health === 'Lagging' ? job.lagSeconds : undefined,
       actors: actors.map(loadOf),
     })),
   );

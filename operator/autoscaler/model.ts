@@ -3,7 +3,8 @@
  *
  * An actor's true rate is its rows over its busy time, so at `factor` times the rows it is busy `factor` times as
  * long. A source's factor is its demand (rate + growth of lag + backlog / catch-up time) over its rate. Any other
- * fragment's is that of its inputs, weighted by the rows each sent, which is how selectivity enters. Actors of all
+ * fragment's is that of its inputs, weighted by the rows each sent, which is how selectivity enters. A job that
+ * lags holds nothing back, so its own lag tells its factor: it should work that off in the catch-up time. Actors of all
  * fragments share the slots, so the slots needed are the sum of those times over the target utilization.
  */
 import { type ActorLoad, type FragmentLoad, sum } from './measure.js';
@@ -92,7 +93,7 @@ export function estimate(fragments: FragmentLoad[], target: number, catchUpSecon
   // Backpressure carries a limit to everything upstream of it.
   const tightest = new Map<FragmentLoad, Limit>();
   const impose = (fragment: FragmentLoad, limit: Limit): void => {
-    if (limit.maxFactor >= (tightest.get(fragment)?.maxFactor ?? Infinity)) return;
+    if (fragment.behindBy !== undefined || limit.maxFactor >= (tightest.get(fragment)?.maxFactor ?? Infinity)) return;
     tightest.set(fragment, limit);
     for (const input of inputsOf(fragment)) impose(input, limit);
   };
@@ -119,6 +120,8 @@ export function estimate(fragments: FragmentLoad[], target: number, catchUpSecon
     Object.assign(result, { rate: result.rate + rate, demand: result.demand + demand, lag: result.lag + lag });
   }
   const factorOf = (fragment: FragmentLoad): number => {
+    // At most twice, since the work that waits may have no end.
+    if (fragment.behindBy !== undefined) return 1 + Math.min(1, fragment.behindBy / catchUpSeconds);
     const known = factors.get(fragment);
     if (known !== undefined) return known;
     // A sink into a table can close a loop.

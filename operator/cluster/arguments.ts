@@ -2,6 +2,7 @@
 import { posix } from 'node:path';
 import type { StreamingCluster } from '../../crds/resources.js';
 import { fromQuantity, toMilliseconds } from '../../crds/units.js';
+import { MAIN_POOL, type Pool } from './pools.js';
 
 const DEFAULT_CACHE_SIZE = '10Gi';
 /** The rest is for the file system, since a pod that outgrows its emptyDir is evicted. */
@@ -36,10 +37,11 @@ export function storeCredentialsOf({ spec }: StreamingCluster, restoring: boolea
 
 /** `directory` is the store unless there is a bucket. `restoreDirectory` likewise, and is given only while restoring. */
 export function metaArguments(cluster: StreamingCluster, directory: string, restoreDirectory?: string): string[] {
-  const { barrierInterval, restore } = cluster.spec;
+  const { barrierInterval, lagAfter, restore } = cluster.spec;
   const bucket = bucketOf(cluster);
   const args = ['meta', '--store', bucket ? storeUrl(bucket) : directory];
   if (barrierInterval) args.push('--barrier-interval', String(Math.max(1, toMilliseconds(barrierInterval))));
+  if (lagAfter) args.push('--lag-after', String(Math.max(1, toMilliseconds(lagAfter))));
   if (restore && restoreDirectory) {
     args.push('--restore-from', restore.s3 ? storeUrl(restore.s3) : restoreDirectory);
     args.push('--restore-backup', restore.backup);
@@ -57,9 +59,10 @@ export function cacheEnvironment(cluster: StreamingCluster, directory: string): 
   return bytes > 0 ? { WEIR_CACHE_DIR: directory, WEIR_CACHE_BYTES: String(bytes) } : {};
 }
 
-export function computeArguments({ spec }: StreamingCluster, name: string): string[] {
-  const memory = spec.compute.resources?.limits?.memory;
-  const args = ['compute', '--name', name, '--slots', String(spec.compute.slots)];
+export function computeArguments(pool: Pool, name: string): string[] {
+  const memory = pool.resources?.limits?.memory;
+  const args = ['compute', '--name', name, '--slots', String(pool.slots)];
+  if (pool.name !== MAIN_POOL) args.push('--pool', pool.name);
   if (memory) args.push('--memory-limit', String(Math.floor(fromQuantity(memory))));
   return args;
 }

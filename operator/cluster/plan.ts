@@ -1,15 +1,16 @@
 /** The next step of scaling and of rolling pods, as a pure function of what is there now. */
-import type { ClusterStatus } from '../../engine/client/meta-api.js';
-import { computePodName } from '../names.js';
+import type { ClusterStatus, Placement } from '../../engine/client/meta-api.js';
+import { computePodName, isPodOfPool } from '../names.js';
 import type { Pod } from '../platform.js';
 import { counted, listed, pending, type Verdict } from '../status.js';
+import { MAIN_POOL, type PoolSizes } from './pools.js';
 
 export interface Situation {
   cluster: string;
-  /** The compute pods wanted in the end. */
-  desired: number;
+  /** The compute pods wanted in the end, for each pool of the spec. */
+  desired: PoolSizes;
   /** Those asked of the platform so far. */
-  replicas: number;
+  replicas: PoolSizes;
   pods: Pod[];
   /** Absent while meta does not answer. */
   engine?: ClusterStatus;
@@ -17,9 +18,9 @@ export interface Situation {
 }
 
 export interface Plan {
-  replicas: number;
+  replicas: PoolSizes;
   /** The workers that may hold actors, when meta has another list. */
-  placement?: string[];
+  placement?: Placement;
   restart: string[];
   /** What is still under way; absent once nothing is. */
   progress?: Verdict;
@@ -61,13 +62,54 @@ function planMeta(meta: Pod, { pods }: Situation, plan: Plan): Plan {
 }
 
 export function planPods(situation: Situation): Plan {
-  const { cluster, desired, replicas, pods, engine } = situation;
-  const plan: Plan = { replicas: Math.max(replicas, desired), restart: stuckPods(situation).map(({ name }) => name) };
+  const { desired, replicas, pods, engine } = situation;
+  const names = [...new Set([...desired.keys(), ...replicas.keys()])];
+  const plan: Plan = {
+    replicas: new Map(names.map((pool) => [pool, Math.max(replicas.get(pool) ?? 0, desired.get(pool) ?? 0)])),
+    restart: stuckPods(situation).map(({ name }) => name),
+  };
   const meta = pods.find(({ role }) => role === 'meta');
   if (meta?.outdated) return planMeta(meta, situation, plan);
   if (!engine) return { ...plan, progress: pending('Starting', waitingFor([meta?.name ?? 'meta'], pods)) };
 
-  const first = (count: number): string[] => Array.from({ length: count }, (_, i) => computePodName(cluster, i));
+  const plans = names.map((pool) => planPool(pool, situation, engine));
+  const workers = plans.flatMap(({ placement }) => placement);
+  const pools = [...desired.keys()].filter((pool) => pool !== MAIN_POOL);
+  const placed =
+    sameMembers(workers, engine.placement?.workers ?? []) && sameMembers(pools, engine.placement?.pools ?? []);
+  const recovering = pending('Recovering', engine.message ?? 'barriers are not being committed');
+  const moving = scaling(MAIN_POOL, desired.get(MAIN_POOL) ?? 0, 'moving vnodes');
+  return {
+    replicas: new Map(names.map((pool, index) => [pool, plans[index].replicas])),
+    placement: placed ? undefined : { workers, pools },
+    restart: [...plan.restart, ...plans.flatMap(({ restart }) => restart)],
+    progress:
+      plans.find(({ awaiting }) => awaiting)?.awaiting ??
+      (engine.ready ? undefined : recovering) ??
+      plans.find(({ emptying }) => emptying)?.emptying ??
+      (placed && engine.settled ? undefined : moving),
+  };
+}
+
+interface PoolPlan {
+  replicas: number;
+  /** Its pods that may hold actors. */
+  placement: string[];
+  restart: string[];
+  awaiting?: Verdict;
+  emptying?: Verdict;
+}
+
+function scaling(pool: string, desired: number, message: string): Verdict {
+  const size = counted(desired, 'compute pod');
+  return pending('Scaling', `${pool === MAIN_POOL ? '' : `pool ${pool} `}to ${size}: ${message}`);
+}
+
+function planPool(pool: string, situation: Situation, engine: ClusterStatus): PoolPlan {
+  const { cluster, pods } = situation;
+  const [desired, replicas] = [situation.desired.get(pool) ?? 0, situation.replicas.get(pool) ?? 0];
+  const first = (count: number): string[] => Array.from({ length: count }, (_, i) => computePodName(cluster, pool, i));
+  const isOwn = (name: string): boolean => isPodOfPool(name, cluster, pool);
   const podOf = new Map(pods.map((pod) => [pod.name, pod]));
   const workerOf = new Map(engine.workers.map((worker) => [worker.name, worker]));
   const isUp = (name: string): boolean =>
@@ -81,27 +123,23 @@ export function planPods(situation: Situation): Plan {
   const absent = others.filter((name) => !isUp(name));
   const draining = victim !== undefined && absent.length === 0;
 
-  const stored = engine.placement?.workers ?? [];
+  const stored = engine.placement?.workers.filter(isOwn) ?? [];
   let placement = draining ? others : first(desired);
   // The pods that hold the vnodes keep them until one of the wanted ones can take over.
-  if (!placement.some(isUp) && stored.some(isUp)) placement = stored;
-  const placed = sameMembers(placement, stored);
-  if (!placed) plan.placement = placement;
+  if (desired > 0 && !placement.some(isUp) && stored.some(isUp)) placement = stored;
 
-  // A pod goes only once meta has stored a placement without it and committed the barrier that empties it.
-  const mayGo = (name: string): boolean => placed && engine.ready && !placement.includes(name) && isEmpty(name);
-  plan.replicas = Math.max(members.length, first(replicas).findLastIndex((name) => !mayGo(name)) + 1);
-  if (draining && mayGo(victim) && !podOf.get(victim)?.terminating) plan.restart.push(victim);
-
-  const leaving = pods
-    .filter(({ role, name }) => role === 'compute' && !members.includes(name))
-    .map(({ name }) => name);
-  const scaling = (message: string): Verdict => pending('Scaling', `to ${counted(desired, 'compute pod')}: ${message}`);
-  if (victim) plan.progress = pending('Upgrading', draining ? `replacing ${victim}` : waitingFor(absent, pods));
-  else if (absent.length && !members.some(isUp)) plan.progress = pending('Starting', waitingFor(absent, pods));
-  else if (absent.length) plan.progress = scaling(waitingFor(absent, pods));
-  else if (!engine.ready) plan.progress = pending('Recovering', engine.message ?? 'barriers are not being committed');
-  else if (leaving.length) plan.progress = scaling(`emptying ${listed(leaving)}`);
-  else if (!placed || !engine.settled) plan.progress = scaling('moving vnodes');
+  // A pod goes only once meta has stored a placement without it and committed the barriers that empty it.
+  const mayGo = (name: string): boolean =>
+    sameMembers(placement, stored) && engine.ready && !placement.includes(name) && isEmpty(name);
+  const plan: PoolPlan = {
+    replicas: Math.max(members.length, first(replicas).findLastIndex((name) => !mayGo(name)) + 1),
+    placement,
+    restart: draining && mayGo(victim) && !podOf.get(victim)?.terminating ? [victim] : [],
+  };
+  const leaving = pods.map(({ name }) => name).filter((name) => isOwn(name) && !members.includes(name));
+  if (victim) plan.awaiting = pending('Upgrading', draining ? `replacing ${victim}` : waitingFor(absent, pods));
+  else if (absent.length && !members.some(isUp)) plan.awaiting = pending('Starting', waitingFor(absent, pods));
+  else if (absent.length) plan.awaiting = scaling(pool, desired, waitingFor(absent, pods));
+  if (leaving.length) plan.emptying = scaling(pool, desired, `emptying ${listed(leaving)}`);
   return plan;
 }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { ClusterStatus as Status } from '../../crds/cluster.js';
 import type { StreamingCluster } from '../../crds/resources.js';
 import type { ClusterStatus as EngineStatus } from '../../engine/client/meta-api.js';
@@ -6,13 +7,14 @@ import { messageOf } from '../../engine/types/sql-error.js';
 import { Autoscalers } from '../autoscaler/autoscalers.js';
 import type { Link } from '../link.js';
 import { log } from '../log.js';
-import { computeSelector } from '../names.js';
+import { computeSelector, isPodOfPool } from '../names.js';
 import { hasFinalizer, type ResourceKey, type Resources, type Shape, type Workloads } from '../platform.js';
 import { counted, failed, holds, pending, readyCondition, updateStatus, type Verdict } from '../status.js';
 import { bucketOf } from './arguments.js';
 import { reconcileBackups } from './backups.js';
 import { emptyBucket } from './empty-bucket.js';
 import { type Plan, planPods } from './plan.js';
+import { MAIN_POOL, poolsOf } from './pools.js';
 
 /** Meta has no watch, so the reconciler asks: often while something is under way. */
 const BUSY_POLL_MS = 200;
@@ -48,29 +50,37 @@ export class ClusterReconciler {
   }
 
   private async run(cluster: StreamingCluster, link: Link): Promise<number> {
-    const desired = this.autoscalers.replicasFor(cluster);
+    const desired = new Map(poolsOf(cluster).map((pool) => [pool.name, this.autoscalers.replicasFor(cluster, pool)]));
     const restoring = cluster.spec.restore !== undefined && !cluster.status?.restoredFrom;
-    const replicas = this.workloads.computeReplicas(cluster) || desired;
+    const replicas = new Map([
+      ...desired,
+      ...[...this.workloads.computeReplicas(cluster)].filter(([, count]) => count > 0),
+    ]);
     const refusal = await this.apply(cluster, { computeReplicas: replicas, serving: true, restoring });
 
     let engine = await this.askMeta(cluster, link);
     const pods = this.workloads.pods(cluster);
     const plan = planPods({ cluster: cluster.metadata.name, desired, replicas, pods, engine, now: Date.now() });
-    if (plan.replicas !== replicas)
+    if (!isDeepStrictEqual(plan.replicas, replicas))
       await this.apply(cluster, { computeReplicas: plan.replicas, serving: true, restoring });
     engine = await this.carryOut(cluster, plan, link.meta, engine);
 
     const status = this.describe(cluster, engine);
     let verdict = refusal ?? plan.progress;
     let backedUp: Verdict | undefined;
-    if (engine?.ready && link.meta) {
+    // Compute that is down must not keep a view from being dropped or corrected, since that may be the cure.
+    const hasServed =
+      link.state === 'up' || (link.state === 'down' && engine?.workers.some(({ actors }) => actors > 0));
+    if (engine && (engine.ready || (engine.acceptsDdl && hasServed))) {
       const sqlFailure = await link.poll(engine);
       verdict ??= this.checkFrontends(cluster, sqlFailure);
+    } else {
+      link.noteOutage();
+    }
+    if (engine?.ready && link.meta) {
       const outcome = await reconcileBackups(cluster, link.meta, this.resources);
       status.backups = outcome.backups;
       backedUp = outcome.verdict;
-    } else {
-      link.noteOutage();
     }
     if (restoring && engine) {
       // Meta serves only after it has restored. It is now replaced by one that has let go of the other store.
@@ -82,9 +92,17 @@ export class ClusterReconciler {
     const isStuck = pods.some(({ role, problem }) => role === 'compute' && problem);
     const steady = engine?.ready && !engine.paused && (!plan.progress || isStuck);
     const autoscaled = await this.autoscalers.step(cluster, steady ? link.meta : undefined);
-    status.autoscaling = autoscaled.status;
-    const running = holds(engine?.paused ? 'Paused' : 'Running', counted(desired, 'compute pod'));
-    const verdicts = { Ready: verdict ?? running, Autoscaling: autoscaled.verdict, BackedUp: backedUp };
+    status.autoscaling = autoscaled.statuses.get(MAIN_POOL);
+    for (const pool of status.pools ?? []) pool.autoscaling = autoscaled.statuses.get(pool.name);
+    const podCount = [...desired.values()].reduce((sum, count) => sum + count);
+    const running = holds(engine?.paused ? 'Paused' : 'Running', counted(podCount, 'compute pod'));
+    const clock = engine?.warning ? failed('ClockJumped', engine.warning) : undefined;
+    const verdicts = {
+      Ready: verdict ?? running,
+      Autoscaling: autoscaled.verdict,
+      BackedUp: backedUp,
+      ClockSteady: clock,
+    };
     await updateStatus(this.resources, cluster, status, verdicts);
     return verdict && !verdict.warning ? BUSY_POLL_MS : IDLE_POLL_MS;
   }
@@ -118,7 +136,7 @@ export class ClusterReconciler {
       this.resources.recordEvent(cluster, 'Normal', 'Replacing', `replacing ${pod}, which has an earlier spec`);
     }
     if (!meta || !engine || plan.restart.length) return engine;
-    if (plan.placement) return meta.place({ workers: plan.placement });
+    if (plan.placement) return meta.place(plan.placement);
     const paused = cluster.spec.paused ?? false;
     if (!engine.ready || engine.paused === paused) return engine;
     const changed = await meta.setPaused(paused);
@@ -137,11 +155,21 @@ export class ClusterReconciler {
   }
 
   private describe(cluster: StreamingCluster, engine: EngineStatus | undefined): Status {
-    const pods = this.workloads.pods(cluster).filter(({ role }) => role === 'compute');
     const workers = engine?.workers.filter(({ connected, actors }) => connected || actors > 0);
+    const sizeOf = (pool: string): { replicas: number; readyReplicas: number } => {
+      const isOwn = ({ name }: { name: string }): boolean => isPodOfPool(name, cluster.metadata.name, pool);
+      return {
+        replicas: this.workloads.pods(cluster).filter(isOwn).length,
+        readyReplicas: workers?.filter((worker) => isOwn(worker) && worker.connected && worker.schedulable).length ?? 0,
+      };
+    };
     const status: Status = {
-      replicas: pods.length,
-      readyReplicas: workers?.filter(({ connected, schedulable }) => connected && schedulable).length ?? 0,
+      ...sizeOf(MAIN_POOL),
+      pools: cluster.spec.pools?.map(({ name }) => ({
+        name,
+        ...sizeOf(name),
+        autoscaling: cluster.status?.pools?.find((pool) => pool.name === name)?.autoscaling,
+      })),
       selector: computeSelector(cluster.metadata.name),
       endpoint: this.workloads.endpoint(cluster),
       workers: workers
@@ -171,7 +199,7 @@ export class ClusterReconciler {
       this.resources.recordEvent(cluster, 'Normal', 'Suspending', `took a checkpoint at epoch ${checkpoint?.epoch}`);
     }
     link.noteOutage();
-    const computeReplicas = metaPod ? this.workloads.computeReplicas(cluster) : 0;
+    const computeReplicas = metaPod ? this.workloads.computeReplicas(cluster) : new Map();
     const refusal = await this.apply(cluster, { computeReplicas, serving: false, restoring: false });
     const verdict = pods.length
       ? pending('Suspending', 'stopping the pods')

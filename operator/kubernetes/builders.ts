@@ -1,7 +1,8 @@
 /** A cluster's Kubernetes objects, as pure functions of its spec. */
 import type { StreamingCluster } from '../../crds/resources.js';
 import { fromQuantity } from '../../crds/units.js';
-import { HTTP_PORTS, LABELS, MANAGER, nameOf, SQL_PORT, selectorOf } from '../names.js';
+import { type Pool, poolsOf } from '../cluster/pools.js';
+import { HTTP_PORTS, LABELS, MANAGER, nameOf, poolSetName, SQL_PORT, selectorOf } from '../names.js';
 import type { Role, Shape } from '../platform.js';
 import type { Desired } from './api.js';
 import { type Defaults, labelsOf, podTemplateOf } from './pod-template.js';
@@ -12,7 +13,7 @@ const ROLES: Role[] = ['meta', 'compute', 'frontend'];
 function metadataOf(
   cluster: StreamingCluster,
   name: string,
-  { role, holdsData }: { role?: Role; holdsData?: boolean },
+  { role, pool, holdsData }: { role?: Role; pool?: string; holdsData?: boolean },
 ): Desired['metadata'] {
   const { apiVersion, kind, metadata, spec } = cluster;
   const owner = {
@@ -27,19 +28,25 @@ function metadataOf(
   return {
     name,
     namespace: metadata.namespace,
-    labels: labelsOf(cluster, role),
+    labels: labelsOf(cluster, role, pool),
     ownerReferences: isRetained ? undefined : [owner],
   };
 }
 
-function workloadOf(cluster: StreamingCluster, role: Role, shape: Shape, defaults: Defaults): Desired {
-  const metadata = metadataOf(cluster, nameOf(cluster, role), { role });
+/** `pool` is given for compute pods. */
+function metadataOfPods(cluster: StreamingCluster, role: Role, pool?: Pool): Desired['metadata'] {
+  const name = pool ? poolSetName(cluster.metadata.name, pool.name) : nameOf(cluster, role);
+  return metadataOf(cluster, name, { role, pool: pool?.name });
+}
+
+function workloadOf(cluster: StreamingCluster, role: Role, shape: Shape, defaults: Defaults, pool?: Pool): Desired {
+  const metadata = metadataOfPods(cluster, role, pool);
   const whileServing = role === 'meta' ? 1 : cluster.spec.frontend.replicas;
   const servers = shape.serving ? whileServing : 0;
   const spec = {
-    replicas: role === 'compute' ? shape.computeReplicas : servers,
-    selector: { matchLabels: selectorOf(cluster.metadata.name, role) },
-    template: podTemplateOf(cluster, role, shape.restoring, defaults),
+    replicas: pool ? (shape.computeReplicas.get(pool.name) ?? 0) : servers,
+    selector: { matchLabels: selectorOf(cluster.metadata.name, role, pool?.name) },
+    template: podTemplateOf(cluster, role, shape.restoring, defaults, pool),
   };
   if (role === 'frontend') {
     return {
@@ -66,10 +73,10 @@ function serviceOf(cluster: StreamingCluster, role: Role): Desired {
 }
 
 /** One pod may always go, so a node drain never blocks for good. */
-function disruptionBudgetOf(cluster: StreamingCluster, role: Role): Desired {
-  const selector = { matchLabels: selectorOf(cluster.metadata.name, role) };
+function disruptionBudgetOf(cluster: StreamingCluster, role: Role, pool?: Pool): Desired {
+  const selector = { matchLabels: selectorOf(cluster.metadata.name, role, pool?.name) };
   const spec = { selector, maxUnavailable: 1, unhealthyPodEvictionPolicy: 'AlwaysAllow' };
-  return { kind: 'PodDisruptionBudget', metadata: metadataOf(cluster, nameOf(cluster, role), { role }), spec };
+  return { kind: 'PodDisruptionBudget', metadata: metadataOfPods(cluster, role, pool), spec };
 }
 
 export interface ClaimSpec {
@@ -133,8 +140,13 @@ export function networkPolicyOf(cluster: StreamingCluster, defaults: Defaults): 
 
 export function objectsOf(cluster: StreamingCluster, shape: Shape, defaults: Defaults): Desired[] {
   return [
-    ...ROLES.flatMap((role) => [serviceOf(cluster, role), workloadOf(cluster, role, shape, defaults)]),
-    disruptionBudgetOf(cluster, 'compute'),
+    ...ROLES.map((role) => serviceOf(cluster, role)),
+    workloadOf(cluster, 'meta', shape, defaults),
+    ...poolsOf(cluster).flatMap((pool) => [
+      workloadOf(cluster, 'compute', shape, defaults, pool),
+      disruptionBudgetOf(cluster, 'compute', pool),
+    ]),
+    workloadOf(cluster, 'frontend', shape, defaults),
     disruptionBudgetOf(cluster, 'frontend'),
   ];
 }

@@ -7,6 +7,7 @@ import {
   metaArguments,
   storeCredentialsOf,
 } from '../cluster/arguments.js';
+import type { Pool } from '../cluster/pools.js';
 import { digest } from '../digest.js';
 import { HTTP_PORTS, hostOf, LABELS, MANAGER, nameOf, SQL_PORT, selectorOf } from '../names.js';
 import type { Role } from '../platform.js';
@@ -29,8 +30,8 @@ interface Mount {
   volume: V1Volume;
 }
 
-export function labelsOf(cluster: StreamingCluster, role?: Role): Record<string, string> {
-  return { ...selectorOf(cluster.metadata.name, role), [LABELS.manager]: MANAGER };
+export function labelsOf(cluster: StreamingCluster, role?: Role, pool?: string): Record<string, string> {
+  return { ...selectorOf(cluster.metadata.name, role, pool), [LABELS.manager]: MANAGER };
 }
 
 export function tlsSecretOf(cluster: StreamingCluster): string | undefined {
@@ -41,7 +42,12 @@ export function metaUrlOf(cluster: StreamingCluster): string {
   return `${cluster.spec.tls ? 'https' : 'http'}://${hostOf(cluster, 'meta')}:${HTTP_PORTS.meta}`;
 }
 
-function argumentsAndMounts(cluster: StreamingCluster, role: Role, restoring: boolean): [string[], Mount[]] {
+function argumentsAndMounts(
+  cluster: StreamingCluster,
+  role: Role,
+  restoring: boolean,
+  pool?: Pool,
+): [string[], Mount[]] {
   const { storage, restore, filesVolume, tls } = cluster.spec;
   const claim = (name: string, claimName: string): Mount => ({
     path: `/${name}`,
@@ -59,8 +65,7 @@ function argumentsAndMounts(cluster: StreamingCluster, role: Role, restoring: bo
   }
   const shared = ['--meta', metaUrlOf(cluster), '--files-root', FILES_ROOT];
   const files = filesVolume ? [{ path: FILES_ROOT, volume: { ...filesVolume, name: 'files' } }] : [];
-  if (role === 'compute')
-    return [[...computeArguments(cluster, '$(POD_NAME)'), '--advertise', '$(POD_IP)', ...shared], files];
+  if (pool) return [[...computeArguments(pool, '$(POD_NAME)'), '--advertise', '$(POD_IP)', ...shared], files];
   const credentials = {
     path: '/credentials',
     volume: { name: 'credentials', secret: { secretName: nameOf(cluster, 'credentials') } },
@@ -71,15 +76,17 @@ function argumentsAndMounts(cluster: StreamingCluster, role: Role, restoring: bo
   ];
 }
 
-/** Passes the `restricted` Pod Security level. */
+/** Passes the `restricted` Pod Security level. `pool` is given for compute pods. */
 export function podTemplateOf(
   cluster: StreamingCluster,
   role: Role,
   restoring: boolean,
   defaults: Defaults,
+  pool?: Pool,
 ): V1PodTemplateSpec {
   const { spec } = cluster;
-  const [args, mounts] = argumentsAndMounts(cluster, role, restoring);
+  const [args, mounts] = argumentsAndMounts(cluster, role, restoring, pool);
+  const own = pool ?? spec[role];
   const tlsSecret = tlsSecretOf(cluster);
   const storeSecret = storeCredentialsOf(cluster, restoring && role === 'meta');
   mounts.push({ path: '/tmp', volume: { name: 'tmp', emptyDir: {} } });
@@ -122,7 +129,7 @@ export function podTemplateOf(
     readinessProbe: { ...probe('/readyz'), periodSeconds: 2, failureThreshold: role === 'frontend' ? 30 : 3 },
     // New connections keep coming until every node has taken the pod out of the Service.
     lifecycle: role === 'frontend' ? { preStop: { exec: { command: ['sleep', '2'] } } } : undefined,
-    resources: spec[role]?.resources as V1Container['resources'],
+    resources: own?.resources as V1Container['resources'],
     securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
     volumeMounts: mounts.map(({ path, volume }) => ({ name: volume.name, mountPath: path })),
     terminationMessagePolicy: 'FallbackToLogsOnError',
@@ -143,9 +150,9 @@ export function podTemplateOf(
       },
     },
   };
-  const template = overlay(generated, spec[role]?.podTemplate);
+  const template = overlay(generated, own?.podTemplate);
   return overlay(template, {
-    metadata: { labels: labelsOf(cluster, role), annotations: { [TEMPLATE_HASH]: digest(template) } },
+    metadata: { labels: labelsOf(cluster, role, pool?.name), annotations: { [TEMPLATE_HASH]: digest(template) } },
   });
 }
 

@@ -1,7 +1,8 @@
 import type { V1PodStatus, V1PodTemplateSpec } from '@kubernetes/client-node';
 import type { StreamingCluster } from '../../crds/resources.js';
+import { MAIN_POOL, type PoolSizes, poolsOf } from '../cluster/pools.js';
 import { digest } from '../digest.js';
-import { hostOf, LABELS, MANAGER, nameOf, SQL_PORT } from '../names.js';
+import { hostOf, LABELS, MANAGER, nameOf, poolSetName, SQL_PORT } from '../names.js';
 import {
   type Access,
   formatKey,
@@ -45,7 +46,7 @@ interface Owned extends Stored {
 interface Memory {
   uid: string;
   secrets?: { values: ClusterSecrets; generation: number; readAt: number };
-  computeReplicas?: number;
+  computeReplicas: Map<string, number>;
   /** By kind and name: what was last applied, and the revision that it gave. */
   applied: Map<string, { hash: string; revision: string }>;
 }
@@ -89,20 +90,29 @@ export class ApiWorkloads implements Workloads {
     else if (this.owned.NetworkPolicy.get(namespace, name)) {
       await this.api.call('DELETE', { kind: 'NetworkPolicy', namespace, name }).catch(ignoreMissing);
     }
+    for (const pool of this.computeReplicas(cluster).keys()) {
+      const isWanted = shape.computeReplicas.get(pool) || poolsOf(cluster).some(({ name }) => name === pool);
+      if (!isWanted) await this.removePool(cluster, pool);
+    }
     const outcomes = await Promise.allSettled(
       objects.map((object) => this.applyIfChanged(this.memoryOf(cluster), object)),
     );
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
   }
 
-  computeReplicas(cluster: StreamingCluster): number {
-    return this.memoryOf(cluster).computeReplicas ?? this.workload(cluster, 'compute')?.spec.replicas ?? 0;
+  computeReplicas(cluster: StreamingCluster): PoolSizes {
+    const sets = this.owned.StatefulSet.list().filter(
+      (set) => belongsTo(set, keyOf(cluster)) && roleOf(set) === 'compute',
+    );
+    const stored = sets.map((set): [string, number] => [poolOf(set), set.spec.replicas ?? 0]);
+    return new Map([...stored, ...this.memoryOf(cluster).computeReplicas]);
   }
 
   pods(cluster: StreamingCluster): Pod[] {
-    return this.podsOf(keyOf(cluster)).map(({ metadata, status }) => {
-      const role = metadata.labels?.[LABELS.role] as Role;
-      const wanted = this.workload(cluster, role)?.spec.template?.metadata?.annotations?.[TEMPLATE_HASH];
+    return this.podsOf(keyOf(cluster)).map((pod) => {
+      const { metadata, status } = pod;
+      const role = roleOf(pod);
+      const wanted = this.workload(cluster, role, poolOf(pod))?.spec.template?.metadata?.annotations?.[TEMPLATE_HASH];
       const container = status?.containerStatuses?.find(({ name }) => name === 'weir');
       const ready = status?.conditions?.find(({ type }) => type === 'Ready');
       return {
@@ -183,17 +193,26 @@ export class ApiWorkloads implements Workloads {
     );
   }
 
-  private workload(cluster: StreamingCluster, role: Role): Owned | undefined {
+  private async removePool(cluster: StreamingCluster, pool: string): Promise<void> {
+    const { namespace, name } = cluster.metadata;
+    for (const kind of ['PodDisruptionBudget', 'StatefulSet'] as const) {
+      await this.api.call('DELETE', { kind, namespace, name: poolSetName(name, pool) }).catch(ignoreMissing);
+    }
+    this.memoryOf(cluster).computeReplicas.delete(pool);
+  }
+
+  private workload(cluster: StreamingCluster, role: Role, pool: string): Owned | undefined {
     return this.owned[role === 'frontend' ? 'Deployment' : 'StatefulSet'].get(
       cluster.metadata.namespace,
-      nameOf(cluster, role),
+      role === 'compute' ? poolSetName(cluster.metadata.name, pool) : nameOf(cluster, role),
     );
   }
 
   private memoryOf(cluster: StreamingCluster): Memory {
     const key = formatKey(keyOf(cluster));
     const { uid } = cluster.metadata;
-    if (this.memories.get(key)?.uid !== uid) this.memories.set(key, { uid, applied: new Map() });
+    if (this.memories.get(key)?.uid !== uid)
+      this.memories.set(key, { uid, computeReplicas: new Map(), applied: new Map() });
     return this.memories.get(key) as Memory;
   }
 
@@ -222,9 +241,17 @@ export class ApiWorkloads implements Workloads {
     const written = await this.api.apply<Owned>(object);
     informer.remember(written);
     memory.applied.set(`${object.kind}/${name}`, { hash, revision: revisionOf(written) });
-    if (object.kind === 'StatefulSet' && written.metadata.labels?.[LABELS.role] === 'compute')
-      memory.computeReplicas = written.spec.replicas;
+    if (object.kind === 'StatefulSet' && roleOf(written) === 'compute')
+      memory.computeReplicas.set(poolOf(written), written.spec.replicas ?? 0);
   }
+}
+
+function poolOf({ metadata }: Stored): string {
+  return metadata.labels?.[LABELS.pool] ?? MAIN_POOL;
+}
+
+function roleOf(object: Stored): Role {
+  return poolOf(object) === MAIN_POOL ? (object.metadata.labels?.[LABELS.role] as Role) : 'compute';
 }
 
 function belongsTo({ metadata }: Stored, { namespace, name }: ResourceKey): boolean {

@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { StreamingCluster } from '../../crds/resources.js';
 import { cacheEnvironment, computeArguments, metaArguments, storeCredentialsOf } from '../cluster/arguments.js';
+import { type PoolSizes, poolsOf } from '../cluster/pools.js';
 import { computePodName, nameOf } from '../names.js';
 import {
   type Access,
@@ -33,7 +34,7 @@ interface LocalCluster {
   token: string;
   sqlPort: number;
   metaPort: number;
-  computeReplicas: number;
+  computeReplicas: PoolSizes;
   processes: Map<string, LocalProcess>;
 }
 
@@ -82,17 +83,22 @@ export class Processes implements Workloads {
         wanted.set(name, [role, { args: [...args, ...meta], env: { ...env, ...cache } }]);
       };
       if (serving) want(`${nameOf(cluster, 'frontend')}-0`, 'frontend', ['frontend']);
-      for (let ordinal = 0; ordinal < computeReplicas; ordinal++) {
-        const name = computePodName(metadata.name, ordinal);
-        want(name, 'compute', computeArguments(cluster, name));
+      for (const [poolName, count] of computeReplicas) {
+        const pool = poolsOf(cluster).find(({ name }) => name === poolName);
+        for (let ordinal = 0; ordinal < count; ordinal++) {
+          const name = computePodName(metadata.name, poolName, ordinal);
+          const leaving = local.processes.get(name);
+          if (pool) want(name, 'compute', computeArguments(pool, name));
+          else if (leaving) wanted.set(name, ['compute', leaving.wanted]);
+        }
       }
     }
     local.computeReplicas = computeReplicas;
     this.converge(local, wanted);
   }
 
-  computeReplicas(cluster: StreamingCluster): number {
-    return this.find(cluster)?.computeReplicas ?? 0;
+  computeReplicas(cluster: StreamingCluster): PoolSizes {
+    return this.find(cluster)?.computeReplicas ?? new Map();
   }
 
   pods(cluster: StreamingCluster): Pod[] {
@@ -165,7 +171,7 @@ export class Processes implements Workloads {
     const isTaken = [...this.clusters.values()].some(({ sqlPort }) => sqlPort === this.options.sqlPort);
     const sqlPort = isTaken ? 0 : this.options.sqlPort;
     const token = readFileSync(tokenFile, 'utf8');
-    const local = { key, directory, token, sqlPort, metaPort: 0, computeReplicas: 0, processes: new Map() };
+    const local = { key, directory, token, sqlPort, metaPort: 0, computeReplicas: new Map(), processes: new Map() };
     this.clusters.set(formatKey(key), local);
     return local;
   }

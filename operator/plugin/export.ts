@@ -21,12 +21,16 @@ export interface Exported {
   notes: string[];
 }
 
+type ObjectRow = SqlObject & { parallelism: string | null; pool: string | null; is_suspended: boolean | null };
+
 const OBJECTS = `
-  SELECT o.*, s.name AS schema, parallelism
+  SELECT o.*, s.name AS schema, p.parallelism, j.pool, j.is_suspended
   FROM (SELECT id, schema_id, name, relation_type AS type, definition FROM rw_catalog.rw_relations
         UNION ALL SELECT id, schema_id, name, 'function', NULL FROM rw_catalog.rw_functions) o
   JOIN rw_catalog.rw_schemas s ON s.id = o.schema_id
   LEFT JOIN rw_catalog.rw_streaming_parallelism p ON p.id = o.id
+  LEFT JOIN (SELECT id, max(pool) AS pool, bool_or(health = 'Suspended') AS is_suspended
+             FROM rw_catalog.rw_streaming_jobs GROUP BY id) j ON j.id = o.id
   ORDER BY o.id`;
 
 const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
@@ -96,7 +100,7 @@ function resourceNameOf(object: SqlObject, taken: Set<string>): string {
 
 async function adoption(
   sql: Client,
-  object: SqlObject & { parallelism: string | null },
+  object: ObjectRow,
   name: string,
   { metadata: cluster }: Resource,
 ): Promise<Pick<Exported, 'manifest' | 'notes'>> {
@@ -109,6 +113,8 @@ async function adoption(
     adopt: true,
     ...own,
     parallelism: Number(/\d+/.exec(object.parallelism ?? '')?.[0]) || undefined,
+    pool: object.pool ?? undefined,
+    suspend: object.is_suspended || undefined,
   };
   const { secret, omitted } = remarks;
   const notes: string[] = [];
@@ -132,7 +138,7 @@ export async function exportManifests(
 ): Promise<{ exported: Exported[]; leftOut: Map<string, string> }> {
   await loadParser();
   const keyOf = ({ type, schema, name }: SqlObject): string => objectKey(type, schema, name);
-  const { rows } = await sql.query<SqlObject & { parallelism: string | null }>(OBJECTS);
+  const { rows } = await sql.query<ObjectRow>(OBJECTS);
   const taken = new Set(resourceNames);
   const leftOut = new Map<string, string>();
   let exported = [cluster, ...resources].map(existing);

@@ -21,6 +21,8 @@ export interface ObjectStatus extends State {
   inputs: string[];
   actors?: number;
   lagRows?: number;
+  /** For a job that lags, has failed or is suspended. */
+  lagSeconds?: number;
   backfillPercent?: number;
 }
 
@@ -42,7 +44,8 @@ export interface Status {
 }
 
 const LIVE_OBJECTS = `
-  SELECT r.id, s.name AS schema, r.name, relation_type AS type, inputs, actors, lag, progress, failure
+  SELECT r.id, s.name AS schema, r.name, relation_type AS type, inputs, actors, lag, progress, failure,
+         health, cause, remedy, lag_seconds
   FROM rw_catalog.rw_relations r
   JOIN rw_catalog.rw_schemas s ON s.id = r.schema_id
   LEFT JOIN (SELECT objid, array_agg(refobjid) AS inputs FROM rw_catalog.rw_depend GROUP BY 1) d ON objid = r.id
@@ -50,7 +53,9 @@ const LIVE_OBJECTS = `
              FROM rw_catalog.rw_actor_stats GROUP BY 1) a ON relation_id = r.id
   LEFT JOIN (SELECT ddl_id, min(rtrim(progress, '%')::float8) AS progress
              FROM rw_catalog.rw_ddl_progress GROUP BY 1) p ON ddl_id = r.id
-  LEFT JOIN (SELECT id, max(connector_error) AS failure FROM rw_catalog.rw_streaming_jobs GROUP BY 1) j ON j.id = r.id`;
+  LEFT JOIN (SELECT id, max(connector_error) AS failure FROM rw_catalog.rw_streaming_jobs GROUP BY 1) j ON j.id = r.id
+  LEFT JOIN (SELECT DISTINCT ON (id) id, health, cause, remedy, lag_seconds
+             FROM rw_catalog.rw_streaming_jobs WHERE health <> 'Running') h ON h.id = r.id`;
 
 function stateOf(resource: Resource): State {
   const ready = readyCondition(resource);
@@ -81,9 +86,10 @@ async function liveObjects(sql: Client): Promise<ObjectStatus[]> {
     name: displayName(row),
     type: row.type,
     resource: null,
-    ready: row.progress === null && row.failure === null,
-    reason: row.failure ? 'ConnectorFailing' : row.progress === null ? 'Running' : 'Backfilling',
-    message: row.failure ?? '',
+    ready: row.progress === null && row.failure === null && row.health === null,
+    reason: row.health ?? (row.failure ? 'ConnectorFailing' : row.progress === null ? 'Running' : 'Backfilling'),
+    message: row.health ? `${row.cause}. ${row.remedy}` : (row.failure ?? ''),
+    lagSeconds: row.lag_seconds ?? undefined,
     inputs: (row.inputs ?? []).flatMap((id: number) => names.get(id) ?? []),
     actors: row.actors ?? undefined,
     lagRows: row.lag ?? undefined,
@@ -108,8 +114,16 @@ async function clusterStatus(site: Site, { cluster, objects: resources }: Deploy
     const running = live.get(own.name);
     if (!running || !OBJECT_TYPES[resource.kind].includes(running.type)) return own;
     live.delete(own.name);
-    const { type, inputs, actors, lagRows, backfillPercent } = running;
-    return { ...own, type, inputs, actors, lagRows, backfillPercent: backfillPercent ?? own.backfillPercent };
+    const { type, inputs, actors, lagRows, lagSeconds, backfillPercent } = running;
+    return {
+      ...own,
+      type,
+      inputs,
+      actors,
+      lagRows,
+      lagSeconds,
+      backfillPercent: backfillPercent ?? own.backfillPercent,
+    };
   });
   return {
     name: metadata.name,

@@ -8,7 +8,10 @@ export interface Backfill {
   rows?: number;
 }
 
-export interface Job {
+/** An external cluster tells nothing of health or pools. */
+export interface Job extends Partial<Pick<JobStatus, 'health' | 'trouble' | 'wantedPool'>> {
+  /** Why its domain has been down for some time. */
+  outage?: string;
   /** As set; 0 follows the cluster. */
   parallelism: number;
   /** Of its widest fragment. */
@@ -33,6 +36,9 @@ export interface CatalogObject {
   inputs: number[];
   job?: Job;
 }
+
+/** An outage shorter than this, such as a pod's restart, does not show in the status of every view. */
+export const OUTAGE_GRACE_MS = 5000;
 
 export const SYSTEM_SCHEMAS = ['pg_catalog', 'rw_catalog', 'information_schema'];
 
@@ -106,11 +112,23 @@ function addJobs(objects: Map<number, CatalogObject>, statuses: JobStatus[]): vo
   for (const status of statuses.toSorted((a, b) => a.jobId - b.jobId)) {
     const object = objects.get(status.id);
     if (!object) continue;
-    const { parallelism, connectorError, lastReschedule } = status;
+    const { parallelism, connectorError, lastReschedule, health, trouble, wantedPool } = status;
+    const outage = status.lagSeconds * 1000 > OUTAGE_GRACE_MS ? status.outage : undefined;
     const actors = Math.max(0, ...status.fragments.map((fragment) => fragment.actors.length));
     const creating = status.state === 'creating' ? backfillOf(status) : undefined;
     if (object.job) object.job.replacing = backfillOf(status);
-    else object.job = { parallelism, actors, creating, connectorError, lastReschedule };
+    else
+      object.job = {
+        parallelism,
+        actors,
+        creating,
+        connectorError,
+        lastReschedule,
+        health,
+        trouble,
+        wantedPool,
+        outage,
+      };
   }
 }
 

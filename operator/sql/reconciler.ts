@@ -5,10 +5,11 @@ import { loadParser } from '../../engine/sql/parser/index.js';
 import type { Link } from '../link.js';
 import { computeSelector } from '../names.js';
 import { clusterKeyOf, formatKey, hasFinalizer, keyOf, type ResourceKey, type Resources } from '../platform.js';
-import { counted, failed, isReady, pending, updateStatus, type Verdict } from '../status.js';
-import { displayName } from './catalog.js';
+import { counted, failed, isReady, pending, readyCondition, updateStatus, type Verdict } from '../status.js';
+import { displayName, type Job } from './catalog.js';
 import { dropsOnDeletion } from './define.js';
 import { Refusal } from './definition.js';
+import { troubleConditions } from './health.js';
 import { Claims } from './ownership.js';
 import { Wait } from './sender.js';
 import { Steps } from './steps.js';
@@ -107,7 +108,7 @@ export class SqlReconciler {
     } catch (error) {
       if (error instanceof Wait) {
         verdict = pending(error.reason, error.message);
-        if (/Secret|ConfigMap/.test(error.reason)) delay = DATA_POLL_MS;
+        if (/Secret|ConfigMap|Pool/.test(error.reason)) delay = DATA_POLL_MS;
       } else if (error instanceof Refusal) {
         const retry = error.reason === 'InvalidSQL' ? RETRY_MS.InvalidSQL : RETRY_MS.other;
         if (error !== refused?.refusal)
@@ -127,25 +128,35 @@ export class SqlReconciler {
     // A small view is done by the first poll, so saying that it is being built would only cost a write.
     if (verdict.reason === 'Backfilling' && memory.buildPolls === 1) return delay;
     if (steps.status.applied?.secrets) delay ??= SECRET_POLL_MS;
-    await this.report(resource, verdict, steps.status);
+    await this.report(resource, verdict, steps.status, steps.job);
     // The catalog may have changed while the status still said that nothing was awaited.
     return !verdict.holds && link.revision !== revision ? 0 : delay;
   }
 
-  private async report(resource: SqlResource, verdict: Verdict, learned: ObjectStatus = {}): Promise<undefined> {
+  private async report(
+    resource: SqlResource,
+    verdict: Verdict,
+    learned: ObjectStatus = {},
+    job?: Job,
+  ): Promise<undefined> {
     const { spec, status } = resource;
     const moved = learned.lastReschedule;
     if (moved && moved.epoch !== status?.lastReschedule?.epoch) {
       const message = `moved ${counted(moved.movedVnodes, 'vnode')} at epoch ${moved.epoch}`;
       this.resources.recordEvent(resource, 'Normal', 'Rescheduled', message);
     }
+    const before = readyCondition(resource)?.reason ?? '';
+    if (verdict.holds && ['Lagging', 'Failed'].includes(before)) {
+      this.resources.recordEvent(resource, 'Normal', 'CaughtUp', 'it runs with its inputs again');
+    }
     const fields: ObjectStatus = {
       sqlName: displayName({ schema: spec.schema, name: sqlNameOf(resource) }),
-      selector: resource.kind === 'MaterializedView' ? computeSelector(spec.clusterRef.name) : undefined,
+      selector:
+        resource.kind === 'MaterializedView' ? computeSelector(spec.clusterRef.name, resource.spec.pool) : undefined,
       backfill: undefined,
       ...learned,
     };
-    await updateStatus(this.resources, resource, fields, { Ready: verdict });
+    await updateStatus(this.resources, resource, fields, { Ready: verdict, ...troubleConditions(resource, job) });
     return undefined;
   }
 }

@@ -36,7 +36,11 @@ export class Sender {
   async run(statement: Statement | string): Promise<void> {
     const { sql, field } = typeof statement === 'string' ? { sql: statement, field: undefined } : statement;
     const { spec } = this.resource;
+    const pool = 'pool' in spec ? spec.pool : undefined;
     const settings = [
+      // An older image does not know streaming_pool, so it is not named unless it is needed.
+      ...(this.link.meta ? ['RESET ALL'] : []),
+      ...(pool ? [`SET streaming_pool = ${quoteLiteral(pool)}`] : []),
       `SET search_path TO ${[...new Set([spec.schema, 'public'])].map(quoteIdentifier).join(', ')}`,
       `SET streaming_parallelism = ${'parallelism' in spec ? spec.parallelism : 0}`,
       'SET background_ddl = true',

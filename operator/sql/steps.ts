@@ -1,13 +1,14 @@
 import type { Applied, ObjectStatus } from '../../crds/common.js';
 import { type SqlResource, sqlNameOf } from '../../crds/resources.js';
-import { quoteIdentifier } from '../../engine/client/quote.js';
+import { quoteIdentifier, quoteLiteral } from '../../engine/client/quote.js';
 import { digest } from '../digest.js';
 import type { Link } from '../link.js';
 import type { Resources } from '../platform.js';
 import { failed, holds, listed, pending, updateStatus, type Verdict } from '../status.js';
-import { type Backfill, type Catalog, type CatalogObject, displayName, SYSTEM_SCHEMAS } from './catalog.js';
+import { type Backfill, type Catalog, type CatalogObject, displayName, type Job, SYSTEM_SCHEMAS } from './catalog.js';
 import { define, OBJECT_TYPES } from './define.js';
 import { type Definition, type Existing, Refusal, type Session } from './definition.js';
+import { troubleVerdict } from './health.js';
 import { appliedTo, markStatement, qualifiedNameOf } from './ownership.js';
 import { Sender, Wait } from './sender.js';
 import { advanceSwap, dropLeftovers } from './swap.js';
@@ -18,6 +19,8 @@ export class Steps {
   readonly status: ObjectStatus = {};
   /** An earlier version of the object serves. */
   serving = false;
+  /** The object's job, as last seen. */
+  job: Job | undefined;
 
   private readonly sender: Sender;
   private readonly external: boolean;
@@ -37,6 +40,8 @@ export class Steps {
     let catalog = await this.link.catalog();
     let existing = this.findOwn(catalog);
     this.serving = existing !== undefined;
+    this.job = existing?.object.job;
+    this.checkJobSpec();
     const definition = await this.define();
     const secrets = await this.sender.loadSecrets(definition.secrets);
     const wanted = (): Applied => ({
@@ -124,10 +129,21 @@ export class Steps {
       : existing.applied?.hash === wanted.hash;
   }
 
+  private checkJobSpec(): void {
+    const { spec } = this.resource;
+    if (!('parallelism' in spec)) return;
+    if (this.external && (spec.pool || spec.suspend))
+      throw new Refusal('Unsupported', 'an external cluster takes no spec.pool or spec.suspend');
+    if (spec.pool && !this.link.pools.includes(spec.pool))
+      throw new Wait('WaitingForPool', `StreamingCluster ${spec.clusterRef.name} has no pool ${spec.pool}`);
+  }
+
   private checkInputs({ inputs }: Definition, catalog: Catalog): void {
     const awaited = inputs.filter((input) => {
       const found = this.findInput(input, catalog);
-      return found ? found.job?.creating : !SYSTEM_SCHEMAS.includes(input.schema ?? '');
+      if (!found) return !SYSTEM_SCHEMAS.includes(input.schema ?? '');
+      const isStopped = found.type !== 'table' && ['Failed', 'Suspended'].includes(found.job?.health ?? '');
+      return found.job?.creating || isStopped;
     });
     if (awaited.length) throw new Wait('WaitingForInputs', `waiting for ${listed(awaited.map(displayName))}`);
   }
@@ -178,7 +194,7 @@ export class Steps {
     }
   }
 
-  /** For an object that is as defined: marks it, sets its parallelism, and says how it is doing. */
+  /** For an object that is as defined: marks it, sets how its job runs, and says how it is doing. */
   private async settle(existing: Existing, wanted: Applied): Promise<Verdict> {
     const { object, catalog } = existing;
     const { spec } = this.resource;
@@ -196,21 +212,39 @@ export class Steps {
       this.status.lastReschedule = { epoch: job.lastReschedule.epoch, movedVnodes: job.lastReschedule.movedVnodes };
     }
 
+    this.job = job;
+    if (object.type === 'source' && 'parallelism' in spec && (spec.pool || spec.suspend))
+      throw new Refusal('Unsupported', 'a source that is not stored has no job: set pool or suspend on its views');
+    if (job && 'parallelism' in spec && (job.health === 'Suspended') !== Boolean(spec.suspend)) {
+      await this.alter(object, spec.suspend ? 'SUSPEND' : 'RESUME');
+      return pending(spec.suspend ? 'Suspending' : 'Resuming', 'as spec.suspend says');
+    }
+    if (job?.creating && job.health === 'Suspended') return troubleVerdict(job) as Verdict;
     if (job?.replacing) return this.building('Replacing', job.replacing);
     if (job?.creating || (!job && object.type === 'materialized view')) {
       return this.building('Backfilling', job?.creating ?? { percent: 0 });
     }
     if (job && 'parallelism' in spec && job.parallelism !== spec.parallelism) {
-      const target = `${object.type.toUpperCase()} ${qualifiedNameOf(this.resource)}`;
-      this.beforeChange();
-      await this.sender.run(`ALTER ${target} SET PARALLELISM = ${spec.parallelism || 'ADAPTIVE'}`);
-      await this.link.freshCatalog();
+      await this.alter(object, `SET PARALLELISM = ${spec.parallelism || 'ADAPTIVE'}`);
       return pending('Scaling', `to parallelism ${spec.parallelism || 'of the cluster'}`);
     }
+    if (job && 'parallelism' in spec && job.wantedPool !== spec.pool) {
+      await this.alter(object, `SET POOL = ${spec.pool ? quoteLiteral(spec.pool) : 'DEFAULT'}`);
+      return pending('Scaling', `to ${spec.pool ? `pool ${spec.pool}` : "the cluster's own compute pods"}`);
+    }
+    const trouble = job && troubleVerdict(job);
+    if (trouble) return trouble;
+    if (job?.outage) return pending('WaitingForCluster', job.outage);
     if (job?.connectorError) return failed('ConnectorFailing', job.connectorError);
     const readers = await this.dropLeftovers(existing);
     if (readers.length) return pending('Replacing', `the earlier version is still used by ${listed(readers)}`);
     return holds('Running', `${object.type} ${displayName(object)}`);
+  }
+
+  private async alter({ type }: CatalogObject, action: string): Promise<void> {
+    this.beforeChange();
+    await this.sender.run(`ALTER ${type.toUpperCase()} ${qualifiedNameOf(this.resource)} ${action}`);
+    await this.link.freshCatalog();
   }
 
   private building(reason: 'Backfilling' | 'Replacing', backfill: Backfill): Verdict {

@@ -30,6 +30,32 @@ tests:
         eval_time: 30m
         exp_samples: [{ labels: '{alertname="WeirSourceLagGrowing", weir_cluster="bad", relation="r"}', value: 1 }]
 
+  - name: a failed job and a lagging one fire by name, and a suspended one does not
+    interval: 1m
+    input_series:
+      - series: 'weir_job_health{namespace="n", weir_cluster="bad", database="d", relation="big", health="Failed", operator="join"}'
+        values: 1x20
+      - series: 'weir_job_health{namespace="n", weir_cluster="good", database="d", relation="r", health="Suspended"}'
+        values: 1x20
+      - {
+          series: 'weir_job_lag_seconds{namespace="n", weir_cluster="bad", database="d", relation="big"}',
+          values: 0+60x20,
+        }
+      - {
+          series: 'weir_job_lag_seconds{namespace="n", weir_cluster="bad", database="d", relation="slow"}',
+          values: 0+60x20,
+        }
+      - {
+          series: 'weir_job_lag_seconds{namespace="n", weir_cluster="good", database="d", relation="r"}',
+          values: 0+60x20,
+        }
+    promql_expr_test:
+      - expr: sum by (alertname, weir_cluster, relation, operator) (ALERTS{alertstate="firing", weir_cluster!=""})
+        eval_time: 20m
+        exp_samples:
+          - { labels: '{alertname="WeirJobFailed", weir_cluster="bad", relation="big", operator="join"}', value: 1 }
+          - { labels: '{alertname="WeirJobLagging", weir_cluster="bad", relation="slow"}', value: 1 }
+
   - name: repeated recoveries fire, and a single one does not
     interval: 1m
     input_series:

@@ -39,6 +39,24 @@ test('kubectl scale from 1 to 3 to 2 moves vnodes by a barrier, under writes, wi
   );
 });
 
+test('a view moves to a pool of its own and back, under writes, and the pool goes with its pods', async () => {
+  const patch = (resource: string, spec: object) =>
+    stage.kubectl('patch', resource, '--type=merge', '-p', JSON.stringify({ spec }));
+  await shoppers.during(async () => {
+    await patch('streamingcluster/shop', { pools: [{ name: 'heavy' }] });
+    await patch('materializedview/customer-totals', { pool: 'heavy' });
+    await heldBy([...computePods(2), 'shop-pool-heavy-0']);
+    await stage.says(stage.cluster, /^Running: 3 compute pods/);
+    const { status } = await stage.read('StreamingCluster', 'shop');
+    expect(status).toMatchObject({ replicas: 2, pools: [{ name: 'heavy', replicas: 1, readyReplicas: 1 }] });
+    await patch('materializedview/customer-totals', { pool: null });
+    await patch('streamingcluster/shop', { pools: null });
+    await stage.says(stage.cluster, /^Running: 2 compute pods/);
+    await stage.until(async () => expect(await stage.kubectl('get', 'sts,pdb,pods', '-o', 'name')).not.toMatch(/pool/));
+  });
+  expect(await stage.recoveries()).toBe(0);
+});
+
 test('an evicted pod is emptied first, with no recovery, and the budget lets one go at a time', async () => {
   const evict = (name: string, query = '') => {
     const eviction = JSON.stringify({ apiVersion: 'policy/v1', kind: 'Eviction', metadata: { name } });

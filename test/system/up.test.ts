@@ -47,6 +47,35 @@ describe('weir up', () => {
     expect(up.output).toMatch(/Rescheduled: moved \d+ vnodes at epoch \d+/);
   });
 
+  test('a view moves to a pool, and back when the pool is removed, under writes', async () => {
+    const workersOfView = async () => {
+      const [[names]] = await up.sql(`select string_agg(distinct worker, ' ' order by worker)
+        from rw_catalog.rw_actor_stats where relation_name = 'customer_totals'`);
+      return names.split(' ');
+    };
+    await shoppers.during(async () => {
+      up.write('view.yaml', `${view('customer-totals', TOTALS)}  pool: heavy`);
+      await up.printed(/customer-totals +WaitingForPool: StreamingCluster shop has no pool heavy/);
+      up.write('cluster.yaml', `${cluster(2)}  pools: [{ name: heavy }]`);
+      await eventually(async () => expect(await workersOfView()).toEqual(['shop-pool-heavy-0']));
+      const pid = pidOf('shop-pool-heavy-0');
+      up.write('cluster.yaml', cluster(2));
+      await eventually(() => expect(() => process.kill(pid, 0)).toThrow('ESRCH'));
+      expect(await workersOfView()).toEqual(computePods(2));
+      up.write('view.yaml', view('customer-totals', TOTALS));
+    });
+    expect(metric(await up.metrics(), 'weir_recoveries_total')).toBe(0);
+  });
+
+  test('spec.suspend stops a view, and says how to go on', async () => {
+    up.write('view.yaml', `${view('customer-totals', TOTALS)}  suspend: true`);
+    await up.printed(/customer-totals +Suspended: "customer_totals" is suspended\. .*unset spec\.suspend/);
+    await expect(up.sql('select * from customer_totals')).rejects.toMatchObject({ code: '55000' });
+    up.write('view.yaml', view('customer-totals', TOTALS));
+    await up.printed(/Suspended: [\s\S]*customer-totals +Ready/);
+    await shoppers.check();
+  });
+
   test('a process that dies is restarted, and no acknowledged row is lost', () =>
     shoppers.during(async () => {
       for (const pod of ['shop-compute-1', 'shop-meta-0']) {

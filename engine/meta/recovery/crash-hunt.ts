@@ -3,16 +3,16 @@ import type { BarrierService, Coordinator } from '../barriers/coordinator.js';
 import { type Domain, domainsOf } from '../barriers/domains.js';
 import type { Cargo, Flight } from '../barriers/flight.js';
 import type { Committer } from '../commits/committer.js';
-import { hasActors, isCreating, relationOf, upstreamJobIds } from '../state.js';
+import { hasActors, isCreating, relationOf, sourceIdsOf, upstreamJobIds } from '../state.js';
 import type { Failures } from './failures.js';
 
-/** A job that changes by itself commits while it works up to a crash, and so is cleared only by living this long. */
+/** A job that changes by itself commits while it works up to a crash, and so is cleared only by storing something or by living this long. */
 const SURVIVAL_MS = 10_000;
 /** Each job of a trial has the process to itself for at most this long, and the whole trial lasts at most so long. */
 const TURN_MS = 10_000;
 const TRIAL_MS = 45_000;
 /** Each new try may kill the process again. */
-const FIRST_BACKOFF_MS = 120_000;
+const FIRST_BACKOFF_MS = 60_000;
 
 interface Suspect {
   /** The deaths that it has been at work for, with no sign of health between them. */
@@ -85,10 +85,17 @@ export class CrashHunt implements BarrierService {
   load(flight: Flight): Cargo | undefined {
     if (this.suspects.size === 0) return undefined;
     return {
-      committed: () => {
+      committed: (_, results) => {
+        // One that has stored something has come past the place where it died before.
+        if (results.some(({ upload }) => upload)) for (const id of flight.jobIds) this.noteProgress(id);
         for (const domain of flight.domains) for (const id of domain.jobIds) this.clearIfSound(id, domain, flight);
       },
     };
+  }
+
+  private noteProgress(jobId: number): void {
+    const job = this.committer.state.jobs.get(jobId);
+    if (job && sourceIdsOf(job).length > 0 && this.coordinator.deployment.isRunning(jobId)) this.suspects.delete(jobId);
   }
 
   private clearIfSound(jobId: number, domain: Domain, flight: Flight): void {

@@ -41,12 +41,11 @@ export class Recovery implements BarrierService {
 
   /** Why some domain's barriers do not flow at present. */
   get problem(): string | undefined {
-    const { state } = this.committer;
-    const down = allDomains(state).filter((domain) => !this.coordinator.isRunning(domain));
-    const missing = down.flatMap(({ slots }) => slots).filter((slot) => !this.workers.find(slot));
-    if (missing.length > 0)
-      return `waiting for compute: ${[...new Set(missing.map(({ worker }) => worker))].join(', ')}`;
-    return [...this.outages].find(([id, { message }]) => message && state.jobs.has(id))?.[1].message;
+    return this.problemIn(allDomains(this.committer.state));
+  }
+
+  problemOf(jobId: number): string | undefined {
+    return this.outages.has(jobId) ? this.problemIn(domainsOf(this.committer.state, [jobId])) : undefined;
   }
 
   /** How long the job's domain has been trying to commit: since it broke, or since its barrier was injected. */
@@ -103,6 +102,15 @@ export class Recovery implements BarrierService {
         if (this.outages.size === 0) this.logger.info({ epoch }, 'barriers are flowing');
       },
     };
+  }
+
+  private problemIn(domains: Domain[]): string | undefined {
+    const down = domains.filter((domain) => !this.coordinator.isRunning(domain));
+    const missing = down.flatMap(({ slots }) => slots).filter((slot) => !this.workers.find(slot));
+    if (missing.length > 0)
+      return `waiting for compute: ${[...new Set(missing.map(({ worker }) => worker))].join(', ')}`;
+    const jobIds = this.outages.size === 0 ? [] : domains.flatMap((domain) => domain.jobIds);
+    return jobIds.map((id) => this.outages.get(id)?.message).find(Boolean);
   }
 
   tick(): void {

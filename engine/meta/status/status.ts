@@ -36,6 +36,10 @@ const upstreamsOf = derived((state: MetaState) => {
   return upstreams;
 });
 
+const troublesOf = derived(({ jobs }: MetaState) =>
+  [...jobs.values()].flatMap((job) => (healthOf(job) === 'Running' ? [] : `${job.id} ${healthOf(job)}`)).join(),
+);
+
 export interface StatusSources {
   committer: Committer;
   workers: Workers;
@@ -56,12 +60,12 @@ export class StatusReporter {
   cluster(): ClusterStatus {
     const { committer, monitor, workers, mover, recovery } = this.sources;
     const noCompute = workers.all().some(({ name }) => workers.isConnected(name)) ? undefined : 'waiting for compute';
-    const message = committer.storeError
-      ? `cannot write to the store: ${committer.storeError}`
-      : (recovery.problem ?? noCompute);
+    const message = this.storeProblem ?? recovery.problem ?? noCompute;
     return {
       ready: message === undefined,
       message,
+      acceptsDdl: committer.storeError === undefined,
+      troubles: troublesOf(committer.state),
       warning: committer.clock.warning,
       epoch: committer.epoch,
       catalogVersion: committer.state.catalog.version,
@@ -78,6 +82,11 @@ export class StatusReporter {
     await this.refreshReports();
     const { state } = this.sources.committer;
     return [...state.jobs.values()].map((job) => this.describe(state, job));
+  }
+
+  private get storeProblem(): string | undefined {
+    const { storeError } = this.sources.committer;
+    return storeError && `cannot write to the store: ${storeError}`;
   }
 
   private workers(): WorkerStatus[] {
@@ -125,6 +134,7 @@ export class StatusReporter {
       state: creating ? 'creating' : 'running',
       health: healthOf(job),
       trouble: troubleOf(state, job),
+      outage: this.storeProblem ?? recovery.problemOf(job.id),
       lagSeconds: job.behind ? lagSecondsOf(committer, job) : recovery.stalledSeconds(job.id),
       parallelism: job.parallelism,
       pool: workers.poolFor(job.pool),

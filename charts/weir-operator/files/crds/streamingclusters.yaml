@@ -126,6 +126,113 @@ spec:
                       x-kubernetes-preserve-unknown-fields: true
                   description: The pods that run actors.
                   default: {}
+                pools:
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - name
+                    properties:
+                      name:
+                        type: string
+                        description: Its name.
+                        pattern: ^[a-z]([-a-z0-9]*[a-z0-9])?$
+                        maxLength: 32
+                      replicas:
+                        type: integer
+                        description: How many.
+                        minimum: 1
+                        maximum: 256
+                        default: 1
+                      slots:
+                        type: integer
+                        description: Threads that run actors, in each pod.
+                        minimum: 1
+                        maximum: 64
+                        default: 1
+                      resources:
+                        type: object
+                        properties:
+                          requests:
+                            type: object
+                            description: What the scheduler sets aside.
+                            additionalProperties:
+                              description: A quantity.
+                              x-kubernetes-int-or-string: true
+                              pattern: ^([0-9]+(\.[0-9]*)?|\.[0-9]+)([KMGTPE]i|[mkMGTPE]|[eE][0-9]+)?$
+                          limits:
+                            type: object
+                            description: What the container may not exceed.
+                            additionalProperties:
+                              description: A quantity.
+                              x-kubernetes-int-or-string: true
+                              pattern: ^([0-9]+(\.[0-9]*)?|\.[0-9]+)([KMGTPE]i|[mkMGTPE]|[eE][0-9]+)?$
+                        description: CPU and memory of the container. Caches are sized from the memory limit.
+                      podTemplate:
+                        type: object
+                        description: 'Merged over the generated pod template: maps by key, lists of named items by name. The container is
+                          "weir".'
+                        x-kubernetes-preserve-unknown-fields: true
+                      autoscaling:
+                        type: object
+                        required:
+                          - maxReplicas
+                        properties:
+                          minReplicas:
+                            type: integer
+                            description: The fewest pods.
+                            minimum: 1
+                            maximum: 256
+                            default: 1
+                          maxReplicas:
+                            type: integer
+                            description: The most pods.
+                            minimum: 1
+                            maximum: 256
+                          targetUtilization:
+                            type: integer
+                            description: How busy a slot should be, in percent.
+                            minimum: 10
+                            maximum: 95
+                            default: 70
+                          scaleUpWindow:
+                            type: string
+                            description: Load is measured over this long before each decision.
+                            pattern: ^([0-9]{1,9}(ms|s|m|h))+$
+                            maxLength: 32
+                            default: 15s
+                          scaleDownWindow:
+                            type: string
+                            description: Fewer pods must have been enough for this long before any goes.
+                            pattern: ^([0-9]{1,9}(ms|s|m|h))+$
+                            maxLength: 32
+                            default: 5m
+                          catchUpWindow:
+                            type: string
+                            description: A backlog should be worked off in this long.
+                            pattern: ^([0-9]{1,9}(ms|s|m|h))+$
+                            maxLength: 32
+                            default: 5m
+                          mode:
+                            type: string
+                            description: Advise reports each decision and acts on none.
+                            enum:
+                              - Auto
+                              - Advise
+                            default: Auto
+                        description: Sizes the compute pods to the load. Their replicas is then only the size to start at, and is never written.
+                        x-kubernetes-validations:
+                          - rule: self.minReplicas <= self.maxReplicas
+                            message: minReplicas must not exceed maxReplicas
+                    description: A pool.
+                    x-kubernetes-validations:
+                      - rule: "!(self.name in ['default', 'meta', 'compute', 'frontend'])"
+                        message: a pool cannot be named default, meta, compute or frontend
+                  description: Further sets of compute pods. Each runs only the jobs that name it in spec.pool.
+                  maxItems: 32
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - name
                 frontend:
                   type: object
                   properties:
@@ -209,6 +316,11 @@ spec:
                   x-kubernetes-int-or-string: true
                   pattern: ^([0-9]{1,9}(ms|s|m|h))+$
                   minimum: 1
+                lagAfter:
+                  type: string
+                  description: How long one job may hold the barrier of others before it is left to catch up alone; 5s by default.
+                  pattern: ^([0-9]{1,9}(ms|s|m|h))+$
+                  maxLength: 32
                 logLevel:
                   type: string
                   description: How much the pods log.
@@ -355,8 +467,7 @@ spec:
                         - Auto
                         - Advise
                       default: Auto
-                  description: Sizes the compute pods to the load. compute.replicas is then only the size to start at, and is never
-                    written.
+                  description: Sizes the compute pods to the load. Their replicas is then only the size to start at, and is never written.
                   x-kubernetes-validations:
                     - rule: self.minReplicas <= self.maxReplicas
                       message: minReplicas must not exceed maxReplicas
@@ -517,8 +628,9 @@ spec:
                   message: external cannot be added or removed
                 - rule: "!has(self.restore) || has(oldSelf.restore)"
                   message: restore can be set only on a new cluster
-                - rule: "!has(self.external) || !(has(self.autoscaling) || has(self.backup) || has(self.restore) || has(self.tls))"
-                  message: an external cluster takes no autoscaling, backup, restore or tls
+                - rule: "!has(self.external) || !(has(self.autoscaling) || has(self.pools) || has(self.backup) || has(self.restore) ||
+                    has(self.tls))"
+                  message: an external cluster takes no autoscaling, pools, backup, restore or tls
             status:
               type: object
               properties:
@@ -629,6 +741,43 @@ spec:
                       type: string
                       description: The numbers behind it.
                   description: The autoscaler's last decision.
+                pools:
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - name
+                      - replicas
+                      - readyReplicas
+                    properties:
+                      name:
+                        type: string
+                        description: Its name.
+                      replicas:
+                        type: integer
+                        description: Its pods that exist.
+                      readyReplicas:
+                        type: integer
+                        description: Its pods that are registered and may hold actors.
+                      autoscaling:
+                        type: object
+                        required:
+                          - desiredReplicas
+                          - reason
+                          - message
+                        properties:
+                          desiredReplicas:
+                            type: integer
+                            description: The size it asks for.
+                          reason:
+                            type: string
+                            description: The cause, in one word.
+                          message:
+                            type: string
+                            description: The numbers behind it.
+                        description: The autoscaler's last decision.
+                    description: A pool.
+                  description: Each of spec.pools.
                 backups:
                   type: array
                   items:
@@ -658,3 +807,6 @@ spec:
           x-kubernetes-validations:
             - rule: size(self.metadata.name) <= 40 && self.metadata.name.matches('^[a-z][-a-z0-9]*$')
               message: metadata.name must start with a letter, hold no dot and have at most 40 characters
+            - rule: "!has(self.spec) || !has(self.spec.pools) || self.spec.pools.all(p, size(self.metadata.name) + size(p.name) <=
+                46)"
+              message: metadata.name and the name of a pool have at most 46 characters together

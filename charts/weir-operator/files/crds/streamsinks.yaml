@@ -391,6 +391,14 @@ spec:
                   minimum: 0
                   maximum: 256
                   default: 0
+                pool:
+                  type: string
+                  description: One of the cluster's spec.pools, to run in. A change moves it with no restart.
+                  pattern: ^[a-z]([-a-z0-9]*[a-z0-9])?$
+                  maxLength: 32
+                suspend:
+                  type: boolean
+                  description: Stops this job alone. Its data stays, and it catches up once this is unset.
                 deletionPolicy:
                   type: string
                   description: What becomes of the sink when this resource is deleted.

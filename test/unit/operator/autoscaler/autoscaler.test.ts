@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { POD_RATE, simulate } from '../../../../harness/rigs/load-simulation.js';
 import { measure } from '../../../../operator/autoscaler/measure.js';
+import { estimate } from '../../../../operator/autoscaler/model.js';
 
 /** Loads are in pods' worth of rows. */
 const steady = (load: number) => () => load * POD_RATE;
@@ -134,6 +135,20 @@ describe('a window', () => {
   test('leaves out the time that a backfill took', () => {
     const loads = since(job(1, 'running', actor(1, 6, 10_000)), job(2, 'creating', actor(2, 9, 10_000)));
     expect(loads).toMatchObject([{ id: 1, actors: [{ busy: expect.closeTo(0.1) }] }]);
+  });
+
+  test("counts a lagging job's backlog as work, and leaves out a job that has failed", () => {
+    const workOf = (facts) => {
+      const loads = since({ ...job(1, 'running', actor(1, 10, 10_000)), ...facts });
+      return estimate(loads, 1, 100).work;
+    };
+    const other = job(2, 'running', actor(2, 0, 0));
+    const failed = { ...job(1, 'running', actor(1, 0, 10_000)), health: 'Failed' };
+    expect(workOf({ health: 'Lagging', lagSeconds: 50 })).toBeCloseTo(0.75);
+    expect(workOf({ health: 'Running' })).toBeCloseTo(0.5);
+    expect(measure([...before, other], [failed, job(2, 'running', actor(2, 1, 10_000))], { slots: 1 })).toMatchObject([
+      { id: 2 },
+    ]);
   });
 
   test('is void after a recovery or a rescale, and stays open while a slot has not reported', () => {

@@ -9,7 +9,7 @@ const pod = (name, more = {}) => ({
 /** `actors` has a count for each registered worker. */
 const plan = (replicas, pods, placement, actors) =>
   planPods({
-    ...{ cluster: 'shop', desired: 1, replicas, now: 1000 },
+    ...{ cluster: 'shop', desired: new Map([['', 1]]), replicas: new Map([['', replicas]]), now: 1000 },
     pods: pods.some(({ role }) => role === 'meta') ? pods : [pod('shop-meta-0'), ...pods],
     engine: {
       ...{ ready: true, settled: true, placement: { workers: placement } },
@@ -28,7 +28,7 @@ test('a lone pod hands its vnodes to a second one while it is replaced', () => {
     plan(2, [fresh, spare], [SECOND], { [FIRST]: 0, [SECOND]: 2 }),
     plan(2, [fresh, spare], [FIRST], { [FIRST]: 2, [SECOND]: 0 }),
   ];
-  expect(steps.map(({ replicas, placement, restart }) => [replicas, placement, restart])).toEqual([
+  expect(steps.map(({ replicas, placement, restart }) => [replicas.get(''), placement?.workers, restart])).toEqual([
     [2, undefined, []],
     [2, [SECOND], []],
     [2, undefined, []],
@@ -46,4 +46,34 @@ test('an image that cannot be pulled replaces no pod that serves', () => {
     restart: [],
     progress: { reason: 'Upgrading', message: 'shop-frontend-b: ErrImagePull: not found' },
   });
+});
+
+test('a pool that is removed keeps its pod until its jobs have left it', () => {
+  const heavy = 'shop-pool-heavy-0';
+  const step = (placement, actors) =>
+    planPods({
+      ...{ cluster: 'shop', desired: new Map([['', 1]]), now: 1000 },
+      replicas: new Map([
+        ['', 1],
+        ['heavy', 1],
+      ]),
+      pods: [pod('shop-meta-0'), pod(FIRST), pod(heavy, { role: 'compute' })],
+      engine: {
+        ...{ ready: true, settled: true, placement },
+        workers: [
+          { name: FIRST, actors: 2, connected: true },
+          { name: heavy, actors, connected: true },
+        ],
+      },
+    });
+  const steps = [
+    step({ workers: [FIRST, heavy], pools: ['heavy'] }, 2),
+    step({ workers: [FIRST] }, 2),
+    step({ workers: [FIRST] }, 0),
+  ];
+  expect(steps.map(({ replicas, placement }) => [replicas.get('heavy'), placement])).toEqual([
+    [1, { workers: [FIRST], pools: [] }],
+    [1, undefined],
+    [0, undefined],
+  ]);
 });
