@@ -32,6 +32,8 @@ export class RecordReader {
   /** The first bytes, until there are enough to show a byte order mark. */
   private opening: Buffer | undefined = Buffer.alloc(0);
   private toUtf8: ((bytes: Buffer) => Buffer) | undefined;
+  /** UTF-16 has a NUL byte in each line's end, and psql's \copy drops what follows one. */
+  private lacksNul = false;
   private readonly forceNull: boolean[];
   private readonly forceNotNull: boolean[];
 
@@ -45,6 +47,7 @@ export class RecordReader {
   }
 
   push(data: Buffer): void {
+    this.lacksNul &&= !data.includes(0);
     if (!this.opening) this.cut(this.toUtf8?.(data) ?? data);
     else this.opening = Buffer.concat([this.opening, data]);
     if (this.opening && this.opening.length >= 4) this.begin(this.opening);
@@ -52,6 +55,11 @@ export class RecordReader {
 
   end(): void {
     if (this.opening) this.begin(this.opening);
+    if (this.lacksNul) {
+      throw new SqlError('22021', 'the input is in UTF-16, but its NUL bytes are missing', {
+        hint: "psql's \\copy cannot send UTF-16. Convert the file to UTF-8.",
+      });
+    }
     if (this.inQuotes) throw new SqlError('22P04', 'unterminated CSV quoted field');
     if (this.pieceBytes > 0) this.emit(Buffer.alloc(0));
   }
@@ -60,6 +68,7 @@ export class RecordReader {
     const encoding = markedEncoding(opening) ?? this.format.encoding;
     this.opening = undefined;
     if (encoding !== UTF8) this.toUtf8 = transcoder(encoding);
+    this.lacksNul = encoding.startsWith('utf-16') && opening.length > 2;
     this.push(opening);
   }
 

@@ -4,12 +4,11 @@ import { BOOLEAN } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
 import { at, atToken, type ColumnSyntax, nodeAs, stringsOf } from '../parser/ast.js';
 import type { Identifier } from '../parser/index.js';
+import { MAX_COLUMNS } from '../parser/split.js';
 import { fieldOf, rowOf } from './coercion.js';
 import type { NamedExpr, RangeItem, Scope } from './scope.js';
 
 // What a column's name means: PostgreSQL's rules of scope.
-
-export const MAX_COLUMNS = 1600;
 
 export function requireDistinctNames(columns: readonly Identifier[]): void {
   if (columns.length > MAX_COLUMNS) throw new SqlError('54011', `there can be at most ${MAX_COLUMNS} columns`);

@@ -1,5 +1,5 @@
 import type { Expr } from '../../plan/expr.js';
-import type { Logical } from '../logical.js';
+import type { Branch, Logical } from '../logical.js';
 import { comparison, conjuncts, type Ids, isEquality, isVolatile, readsAny, rejectsNull } from './expressions.js';
 import { outputIds } from './tree.js';
 
@@ -49,10 +49,23 @@ export function isUnique(plan: Logical, ids: Ids): boolean {
       if (plan.joinType !== 'inner' && plan.joinType !== 'left') return true;
       return isUnique(plan.right, widened(pinnedBy(plan.condition, outputIds(plan.right))));
     case 'shared':
-      return isUnique(plan.body.plan, new Set(plan.body.output.filter((_, i) => ids.has(plan.columns[i].id))));
+      return isUniqueBody(
+        plan.body,
+        plan.body.output.filter((_, i) => ids.has(plan.columns[i].id)),
+      );
     default:
       return false;
   }
+}
+
+/** CTEs that each read the one before twice would be walked once for each path, so the answers are kept. */
+const uniqueBodies = new WeakMap<Branch, Map<string, boolean>>();
+
+function isUniqueBody(body: Branch, ids: number[]): boolean {
+  const answers = uniqueBodies.get(body) ?? new Map<string, boolean>();
+  const answer = answers.get(String(ids)) ?? isUnique(body.plan, new Set(ids));
+  uniqueBodies.set(body, answers.set(String(ids), answer));
+  return answer;
 }
 
 export function hasAtMostOneRow(plan: Logical): boolean {

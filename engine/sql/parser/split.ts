@@ -5,6 +5,10 @@ const MAX_STATEMENT_LENGTH = 16 * 1024 * 1024;
 /** The height of a statement's tree: each operator, join or set operation in a chain counts 1, each bracket 5. */
 const MAX_DEPTH = 1000;
 const BRACKET_DEPTH = 5;
+export const MAX_COLUMNS = 1600;
+const MAX_CASE_BRANCHES = 16_384;
+/** A list this long is far past its limit, and is refused unparsed. The binder holds shorter ones to the exact limit. */
+const HOPELESS_ITEMS = 4096;
 
 export interface StatementText {
   text: string;
@@ -17,6 +21,11 @@ export interface StatementText {
 const CHAINED_WORDS = new Set(['not', 'is', 'isnull', 'notnull', 'collate', 'at', 'operator', 'in', 'like', 'ilike']);
 const LINKING_WORDS = new Set(['union', 'intersect', 'except', 'join']);
 const SEPARATING_WORDS = new Set(['and', 'or', 'when', 'then', 'else']);
+const CLAUSE_WORDS = new Set(
+  'select returning from with where group order window values set using for return'.split(' '),
+);
+/** After these, `from` and `with` begin no clause. */
+const TYPE_AND_TEST_WORDS = new Set(['distinct', 'time', 'timestamp']);
 const OPERATOR_CHARACTERS = '+-*/<>=~!@#%^&|`?:';
 
 /** An upper bound on the height of what one pair of brackets holds. */
@@ -25,6 +34,9 @@ class Level {
   links = 0;
   chain = 0;
   child = 0;
+  /** The word that began the list being read, or 'columns' for those of a definition. */
+  clause = '';
+  items = 0;
 
   constructor(readonly closer: 'bracket' | 'end') {}
 
@@ -47,8 +59,15 @@ export function tooDeep(position?: number): SqlError {
 }
 
 /** The items of a FROM or a WITH build on each other, as a chain of joins does. */
-export function requireShortList(items: unknown[], clause: string): void {
+export function requireShortList(items: { length: number }, clause: string): void {
   if (items.length > MAX_DEPTH) throw new SqlError('54001', `${clause} can have at most ${MAX_DEPTH} items`);
+}
+
+function refuseHopeless({ clause, items }: Level): void {
+  if (clause === 'from' || clause === 'with') requireShortList({ length: items }, clause.toUpperCase());
+  if (clause === 'columns') throw new SqlError('54011', `there can be at most ${MAX_COLUMNS} columns`);
+  if (clause === 'select' || clause === 'returning')
+    throw new SqlError('54011', `target lists can have at most ${MAX_COLUMNS} entries`);
 }
 
 function isWordStart(code: number): boolean {
@@ -114,7 +133,9 @@ export function splitStatements(sql: string): StatementText[] {
   let offset = 0;
 
   const open = (closer: Level['closer']): void => {
+    const isDefinition = verb === 'create' && levels.length === 1 && level.clause === '';
     level = new Level(closer);
+    if (isDefinition) level.clause = 'columns';
     levels.push(level);
   };
   const close = (): void => {
@@ -134,12 +155,18 @@ export function splitStatements(sql: string): StatementText[] {
     start = -1;
     verb = '';
   };
-  const readWord = (word: string): void => {
+  const readWord = (word: string, isLabel: boolean): void => {
     if (word === 'case' || (word === 'atomic' && previousWord === 'begin')) open('end');
     else if (word === 'end' && level.closer === 'end') close();
     else if (SEPARATING_WORDS.has(word)) level.separate();
     else if (CHAINED_WORDS.has(word)) level.chain++;
     else if (LINKING_WORDS.has(word)) level.links++;
+    if (word === 'when' && level.closer === 'end' && ++level.items > MAX_CASE_BRANCHES)
+      throw new SqlError('54001', `CASE can have at most ${MAX_CASE_BRANCHES} branches`);
+    if (CLAUSE_WORDS.has(word) && !isLabel && !TYPE_AND_TEST_WORDS.has(previousWord)) {
+      level.clause = word;
+      level.items = 0;
+    }
     previousWord = word;
   };
 
@@ -174,14 +201,16 @@ export function splitStatements(sql: string): StatementText[] {
       next = endOfWord(sql, i, true);
       const word = sql.slice(i, next).toLowerCase();
       if (start < 0) verb = word;
-      readWord(word);
+      readWord(word, sql[i - 1] === '.');
     } else if (character === '$' && !isDigit(sql.charCodeAt(next))) {
       const tagEnd = endOfWord(sql, next, false);
       if (sql[tagEnd] === '$') next = after(sql, sql.slice(i, tagEnd + 1), tagEnd + 1);
     } else if (character === '(' || character === '[') open('bracket');
     else if (character === ')' || character === ']') close();
-    else if (character === ',') level.separate();
-    else if (OPERATOR_CHARACTERS.includes(character)) {
+    else if (character === ',') {
+      level.separate();
+      if (++level.items === HOPELESS_ITEMS) refuseHopeless(level);
+    } else if (OPERATOR_CHARACTERS.includes(character)) {
       const continues = end === i && character !== '-' && character !== '+' && OPERATOR_CHARACTERS.includes(sql[i - 1]);
       if (!continues) level.chain++;
     }

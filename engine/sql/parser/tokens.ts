@@ -171,10 +171,14 @@ export class Cursor {
     return items;
   }
 
-  /** `(a, b)`, or `()`. */
+  /** `(a, b)`, or `()`. As in RisingWave, a comma may follow the last item. */
   parenthesized<T>(item: () => T): T[] {
     this.expect('(');
-    const items = this.sees(')') ? [] : this.list(item);
+    const items: T[] = [];
+    while (!this.sees(')')) {
+      items.push(item());
+      if (!this.accept(',')) break;
+    }
     this.expect(')');
     return items;
   }

@@ -35,6 +35,9 @@ test('COPY and a webhook take UTF-16, keep long numbers exact, and guess no date
     'COPY saved FROM STDIN CSV',
     [...utf16('1,é😀,\r\n')].map((byte) => Buffer.of(byte)),
   );
+  // As psql sends it, which ends a line at its first NUL byte.
+  const cut = Buffer.from([0xff, 0xfe, ...Buffer.from('n')]);
+  await expect(copy('COPY saved FROM STDIN CSV HEADER', [cut])).rejects.toMatchObject({ code: '22021' });
   await copy("COPY saved FROM STDIN (FORMAT csv, ENCODING 'WIN1252')", [Buffer.from('2,\x80,\n', 'latin1')]);
   expect((await post('saved', utf16('{"n":9007199254740993.10,"note":"ü","day":"25/04/2026"}'))).status).toBe(200);
   expect(await (await post('saved', '{"day":"03/04/2026"}')).text()).toContain(

@@ -37,6 +37,30 @@ test.each([
   expect(parseStatements('select 1')).toHaveLength(1);
 });
 
+test.each([
+  ['select 1', ', 1', '54011'],
+  ['select case', ' when a then 1'.repeat(4), '54001'],
+  ['select 1 from t', ', t', '54001'],
+  ['with t as (select 1)', ', t as (select 1)', '54001'],
+  ['create table t (a int', ', a timestamp(3) with time zone', '54011'],
+])('a list far past its limit is refused before the syntax error that follows it is seen: %s', (start, item, code) => {
+  expect(errorOf(`${start}${item.repeat(5000)} from from`)).toMatchObject({ code });
+});
+
+test.each([
+  `select 1 where a in (timestamp with time zone 'epoch', t.from, a is distinct from b${', 1'.repeat(5000)})`,
+  `insert into t select * from (values (1)${', (1)'.repeat(5000)}) v`,
+  `create view v as select array[1${', 1'.repeat(5000)}]`,
+])('list %# has no limit', (sql) => {
+  expect(parseStatements(sql)).toHaveLength(1);
+});
+
+test('a comma may follow the last column or option', () => {
+  const [table] = parseStatements(`create table t (a int,) with (connector = 'x',)`);
+  expect(table).toMatchObject({ columns: [{ name: 'a' }], options: [{ name: 'connector' }] });
+  expect(errorOf('create table t (,)')).toMatchObject({ code: '42601' });
+});
+
 test('too long a statement is refused', () => {
   expect(errorOf(`select '${'x'.repeat(17 * 2 ** 20)}'`)).toMatchObject({ code: '54000' });
 });
