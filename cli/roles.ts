@@ -44,6 +44,8 @@ interface FrontendFlags extends CommonFlags, CacheFlags {
   passwordFile?: string;
   requireTls?: boolean;
   filesRoot?: string;
+  openFolders?: string[];
+  closedFolders?: string[];
 }
 
 interface Role {
@@ -98,6 +100,8 @@ export function addRoleCommands(program: Command): void {
     .option('--password-file <file>', "a file with root's password")
     .option('--require-tls', 'refuse SQL clients that do not use TLS')
     .option('--files-root <directory>', 'confines file connectors')
+    .option('--open-folders <directories...>', "without a files root, where any user's file connectors may go")
+    .option('--closed-folders <directories...>', 'folders within those that only a superuser may use')
     .action((flags: FrontendFlags) => runRole('frontend', (runtime) => startFrontend(flags, runtime)));
 }
 

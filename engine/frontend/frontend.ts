@@ -2,6 +2,7 @@ import { randomInt } from 'node:crypto';
 import type { UserObject } from '../plan/catalog.js';
 import type { Cluster } from '../rpc/cluster.js';
 import type { Logger } from '../rpc/logger.js';
+import type { FileAccess } from '../sql/ddl/context.js';
 import { Logins } from './auth/logins.js';
 import { FrontendMetrics } from './metrics.js';
 import type { SessionHost } from './session/session.js';
@@ -20,7 +21,7 @@ export class Frontend implements SessionHost {
     readonly cluster: Cluster,
     readonly logger: Logger,
     passwordFile: string | undefined,
-    readonly filesRoot: string | undefined,
+    readonly files: FileAccess,
   ) {
     this.logins = new Logins(cluster, passwordFile);
   }

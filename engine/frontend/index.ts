@@ -1,12 +1,13 @@
 import type { Cluster } from '../rpc/cluster.js';
 import { createHttpServer } from '../rpc/http.js';
 import type { Logger } from '../rpc/logger.js';
+import type { FileAccess } from '../sql/ddl/context.js';
 import { loadParser } from '../sql/parser/index.js';
 import { Frontend } from './frontend.js';
 import { lazyApp } from './http/lazy-app.js';
 import { startSqlServer } from './wire/server.js';
 
-export interface FrontendOptions {
+export interface FrontendOptions extends FileAccess {
   cluster: Cluster;
   host: string;
   token: string;
@@ -17,8 +18,6 @@ export interface FrontendOptions {
   tlsDir?: string;
   /** Refuses a login on the SQL port that is not under TLS. */
   requireTls?: boolean;
-  /** Confines the files that statements read. */
-  filesRoot?: string;
   logger: Logger;
 }
 
@@ -29,9 +28,9 @@ export interface RunningFrontend {
 }
 
 export async function startFrontend(options: FrontendOptions): Promise<RunningFrontend> {
-  const { cluster, host, tlsDir, logger } = options;
+  const { cluster, host, tlsDir, logger, filesRoot, openFolders, closedFolders } = options;
   await loadParser();
-  const frontend = new Frontend(cluster, logger, options.passwordFile, options.filesRoot);
+  const frontend = new Frontend(cluster, logger, options.passwordFile, { filesRoot, openFolders, closedFolders });
   const sql = await startSqlServer(frontend, { host, port: options.sqlPort, tlsDir, requireTls: options.requireTls });
   const http = await createHttpServer({
     host,

@@ -23,6 +23,8 @@ export const HOST = '127.0.0.1';
 export interface ProcessOptions {
   program: string;
   directory: string;
+  /** Where any SQL user's connectors may read and write files. */
+  openFolders: string[];
   /** For the first cluster. Any other takes a free port. */
   sqlPort: number;
   died(pod: string, cause: string): void;
@@ -82,7 +84,9 @@ export class Processes implements Workloads {
         const cache = cacheEnvironment(cluster, join(local.directory, 'cache', name));
         wanted.set(name, [role, { args: [...args, ...meta], env: { ...env, ...cache } }]);
       };
-      if (serving) want(`${nameOf(cluster, 'frontend')}-0`, 'frontend', ['frontend']);
+      const { openFolders, directory } = this.options;
+      const files = [...openFolders.map((folder) => `--open-folders=${folder}`), `--closed-folders=${directory}`];
+      if (serving) want(`${nameOf(cluster, 'frontend')}-0`, 'frontend', ['frontend', ...files]);
       for (const [poolName, count] of computeReplicas) {
         const pool = poolsOf(cluster).find(({ name }) => name === poolName);
         for (let ordinal = 0; ordinal < count; ordinal++) {

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer, type Server } from 'node:net';
-import { join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { Operator } from '../operator.js';
 import { Folder } from './folder.js';
 import { createGateway } from './gateway.js';
@@ -35,7 +35,8 @@ export async function up({ paths, data, sqlPort, httpPort, program, print }: UpO
     dataChanged: () => operator.resync(),
   });
   const died = (pod: string, cause: string): void => print(`pod/${pod}  Restarting: ${cause}`);
-  const processes = new Processes(folder, { program, directory, sqlPort, died });
+  const openFolders = paths.map((path) => resolve(statSync(path).isDirectory() ? path : dirname(path)));
+  const processes = new Processes(folder, { program, directory, openFolders, sqlPort, died });
   const operator = new Operator(folder, processes);
   const gateway = createGateway(folder, processes);
   const report = new Report(print, `http://${HOST}:${await listen(gateway, httpPort, '--http-port')}`);

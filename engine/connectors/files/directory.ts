@@ -21,7 +21,7 @@ function unlessMissing(error: NodeJS.ErrnoException): undefined {
 }
 
 /** Follows symbolic links as far as the path exists. */
-async function realPathOf(path: string): Promise<string> {
+export async function realPathOf(path: string): Promise<string> {
   return (await realpath(path).catch(unlessMissing)) ?? join(await realPathOf(dirname(path)), basename(path));
 }
 

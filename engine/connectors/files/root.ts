@@ -2,9 +2,11 @@ import { relative, resolve, sep } from 'node:path';
 import type { ConnectorSpec } from '../../plan/connector-spec.js';
 import { SqlError } from '../../types/sql-error.js';
 
+export const DIRECTORY_OPTIONS = ['posix_fs.root', 'fs.path'];
+
 /** The directory that a connector reads or writes, if it has one. */
 export function directoryOf(options: ConnectorSpec['options']): string | undefined {
-  const path = options.find(([name]) => name === 'posix_fs.root' || name === 'fs.path')?.[1];
+  const path = options.find(([name]) => DIRECTORY_OPTIONS.includes(name))?.[1];
   return typeof path === 'string' ? path : undefined;
 }
 

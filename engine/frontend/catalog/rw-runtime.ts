@@ -1,15 +1,17 @@
 import { VNODE_COUNT } from '../../chunk/vnode-bitmap.js';
 import type { ActorStatus, FragmentStatus, JobStatus } from '../../client/meta-api.js';
 import type { Catalog } from '../../plan/catalog.js';
-import { hasPrivilege, kindName } from '../../sql/binder/index.js';
+import { kindName } from '../../sql/binder/index.js';
 import { explainFragments } from '../../sql/planner/index.js';
 import type { Inventory } from './inventory.js';
+import { jobAsSeenBy, rowErrorAsSeenBy } from './redaction.js';
 import { type NamedRow, type SystemRelation, systemRelation } from './system-relation.js';
 import type { Viewer } from './viewer.js';
 
 /** Those of the session's database. */
-export async function jobsOf({ databaseName }: Inventory, { cluster }: Viewer): Promise<JobStatus[]> {
-  return (await cluster.jobs()).filter((job) => job.database === databaseName);
+export async function jobsOf({ databaseName }: Inventory, viewer: Viewer): Promise<JobStatus[]> {
+  const jobs = await viewer.cluster.jobs();
+  return jobs.filter((job) => job.database === databaseName).map((job) => jobAsSeenBy(viewer, job));
 }
 
 export function progressOf(job: JobStatus): string {
@@ -168,17 +170,19 @@ export const RW_RUNTIME: SystemRelation[] = [
   systemRelation(
     'rw_row_errors',
     'occurred_at timestamptz, relation_id int4, relation_name text, code text, message text, position text',
-    async (inventory, { cluster, user }) => {
-      // A message may quote a row, so it shows only to those who may read the relation.
-      const readable = inventory
-        .list('relation')
-        .filter((relation) => hasPrivilege(inventory.catalog, user.id, relation, 'SELECT'));
-      const byJob = new Map(readable.flatMap((relation) => [relation.id, relation.jobId].map((id) => [id, relation])));
-      return (await cluster.history()).rowErrors.flatMap(({ at, jobId, ...error }) => {
-        const relation = byJob.get(jobId);
-        return relation
-          ? { ...error, occurred_at: Math.round(at * 1000), relation_id: relation.id, relation_name: relation.name }
-          : [];
+    async (inventory, viewer) => {
+      const relations = inventory.list('relation');
+      const byJob = new Map(relations.flatMap((relation) => [relation.id, relation.jobId].map((id) => [id, relation])));
+      return (await viewer.cluster.history()).rowErrors.flatMap((whole) => {
+        const relation = byJob.get(whole.jobId);
+        const error = relation && rowErrorAsSeenBy(viewer, relation.id, whole);
+        if (!error) return [];
+        return {
+          ...error,
+          occurred_at: Math.round(error.at * 1000),
+          relation_id: relation.id,
+          relation_name: relation.name,
+        };
       });
     },
   ),

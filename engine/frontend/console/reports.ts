@@ -1,4 +1,5 @@
 /** What a user may see of a sample: no more than `rw_catalog` and `SELECT` would give them. */
+
 import type { JobDetail, JobSummary, Overview, Preview } from '../../client/console-api.js';
 import { combinedLoad, type Load, skewOf } from '../../client/load.js';
 import type { FragmentStatus, JobStatus, RowError } from '../../client/meta-api.js';
@@ -6,6 +7,7 @@ import { quoteQualified } from '../../client/quote.js';
 import type { Catalog, UserObject } from '../../plan/catalog.js';
 import { hasPrivilege } from '../../sql/binder/index.js';
 import { SqlError } from '../../types/sql-error.js';
+import { jobAsSeenBy, rowErrorAsSeenBy } from '../catalog/redaction.js';
 import { plansOf } from '../catalog/rw-runtime.js';
 import type { Frontend } from '../frontend.js';
 import { queryAs } from '../http/headless.js';
@@ -35,8 +37,9 @@ function loadOf(fragments: FragmentStatus[], { loads }: Sample): Load | undefine
   return combinedLoad(fragments.flatMap(({ actors }) => actors.map(({ id }) => loads.get(id))));
 }
 
-function summaryOf(job: JobStatus, sample: Sample): JobSummary {
-  const { fragments, database: _database, lastReschedule: _lastReschedule, ...facts } = job;
+function summaryOf(job: JobStatus, viewer: Viewer): JobSummary {
+  const { sample } = viewer;
+  const { fragments, database: _database, lastReschedule: _lastReschedule, ...facts } = jobAsSeenBy(viewer, job);
   const actors = fragments.flatMap((fragment) => fragment.actors);
   const lags = actors.flatMap(({ sourceLagRows }) => sourceLagRows ?? []);
   const own = new Set(fragments.map(({ id }) => id));
@@ -56,17 +59,15 @@ function summaryOf(job: JobStatus, sample: Sample): JobSummary {
   };
 }
 
-/** A message may quote a row, so it shows only to those who may read the relation. */
-function rowErrorsOf(jobs: JobStatus[], { user, catalog, sample }: Viewer): RowError[] {
-  const readable = new Map<number, number>();
-  for (const { id, jobId } of jobs) {
-    const relation = catalog.relation(id);
-    if (relation && hasPrivilege(catalog, user.id, relation, 'SELECT')) readable.set(id, jobId).set(jobId, jobId);
-  }
-  return sample.history.rowErrors
-    .filter(({ jobId }) => readable.has(jobId))
+function rowErrorsOf(jobs: JobStatus[], viewer: Viewer): RowError[] {
+  const byId = new Map(jobs.flatMap((job) => [job.id, job.jobId].map((id) => [id, job])));
+  return viewer.sample.history.rowErrors
+    .flatMap((error) => {
+      const job = byId.get(error.jobId);
+      return (job && rowErrorAsSeenBy(viewer, job.id, { ...error, jobId: job.jobId })) ?? [];
+    })
     .slice(-SHOWN.rowErrors)
-    .map((error) => ({ ...error, jobId: readable.get(error.jobId) as number, message: shortened(error.message) }));
+    .map((error) => ({ ...error, message: shortened(error.message) }));
 }
 
 export function overviewOf(viewer: Viewer, wanted: unknown): Overview {
@@ -85,7 +86,7 @@ export function overviewOf(viewer: Viewer, wanted: unknown): Overview {
     // The cause of a recovery may quote a row.
     cluster: { ready, message: user.superuser ? message : undefined, paused, settled, epoch, recoveries },
     workers,
-    jobs: jobs.map((job) => summaryOf(job, sample)),
+    jobs: jobs.map((job) => summaryOf(job, viewer)),
     samples: samples.slice(-SHOWN.samples),
     rowErrors: rowErrorsOf(jobs, viewer),
     events: user.superuser
@@ -101,7 +102,7 @@ export function detailOf(viewer: Viewer, jobId: string): JobDetail {
   const plans = plansOf(job, catalog);
   const upstreams = new Set(job.fragments.flatMap((fragment) => fragment.upstreams));
   return {
-    ...summaryOf(job, sample),
+    ...summaryOf(job, viewer),
     definition: relation?.jobId === job.jobId ? relation.definition : undefined,
     fragments: job.fragments.map(({ actors, ...fragment }, index) => {
       const loads = actors.map(({ id }) => sample.loads.get(id));
@@ -120,7 +121,7 @@ export function detailOf(viewer: Viewer, jobId: string): JobDetail {
       .flatMap((other) =>
         other.fragments
           .filter(({ id }) => upstreams.has(id))
-          .map(({ id }) => ({ fragmentId: id, job: summaryOf(other, sample) })),
+          .map(({ id }) => ({ fragmentId: id, job: summaryOf(other, viewer) })),
       ),
     rowErrors: rowErrorsOf([job], viewer),
   };

@@ -1,7 +1,7 @@
 import { CHUNK_ROWS, StreamChunk } from '../../chunk/stream-chunk.js';
 import { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import { evaluateConstant } from '../../expr/compile.js';
-import { ContextKey, type ExprContext } from '../../expr/context.js';
+import { ContextKey, ERROR_REPORTER, type ExprContext } from '../../expr/context.js';
 import type { Catalog } from '../../plan/catalog.js';
 import type { PlanNode } from '../../plan/node.js';
 import type { BoundQuery } from '../../sql/logical.js';
@@ -10,6 +10,7 @@ import { Graph } from '../../stream/graph.js';
 import { Scratch } from '../../stream/spill/scratch.js';
 import { Sorter } from '../../stream/spill/sorter.js';
 import type { Row } from '../../types/datum.js';
+import { mayRead, withoutValues } from '../catalog/redaction.js';
 import { findSystemRelation, inventoryOf } from '../catalog/schemas.js';
 import type { SystemRelation } from '../catalog/system-relation.js';
 import { StaleBinding } from '../errors.js';
@@ -82,7 +83,14 @@ export class Query {
     };
     const graph = new Graph(
       nodes,
-      { expr: context, vnodes: VnodeBitmap.ALL, isBatch: true, table: noTable, scratch, beforeChunk },
+      {
+        expr: this.guarded(context, nodes),
+        vnodes: VnodeBitmap.ALL,
+        isBatch: true,
+        table: noTable,
+        scratch,
+        beforeChunk,
+      },
       { chunk: sorter ? (chunk) => sorter.add(chunk) : send, watermark: ignore },
     );
     governor.measure = () => graph.cacheBytes + (sorter?.bytes ?? 0);
@@ -118,6 +126,14 @@ export class Query {
   private planWithoutIndexes(context: ExprContext): SelectPlan {
     const indexes = this.catalog.list('relation').flatMap(({ id }) => (this.isChosenIndex(id) ? [id] : []));
     return planSelect(this.bound, this.catalog.with([], indexes), context);
+  }
+
+  /** A view or an UPDATE can read rows that the user may not, and an expression that fails would quote them. */
+  private guarded(context: ExprContext, nodes: PlanNode[]): ExprContext {
+    if (mayRead({ catalog: this.catalog, user: this.session.user }, scannedIds(nodes))) return context;
+    return context.with(ERROR_REPORTER, (error) => {
+      throw withoutValues(error);
+    });
   }
 
   private source(

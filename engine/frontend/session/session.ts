@@ -13,6 +13,7 @@ import type { Cluster } from '../../rpc/cluster.js';
 import type { Logger } from '../../rpc/logger.js';
 import type { BindContext } from '../../sql/binder/bound.js';
 import { hasPrivilege } from '../../sql/binder/index.js';
+import type { FileAccess } from '../../sql/ddl/context.js';
 import type { Statement } from '../../sql/parser/index.js';
 import type { DataType } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
@@ -45,7 +46,7 @@ export interface SessionHost {
   readonly metrics: FrontendMetrics;
   readonly logger: Logger;
   readonly startedAt: number;
-  readonly filesRoot: string | undefined;
+  readonly files: FileAccess;
 }
 
 /** One logged-in client's state. The folders below see it through the narrower interfaces that it implements. */

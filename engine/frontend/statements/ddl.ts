@@ -23,7 +23,7 @@ export function ddlContext(session: StatementSession): DdlContext {
     pool: settings.get('streaming_pool') || undefined,
     background: settings.isOn('background_ddl'),
     rateLimits: limits.length > 0 ? (Object.fromEntries(limits) as RateLimits) : undefined,
-    filesRoot: session.host.filesRoot,
+    ...session.host.files,
     allocateId: () => session.interrupts.wait(cluster.allocateId()),
     verifierOf: async (password) =>
       parseVerifier(password) ? password : formatVerifier(await deriveVerifier(password)),

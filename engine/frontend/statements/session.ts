@@ -1,4 +1,5 @@
 import type { ExprContext } from '../../expr/context.js';
+import type { FileAccess } from '../../sql/ddl/context.js';
 import type { Statement } from '../../sql/parser/index.js';
 import type { DataType, Field } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
@@ -45,7 +46,7 @@ export interface Peer {
 /** What a statement may do with the session that runs it. */
 export interface StatementSession extends QuerySession {
   readonly client: Client;
-  readonly host: { readonly startedAt: number; readonly filesRoot: string | undefined; readonly logins: Logins };
+  readonly host: { readonly startedAt: number; readonly files: FileAccess; readonly logins: Logins };
   settings: Settings;
   /** Its temporary subscriptions. */
   readonly temporaryIds: Set<number>;

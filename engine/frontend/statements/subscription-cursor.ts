@@ -4,6 +4,7 @@ import type { RelationObject } from '../../plan/catalog.js';
 import type { TableSchema } from '../../plan/table-schema.js';
 import type { ReadView } from '../../rpc/cluster.js';
 import { hasPrivilege } from '../../sql/binder/index.js';
+import { missingPrivilege } from '../../sql/binder/job-privileges.js';
 import type { SubscriptionStart } from '../../sql/parser/index.js';
 import { type Field, INT8, TEXT, VARCHAR } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
@@ -188,5 +189,7 @@ export class SubscriptionCursor implements Cursor {
     if (!hasPrivilege(catalog, this.session.user.id, current, 'SELECT')) {
       throw new SqlError('42501', `permission denied for subscription ${name}`);
     }
+    const missing = missingPrivilege(catalog, current);
+    if (missing) throw new SqlError('42501', `permission denied for subscription ${name}: ${missing}`);
   }
 }

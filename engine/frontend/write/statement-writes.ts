@@ -4,6 +4,10 @@ import type { Catalog, RelationObject } from '../../plan/catalog.js';
 import type { TableSchema } from '../../plan/table-schema.js';
 import type { SelectPlan } from '../../sql/planner/index.js';
 import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
+import type { DataType } from '../../types/data-type.js';
+import type { Datum } from '../../types/datum.js';
+import { formatDatum } from '../../types/text.js';
+import { mayRead } from '../catalog/redaction.js';
 import { StaleBinding } from '../errors.js';
 import type { Emit } from '../query/query.js';
 import { type Query, SUPPLIED_ROWS, scannedIds, scannedTableIds } from '../query/query.js';
@@ -95,7 +99,14 @@ export class StatementWrites {
     const own = this.changes.get(table.id) ?? [];
     const earlier = [transactions.changesOf(table.id) ?? [], own].flat();
     const stored = this.snapshot.view.store.table(table.table as TableSchema);
-    const writer = new TableWriter(table, stored, earlier, this.context, settings.timeZone);
+    const show = (datum: Datum, type: DataType): string => formatDatum(datum, type, settings.timeZone);
+    const writer = new TableWriter(
+      table,
+      stored,
+      earlier,
+      this.context,
+      mayRead(this.session, [table.id]) ? show : undefined,
+    );
     this.changes.set(table.id, [...own, writer.changes]);
     return writer;
   }

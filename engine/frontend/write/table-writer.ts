@@ -7,10 +7,9 @@ import type { Expr } from '../../plan/expr.js';
 import type { TableSchema } from '../../plan/table-schema.js';
 import type { RowBuilder } from '../../sql/binder/index.js';
 import type { TableReader } from '../../state/state-table.js';
-import { INT4 } from '../../types/data-type.js';
-import type { Row } from '../../types/datum.js';
+import { type DataType, INT4 } from '../../types/data-type.js';
+import type { Datum, Row } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
-import { formatDatum } from '../../types/text.js';
 import { placed } from '../errors.js';
 import { keyColumns, keysOf, TableChanges } from '../transaction/table-changes.js';
 
@@ -57,7 +56,8 @@ export class TableWriter {
     private readonly stored: TableReader,
     private readonly earlier: TableChanges[],
     private readonly context: ExprContext,
-    private readonly timeZone: string,
+    /** Absent for a user who may not read the table, whose errors then show no values. */
+    private readonly show: ((datum: Datum, type: DataType) => string) | undefined,
   ) {
     this.changes = new TableChanges(table);
     this.schema = this.changes.schema;
@@ -161,7 +161,8 @@ export class TableWriter {
     const { name: table, columns, primaryKey, checks = [] } = this.table;
     const failing = (code: string, message: string, row: number): SqlError => {
       const shown = [...columns.keys()].filter((column) => !columns[column].hidden);
-      const detail = `Failing row contains (${this.format(rows.row(row), shown)}).`;
+      const values = this.format(rows.row(row), shown);
+      const detail = values === undefined ? undefined : `Failing row contains (${values}).`;
       return placed(new SqlError(code, message, { detail }), { table, where: locate?.(row) });
     };
     for (const [position, { name, notNull, hidden }] of columns.entries()) {
@@ -184,14 +185,17 @@ export class TableWriter {
   private duplicate(row: Row, where?: string): SqlError {
     const { name: table, columns, primaryKey } = this.table;
     const constraint = `${table}_pkey`;
-    const detail = `Key (${primaryKey.map((column) => columns[column].name).join(', ')})=(${this.format(row, primaryKey)}) already exists.`;
+    const [names, values] = [primaryKey.map((column) => columns[column].name).join(', '), this.format(row, primaryKey)];
+    const detail = values === undefined ? undefined : `Key (${names})=(${values}) already exists.`;
     const error = new SqlError('23505', `duplicate key value violates unique constraint "${constraint}"`, { detail });
     return placed(error, { table, constraint, where });
   }
 
-  private format(row: Row, columns: number[]): string {
+  private format(row: Row, columns: number[]): string | undefined {
+    const { show } = this;
+    if (!show) return undefined;
     const texts = columns.map((column) =>
-      row[column] === null ? 'null' : formatDatum(row[column], this.schema.types[column], this.timeZone),
+      row[column] === null ? 'null' : show(row[column], this.schema.types[column]),
     );
     return texts.map((text) => (text.length > 64 ? `${text.slice(0, 64)}...` : text)).join(', ');
   }

@@ -4,7 +4,16 @@ import type { Statement } from '../parser/index.js';
 import type { JobAction } from '../parser/statements.js';
 import type { CatalogChange } from './catalog-change.js';
 
-export interface DdlContext extends BindContext {
+/** Which of the server's files a statement may name. */
+export interface FileAccess {
+  /** Confines every user, superusers too. */
+  filesRoot?: string;
+  /** Without a root: where a user who is no superuser may read and write, and the folders within those where not. */
+  openFolders?: string[];
+  closedFolders?: string[];
+}
+
+export interface DdlContext extends BindContext, FileAccess {
   /** `streaming_parallelism`: 0 follows the cluster. */
   parallelism: number;
   /** `streaming_pool`: absent for the cluster's own compute. */
@@ -13,8 +22,6 @@ export interface DdlContext extends BindContext {
   background: boolean;
   /** The session's limits, for the jobs that it creates. */
   rateLimits?: RateLimits;
-  /** Confines the files that `USING LINK` reads. */
-  filesRoot?: string;
   /** Only checking: no link is read, no Rust is compiled, and a function's code may be empty. */
   isOffline?: boolean;
   /** A fresh id, for an object or a job. */

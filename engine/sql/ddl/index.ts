@@ -1,9 +1,11 @@
-import { isDeepStrictEqual } from 'node:util';
-import { usesPodIdentity } from '../../connectors/files/options.js';
-import { type CatalogObject, isRelation } from '../../plan/catalog.js';
+import type { RelationObject } from '../../plan/catalog.js';
+import { isRelation } from '../../plan/catalog.js';
+import { SqlError } from '../../types/sql-error.js';
+import { missingPrivilege } from '../binder/job-privileges.js';
 import { kindName } from '../binder/privileges.js';
 import type { DdlStatement } from '../parser/index.js';
 import { alter, comment } from './alter.js';
+import { checkConnectorRights } from './connector-rights.js';
 import type { DdlContext, DdlPlan } from './context.js';
 import { Draft } from './draft.js';
 import { drop } from './drop.js';
@@ -13,7 +15,7 @@ import { createDatabase, createSchema, createSecret, createType } from './object
 import { createSink } from './sinks.js';
 import { createSubscription } from './subscriptions.js';
 import { createTable } from './tables.js';
-import { createUser, grant, requireRight } from './users.js';
+import { createUser, grant } from './users.js';
 import { createView } from './views.js';
 
 function apply(statement: DdlStatement, text: string, draft: Draft): Promise<void> | void {
@@ -59,13 +61,13 @@ function commandTag(statement: DdlStatement): string {
   return (hasObject ? `${words} ${kindName(statement.objectKind)}` : words).toUpperCase().replace('USER', 'ROLE');
 }
 
-/** The pod's identity may reach any bucket, the cluster's own store too, so only a superuser says where it is used. */
-function checkPodIdentity(object: CatalogObject, draft: Draft): void {
-  const options = isRelation(object) ? object.connector?.options : undefined;
-  if (!options || !usesPodIdentity(options)) return;
-  if (isDeepStrictEqual(options, draft.before.catalog.relation(object.id)?.connector?.options)) return;
-  const action = "use the server's AWS identity; give s3.credentials.access and s3.credentials.secret";
-  requireRight(draft, 'superuser', `${action}, or set enable_config_load = 'false' for a public bucket`);
+/** A sink is refused at once if its job would fail for want of a privilege. */
+function checkSinkRights(sink: RelationObject, draft: Draft): void {
+  const missing = draft.before.catalog.get(sink.id) ? undefined : missingPrivilege(draft.catalog, sink);
+  if (!missing) return;
+  throw new SqlError('42501', `permission denied for sink ${sink.name}: ${missing}`, {
+    hint: 'A sink needs UPDATE on a table whose rows it can replace, and DELETE if the rows of its query can change.',
+  });
 }
 
 /** What a DDL statement does to the catalog. It changes nothing itself. */
@@ -73,6 +75,9 @@ export async function planDdl(statement: DdlStatement & { text: string }, contex
   const draft = new Draft(context);
   await apply(statement, statement.text, draft);
   const plan = draft.finish(commandTag(statement));
-  for (const object of plan.change?.put ?? []) checkPodIdentity(object, draft);
+  for (const relation of (plan.change?.put ?? []).filter(isRelation)) {
+    await checkConnectorRights(relation, draft);
+    if (relation.kind === 'sink') checkSinkRights(relation, draft);
+  }
   return plan;
 }
