@@ -27,9 +27,31 @@ export function withoutValues({ code, message }: SqlError): SqlError {
   return new SqlError(code, QUOTES_NOTHING.test(message) ? message : HIDDEN);
 }
 
+/** A job's trouble may be that of any job upstream of it, and may quote that one's inputs. */
+function mayReadTroubleOf(reader: Reader, relationId: number): boolean {
+  const upstream = new Set([relationId]);
+  for (const id of upstream) for (const input of reader.catalog.relation(id)?.dependencies ?? []) upstream.add(input);
+  return mayRead(reader, [...upstream]);
+}
+
 export function jobAsSeenBy(reader: Reader, job: JobStatus): JobStatus {
-  if (job.connectorError === undefined || mayReadMessagesOf(reader, job.id)) return job;
-  return { ...job, connectorError: HIDDEN };
+  const { id, connectorError, trouble } = job;
+  const seen = { ...job };
+  if (connectorError !== undefined && !mayReadMessagesOf(reader, id)) seen.connectorError = HIDDEN;
+  if (trouble && !mayReadTroubleOf(reader, id)) seen.trouble = { ...trouble, message: withoutCause(trouble.message) };
+  return seen;
+}
+
+/** A statement that a stopped job refused is told what stopped it. */
+export function refusalAsSeenBy(reader: Reader, relationIds: number[], error: unknown): unknown {
+  if (!(error instanceof SqlError) || error.code !== '55000') return error;
+  if (relationIds.every((id) => mayReadTroubleOf(reader, id))) return error;
+  return new SqlError(error.code, withoutCause(error.message), { hint: error.hint });
+}
+
+/** A failed job's trouble ends in the message of its error, after a colon. A missing privilege is no secret. */
+function withoutCause(trouble: string): string {
+  return trouble.replace(/(" has failed[\w ]*: )(?!user \S+ lacks [A-Z]+ on [\w ]+$).*/s, `$1${HIDDEN}`);
 }
 
 /** Undefined for a reader who may not read the relation at all. */

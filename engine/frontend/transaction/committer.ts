@@ -1,5 +1,6 @@
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
 import { messageOf, SqlError } from '../../types/sql-error.js';
+import { refusalAsSeenBy } from '../catalog/redaction.js';
 import { Conflict, hasCode, toSqlError } from '../errors.js';
 import type { TransactionOwner } from './owner.js';
 import type { TableChanges } from './table-changes.js';
@@ -35,7 +36,13 @@ export class Committer {
       .write({ readEpoch, tables: writes, waitForCommit })
       .then(({ committed }) => this.watch(committed));
     await this.session.interrupts.awaitChange(sent).catch((error) => {
-      throw hasCode(error, '40001') ? new Conflict(readEpoch) : error;
+      throw hasCode(error, '40001')
+        ? new Conflict(readEpoch)
+        : refusalAsSeenBy(
+            this.session,
+            tables.map(({ table }) => table.id),
+            error,
+          );
     });
     if (waitForCommit) return;
     for (const { table, hasDeletes } of tables)
@@ -47,7 +54,8 @@ export class Committer {
     const { signal } = this.session.interrupts;
     await this.flushOwnWrites();
     const warnings = await this.session.interrupts.awaitChange(cluster.change(change, signal)).catch((error) => {
-      throw hasCode(error, '40001') ? new Conflict(readEpoch) : error;
+      const inputs = change.put?.flatMap(({ dependencies }) => dependencies) ?? [];
+      throw hasCode(error, '40001') ? new Conflict(readEpoch) : refusalAsSeenBy(this.session, inputs, error);
     });
     for (const warning of warnings) this.session.notify(warning, 'WARNING', '01000');
   }

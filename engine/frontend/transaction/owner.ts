@@ -1,4 +1,5 @@
 import type { Cluster } from '../../rpc/cluster.js';
+import type { Reader } from '../catalog/redaction.js';
 import type { Notice } from '../errors.js';
 import type { Interrupts } from '../interrupts.js';
 import type { Settings } from '../settings/settings.js';
@@ -9,7 +10,7 @@ export interface OpenCursor {
 }
 
 /** What a transaction needs of its session. A rollback restores the settings, and closes cursors. */
-export interface TransactionOwner {
+export interface TransactionOwner extends Reader {
   readonly cluster: Cluster;
   readonly interrupts: Interrupts;
   settings: Settings;

@@ -2,6 +2,7 @@ import type { Catalog, RelationObject } from '../../plan/catalog.js';
 import type { ReadView } from '../../rpc/cluster.js';
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
+import { refusalAsSeenBy } from '../catalog/redaction.js';
 import { Conflict, hasCode, StaleBinding } from '../errors.js';
 import type { Settings } from '../settings/settings.js';
 import { Committer } from './committer.js';
@@ -225,7 +226,13 @@ export class Transactions {
       this.willRepeat && !allowStale ? catalog.list('relation').flatMap(({ table }) => table?.id ?? []) : [];
     const wanted = [...tableIds, ...others.filter((id) => !cluster.isBehind(id))];
     const view = await cluster.readBehind(wanted, allowStale, interrupts.signal).catch((error) => {
-      throw hasCode(error, '40001') ? new StaleBinding() : error;
+      if (hasCode(error, '40001')) throw new StaleBinding();
+      const read = catalog.list('relation').filter(({ table }) => table && tableIds.includes(table.id));
+      throw refusalAsSeenBy(
+        this.session,
+        read.map(({ id }) => id),
+        error,
+      );
     });
     if (!basis) return this.adopt(view);
     view.release();
