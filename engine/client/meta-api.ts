@@ -33,6 +33,8 @@ export interface WorkerStatus {
   connected: boolean;
   /** In the placement, and not draining after a SIGTERM. */
   schedulable: boolean;
+  /** It is fetching the state of vnodes that it is about to gain. */
+  warming?: boolean;
   /** Committed. At 0, the worker can go without a recovery. */
   actors: number;
   /** Summed over fragments. */

@@ -5,6 +5,8 @@ import { type MessagePort, Worker } from 'node:worker_threads';
 import { collectDefaultMetrics, Registry } from 'prom-client';
 import { createHttpServer } from '../rpc/http.js';
 import type { Logger } from '../rpc/logger.js';
+import type { DiskCacheOptions } from '../state/cache/disk-pages.js';
+import { registerStoreMetrics } from '../state/metrics.js';
 import { siblingPorts } from './exchange/siblings.js';
 import { memoryBudget } from './memory/budget.js';
 
@@ -24,6 +26,8 @@ export interface ComputeOptions {
   /** For the whole process. */
   memoryLimit?: number;
   token: string;
+  /** For the whole process. */
+  diskCache?: DiskCacheOptions;
   tlsDir?: string;
   filesRoot?: string;
 }
@@ -44,8 +48,7 @@ export async function startCompute(
   onCrash: (error: Error) => void,
 ): Promise<{ ports: { http: number }; close(): Promise<void> }> {
   const memoryLimit = options.memoryLimit ?? defaultMemoryLimit(options.slots);
-  // V8 counts new buffers as growth of the heap. A slot's heap is small, so by default they set off full collections.
-  if (!memoryBudget(memoryLimit, options.slots).isTight) setFlagsFromString('--heap-growing-percent=1000');
+  if (memoryBudget(memoryLimit, options.slots).collectsLate) setFlagsFromString('--heap-growing-percent=1000');
   // `map` and its kin run once a chunk, and inlining them only makes V8 compile the loops around them again and again.
   setFlagsFromString('--no-turbo-inline-array-builtins');
   const incarnation = randomUUID();
@@ -65,6 +68,7 @@ export async function startCompute(
   });
   const metrics = new Registry();
   collectDefaultMetrics({ register: metrics });
+  registerStoreMetrics(metrics, options.name);
   const whyNotReady = (): string | undefined =>
     registered.size < options.slots ? 'not registered with meta' : undefined;
   const { port } = await createHttpServer({ ...options, logger, metrics, whyNotReady });

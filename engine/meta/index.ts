@@ -12,6 +12,7 @@ import { serveFrontend, serveSlot } from './api/rpc.js';
 import { Committer } from './commits/committer.js';
 import { SecretSeal } from './commits/secret-seal.js';
 import { assembleMeta } from './meta.js';
+import { Mergers } from './placement/mergers.js';
 import { createMetrics } from './status/metrics.js';
 
 const SHUTDOWN_PATIENCE_MS = 10_000;
@@ -41,16 +42,17 @@ export async function startMeta(options: MetaOptions): Promise<{ ports: { http: 
   const store = await openObjectStore(options.store);
   if (restore) await restoreBackup(await openObjectStore(restore.from), restore.backup, store);
   const absoluteLocation = options.store.includes('://') ? options.store : resolve(options.store);
-  const merges = new MergeThread(options.store);
+  const mergers = new Mergers(new MergeThread(store));
   const committer = await Committer.open({
     store,
     location: options.serveStore ? undefined : absoluteLocation,
-    mergeLarge: (order, signal) => merges.merge(order, signal),
+    mergeLarge: (tableId, order, signal) => mergers.start(tableId, order, signal),
     seal: new SecretSeal(options.secretKey),
     logger,
     onFenced,
   });
   const meta = assembleMeta(committer, { ...options, logLimitBytes });
+  mergers.attach(committer, meta.workers);
   const { server, port } = await createHttpServer({
     ...options,
     metrics: createMetrics(meta.monitor, meta.status),

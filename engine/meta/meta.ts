@@ -11,6 +11,7 @@ import { LogRetention } from './jobs/log-retention.js';
 import { Scheduler } from './jobs/scheduler.js';
 import { Stops } from './jobs/stops.js';
 import { Mover } from './placement/mover.js';
+import { Warmer } from './placement/warmer.js';
 import { Workers } from './placement/workers.js';
 import { BehindReads } from './reads/behind-reads.js';
 import { CrashHunt } from './recovery/crash-hunt.js';
@@ -53,7 +54,8 @@ export function assembleMeta(committer: Committer, settings: MetaSettings): Meta
   const { logger, seal } = committer.options;
   const monitor = new Monitor(logger);
   const workers = new Workers(committer, logger);
-  const mover = new Mover(workers);
+  const warmer = new Warmer(committer, workers);
+  const mover = new Mover(workers, warmer);
   const coordinator = new Coordinator(committer, workers, intervalMs);
   const scheduler = new Scheduler(committer, coordinator, workers, mover, logger);
   const onProgress = (): void => scheduler.wake();
@@ -87,8 +89,18 @@ export function assembleMeta(committer: Committer, settings: MetaSettings): Meta
   }
   return {
     ...{ committer, coordinator, workers, supervisor, writes, flushes, reads, retention, refreshes, monitor },
-    jobs: new JobControl(committer, coordinator, workers, failures),
+    jobs: new JobControl(committer, coordinator, workers, warmer, failures),
     remote: new RemoteObjects(committer, workers, seal, logger),
-    status: new StatusReporter({ committer, workers, mover, recovery, backfills, discovery, retention, monitor }),
+    status: new StatusReporter({
+      committer,
+      workers,
+      warmer,
+      mover,
+      recovery,
+      backfills,
+      discovery,
+      retention,
+      monitor,
+    }),
   };
 }

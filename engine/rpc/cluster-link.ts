@@ -1,12 +1,15 @@
 import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
 import type { Socket } from 'node:net';
+import { VnodeBitmap } from '../chunk/vnode-bitmap.js';
 import type { ClusterStatus, History, JobStatus, RowError } from '../client/meta-api.js';
 import type { Catalog } from '../plan/catalog.js';
 import { jobOfTable } from '../plan/table-schema.js';
 import type { CatalogChange } from '../sql/ddl/catalog-change.js';
 import type { DiskCacheOptions } from '../state/cache/disk-pages.js';
 import { SegmentCache } from '../state/cache/segment-cache.js';
-import { VersionReaders } from '../state/read/version-readers.js';
+import { type OldRead, VersionReaders } from '../state/read/version-readers.js';
+import { warmTables } from '../state/read/warm.js';
 import { StoreSnapshot } from '../state/snapshot.js';
 import { type Part, Version } from '../state/version.js';
 import { SqlError } from '../types/sql-error.js';
@@ -14,12 +17,13 @@ import type { AcceptedWrite, Cluster, ReadView, Write } from './cluster.js';
 import { advanceCatalog, catalogOf, openClusterStore } from './follower.js';
 import type { Logger } from './logger.js';
 import { ConnectionLost, type Handlers, Peer } from './peer.js';
-import type { FrontendApi, MetaApiForFrontends, Publication, Welcome } from './protocol.js';
+import type { FrontendApi, MetaApiForFrontends, Publication, VersionsInUse, Welcome } from './protocol.js';
 import { Signal } from './signal.js';
 import { type Credentials, stayConnected } from './upgrade.js';
 
 /** How long a statement waits for meta to come back. */
 const RECONNECT_PATIENCE_MS = 60_000;
+const WARMING_MS = 10_000;
 const CACHE_BYTES = 128 << 20;
 
 type Meta = Peer<MetaApiForFrontends>;
@@ -35,6 +39,7 @@ interface Committed {
 
 /** A frontend's connection to meta, and its copy of the committed state. */
 export class ClusterLink implements Cluster {
+  isWarming = false;
   private meta: Meta | undefined;
   private cache: SegmentCache | undefined;
   private latest: Committed | undefined;
@@ -68,7 +73,7 @@ export class ClusterLink implements Cluster {
   read(): ReadView {
     const { epoch, catalog, version, store, behind } = this.committed;
     const has = (tableId: number): boolean => !behind.has(jobOfTable(tableId));
-    return { epoch, catalog, store, has, release: this.readers.hold(version.id) };
+    return { epoch, catalog, store, has, ...this.hold({ versionId: version.id }) };
   }
 
   isBehind(tableId: number): boolean {
@@ -78,7 +83,8 @@ export class ClusterLink implements Cluster {
   async readBehind(tableIds: number[], allowStale: boolean, signal: AbortSignal): Promise<ReadView> {
     signal.throwIfAborted();
     // Meta deletes no segment that it was still keeping when this view was taken.
-    const { catalog, release } = this.read();
+    const { catalog, version } = this.committed;
+    const { narrow, release } = this.hold({ versionId: version.id, tableIds, isOpenEnded: true });
     const id = this.nextReadId++;
     let abandon = (): void => {};
     const abandoned = new Promise<never>((_, reject) => {
@@ -95,7 +101,7 @@ export class ClusterLink implements Cluster {
       });
       const { epoch, tables } = await Promise.race([answer, abandoned]);
       const store = new StoreSnapshot(Version.fromJSON({ id: 0, tables }), this.cache as SegmentCache);
-      return { epoch, catalog, store, has: (tableId) => tableIds.includes(tableId), release };
+      return { epoch, catalog, store, has: (tableId) => tableIds.includes(tableId), narrow, release };
     } catch (error) {
       release();
       throw error;
@@ -202,6 +208,25 @@ export class ClusterLink implements Cluster {
     return this.latest;
   }
 
+  private hold(read: OldRead): Pick<ReadView, 'narrow' | 'release'> {
+    const narrow = (tableIds: number[]): void => {
+      read.tableIds = tableIds;
+    };
+    return { narrow, release: this.readers.hold(read) };
+  }
+
+  /** Fetches the relations' indexes, and as many of their rows as one query may read ahead. */
+  private async warm(cache: SegmentCache): Promise<void> {
+    const { catalog, version } = this.committed;
+    const tables = catalog
+      .list('relation')
+      .flatMap(({ table }) => (table ? { tableId: table.id, vnodes: VnodeBitmap.ALL } : []));
+    const signal = AbortSignal.timeout(WARMING_MS);
+    this.isWarming = true;
+    await Promise.race([warmTables(cache, version, tables, cache.readAheadBytes, signal), once(signal, 'abort')]);
+    this.isWarming = false;
+  }
+
   private async follow(socket: Socket): Promise<never> {
     let welcomed = Promise.resolve();
     const handlers: Handlers<FrontendApi> = {
@@ -217,6 +242,7 @@ export class ClusterLink implements Cluster {
   }
 
   private async welcome(welcome: Welcome, meta: Meta): Promise<void> {
+    const isFirst = !this.cache;
     this.cache ??= new SegmentCache(
       await openClusterStore(welcome, this.metaUrl, this.credentials, { diskCache: this.diskCache }),
       CACHE_BYTES,
@@ -229,6 +255,7 @@ export class ClusterLink implements Cluster {
       Version.fromJSON(welcome.version),
       new Set(welcome.behind),
     );
+    if (isFirst && this.cache.readAheadBytes > 0) void this.warm(this.cache);
   }
 
   /** Meta keeps nothing for a frontend that it has lost touch with, so an old version's parts may be gone. */
@@ -242,12 +269,12 @@ export class ClusterLink implements Cluster {
     });
   }
 
-  private advance(publication: Publication): number {
+  private advance(publication: Publication): VersionsInUse {
     for (const delta of publication.deltas) this.cache?.keepContents(delta);
     const version = publication.deltas.reduce((before, delta) => before.apply(delta), this.committed.version);
     const behind = publication.behind ? new Set(publication.behind) : this.committed.behind;
     this.install(publication.epoch, advanceCatalog(this.catalog, publication), version, behind);
-    return this.readers.oldest ?? version.id;
+    return { oldest: version.id, oldReads: this.readers.before(version.id) };
   }
 
   private install(epoch: number, catalog: Catalog, version: Version, behind: ReadonlySet<number>): void {

@@ -10,6 +10,8 @@ export interface ReadView {
   readonly store: StoreSnapshot;
   /** False for a table whose job is behind: `store` does not have it as of the epoch. */
   has(tableId: number): boolean;
+  /** From now on only these tables are read, so the others' segments may go. */
+  narrow(tableIds: number[]): void;
   release(): void;
 }
 
@@ -40,6 +42,8 @@ export interface AcceptedWrite {
 /** The cluster as a frontend sees it. A call rejects with a SqlError; 08006 means that its outcome is unknown. */
 export interface Cluster {
   readonly isConnected: boolean;
+  /** It has just started, and is fetching from a far store what queries will need. */
+  readonly isWarming: boolean;
   readonly catalog: Catalog;
   /** Needs no round trip, and works from the last epoch while compute is down. */
   read(): ReadView;

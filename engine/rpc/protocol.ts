@@ -2,7 +2,9 @@ import type { ActorCounters, ClusterStatus, History, JobStatus, RowError } from 
 import type { ConnectorConfig, ListingContext } from '../connectors/connector.js';
 import type { CatalogObject } from '../plan/catalog.js';
 import type { CatalogChange } from '../sql/ddl/catalog-change.js';
-import type { Upload, Version, VersionDelta } from '../state/version.js';
+import type { MergeOrder } from '../state/compaction/merge-parts.js';
+import type { OldRead } from '../state/read/version-readers.js';
+import type { Part, Upload, Version, VersionDelta } from '../state/version.js';
 import type { Barrier, Intake, Mutation } from './barrier.js';
 
 type VersionJson = ReturnType<Version['toJSON']>;
@@ -30,11 +32,16 @@ export interface Publication {
   barriers: number[];
 }
 
+/** A follower reads no version before `oldest`, but in its old reads. */
+export interface VersionsInUse {
+  oldest: number;
+  oldReads?: OldRead[];
+}
+
 /** What meta calls on frontends and slots alike. */
 export interface FollowerApi {
   welcome(welcome: Welcome): void;
-  /** Answers with the oldest version that it still reads. */
-  publish(publication: Publication): number;
+  publish(publication: Publication): VersionsInUse;
 }
 
 export interface FrontendApi extends FollowerApi {
@@ -96,6 +103,13 @@ export interface ActorReport extends ActorCounters {
   connectorError?: string;
 }
 
+export interface WarmOrder {
+  /** The vnodes that the slot is about to gain. */
+  tables: { tableId: number; vnodes: string }[];
+  /** The most that it may take. */
+  milliseconds: number;
+}
+
 export interface SlotApi extends FollowerApi {
   /**
    * Builds the mutation's actors on the last commit, and lets the actors of the `held` jobs apply it and go on.
@@ -107,6 +121,9 @@ export interface SlotApi extends FollowerApi {
   /** Blob i is a chunk for the dml inlet of `writes[i]`, an actor, which takes it before the barrier. */
   barrier(params: { barrier: Barrier; writes: number[] }): Collected;
   efforts(params: { jobIds: number[] }): Effort[];
+  warm(order: WarmOrder): void;
+  /** Gives the parts that it has written, for meta to commit. */
+  merge(order: MergeOrder): Part[];
   report(params: null): ActorReport[];
   probeConnector(params: { config: ConnectorConfig; isSink: boolean; isNew: boolean }): void;
   releaseConnector(params: { config: ConnectorConfig; isSink: boolean; remaining: ConnectorConfig[] }): void;
@@ -123,6 +140,8 @@ export interface SlotIdentity {
   crashes: number;
   slot: number;
   slots: number;
+  /** It has the memory for large merges. */
+  canMerge: boolean;
   /** The URL of its exchange port. */
   address: string;
 }

@@ -1,15 +1,17 @@
-import type { VnodeBitmap } from '../chunk/vnode-bitmap.js';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { ByteArena } from '../chunk/bytes.js';
 import type { TableSchema } from '../plan/table-schema.js';
 import { SegmentCache } from './cache/segment-cache.js';
 import { contentsOf } from './commit/embedding.js';
 import { runOf } from './format/entries.js';
-import { encodePart, writeParts } from './format/segment.js';
+import { cutIntoParts, EMBEDDED_BYTES, encodePart, PART_BYTES, writeParts } from './format/segment.js';
 import { VersionReaders } from './read/version-readers.js';
-import { warm } from './read/warm.js';
+import { type TableShare, warm, warmTables } from './read/warm.js';
 import { StoreSnapshot } from './snapshot.js';
 import type { ObjectStore } from './stores/object-store.js';
+import type { MemTable } from './table/mem-table.js';
 import { type Frozen, type OpenOptions, OwnedTable, type Sealed, type TableHost } from './table/owned-table.js';
-import { totalBytes, type Upload, type Version, type VersionDelta } from './version.js';
+import type { Part, Upload, Version, VersionDelta } from './version.js';
 
 export type { OwnedTable, Sealed };
 
@@ -27,7 +29,7 @@ export class SlotStore implements TableHost {
   constructor(
     private readonly objects: ObjectStore,
     public version: Version,
-    private readonly budget: { cacheBytes: number; memTableBytes: number; isTight?: boolean },
+    private readonly budget: { cacheBytes: number; memTableBytes: number; waitsForSpills?: boolean },
   ) {
     this.cache = new SegmentCache(objects, budget.cacheBytes);
   }
@@ -48,7 +50,7 @@ export class SlotStore implements TableHost {
   }
 
   hold(): () => void {
-    return this.readers.hold(this.version.id);
+    return this.readers.hold({ versionId: this.version.id });
   }
 
   snapshot(version = this.version): StoreSnapshot {
@@ -64,20 +66,16 @@ export class SlotStore implements TableHost {
     }
   }
 
-  /** Loads the indexes of vnodes that this slot is about to own, and fetches their rows, the newest first. */
-  async warm(tables: readonly { tableId: number; vnodes: VnodeBitmap }[], signal: AbortSignal): Promise<void> {
+  /** Fetches the state of vnodes that this slot is about to own, and then what was committed meanwhile. */
+  async warm(tables: readonly TableShare[], signal: AbortSignal): Promise<void> {
     const room = (this.objects.localCopy?.capacity ?? 0) * WARMED_SHARE;
-    const total = tables.reduce((sum, { tableId }) => sum + this.version.tableBytes(tableId), 1);
-    const warmed = tables.map(({ tableId, vnodes }) => {
-      const { parts } = this.version.files(tableId);
-      return warm(this.cache, parts.toReversed(), vnodes, (room * totalBytes(parts)) / total, signal);
-    });
-    await Promise.all(warmed);
+    for (let pass = 0; pass < 2 && !signal.aborted; pass++)
+      await warmTables(this.cache, this.version, tables, room, signal);
   }
 
   /**
    * Starts to write out the largest mem-table, if together they are over their budget. It counts only once it is
-   * committed. Unless memory is tight, writers go on meanwhile, and wait only if they fill the budget again.
+   * committed. Unless the budget says otherwise, writers go on meanwhile, and wait only if they fill the budget again.
    */
   spill(): Promise<void> | undefined {
     let total = 0;
@@ -97,25 +95,27 @@ export class SlotStore implements TableHost {
       // The rows stay in memory, so the failure must stop the next writer to fill the budget, or else the checkpoint.
       () => {},
     );
-    return this.budget.isTight ? spilling.written : undefined;
+    return this.budget.waitsForSpills ? spilling.written : undefined;
   }
 
   /** Makes the writes durable, and says what meta has to commit. */
   async upload(sealed: readonly Sealed[]): Promise<Upload> {
+    const isDroppable = sealed.every((table) => table.isDroppable);
+    // What may be dropped must cost no request.
     await this.write(
       sealed.flatMap(({ layers }) => layers),
-      true,
+      isDroppable ? Number.POSITIVE_INFINITY : EMBEDDED_BYTES,
     );
     const added: Upload['added'] = sealed.map(({ tableId, epoch, layers, cleaning, expiresAt }) => [
       tableId,
       {
-        parts: layers.flatMap(({ part, highest }) => (part ? { ...part, highest, expiresAt } : [])),
+        parts: layers.flatMap(({ parts = [], highest }) => parts.map((part) => ({ ...part, highest, expiresAt }))),
         log: layers.flatMap(({ logPart }) => (logPart ? { ...logPart, epoch } : [])),
         cleanings: cleaning ? [cleaning] : [],
       },
     ]);
-    this.cache.keepContents({ contents: contentsOf({ added }) });
-    return { added };
+    if (!isDroppable) this.cache.keepContents({ contents: contentsOf({ added }) });
+    return { added, isDroppable };
   }
 
   /** A merge replaces parts that were warm with new ones, which the table's next lookups would have to wait for. */
@@ -127,21 +127,40 @@ export class SlotStore implements TableHost {
     }
   }
 
-  private async write(layers: Frozen[], mayEmbed = false): Promise<void> {
+  private async write(layers: Frozen[], embeddedBytes = 0): Promise<void> {
     const fresh = layers.filter((layer) => !layer.written);
-    const encoded = fresh.flatMap(({ rows, log }) => [
-      ...(rows ? [encodePart(rows.whole(), rows.arena.length)] : []),
-      ...(log ? [encodePart(runOf(log, 0, log.length), log.length)] : []),
-    ]);
-    const written = writeParts(this.objects, encoded, mayEmbed).then((parts) => {
-      for (const layer of fresh) {
-        if (layer.rows) layer.part = parts.shift();
-        if (layer.log) layer.logPart = parts.shift();
-        layer.rows = undefined;
-        layer.log = undefined;
-      }
-    });
+    const written = this.store(fresh, embeddedBytes);
     for (const layer of fresh) layer.written = written;
     await Promise.all(layers.map((layer) => layer.written));
+  }
+
+  private async store(layers: Frozen[], embeddedBytes: number): Promise<void> {
+    const large = layers.filter(({ rows }) => rows && rows.arena.length > PART_BYTES);
+    const small = layers.filter((layer) => layer.rows && !large.includes(layer));
+    const logged = layers.filter(({ log }) => log);
+    const encoded = [
+      ...small.map(({ rows }) => rows as MemTable).map((rows) => encodePart(rows.whole(), rows.arena.length)),
+      ...logged.map(({ log }) => log as ByteArena).map((log) => encodePart(runOf(log, 0, log.length), log.length)),
+    ];
+    const [parts, ...cut] = await Promise.all([
+      writeParts(this.objects, encoded, embeddedBytes),
+      ...large.map(({ rows }) => this.storeLarge(rows as MemTable)),
+    ]);
+    for (const [index, layer] of large.entries()) layer.parts = cut[index];
+    for (const layer of small) layer.parts = parts.splice(0, 1);
+    for (const layer of logged) layer.logPart = parts.shift();
+    for (const layer of layers) layer.rows = layer.log = undefined;
+  }
+
+  /** Each part leaves as soon as it is encoded, and other work gets a turn between them. */
+  private async storeLarge(rows: MemTable): Promise<Part[]> {
+    const writes: Promise<Part[]>[] = [];
+    for (const [run, sizeHint] of cutIntoParts(rows.whole(), rows.arena.length)) {
+      const write = writeParts(this.objects, [encodePart(run, sizeHint)]);
+      write.catch(() => {});
+      writes.push(write);
+      await nextTurn();
+    }
+    return (await Promise.all(writes)).flat();
   }
 }

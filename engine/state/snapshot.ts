@@ -9,6 +9,8 @@ import { FixedReader } from './read/reader.js';
 import type { TableReader } from './state-table.js';
 import type { Part, Version } from './version.js';
 
+const LOG_AHEAD_BYTES = 16 << 20;
+
 export interface ChangeRange {
   /** The epochs after `from`, up to and including `to`. */
   from: number;
@@ -32,8 +34,14 @@ export class StoreSnapshot {
 
   /** A logged table's changes, by epoch, and for each key in the order they were made. */
   async *changes(schema: TableSchema, range: ChangeRange): AsyncGenerator<{ epoch: number; chunk: StreamChunk }> {
-    for (const part of this.version.files(schema.id).log) {
-      if (part.epoch <= range.from || part.epoch > range.to) continue;
+    const parts = this.version.files(schema.id).log.filter(({ epoch }) => epoch > range.from && epoch <= range.to);
+    let [fetched, bytesAhead] = [0, 0];
+    for (const part of parts) {
+      for (; fetched < parts.length && bytesAhead < Math.min(this.cache.readAheadBytes, LOG_AHEAD_BYTES); fetched++) {
+        void this.cache.prefetch(parts[fetched], 0, Math.min(parts[fetched].bytes, this.cache.readAheadBytes));
+        bytesAhead += parts[fetched].bytes;
+      }
+      bytesAhead -= part.bytes;
       for await (const chunk of this.changesIn(part, TableCodec.of(schema), range)) yield { epoch: part.epoch, chunk };
     }
   }

@@ -67,6 +67,8 @@ type FilesByTable = [tableId: number, files: TableFiles][];
 /** What one slot wrote for a checkpoint. */
 export interface Upload {
   added: FilesByTable;
+  /** It only notes that the clock has moved. Unless other work comes with it, it need not be committed. */
+  isDroppable?: boolean;
 }
 
 export interface Compaction {

@@ -38,8 +38,8 @@ export interface Executor {
   onVnodesChanged?(): Promise<void>;
   /** An estimate of its caches, and of what it holds while it works. It may be read at any `beforeChunk`. */
   readonly cacheBytes?: number;
-  /** Between any two messages: shrinks its caches to `bytes`; at the next barrier, if it holds changes back until then. */
-  evict?(bytes: number): void;
+  /** Between any two messages: shrinks its caches to `bytes`, the coldest entries first; at the next barrier, if it holds changes back until then. */
+  evict?(bytes: number): Promise<void>;
   /** Frees what the garbage collector cannot. */
   close?(): void;
 }

@@ -125,12 +125,12 @@ export class Graph {
   }
 
   /** Shrinks the caches to `bytes` in all, the largest first. It takes effect soonest right after a barrier. */
-  evict(bytes: number): void {
+  async evict(bytes: number): Promise<void> {
     let total = this.cacheBytes;
     for (const executor of this.executors.toSorted((a, b) => (b.cacheBytes ?? 0) - (a.cacheBytes ?? 0))) {
       if (total <= bytes) return;
       const size = executor.cacheBytes ?? 0;
-      executor.evict?.(Math.max(0, size - (total - bytes)));
+      await executor.evict?.(Math.max(0, size - (total - bytes)));
       total -= size;
     }
   }

@@ -11,7 +11,7 @@ import { SlotSet } from './memory/arrays.js';
 import { rowsBelow } from './memory/compare.js';
 import { KeyIndex } from './memory/key-index.js';
 import { Recency, refill } from './memory/recency.js';
-import { atOnce, Turns, type Work } from './turns/turns.js';
+import { Turns, type Work } from './turns/turns.js';
 
 export interface Grouping {
   /** The input columns of a group's key, in the order of the table's key. */
@@ -80,7 +80,7 @@ export abstract class GroupedExecutor implements Executor {
   async onBarrier(output: Output): Promise<void> {
     await this.flush(this.changed.drain(), output);
     for (const [column, value] of this.heldWatermarks) await this.passWatermark({ column, value }, output);
-    if (this.dueEviction !== undefined) await new Turns(this.owner).run(this.eviction(this.dueEviction));
+    if (this.dueEviction !== undefined) await this.evict(this.dueEviction);
   }
 
   async onVnodesChanged(): Promise<void> {
@@ -89,8 +89,8 @@ export abstract class GroupedExecutor implements Executor {
     else if (standing === 'partial') this.isComplete = this.table?.isEmpty ?? true;
   }
 
-  evict(bytes: number): void {
-    atOnce(this.eviction(bytes));
+  evict(bytes: number): Promise<void> {
+    return new Turns(this.owner).run(this.eviction(bytes));
   }
 
   private *eviction(bytes: number): Work {

@@ -39,6 +39,7 @@ export class TestEngine {
   metaPort = 0;
   sqlPort = 0;
   httpPort = 0;
+  private readonly workerPorts = new Map<string, number>();
   private readonly clients = new Set<pg.Client>();
   private shared: Promise<pg.Client> | undefined;
 
@@ -83,20 +84,12 @@ export class TestEngine {
   async startCompute(name: string, args: (string | number)[] = []): Promise<void> {
     const { slots = 1, computeArgs = [] } = this.options;
     const own = ['--meta', this.metaUrl, '--name', name, '--port', 0, '--slots', slots];
-    await this.spawn(name, ['compute', ...own, ...computeArgs, ...args]);
+    const { http } = await this.spawn(name, ['compute', ...own, ...computeArgs, ...args]);
+    this.workerPorts.set(name, http);
   }
 
   async startFrontend(): Promise<void> {
-    const args = [
-      '--meta',
-      this.metaUrl,
-      '--sql-port',
-      this.sqlPort,
-      '--http-port',
-      this.httpPort,
-      '--cache-dir',
-      this.cacheOf('frontend'),
-    ];
+    const args = ['--meta', this.metaUrl, '--sql-port', this.sqlPort, '--http-port', this.httpPort];
     const ports = await this.spawn('frontend', ['frontend', ...args, ...(this.options.frontendArgs ?? [])]);
     this.sqlPort = ports.sql;
     this.httpPort = ports.http;
@@ -104,7 +97,7 @@ export class TestEngine {
 
   async spawn(name: string, args: (string | number)[], program = WEIR): Promise<{ http: number; sql: number }> {
     const child = fork(program, args.map(String), {
-      env: { ...process.env, WEIR_TOKEN: TOKEN, ...this.options.env },
+      env: { ...process.env, WEIR_TOKEN: TOKEN, WEIR_CACHE_DIR: this.cacheOf(name), ...this.options.env },
       execArgv: [],
       stdio: ['ignore', 'inherit', 'pipe', 'ipc'],
     });
@@ -188,8 +181,14 @@ export class TestEngine {
   }
 
   /** The sum of the series whose text begins like this, such as `weir_actor_vnodes{`. */
-  async metric(prefix: string): Promise<number> {
-    const lines = (await (await fetch(`${this.metaUrl}/metrics`)).text()).split('\n');
+  metric(prefix: string): Promise<number> {
+    return this.metricOf('meta', prefix);
+  }
+
+  /** The same, on the page of `meta`, `frontend` or a worker. */
+  async metricOf(name: string, prefix: string): Promise<number> {
+    const port = { meta: this.metaPort, frontend: this.httpPort }[name] ?? this.workerPorts.get(name);
+    const lines = (await (await fetch(`http://127.0.0.1:${port}/metrics`)).text()).split('\n');
     return lines.reduce((sum, line) => sum + (line.startsWith(prefix) ? Number(line.split(' ').at(-1)) : 0), 0);
   }
 

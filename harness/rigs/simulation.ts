@@ -67,8 +67,8 @@ export class Simulation {
     return this.workers.reduce((sum, { graph }) => sum + graph.cacheBytes, 0);
   }
 
-  evict(bytes: number) {
-    for (const { graph } of this.workers) graph.evict(bytes);
+  async evict(bytes: number) {
+    for (const { graph } of this.workers) await graph.evict(bytes);
   }
 
   /** At first, or right after a barrier: new executors over the stored tables. */
@@ -100,7 +100,7 @@ export class Simulation {
         inlet,
         vnodes ? chunk.withVisibility(vnodes.map((vnode) => Number(this.owners[vnode] === index))) : chunk,
       );
-      if (this.random(8) === 0) graph.evict((graph.cacheBytes * this.random(10)) / 10);
+      if (this.random(8) === 0) await graph.evict((graph.cacheBytes * this.random(10)) / 10);
     }
     await this.store.spill();
   }

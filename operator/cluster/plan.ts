@@ -79,15 +79,20 @@ export function planPods(situation: Situation): Plan {
     sameMembers(workers, engine.placement?.workers ?? []) && sameMembers(pools, engine.placement?.pools ?? []);
   const recovering = pending('Recovering', engine.message ?? 'barriers are not being committed');
   const moving = scaling(MAIN_POOL, desired.get(MAIN_POOL) ?? 0, 'moving vnodes');
+  const progress =
+    plans.find(({ awaiting }) => awaiting)?.awaiting ??
+    (engine.ready ? undefined : recovering) ??
+    plans.find(({ emptying }) => emptying)?.emptying ??
+    (placed && engine.settled ? undefined : moving);
+  const warming = engine.workers.filter((worker) => worker.warming).map(({ name }) => name);
   return {
     replicas: new Map(names.map((pool, index) => [pool, plans[index].replicas])),
     placement: placed ? undefined : { workers, pools },
     restart: [...plan.restart, ...plans.flatMap(({ restart }) => restart)],
     progress:
-      plans.find(({ awaiting }) => awaiting)?.awaiting ??
-      (engine.ready ? undefined : recovering) ??
-      plans.find(({ emptying }) => emptying)?.emptying ??
-      (placed && engine.settled ? undefined : moving),
+      progress && warming.length > 0
+        ? { ...progress, message: `${progress.message}; warming ${listed(warming)}` }
+        : progress,
   };
 }
 

@@ -85,7 +85,7 @@ export class Actor {
     this.task = new Task(this.jobId, slot.turns);
     this.tally = new Tally(this.jobId);
     this.expr = jobContext(this.job, catalog, this.tally);
-    this.tables = new ActorTables(slot.store, nodes[nodes.length - 1]);
+    this.tables = new ActorTables(slot.store, nodes);
     this.outputs = new ActorOutputs(nodes, change.outputs, {
       id: this.id,
       exchange: slot.exchange,
@@ -107,7 +107,7 @@ export class Actor {
       await task.sleep('ready');
       await this.start();
       for (;;) {
-        if (this.cacheLimit !== undefined) this.graph?.evict(this.cacheLimit);
+        if (this.cacheLimit !== undefined) await this.graph?.evict(this.cacheLimit);
         this.cacheLimit = undefined;
         task.forgetWakes();
         if (await this.pumpOne()) await task.sleep('ready');
@@ -319,7 +319,8 @@ export class Actor {
       feed: async (chunk) => {
         const rows = chunk.cardinality;
         this.rowsIn += rows;
-        if (rows > 0) for (const piece of chunk.split(this.slot.maxChunkRows)) await this.graph?.chunk(node, piece);
+        if (rows > 0)
+          for (const piece of chunk.split(this.slot.pace.maxChunkRows)) await this.graph?.chunk(node, piece);
       },
       feedWatermark: async (watermark) => this.graph?.watermark(node, watermark),
       breathe: () => this.breathe(),

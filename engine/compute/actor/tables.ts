@@ -3,9 +3,24 @@ import type { PlanNode } from '../../plan/node.js';
 import type { TableSchema } from '../../plan/table-schema.js';
 import type { OwnedTable, Sealed, SlotStore } from '../../state/slot-store.js';
 import type { Consistency, StateTable } from '../../state/state-table.js';
+import type { OpenOptions } from '../../state/table/owned-table.js';
 
 /** For hunting a fault: a wrong change to a table or a view stops its actor, and is never committed. */
 const CHECKS_WRITES = process.env.WEIR_CHECK_WRITES === '1';
+
+/**
+ * The state that changes with every tick of `now()`: the time, and the bounds of the filters that compare with it.
+ * While no row crosses a bound, the last committed time and bounds are as good a state to recover from.
+ */
+function droppableTablesOf({ kind, tables }: PlanNode): [tableId: number, OpenOptions['droppable']][] {
+  if (kind === 'now') return [[tables[0].id, 'rows']];
+  if (kind !== 'dynamicFilter') return [];
+  const [rows, bound] = tables;
+  return [
+    [rows.id, 'cleaning'],
+    [bound.id, 'rows'],
+  ];
+}
 
 /** An actor's state tables. */
 export class ActorTables {
@@ -14,13 +29,17 @@ export class ActorTables {
   relation: OwnedTable | undefined;
   private consistency: Consistency = { isChecked: CHECKS_WRITES };
 
-  /**
-   * @param root The fragment's last node, which may write the job's relation.
-   */
+  /** The fragment's last node, which may write the job's relation. */
+  private readonly root: PlanNode;
+  private readonly droppable: Map<number, OpenOptions['droppable']>;
+
   constructor(
     private readonly store: SlotStore,
-    private readonly root: PlanNode,
-  ) {}
+    nodes: readonly PlanNode[],
+  ) {
+    this.root = nodes[nodes.length - 1];
+    this.droppable = new Map(nodes.flatMap(droppableTablesOf));
+  }
 
   get stateBytes(): number {
     return this.byVnode.reduce((sum, table) => sum + table.stateBytes, 0);
@@ -30,6 +49,7 @@ export class ActorTables {
     const isRelation = this.root.kind === 'materialize' && this.root.tables[0].id === schema.id;
     const table = this.store.open(schema, {
       vnodes,
+      droppable: this.droppable.get(schema.id),
       consistency: isRelation ? this.consistency : {},
       logOnly: isRelation && this.root.kind === 'materialize' && this.root.logOnly,
     });
@@ -39,7 +59,7 @@ export class ActorTables {
   }
 
   openProgress(schema: TableSchema): StateTable {
-    const table = this.store.open(schema, { vnodes: VnodeBitmap.ALL });
+    const table = this.store.open(schema, { vnodes: VnodeBitmap.ALL, droppable: this.droppable.get(schema.id) });
     this.progress.push(table);
     return table;
   }

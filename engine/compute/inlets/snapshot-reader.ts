@@ -4,6 +4,9 @@ import type { StateTable, TableReader } from '../../state/state-table.js';
 import { formatDatum, parseDatum } from '../../types/text.js';
 import { readProgress } from './progress.js';
 
+/** At least this many vnodes are kept fetched ahead of the one being read. */
+const VNODES_AHEAD = 32;
+
 /** Stored as JSON, one for each vnode that has been begun. */
 interface Position {
   rows: number;
@@ -16,6 +19,8 @@ export class SnapshotReader {
   private readonly unsaved = new Set<number>();
   private readonly remaining: number[];
   private chunks: AsyncIterator<StreamChunk> | undefined;
+  /** How many of the remaining vnodes are yet to be fetched ahead. */
+  private unfetched = Number.POSITIVE_INFINITY;
   private rest: StreamChunk | undefined;
 
   private constructor(
@@ -42,6 +47,7 @@ export class SnapshotReader {
   async next(maxRows: number): Promise<StreamChunk | undefined> {
     const { key, types } = this.table.schema;
     for (; this.remaining.length > 0; this.remaining.shift()) {
+      this.fetchAhead();
       const [vnode] = this.remaining;
       const { rows, after } = this.positions.get(vnode) ?? { rows: 0 };
       this.chunks ??= this.table
@@ -71,5 +77,13 @@ export class SnapshotReader {
   save(): void {
     for (const vnode of this.unsaved) this.progress.insert([vnode, JSON.stringify(this.positions.get(vnode))]);
     this.unsaved.clear();
+  }
+
+  private fetchAhead(): void {
+    const ahead = Math.max(0, this.remaining.length - this.unfetched);
+    if (ahead >= VNODES_AHEAD || this.unfetched === 0) return;
+    const vnodes = this.remaining.slice(ahead, ahead + VNODES_AHEAD * 2);
+    this.unfetched = this.remaining.length - ahead - vnodes.length;
+    void this.table.prefetch(VnodeBitmap.of(vnodes));
   }
 }

@@ -1,5 +1,36 @@
+import { CHUNK_ROWS } from '../../chunk/stream-chunk.js';
+
+/** The ways in which a slot can spend memory on speed. */
+export interface Pace {
+  /** A larger chunk is fed in pieces, since each of its rows may need a block from the store. */
+  maxChunkRows: number;
+  /** Writers stop while a mem-table is written early, instead of filling a second one. */
+  waitsForSpills: boolean;
+  /** V8 counts new buffers as growth of the heap, and by default answers them with full collections. */
+  collectsLate: boolean;
+  /** For bytes on their way from a far store. */
+  bufferBytes: number;
+  /** It can run large merges, on a thread beside it. */
+  canMerge: boolean;
+}
+
+const ROOMY: Pace = {
+  maxChunkRows: Number.POSITIVE_INFINITY,
+  waitsForSpills: false,
+  collectsLate: true,
+  bufferBytes: 32 << 20,
+  canMerge: true,
+};
+const FRUGAL: Pace = {
+  maxChunkRows: CHUNK_ROWS / 2,
+  waitsForSpills: true,
+  collectsLate: false,
+  bufferBytes: 8 << 20,
+  canMerge: false,
+};
+
 /** One slot's share of the memory limit. What these leave is for chunks in flight, checkpoints, code and garbage. */
-export interface MemoryBudget {
+export interface MemoryBudget extends Pace {
   /** Blocks, indexes and filters of segments. */
   cacheBytes: number;
   /** Writes since the last checkpoint. */
@@ -8,8 +39,6 @@ export interface MemoryBudget {
   executorBytes: number;
   /** That of the whole process. */
   limitBytes: number;
-  /** It cannot spend memory on speed: on full chunks, on writing while a spill is in flight, or on late collections. */
-  isTight: boolean;
 }
 
 /** What a thread needs before it holds any state, with what the allocator keeps back. */
@@ -24,7 +53,7 @@ export function memoryBudget(processLimit: number, slots: number): MemoryBudget 
     memTableBytes: Math.floor(Math.min(usable * 0.08, 256 << 20)),
     executorBytes: Math.floor(usable * 0.3),
     limitBytes: processLimit,
-    isTight: processLimit / slots < ROOMY_BYTES,
+    ...(processLimit / slots < ROOMY_BYTES ? FRUGAL : ROOMY),
   };
 }
 

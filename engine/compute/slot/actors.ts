@@ -1,10 +1,10 @@
-import { CHUNK_ROWS } from '../../chunk/stream-chunk.js';
 import type { Barrier, Intake, Mutation } from '../../rpc/barrier.js';
 import type { Logger } from '../../rpc/logger.js';
 import { ConnectionLost, type Peer } from '../../rpc/peer.js';
 import type { ActorReport, Collected, Effort, MetaApiForSlots, SlotIdentity } from '../../rpc/protocol.js';
 import type { Credentials } from '../../rpc/upgrade.js';
 import type { Connection } from '../../rpc/wire.js';
+import type { DiskCacheOptions } from '../../state/cache/disk-pages.js';
 import type { SlotStore } from '../../state/slot-store.js';
 import type { StoreSnapshot } from '../../state/snapshot.js';
 import { Version } from '../../state/version.js';
@@ -13,7 +13,7 @@ import { Actor, type ActorSpec } from '../actor/actor.js';
 import { type ActorChange, indexMutation } from '../actor/change.js';
 import type { Counts } from '../actor/tally.js';
 import { Exchange } from '../exchange/exchange.js';
-import type { MemoryBudget } from '../memory/budget.js';
+import type { MemoryBudget, Pace } from '../memory/budget.js';
 import { MemoryWarden } from '../memory/warden.js';
 import type { CommittedState } from './committed-state.js';
 import type { SlotServices } from './services.js';
@@ -24,6 +24,7 @@ export interface SlotEnvironment {
   credentials: Credentials;
   dialExchange(address: string): Promise<Connection>;
   budget: MemoryBudget;
+  diskCache: DiskCacheOptions | undefined;
   filesRoot: string | undefined;
   logger: Logger;
 }
@@ -35,7 +36,7 @@ export class SlotActors implements SlotServices {
   readonly store: SlotStore;
   readonly logger: Logger;
   readonly filesRoot: string | undefined;
-  readonly maxChunkRows: number;
+  readonly pace: Pace;
   /** An actor that has failed stays until meta stops its job, so that no barrier can pass without it. */
   private readonly byJob = new Map<number, Actor[]>();
   private readonly warden: MemoryWarden;
@@ -48,7 +49,7 @@ export class SlotActors implements SlotServices {
     const { identity, dialExchange, logger, filesRoot, budget } = environment;
     this.store = state.store;
     this.warden = new MemoryWarden(budget, this.byJob, (jobId) => this.turns.useOf(jobId));
-    this.maxChunkRows = budget.isTight ? CHUNK_ROWS / 2 : Number.POSITIVE_INFINITY;
+    this.pace = budget;
     this.logger = logger;
     this.filesRoot = filesRoot;
     this.exchange = new Exchange(identity.address, dialExchange);

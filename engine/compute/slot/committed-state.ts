@@ -1,6 +1,6 @@
 import type { Catalog } from '../../plan/catalog.js';
 import { advanceCatalog, catalogOf } from '../../rpc/follower.js';
-import type { Publication, Welcome } from '../../rpc/protocol.js';
+import type { Publication, VersionsInUse, Welcome } from '../../rpc/protocol.js';
 import { Signal } from '../../rpc/signal.js';
 import { SlotStore } from '../../state/slot-store.js';
 import type { ObjectStore } from '../../state/stores/object-store.js';
@@ -23,14 +23,13 @@ export class CommittedState {
     this.store = new SlotStore(objects, Version.fromJSON(welcome.version), budget);
   }
 
-  /** Gives the oldest version in use. */
-  advance(publication: Publication): number {
+  advance(publication: Publication): VersionsInUse {
     for (const delta of publication.deltas) this.store.advance(delta);
     this.epoch = publication.epoch;
     this.catalog = advanceCatalog(this.catalog, publication);
     this.advanced.notify();
     for (const barrier of publication.barriers) for (const call of this.awaitingCommit.get(barrier) ?? []) call();
-    return this.store.oldestVersionInUse;
+    return { oldest: this.store.oldestVersionInUse };
   }
 
   onCommitted(barrier: number, signal: AbortSignal, callback: () => void): void {

@@ -3,6 +3,7 @@ import type { Logger } from '../../rpc/logger.js';
 import type { SlotStore } from '../../state/slot-store.js';
 import type { StoreSnapshot } from '../../state/snapshot.js';
 import type { Exchange } from '../exchange/exchange.js';
+import type { Pace } from '../memory/budget.js';
 import type { Turns } from './turns.js';
 
 /** The slot, as its actors see it. It lasts as long as one connection to meta. */
@@ -12,8 +13,7 @@ export interface SlotServices {
   readonly turns: Turns;
   readonly logger: Logger;
   readonly filesRoot: string | undefined;
-  /** A larger chunk is fed in pieces, since each of its rows may need a block from the store. */
-  readonly maxChunkRows: number;
+  readonly pace: Pace;
   /** Resolves once this epoch, or a later one, is readable here. */
   reached(epoch: number, signal: AbortSignal): Promise<void>;
   /** Calls back if the work before this barrier gets committed, until `signal` aborts. */

@@ -1,12 +1,21 @@
 import type { Socket } from 'node:net';
+import { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import { loadSink, loadSource } from '../../connectors/index.js';
 import { openClusterStore } from '../../rpc/follower.js';
 import { type Handlers, Peer } from '../../rpc/peer.js';
-import type { MetaApiForSlots, SlotApi } from '../../rpc/protocol.js';
+import type { MetaApiForSlots, SlotApi, Welcome } from '../../rpc/protocol.js';
 import { stayConnected } from '../../rpc/upgrade.js';
 import { type Connection, hangUp } from '../../rpc/wire.js';
+import { MergeThread } from '../../state/compaction/merge-thread.js';
+import type { ObjectStore } from '../../state/stores/object-store.js';
 import { SlotActors, type SlotEnvironment } from './actors.js';
 import { CommittedState } from './committed-state.js';
+
+interface OpenedStore {
+  location: string | undefined;
+  store: ObjectStore;
+  merges: MergeThread;
+}
 
 interface Session {
   meta: Peer<MetaApiForSlots>;
@@ -18,6 +27,8 @@ interface Session {
 export class Slot {
   private session: Session | undefined;
   private crashes = 0;
+  /** It outlasts the connections to meta, and so its disk cache does too. */
+  private opened: OpenedStore | undefined;
 
   constructor(
     private readonly metaUrl: string,
@@ -48,16 +59,25 @@ export class Slot {
     await this.session?.meta.call('drain', null).catch(() => {});
   }
 
+  private async openStore(welcome: Welcome): Promise<ObjectStore> {
+    const { credentials, diskCache, budget } = this.environment;
+    if (!this.opened || this.opened.location !== welcome.store) {
+      const options = { diskCache, bufferBytes: budget.bufferBytes };
+      const store = await openClusterStore(welcome, this.metaUrl, credentials, options);
+      this.opened = { location: welcome.store, store, merges: new MergeThread(store) };
+    }
+    return this.opened.store;
+  }
+
   private async serve(socket: Socket): Promise<never> {
-    const { identity, credentials, budget, filesRoot } = this.environment;
+    const { identity, budget, filesRoot } = this.environment;
     // Meta asks nothing of the actors before `register`, which is answered after `welcome`.
     const actors = (): SlotActors => (this.session as Session).actors;
     let welcomed: Promise<CommittedState>;
+    const ended = new AbortController();
     const handlers: Handlers<SlotApi> = {
       welcome: async (welcome) => {
-        welcomed = openClusterStore(welcome, this.metaUrl, credentials).then(
-          (store) => new CommittedState(store, welcome, budget),
-        );
+        welcomed = this.openStore(welcome).then((store) => new CommittedState(store, welcome, budget));
         const state = await welcomed;
         if (meta.isOpen) this.session = { meta, state, actors: new SlotActors(state, meta, this.environment) };
       },
@@ -68,6 +88,11 @@ export class Slot {
       stop: ({ jobIds }) => actors().stop(jobIds),
       barrier: ({ barrier, writes }, blobs) => actors().collect(barrier, writes, blobs),
       efforts: ({ jobIds }) => actors().efforts(jobIds),
+      warm: async ({ tables, milliseconds }) => {
+        const shares = tables.map(({ tableId, vnodes }) => ({ tableId, vnodes: VnodeBitmap.parse(vnodes) }));
+        await (await welcomed).store.warm(shares, AbortSignal.timeout(milliseconds));
+      },
+      merge: (order) => (this.opened as OpenedStore).merges.merge(order, ended.signal),
       report: () => actors().report(),
       probeConnector: async ({ config, isSink, isNew }) =>
         (await (isSink ? loadSink : loadSource)(config)).probe?.(config, isNew),
@@ -82,6 +107,7 @@ export class Slot {
       this.onRegistered(true);
       throw await meta.closed;
     } finally {
+      ended.abort();
       this.onRegistered(false);
       this.session?.actors.close();
       this.session = undefined;

@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { createHttpServer } from '../../rpc/http.js';
 import { createLogger } from '../../rpc/logger.js';
 import { acceptUpgrades, dial, urlOf } from '../../rpc/upgrade.js';
@@ -14,12 +15,14 @@ export async function startSlot(data: SlotThreadData, onRegistered: (isRegistere
   const logger = createLogger(`${name}/${index}`);
   const credentials = { token, tlsDir };
   const listener = await createHttpServer({ host, port: port === 0 ? 0 : port + 1 + index, tlsDir, logger });
+  const budget = memoryBudget(memoryLimit, slots);
   const identity = {
     worker: name,
     incarnation,
     pool: data.pool,
     slot: index,
     slots,
+    canMerge: budget.canMerge,
     address: urlOf(advertise, listener.port, credentials),
   };
   const siblings = new Siblings(data.siblings, identity.address, (sibling) => slot.acceptExchange(sibling, advertise));
@@ -29,7 +32,11 @@ export async function startSlot(data: SlotThreadData, onRegistered: (isRegistere
     identity,
     credentials,
     dialExchange,
-    budget: memoryBudget(memoryLimit, slots),
+    budget,
+    diskCache: data.diskCache && {
+      directory: join(data.diskCache.directory, `slot-${index}`),
+      bytes: data.diskCache.bytes / slots,
+    },
     filesRoot,
     logger,
   };

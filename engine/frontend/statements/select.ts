@@ -23,6 +23,7 @@ export function selectCommand(session: StatementSession, bound: BoundQuery, isLo
         if (transactions.isOpen && (isLocking || scannedIds(plan.nodes).some((id) => transactions.changesOf(id)))) {
           transactions.relyOn(snapshot);
         }
+        snapshot.narrow(scannedTableIds(plan.nodes));
         return `SELECT ${await query.run(plan, snapshot, context, emit)}`;
       } finally {
         snapshot.release();

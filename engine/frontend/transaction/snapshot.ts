@@ -11,6 +11,11 @@ export class Snapshot {
     return this;
   }
 
+  /** Its holder will read only these tables. That counts unless a transaction holds it too, for its later statements. */
+  narrow(tableIds: number[]): void {
+    if (this.holders === 1) this.view.narrow(tableIds);
+  }
+
   release(): void {
     if (--this.holders === 0) this.view.release();
   }

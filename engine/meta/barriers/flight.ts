@@ -106,7 +106,10 @@ export class Flight {
         isView(commit.state, jobById(commit.state, jobId)) ? [[jobId, to]] : [],
       ),
     );
-    for (const upload of this.results.flatMap((result) => result.upload ?? [])) {
+    const uploads = this.results.flatMap((result) => result.upload ?? []);
+    // A tick of `now()` that has changed no row is not worth a write.
+    const isDropped = !this.holds && this.replays.length === 0 && uploads.every(({ isDroppable }) => isDroppable);
+    for (const upload of isDropped ? [] : uploads) {
       for (const [tableId, { log }] of upload.added) {
         for (const part of log) part.epoch = reached.get(jobOfTable(tableId)) ?? commit.epoch;
       }

@@ -180,7 +180,8 @@ export class Committer {
     const deltas = this.deltas.splice(0);
     this.frontends.publish(this.published(readableCatalog(state)), deltas, []);
     this.slots.publish(this.published(state.catalog), deltas, barriers);
-    this.manifest.setOldestInUse(Math.min(this.slots.oldestVersionInUse, this.frontends.oldestVersionInUse));
+    const { oldest, oldReads } = this.frontends.inUse;
+    this.manifest.setOldestInUse(Math.min(oldest, this.slots.inUse.oldest), oldReads);
   }
 
   private published(catalog: Catalog): Published {

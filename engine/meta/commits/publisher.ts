@@ -1,12 +1,12 @@
 import type { Catalog } from '../../plan/catalog.js';
 import type { Peer } from '../../rpc/peer.js';
-import type { FollowerApi } from '../../rpc/protocol.js';
+import type { FollowerApi, VersionsInUse } from '../../rpc/protocol.js';
 import type { Version, VersionDelta } from '../../state/version.js';
 import { catalogDifference } from './stored-state.js';
 
 interface Follower {
   peer: Peer<FollowerApi>;
-  oldestVersion: number;
+  inUse: VersionsInUse;
 }
 
 export interface Published {
@@ -28,13 +28,17 @@ export class Publisher {
     private readonly store: string | undefined,
   ) {}
 
-  get oldestVersionInUse(): number {
-    return Math.min(this.published.version.id, ...[...this.followers].map(({ oldestVersion }) => oldestVersion));
+  get inUse(): Required<VersionsInUse> {
+    const all = [...this.followers].map(({ inUse }) => inUse);
+    return {
+      oldest: Math.min(this.published.version.id, ...all.map(({ oldest }) => oldest)),
+      oldReads: all.flatMap(({ oldReads = [] }) => oldReads),
+    };
   }
 
   add(peer: Peer<FollowerApi>): Promise<void> {
     const { epoch, catalog, version, behind } = this.published;
-    const follower = { peer, oldestVersion: version.id };
+    const follower: Follower = { peer, inUse: { oldest: version.id } };
     this.followers.add(follower);
     void peer.closed.then(() => this.followers.delete(follower));
     return peer.call('welcome', {
@@ -57,8 +61,8 @@ export class Publisher {
     this.published = next;
     const acknowledgements = [...this.followers].map((follower) => {
       return follower.peer.call('publish', { epoch: next.epoch, deltas, catalog, behind, barriers }).then(
-        (oldestVersion) => {
-          follower.oldestVersion = oldestVersion;
+        (inUse) => {
+          follower.inUse = inUse;
         },
         (error: Error) => follower.peer.close(error.message),
       );

@@ -5,6 +5,7 @@ import type { Coordinator } from '../barriers/coordinator.js';
 import { commandsForChange, commandsToCancel } from '../commands/catalog-change.js';
 import type { Command } from '../commands/commands.js';
 import type { Committer } from '../commits/committer.js';
+import type { Warmer } from '../placement/warmer.js';
 import type { Workers } from '../placement/workers.js';
 import type { Failures } from '../recovery/failures.js';
 import { colocatedWith, isCreating, type Job, type MetaState, replacementOf, upstreamJobIds } from '../state.js';
@@ -18,6 +19,7 @@ export class JobControl {
     private readonly committer: Committer,
     private readonly coordinator: Coordinator,
     private readonly workers: Workers,
+    private readonly warmer: Warmer,
     private readonly failures: Failures,
   ) {}
 
@@ -94,6 +96,7 @@ export class JobControl {
     const { workers } = this;
     // A frontend sends this again to a new meta, which the workers may not have found yet.
     await workers.changed.within(WORKER_PATIENCE_MS, () => workers.targetSlots().length > 0);
+    await this.warmer.warm(change(this.committer.state));
     await this.coordinator.request((state) => {
       const jobs = change(state);
       if (workers.targetSlots(jobs[0].pool).length === 0) throw new SqlError('57P03', 'no compute worker is available');

@@ -8,6 +8,7 @@ import type { Backfills } from '../jobs/backfills.js';
 import type { LogRetention } from '../jobs/log-retention.js';
 import type { Mover } from '../placement/mover.js';
 import { vnodeCount } from '../placement/placement.js';
+import type { Warmer } from '../placement/warmer.js';
 import type { Workers } from '../placement/workers.js';
 import type { Recovery } from '../recovery/recovery.js';
 import { actorsOf, derived, hasActors, isCreating, type Job, type MetaState, relationOf } from '../state.js';
@@ -43,6 +44,7 @@ const troublesOf = derived(({ jobs }: MetaState) =>
 export interface StatusSources {
   committer: Committer;
   workers: Workers;
+  warmer: Warmer;
   mover: Mover;
   recovery: Recovery;
   backfills: Backfills;
@@ -90,7 +92,7 @@ export class StatusReporter {
   }
 
   private workers(): WorkerStatus[] {
-    const { workers, committer } = this.sources;
+    const { workers, warmer, committer } = this.sources;
     const byWorker = loadsOf(committer.state);
     const names = new Set([...workers.all().map(({ name }) => name), ...byWorker.keys()]);
     return [...names].sort().map((name) => ({
@@ -101,6 +103,7 @@ export class StatusReporter {
       slots: workers.get(name)?.slotCount ?? 0,
       connected: workers.isConnected(name),
       schedulable: workers.isSchedulable(name),
+      warming: warmer.isWarming(name),
       ...(byWorker.get(name) ?? { actors: 0, vnodes: 0 }),
     }));
   }

@@ -6,11 +6,13 @@ import { PAGE_BYTES, type PageSpan, type Pages, pagesOf } from './pages.js';
 /** A connection is slower than the network, so a long range goes in several requests at once. */
 const MAX_REQUEST_PAGES = (2 << 20) / PAGE_BYTES;
 
-export interface FetchLimits {
+export interface FetchOptions {
   /** Two ranges this close are read in one request. */
   gapBytes: number;
   /** The most bytes under way. */
   bufferBytes: number;
+  /** False for a cache in front of another, which counts the same reads. */
+  isMetered?: boolean;
 }
 
 /** One request, for some pages of one object. */
@@ -39,9 +41,9 @@ export class CachedStore implements ObjectStore, LocalCopy {
   constructor(
     private readonly remote: ObjectStore,
     private readonly pages: Pages,
-    private readonly limits: FetchLimits,
+    private readonly options: FetchOptions,
   ) {
-    this.queue = new FetchQueue(limits.bufferBytes);
+    this.queue = new FetchQueue(options.bufferBytes);
   }
 
   get capacity(): number {
@@ -54,10 +56,15 @@ export class CachedStore implements ObjectStore, LocalCopy {
     return isNew;
   }
 
-  async read(key: string, range?: ByteRange): Promise<Buffer | undefined> {
-    if (!range) return this.remote.read(key);
+  async read(key: string, range?: ByteRange, isFresh = false): Promise<Buffer | undefined> {
+    if (isFresh) {
+      this.count('cacheErrors');
+      this.pages.discard(key);
+      this.fetches.delete(key);
+    }
+    if (!range || isFresh) return this.remote.read(key, range, isFresh);
     const planned = this.want(key, pagesOf(range));
-    tally(planned ? 'miss' : 'hit');
+    this.count(planned ? 'miss' : 'hit');
     if (planned) await planned;
     const pieces = await Promise.all(this.piecesOf(key, range));
     if (pieces.includes(undefined)) return undefined;
@@ -87,11 +94,8 @@ export class CachedStore implements ObjectStore, LocalCopy {
     await Promise.all([...fetches].map(({ answer }) => answer.then(ignore, ignore)));
   }
 
-  reread(key: string, range: ByteRange): Promise<Buffer | undefined> {
-    tally('cacheErrors');
-    this.pages.discard(key);
-    this.fetches.delete(key);
-    return this.remote.read(key, range);
+  private count(event: 'hit' | 'miss' | 'cacheErrors'): void {
+    if (this.options.isMetered ?? true) tally(event);
   }
 
   /** Resolves once each page has a fetch. Nothing if they are all here or on their way. */
@@ -112,7 +116,7 @@ export class CachedStore implements ObjectStore, LocalCopy {
   private plan(): void {
     this.planned = undefined;
     for (const [key, pages] of this.wanted) {
-      for (const span of coalesce(pages, this.limits.gapBytes / PAGE_BYTES)) this.startFetch(key, span);
+      for (const span of coalesce(pages, this.options.gapBytes / PAGE_BYTES)) this.startFetch(key, span);
     }
     this.wanted.clear();
   }

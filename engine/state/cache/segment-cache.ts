@@ -178,7 +178,8 @@ export class SegmentCache {
     return start < end ? this.prefetch(index.part, index.startOf(start), index.startOf(end), signal) : undefined;
   }
 
-  private prefetch(part: Part, start: number, end: number, signal?: AbortSignal): Promise<void> | undefined {
+  /** The same for a range of a part's bytes. */
+  prefetch(part: Part, start: number, end: number, signal?: AbortSignal): Promise<void> | undefined {
     if (this.embedded.filled(part).content) return undefined;
     return this.store.localCopy?.prefetch(objectOf(part), rangeIn(part, start, end), signal);
   }
@@ -193,9 +194,9 @@ export class SegmentCache {
       if (bytes.length !== range.length) throw damaged(part, 'cut short');
       return verify(bytes);
     };
-    const { localCopy } = this.store;
     const bytes = await this.store.read(key, range);
-    return bytes && localCopy ? accept(bytes).catch(() => localCopy.reread(key, range).then(accept)) : accept(bytes);
+    if (!bytes || !this.store.localCopy) return accept(bytes);
+    return accept(bytes).catch(() => this.store.read(key, range, true).then(accept));
   }
 
   private keyOf(part: Part): number {

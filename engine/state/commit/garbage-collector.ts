@@ -18,8 +18,9 @@ interface Lifetime {
   tables?: Set<number>;
 }
 
-function isNeededBy({ versionId, tableIds }: OldRead, { since, until, tables }: Lifetime): boolean {
-  return since <= versionId && versionId < until && (!tableIds || !tables || tableIds.some((id) => tables.has(id)));
+function isNeededBy({ versionId, tableIds, isOpenEnded }: OldRead, { since, until, tables }: Lifetime): boolean {
+  const isOfItsTime = versionId < until && (isOpenEnded || since <= versionId);
+  return isOfItsTime && (!tableIds || !tables || tableIds.some((id) => tables.has(id)));
 }
 
 /** Deletes the segments and manifests that nothing can read any more. */

@@ -36,8 +36,6 @@ export interface ManifestOptions {
   logger: { warn(fields: object, message: string): void };
   /** By default on this thread. */
   mergeLarge?: CompactorHost['mergeLarge'];
-  /** By default one. */
-  mergerCount?: CompactorHost['mergerCount'];
   /** How often it looks for tables to compact. It collects garbage a tenth as often. */
   upkeepIntervalMs?: number;
 }
@@ -72,8 +70,7 @@ export class ManifestStore {
         return committed.version;
       },
       commitFinished: () => this.append({}, undefined, undefined),
-      mergerCount: options.mergerCount ?? (() => 1),
-      mergeLarge: options.mergeLarge ?? ((order, signal) => compact(store, order, signal)),
+      mergeLarge: options.mergeLarge ?? ((_tableId, order, signal) => compact(store, order, signal)),
       onError: (error) => this.warn(error),
     };
     this.compactor = new Compactor(store, host, this.closing.signal);
@@ -121,7 +118,8 @@ export class ManifestStore {
     const { uploads = [], dropJobs = [], truncateLogs = [], ...rest } = change;
     const added = uploads.flatMap((upload) => upload.added);
     for (const [tableId] of added) this.compactor.noteWrite(tableId);
-    const changesVersion = added.length + dropJobs.length + truncateLogs.length > 0;
+    // The end of a pin makes a version too, so that a reader of the one before keeps what was pinned.
+    const changesVersion = added.length + dropJobs.length + truncateLogs.length + (rest.unpin?.length ?? 0) > 0;
     return this.append(change, rest, changesVersion ? { added, dropJobs, truncateLogs } : undefined);
   }
 

@@ -17,9 +17,8 @@ export interface CompactorHost {
   readonly version: Version;
   /** Writes a manifest with what `takeFinished` gives. */
   commitFinished(): Promise<void>;
-  mergeLarge(order: MergeOrder, signal: AbortSignal): Promise<Part[]>;
-  /** How many large merges may run at once. */
-  mergerCount(): number;
+  /** Nothing if it has no room for another now. */
+  mergeLarge(tableId: number, order: MergeOrder, signal: AbortSignal): Promise<Part[]> | undefined;
   onError(error: unknown): void;
 }
 
@@ -94,15 +93,16 @@ export class Compactor {
       keepsTombstones: inputs[0] !== files.parts[0],
     };
     if (totalBytes(inputs) <= SMALL_MERGE_BYTES) return finish(tiers, await compact(this.store, order, signal));
-    if (large.has(tableId) || large.size >= host.mergerCount()) return;
+    if (large.has(tableId)) return;
     const done = host
-      .mergeLarge(order, signal)
-      .then((parts) => {
+      .mergeLarge(tableId, order, signal)
+      ?.then((parts) => {
         finish(tiers, parts);
         return host.commitFinished();
       })
       .catch((error) => this.postpone(tableId, error))
       .finally(() => large.delete(tableId));
+    if (!done) return;
     large.set(tableId, { lastTier: tiers[tiers.length - 1], since: Date.now(), done });
     this.lastLargeTable = tableId;
   }

@@ -5,14 +5,13 @@ import { comparatorOf } from '../../types/compare.js';
 import { parseDatum } from '../../types/text.js';
 import { SegmentCache } from '../cache/segment-cache.js';
 import { HEADER_BYTES, type Run, runOf } from '../format/entries.js';
-import { encodePart, writeParts } from '../format/segment.js';
+import { EMBEDDED_BYTES, encodePart, PART_BYTES, writeParts } from '../format/segment.js';
 import { decodeEntries } from '../format/table-codec.js';
 import { Cursor, Merge } from '../read/merge.js';
 import { readAhead } from '../read/read-ahead.js';
 import type { ObjectStore } from '../stores/object-store.js';
 import { type Cleaning, finite, type Part } from '../version.js';
 
-const PART_BYTES = 16 << 20;
 const ENTRIES_PER_TURN = 8192;
 
 export interface MergeOrder {
@@ -56,7 +55,7 @@ export async function compact(store: ObjectStore, order: MergeOrder, signal?: Ab
     const run = cleanings.reduce(withoutCleaned, runOf(out, 0, out.length));
     if (run.entries.length === 0) continue;
     parts.push(...(await written));
-    written = writeParts(store, [encodePart(run, out.length)], merge.isDone);
+    written = writeParts(store, [encodePart(run, out.length)], merge.isDone ? EMBEDDED_BYTES : 0);
     written.catch(() => {});
   }
   parts.push(...(await written));

@@ -24,10 +24,12 @@ import {
 //   the Bloom filter; and each block's last key, as a tombstone.
 const FORMAT = 2;
 const BLOCK_BYTES = 8 << 10;
+/** More than this is cut into several parts, which go to the store side by side. */
+export const PART_BYTES = 16 << 20;
 /** A part this large is a segment of its own, so that a small table cannot keep a large one's garbage alive. */
 const SHARED_PART_BYTES = 256 << 10;
 /** Small parts of up to this size together are stored by the manifest that commits them, which saves a request. */
-const EMBEDDED_BYTES = 128 << 10;
+export const EMBEDDED_BYTES = 128 << 10;
 
 const PREFETCHED_ENTRIES = 128;
 const CACHE_LINE_BYTES = 64;
@@ -48,6 +50,16 @@ function prefetchEntries(view: DataView, entries: Int32Array, from: number): voi
     for (let at = last; at > entries[i]; at -= CACHE_LINE_BYTES) sum ^= view.getUint8(at);
   }
   prefetched(sum);
+}
+
+/** Cuts a run whose entries have at most `bytes` into those of its parts. Each comes with its likely size. */
+export function cutIntoParts(run: Run, bytes: number): [run: Run, sizeHint: number][] {
+  const count = Math.min(Math.ceil(bytes / PART_BYTES), run.entries.length);
+  const edge = (part: number): number => Math.floor((run.entries.length * part) / count);
+  return Array.from({ length: count }, (_, i) => [
+    { ...run, entries: run.entries.subarray(edge(i), edge(i + 1)) },
+    bytes / count,
+  ]);
 }
 
 /** @param run Not empty. A log's entries are in the order written instead of by key. */
@@ -90,18 +102,18 @@ function newSegmentName(): string {
 /**
  * Gives the parts' places, in their order.
  *
- * @param mayEmbed They are about to be committed, so small ones may be left for the manifest to store.
+ * @param embeddedBytes Small parts of up to this size together are left for the manifest that commits them.
  */
 export async function writeParts(
   store: ObjectStore,
   encoded: readonly EncodedPart[],
-  mayEmbed = false,
+  embeddedBytes = 0,
 ): Promise<Part[]> {
   const isSmall = ({ bytes }: EncodedPart): boolean => bytes.length < SHARED_PART_BYTES;
   const small = encoded.filter(isSmall);
   const segments = encoded.filter((part) => !isSmall(part)).map((part) => [part]);
   const placed = new Map<EncodedPart, Part>();
-  if (mayEmbed && totalBytes(small.map(({ facts }) => facts)) <= EMBEDDED_BYTES) {
+  if (totalBytes(small.map(({ facts }) => facts)) <= embeddedBytes) {
     for (const part of small)
       placed.set(part, { segment: newSegmentName(), offset: 0, ...part.facts, content: part.bytes.toString('base64') });
   } else segments.push(small);

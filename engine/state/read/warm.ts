@@ -2,9 +2,14 @@ import { bytesOf } from '../../chunk/bytes.js';
 import { VNODE_COUNT, type VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import type { SegmentCache } from '../cache/segment-cache.js';
 import type { KeyEdge } from '../format/entries.js';
-import type { Part } from '../version.js';
+import type { Part, Version } from '../version.js';
 
 const { view: VNODE_BYTES } = bytesOf(Uint8Array.from(Array(VNODE_COUNT).keys()));
+
+export interface TableShare {
+  tableId: number;
+  vnodes: VnodeBitmap;
+}
 
 function edgeOf(vnode: number, isAfter: boolean): KeyEdge {
   return { view: VNODE_BYTES, start: vnode, end: vnode + 1, isAfter };
@@ -35,4 +40,20 @@ export async function warm(
     }
   }
   await Promise.all(fetches);
+}
+
+/** Warms the newest parts of each table, which hold its hot keys. The tables share `maxBytes` by their sizes. */
+export async function warmTables(
+  cache: SegmentCache,
+  version: Version,
+  tables: readonly TableShare[],
+  maxBytes: number,
+  signal: AbortSignal,
+): Promise<void> {
+  const sizes = tables.map(({ tableId, vnodes }) => version.tableBytes(tableId) * vnodes.size);
+  const total = sizes.reduce((sum, size) => sum + size, 1);
+  const warmed = tables.map(({ tableId, vnodes }, index) =>
+    warm(cache, version.files(tableId).parts.toReversed(), vnodes, (maxBytes * sizes[index]) / total, signal),
+  );
+  await Promise.all(warmed);
 }

@@ -2,8 +2,12 @@
 export interface ObjectStore {
   /** Durable when it resolves. False if the key exists: that is what fences a replaced meta. */
   create(key: string, bytes: Uint8Array): Promise<boolean>;
-  /** Nothing if there is no such object. */
-  read(key: string, range?: ByteRange): Promise<Buffer | undefined>;
+  /**
+   * Nothing if there is no such object.
+   *
+   * @param isFresh The range has failed its checksum, so any local copy of the object is dropped.
+   */
+  read(key: string, range?: ByteRange, isFresh?: boolean): Promise<Buffer | undefined>;
   /** The keys in a folder, in no order. */
   list(folder: string): Promise<string[]>;
   delete(key: string): Promise<void>;
@@ -22,8 +26,6 @@ export interface LocalCopy {
   readonly capacity: number;
   /** Fetches the range behind all reads that somebody waits for, unless the signal aborts first. It never rejects. */
   prefetch(key: string, range: ByteRange, signal?: AbortSignal): Promise<void>;
-  /** For a range that has failed its checksum: drops the copy of the object, and reads from the store itself. */
-  reread(key: string, range: ByteRange): Promise<Buffer | undefined>;
 }
 
 export const SEGMENTS = 'segments';

@@ -23,13 +23,18 @@ export interface OpenOptions {
   consistency?: Consistency;
   /** Only the change log is kept, not the rows. */
   logOnly?: boolean;
+  /**
+   * What of it merely follows the clock, so that meta may drop it from an epoch in which nothing else changed.
+   * With `rows`, an epoch that writes at all must write every key, and what was dropped is offered again.
+   */
+  droppable?: 'rows' | 'cleaning';
 }
 
 /** Writes that take no more: in memory until they are written out, and parts from then on. */
 export interface Frozen {
   rows?: MemTable;
   log?: ByteArena;
-  part?: Part;
+  parts?: Part[];
   logPart?: Part;
   highest?: number;
   /** Set while it is being written, and once it has been. */
@@ -43,6 +48,7 @@ export interface Sealed {
   layers: Frozen[];
   cleaning: Cleaning | undefined;
   expiresAt: number | undefined;
+  isDroppable: boolean;
 }
 
 /** The slot, as its tables see it. */
@@ -185,18 +191,27 @@ export class OwnedTable extends Reader implements StateTable {
   /** Ends an epoch. Nothing if it wrote nothing. */
   seal(epoch: number): Sealed | undefined {
     this.freeze();
+    const { droppable } = this.options;
+    if (droppable === 'rows') {
+      // One barrier is in flight at a time, so what earlier ones left uncommitted was dropped.
+      if (this.unsealed.length === 0) this.unsealed = this.uncommitted;
+      this.uncommitted = [...this.unsealed];
+    }
     const { unsealed: layers, cleaning } = this;
     this.unsealed = [];
     this.cleaning = undefined;
     if (layers.length === 0 && !cleaning) return undefined;
     const { id: tableId, retentionSeconds } = this.schema;
-    return { tableId, epoch, layers, cleaning, expiresAt: retentionSeconds && expiryOf(epoch, retentionSeconds) };
+    const expiresAt = retentionSeconds && expiryOf(epoch, retentionSeconds);
+    const isDroppable = droppable === 'rows' || (droppable === 'cleaning' && layers.length === 0);
+    return { tableId, epoch, layers, cleaning, expiresAt, isDroppable };
   }
 
   /** The slot's version now has these parts. */
   committed(parts: readonly Part[]): void {
     this.uncommitted = this.uncommitted.filter(
-      ({ part }) => !parts.some(({ segment, offset }) => segment === part?.segment && offset === part.offset),
+      ({ parts: [own] = [] }) =>
+        !parts.some(({ segment, offset }) => segment === own?.segment && offset === own.offset),
     );
   }
 
@@ -208,7 +223,9 @@ export class OwnedTable extends Reader implements StateTable {
 
   private sourcesOver(runs: Run[], uncommitted: Frozen[]): Sources {
     this.readAt = performance.now();
-    const frozen = uncommitted.toReversed().flatMap(({ rows, part }): (Run | Part)[] => rows?.runs() ?? [part as Part]);
+    const frozen = uncommitted
+      .toReversed()
+      .flatMap(({ rows, parts }): (Run | Part)[] => rows?.runs() ?? (parts as Part[]));
     const { parts } = this.host.version.files(this.schema.id);
     return {
       layers: [...runs, ...frozen, ...parts.toReversed()],

@@ -93,8 +93,8 @@ export class JoinExecutor implements Executor {
     else if (standing === 'partial') for (const side of this.sides) side.isComplete = false;
   }
 
-  evict(bytes: number): void {
-    atOnce(this.eviction(bytes));
+  evict(bytes: number): Promise<void> {
+    return this.turns.run(this.eviction(bytes));
   }
 
   private *eviction(bytes: number): Work {

@@ -7,7 +7,7 @@ import { retractStored } from '../lookup.js';
 import { valuesWhere } from '../memory/arrays.js';
 import { KeyIndex } from '../memory/key-index.js';
 import { Recency, refill } from '../memory/recency.js';
-import { atOnce, Turns, type Work } from '../turns/turns.js';
+import { Turns, type Work } from '../turns/turns.js';
 import { Matcher } from './matcher.js';
 import { Probe } from './probe.js';
 import { JoinSide } from './side.js';
@@ -69,8 +69,8 @@ export class TemporalJoinExecutor implements Executor {
     this.dropCache();
   }
 
-  evict(bytes: number): void {
-    atOnce(this.eviction(bytes));
+  evict(bytes: number): Promise<void> {
+    return this.turns.run(this.eviction(bytes));
   }
 
   private *eviction(bytes: number): Work {

@@ -112,8 +112,8 @@ export class RecursiveUnionExecutor implements Executor {
     return this.step.graph.cacheBytes;
   }
 
-  evict(bytes: number): void {
-    this.step.graph.evict(bytes);
+  evict(bytes: number): Promise<void> {
+    return this.step.graph.evict(bytes);
   }
 
   close(): void {

@@ -27,7 +27,7 @@ export interface StepGraph {
   end(inlet: number): Promise<void>;
   barrier(): Promise<void>;
   vnodesChanged(): Promise<void>;
-  evict(bytes: number): void;
+  evict(bytes: number): Promise<void>;
   close(): void;
 }
 

@@ -82,7 +82,7 @@ test('small merges of a table go on while a large one runs, and deletions in the
   const released = new Promise<void>((resolve) => {
     release = resolve;
   });
-  const mergeLarge = vi.fn((order) => released.then(() => compact(objects, order)));
+  const mergeLarge = vi.fn((_tableId, order) => released.then(() => compact(objects, order)));
   const { manifests, table, commit } = await open(objects, 1, mergeLarge);
   onTestFinished(() => release());
   const parts = () => manifests.version.files(schema.id).parts.length;

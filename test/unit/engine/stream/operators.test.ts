@@ -428,7 +428,7 @@ describe('the cache of a join', () => {
     await dimension(0, INSERT);
     await add(facts.slice(0, 20));
     await simulation.barrier();
-    simulation.evict(1 << 20);
+    await simulation.evict(1 << 20);
     expect(simulation.cacheBytes).toBeLessThan(1 << 20);
     const reads = vi.spyOn(simulation.store.cache, 'indexesOf');
     await add(facts.slice(20));

@@ -41,3 +41,35 @@ test('an old read keeps the objects of its version and its tables, and no others
     expect((await objects.list('segments')).sort()).toEqual(needed.sort());
   });
 });
+
+test('a read that began while a pin lasted keeps what was pinned', async () => {
+  const objects = new MemoryStore();
+  const { manifests, slot, table, commit } = await open(objects, 1);
+  for (const epoch of [1, 2, 3]) {
+    table.insert([1, 1, String(epoch).repeat(300_000)]);
+    await commit(epoch);
+    if (epoch === 1) await manifests.commit({ pin: ['first'] });
+  }
+  await eventually(() => expect(manifests.version.allParts()).toHaveLength(1));
+  manifests.setOldestInUse(manifests.version.id);
+  await eventually(async () => expect(await objects.list('segments')).toHaveLength(2));
+  const pinned = slot.snapshot(manifests.pinned('first')).table(schema);
+  const read = { versionId: manifests.version.id, isOpenEnded: true };
+  await manifests.commit({ unpin: ['first'] });
+  manifests.setOldestInUse(manifests.version.id, [read]);
+  await sleep(100);
+  expect(await rowsOf(pinned)).toHaveLength(1);
+  manifests.setOldestInUse(manifests.version.id);
+  await eventually(async () => expect(await objects.list('segments')).toHaveLength(1));
+});
+
+test('a large mem-table becomes several parts, which read as one before and after their commit', async () => {
+  const { manifests, slot, table } = await open(new MemoryStore());
+  for (let id = 0; id < 400; id++) table.insert([id, 0, 'x'.repeat(100_000)]);
+  const upload = await slot.upload([table.seal(1)]);
+  const ids = async () => (await rowsOf(table, { columns: [0] })).flat();
+  expect(await ids()).toEqual([...Array(400).keys()]);
+  await manifests.commit({ uploads: [upload] });
+  expect(manifests.version.allParts()).toHaveLength(3);
+  expect(await ids()).toEqual([...Array(400).keys()]);
+});

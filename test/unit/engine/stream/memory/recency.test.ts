@@ -69,7 +69,7 @@ describe.each(Object.entries(EXECUTORS))('%s', (_, executor) => {
     await write(0, KEYS);
     await write(1000, 50);
     const limit = evicted.cacheBytes / 3;
-    evicted.evict(limit);
+    await evicted.evict(limit);
     expect(evicted.cacheBytes).toBeLessThanOrEqual(limit + EMPTY_ACTOR_BYTES);
     const lookups = vi.spyOn(evicted.store.cache, 'indexesOf');
     await write(1000, 50);
@@ -83,7 +83,7 @@ describe.each(Object.entries(EXECUTORS))('%s', (_, executor) => {
     const { evicted, whole, write, moveTo } = await twins(executor);
     await write(0, 400);
     await moveTo(1);
-    evicted.evict(evicted.cacheBytes / 3);
+    await evicted.evict(evicted.cacheBytes / 3);
     await write(0, 400);
     await moveTo(0);
     await write(0, 400);
@@ -96,7 +96,7 @@ test('a top-N remembers that a group which it kept has more rows than it lists',
   const rows = Array.from({ length: 40 }, (_, i) => [-1 - i, -1, i]);
   await write(0, 400);
   await apply(rows);
-  evicted.evict(evicted.cacheBytes / 3);
+  await evicted.evict(evicted.cacheBytes / 3);
   await apply(rows.slice(0, 30), DELETE);
   expect(evicted.rows).toEqual(whole.rows);
 });
