@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import type { Logger } from '../engine/rpc/logger.js';
 import type { DiskCacheOptions } from '../engine/state/cache/disk-pages.js';
 import { integer, port } from './arguments.js';
@@ -26,7 +26,7 @@ interface MetaFlags extends CommonFlags {
   restoreBackup?: string;
 }
 
-interface ComputeFlags extends CommonFlags {
+interface ComputeFlags extends CommonFlags, CacheFlags {
   meta: string;
   name: string;
   advertise?: string;
@@ -69,8 +69,18 @@ export function addRoleCommands(program: Command): void {
       .option('--tls-dir <directory>', 'a directory with tls.crt, tls.key and ca.crt');
   const cachingRole = (name: string, description: string): Command =>
     role(name, description)
-      .option('--cache-dir <directory>', 'where to keep a copy of what is read from a store that is not a directory')
-      .option('--cache-bytes <bytes>', 'the most to keep there', integer(0), DEFAULT_CACHE_BYTES);
+      .addOption(
+        new Option(
+          '--cache-dir <directory>',
+          'where to keep a copy of what is read from a store that is not a directory',
+        ).env('WEIR_CACHE_DIR'),
+      )
+      .addOption(
+        new Option('--cache-bytes <bytes>', 'the most to keep there')
+          .env('WEIR_CACHE_BYTES')
+          .argParser(integer(0))
+          .default(DEFAULT_CACHE_BYTES),
+      );
 
   role('meta', 'hold the catalog, inject barriers and commit epochs')
     .option('--port <port>', 'the port for HTTP and for the other pods', port, 5691)
@@ -82,7 +92,7 @@ export function addRoleCommands(program: Command): void {
     .option('--restore-backup <name>', 'the name of that backup')
     .action((flags: MetaFlags) => runRole('meta', (runtime) => startMeta(flags, runtime)));
 
-  role('compute', 'run actors')
+  cachingRole('compute', 'run actors')
     .requiredOption('--meta <url>', "meta's URL")
     .option('--name <name>', "the worker's name", hostname())
     .option('--advertise <host>', 'the host at which other workers reach this one')
@@ -123,7 +133,7 @@ async function startMeta(flags: MetaFlags, { token, logger, die }: Runtime): Pro
 
 async function startCompute(flags: ComputeFlags, { token, logger, die }: Runtime): Promise<Role> {
   const advertise = flags.advertise ?? (['0.0.0.0', '::'].includes(flags.host) ? hostname() : flags.host);
-  const options = { ...flags, metaUrl: flags.meta, advertise, token };
+  const options = { ...flags, metaUrl: flags.meta, advertise, token, diskCache: diskCacheOf(flags) };
   return (await import('../engine/compute/index.js')).startCompute(options, logger, die);
 }
 

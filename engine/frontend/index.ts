@@ -38,7 +38,10 @@ export async function startFrontend(options: FrontendOptions): Promise<RunningFr
     tlsDir,
     logger,
     metrics: frontend.metrics.registry,
-    whyNotReady: () => (cluster.isConnected ? undefined : 'not connected to meta'),
+    whyNotReady: () => {
+      if (!cluster.isConnected) return 'not connected to meta';
+      return cluster.isWarming ? 'warming its cache' : undefined;
+    },
     app: lazyApp(frontend, options),
   }).catch(async (error) => {
     await sql.close();

@@ -1,7 +1,10 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { TestEngine } from '../../harness/cluster/engine.js';
+import type { FarStore, RequestFault } from '../../harness/servers/far-store.js';
 import { eventually } from '../../harness/system/eventually.js';
 import type { Moment, Sabotage, StoreCondition, StoreEvent } from './sabotage.js';
 import type { Workload } from './workload.js';
@@ -14,6 +17,8 @@ export interface Scene {
   engine: TestEngine;
   workload: Workload;
   sabotage: Sabotage;
+  /** On S3, the proxy in front of it. */
+  far?: FarStore;
   /** Processes that may stay stopped. Any other is soon continued. */
   frozen: Set<string>;
   random(bound: number): number;
@@ -54,6 +59,49 @@ async function cut(scene: Scene, silently: boolean): Promise<void> {
   scene.sabotage.cut({ pid: pidOf(scene, victim), metaPort: scene.engine.metaPort, only, silently });
   await sleep(100);
 }
+
+/** A new view and a query read the large rows, which by now only the disk caches and the store have. */
+async function readEverything(scene: Scene): Promise<void> {
+  await persist(
+    scene,
+    'create materialized view if not exists notes as select sum(length(note)) as total from entries',
+  );
+  await persist(scene, 'wait');
+  const query = 'select total is not distinct from (select sum(length(note)) from entries) from notes';
+  assert.deepEqual(await persist(scene, query), [['t']]);
+  await persist(scene, 'drop materialized view if exists notes');
+}
+
+function spoilCaches(spoil: (folder: string) => void) {
+  return (scene: Scene) => {
+    for (const name of ['frontend', ...WORKERS]) spoil(scene.engine.cacheOf(name));
+    return readEverything(scene);
+  };
+}
+
+function overwriteFiles(folder: string): void {
+  for (const name of existsSync(folder) ? readdirSync(folder, { recursive: true, encoding: 'utf8' }) : []) {
+    const stats = statSync(join(folder, name), { throwIfNoEntry: false });
+    if (stats?.isFile()) writeFileSync(join(folder, name), Buffer.alloc(stats.size, 'damage'));
+  }
+}
+
+/** One request in `every` meets the fault, while the caches are cold. */
+function requestsMeet(fault: RequestFault, every: number) {
+  return async (scene: Scene) => {
+    const far = scene.far as FarStore;
+    let count = 0;
+    far.faultOf = () => (count++ % every === 0 ? fault : undefined);
+    await FAULTS['a lost disk cache'](scene);
+    far.faultOf = () => undefined;
+  };
+}
+
+export const S3_FAULTS: typeof FAULTS = {
+  'throttled requests': requestsMeet('throttle', 2),
+  'answers cut short': requestsMeet('cut', 3),
+  'stalled answers': requestsMeet('stall', 20),
+};
 
 /** Writes commit all the time, so even a fault that is not aimed lands in some checkpoint. */
 export const FAULTS: Record<string, (scene: Scene) => Promise<unknown>> = {
@@ -127,6 +175,9 @@ export const FAULTS: Record<string, (scene: Scene) => Promise<unknown>> = {
     await scene.workload.progress();
     scene.workload.expectsDamage = false;
   },
+  'a damaged disk cache': spoilCaches(overwriteFiles),
+  'a lost disk cache': spoilCaches((folder) => rmSync(folder, { recursive: true, force: true, maxRetries: 5 })),
+  'a full disk cache': (scene) => scene.sabotage.whileCachesAreFull(() => FAULTS['a lost disk cache'](scene)),
   'reads go on without compute': async (scene) => {
     await Promise.all(WORKERS.map((name) => scene.engine.kill(name)));
     await scene.workload.progress('reads');

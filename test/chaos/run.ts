@@ -2,8 +2,9 @@ import { mkdirSync, renameSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { TestEngine } from '../../harness/cluster/engine.js';
+import { FarStore } from '../../harness/servers/far-store.js';
 import type { S3Server } from '../../harness/servers/s3-server.js';
-import { FAULTS, PEER_TIMEOUT_MS, type Scene } from './faults.js';
+import { FAULTS, PEER_TIMEOUT_MS, S3_FAULTS, type Scene } from './faults.js';
 import { Sabotage } from './sabotage.js';
 import { Workload } from './workload.js';
 
@@ -11,6 +12,8 @@ export interface S3Setting {
   server: S3Server;
   env: Record<string, string>;
 }
+
+const faultsOn = (isS3: boolean) => (isS3 ? { ...FAULTS, ...S3_FAULTS } : FAULTS);
 
 /** Atomically, so that the store is never missing, only failing. */
 function point(link: string, target: string): void {
@@ -22,13 +25,15 @@ function point(link: string, target: string): void {
 async function runChaos(seed: number, plan: string[] | number, s3?: S3Setting): Promise<number> {
   // The faults have a sequence of their own, which the pace of the workload does not change.
   const random = sequence(seed);
-  const names = Object.keys(FAULTS);
+  const known = faultsOn(s3 !== undefined);
+  const names = Object.keys(known);
   const faults = Array.isArray(plan) ? plan : Array.from({ length: plan }, () => names[random(names.length)]);
   const sabotage = new Sabotage(s3 ? 's3' : 'directory');
+  const far = s3 && (await FarStore.start(s3.server.port));
   const engine = new TestEngine({
     workers: 2,
     slots: seed % 3 === 1 ? 2 : 1,
-    store: s3?.server.url(`state/${seed}`),
+    store: far?.url(`state/${seed}`),
     metaArgs: !s3 && seed % 2 === 1 ? ['--serve-store'] : [],
     env: { ...sabotage.env, ...s3?.env, WEIR_CHECK_WRITES: '1', WEIR_PEER_TIMEOUT_MS: String(PEER_TIMEOUT_MS) },
   });
@@ -52,7 +57,7 @@ async function runChaos(seed: number, plan: string[] | number, s3?: S3Setting): 
     for (const [index, name] of faults.entries()) {
       step = `fault ${index + 1} (${name})`;
       if (process.env.WEIR_TEST_LOGS) console.error(`${new Date().toISOString()} seed ${seed}: ${step}`);
-      await FAULTS[name]({ engine, workload, sabotage, frozen, random, withoutStore });
+      await known[name]({ far, engine, workload, sabotage, frozen, random, withoutStore });
       await workload.progress();
     }
     step = 'the final check';
@@ -67,6 +72,7 @@ async function runChaos(seed: number, plan: string[] | number, s3?: S3Setting): 
     clearInterval(thawing);
     workload.stop();
     await engine.stop();
+    far?.stop();
     sabotage.close();
   }
 }
@@ -84,7 +90,7 @@ export function chaosSuite(s3?: () => S3Setting): void {
   const [, first, last, faults] = /^(\d+)-(\d+):(\d+)$/.exec(process.env.WEIR_CHAOS ?? '')?.map(Number) ?? [];
   const runs: [number, string[] | number][] = faults
     ? Array.from({ length: last - first + 1 }, (_, index) => [first + index, faults])
-    : [[1, Object.keys(FAULTS)]];
+    : [[1, Object.keys(faultsOn(s3 !== undefined))]];
   test.each(runs)(
     'no acknowledged write is lost or repeated under faults (seed %i)',
     { timeout: 3_600_000 },

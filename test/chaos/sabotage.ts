@@ -70,6 +70,11 @@ export class Sabotage {
     return action().finally(() => rmSync(join(this.folder, 'store')));
   }
 
+  async whileCachesAreFull<T>(action: () => Promise<T>): Promise<T> {
+    this.give('cache', 'full');
+    return action().finally(() => rmSync(join(this.folder, 'cache')));
+  }
+
   cut(cut: Cut): void {
     this.give('cut', { ...cut, id: randomUUID() });
   }

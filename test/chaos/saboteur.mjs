@@ -70,6 +70,15 @@ store.read = async function (key, range) {
   return bytes;
 };
 
+const { DiskPages } = await import(new URL('../cache/disk-pages.js', storeModule));
+const { writeFile } = DiskPages.prototype;
+
+DiskPages.prototype.writeFile = async function (name, bytes, offset) {
+  if (order('cache') !== 'full') return writeFile.call(this, name, bytes, offset);
+  await writeFile.call(this, name, bytes.subarray(0, bytes.length >> 1), offset);
+  throw failure('ENOSPC', 'no space left on device');
+};
+
 const dialled = new Set();
 subscribe('net.client.socket', ({ socket }) => {
   dialled.add(socket);

@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { TestEngine } from '../../harness/cluster/engine.js';
@@ -62,6 +63,7 @@ test('a worker fetches the state of its new vnodes before it gets them, and merg
   await sql('create table wide (id int primary key, padding text)');
   await sql("insert into wide select i, repeat('x', 2000) from generate_series(1, 3000) i");
   await engine.place('c0', 'c1');
+  expect(await engine.metricOf('c1', 'weir_store_cache_bytes{')).toBeGreaterThan(2e6);
   const before = await requests('c1', 'get');
   await sql("update wide set padding = repeat('y', 2000)");
   expect(await requests('c1', 'get')).toBe(before);
@@ -77,4 +79,15 @@ test('a worker fetches the state of its new vnodes before it gets them, and merg
   // 6 MB for the INSERT and as much for the UPDATE, and the merged rows.
   expect(await written()).toBeGreaterThan(13.5e6);
   expect(await sql("select count(*) from wide where padding like 'y%'")).toEqual([['800']]);
+});
+
+test('a new frontend has fetched the relations by the time that it is ready', async () => {
+  await sql("create table served as select i, repeat('x', 1000) as padding from generate_series(1, 1000) i");
+  await engine.kill('frontend');
+  rmSync(engine.cacheOf('frontend'), { recursive: true });
+  await engine.startFrontend();
+  await engine.ready();
+  const before = await requests('frontend', 'get');
+  expect(await eventually(() => sql('select sum(length(padding)) from served'))).toEqual([['1000000']]);
+  expect(await requests('frontend', 'get')).toBe(before);
 });
