@@ -21,6 +21,8 @@ export interface DiskCacheOptions {
 
 interface CachedFile {
   pages: Set<number>;
+  /** The object's, once its last page has shown it. */
+  size?: number;
   /** Writes under way. The file stays until they end. */
   writers: number;
 }
@@ -59,8 +61,9 @@ export class DiskPages implements Pages {
     const { first, end } = pagesOf(range);
     for (let page = first; page < end; page++) if (!file.pages.has(page)) return undefined;
     this.markUsed(name, file);
-    const bytes = await this.open.read(this.pathOf(name), range.offset, range.length).catch(() => undefined);
-    if (bytes?.length === range.length) return bytes;
+    const length = Math.max(0, Math.min(range.length, (file.size ?? Number.POSITIVE_INFINITY) - range.offset));
+    const bytes = await this.open.read(this.pathOf(name), range.offset, length).catch(() => undefined);
+    if (bytes?.length === length) return bytes;
     // Unless it was evicted meanwhile, the file is lost or cut short.
     if (this.files.get(name) !== file) return undefined;
     tally('cacheErrors');
@@ -71,7 +74,7 @@ export class DiskPages implements Pages {
   async write(key: string, firstPage: number, bytes: Uint8Array): Promise<void> {
     if (bytes.length === 0 || bytes.length > this.capacity / 4) return;
     const name = nameOf(key);
-    const file = this.files.get(name) ?? { pages: new Set<number>(), writers: 0 };
+    const file: CachedFile = this.files.get(name) ?? { pages: new Set<number>(), writers: 0 };
     const count = Math.ceil(bytes.length / PAGE_BYTES);
     this.markUsed(name, file);
     file.writers++;
@@ -85,6 +88,7 @@ export class DiskPages implements Pages {
         () => this.rest(),
       ));
     file.writers--;
+    if (bytes.length % PAGE_BYTES !== 0) file.size = firstPage * PAGE_BYTES + bytes.length;
     const known = file.pages.size;
     if (isWritten) for (let page = firstPage; page < firstPage + count; page++) file.pages.add(page);
     this.account(file.pages.size - known - count);
@@ -104,7 +108,11 @@ export class DiskPages implements Pages {
       .sort((a, b) => a.stats.mtimeMs - b.stats.mtimeMs);
     for (const { name, stats } of found) {
       const count = stats.blocks * 512 < stats.size ? 0 : Math.ceil(stats.size / PAGE_BYTES);
-      this.files.set(name, { pages: new Set(Array(count).keys()), writers: 0 });
+      this.files.set(name, {
+        pages: new Set(Array(count).keys()),
+        size: stats.size % PAGE_BYTES ? stats.size : undefined,
+        writers: 0,
+      });
       this.account(count);
       if (count === 0) this.remove(name);
     }

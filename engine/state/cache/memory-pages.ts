@@ -20,11 +20,11 @@ export class MemoryPages implements Pages {
     for (let page = first; page < end; page++) {
       const bytes = this.pages.get(`${key} ${page}`);
       const start = range.offset + filled - page * PAGE_BYTES;
-      if (!bytes || start < 0 || start >= bytes.length) return undefined;
+      if (!bytes || start < 0 || start > bytes.length) return undefined;
       filled += bytes.copy(result, filled, start);
       this.put(`${key} ${page}`, bytes);
     }
-    return filled === range.length ? result : undefined;
+    return result.subarray(0, filled);
   }
 
   async write(key: string, firstPage: number, bytes: Uint8Array): Promise<void> {

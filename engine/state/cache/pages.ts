@@ -17,7 +17,7 @@ export function pagesOf({ offset, length }: ByteRange): PageSpan {
 export interface Pages {
   readonly capacity: number;
   has(key: string, page: number): boolean;
-  /** Nothing unless it has the whole range. The caller owns the result, and verifies it. */
+  /** Nothing unless it has the whole range, as far as the object goes. The caller owns the result, and verifies it. */
   read(key: string, range: ByteRange): Promise<Buffer | undefined>;
   write(key: string, firstPage: number, bytes: Uint8Array): Promise<void>;
   discard(key: string): void;

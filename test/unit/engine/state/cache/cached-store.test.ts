@@ -46,6 +46,16 @@ test.each([
   );
 });
 
+test.each([
+  ['memory', () => new MemoryPages(MEBIBYTE)],
+  ['a disk', () => new DiskPages({ directory: scratchFolder(), bytes: MEBIBYTE })],
+])("an object's last page is read from %s, though it is short", async (_, pages) => {
+  const { store, read } = fromAfar(new MemoryStore(), pages());
+  await store.create('segments/a', randomBytes(40_000));
+  expect(await store.read('segments/a', { offset: 0, length: 65_536 })).toHaveLength(40_000);
+  expect(read).not.toHaveBeenCalled();
+});
+
 test('neighbours share a request, far ranges do not, and nothing is fetched twice', async () => {
   const { store, read } = fromAfar(await storeWith(8 * MEBIBYTE));
   const readAll = () =>
