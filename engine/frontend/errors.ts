@@ -28,7 +28,11 @@ export function toSqlError(error: unknown): ClientError {
 
 /** Meta refused a change because of a concurrent one. Nothing has taken effect, so the work may be done again. */
 export class Conflict extends SqlError {
-  constructor(readonly readEpoch: number) {
+  /** @param isLarge It changes so many rows that it may lose again and again. */
+  constructor(
+    readonly readEpoch: number,
+    readonly isLarge = false,
+  ) {
     super('40001', 'could not serialize access due to concurrent update', { hint: 'Run the transaction again.' });
   }
 }

@@ -9,8 +9,8 @@ export const LIMITS = {
   /** Prepared statements, portals and cursors of one session, each. */
   sessionObjects: 10_000,
   copyRowBytes: 64 * MIB,
-  /** The rows that one statement or transaction writes. */
-  writeBytes: 512 * MIB,
+  /** Of a transaction's own rows: what it reads back, and what it holds in pieces too small to move to disk. */
+  ownRowBytes: 512 * MIB,
   webhookBytes: 16 * MIB,
   consoleLoginMillis: 12 * 3_600_000,
   previewRows: 50,

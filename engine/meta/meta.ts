@@ -8,6 +8,7 @@ import { Backfills } from './jobs/backfills.js';
 import { JobControl } from './jobs/control.js';
 import { LaggingJobs } from './jobs/lagging-jobs.js';
 import { LogRetention } from './jobs/log-retention.js';
+import { PrivilegeWatch } from './jobs/privileges.js';
 import { Scheduler } from './jobs/scheduler.js';
 import { Stops } from './jobs/stops.js';
 import { Mover } from './placement/mover.js';
@@ -73,6 +74,7 @@ export function assembleMeta(committer: Committer, settings: MetaSettings): Meta
 
   const recovery = new Recovery(committer, coordinator, workers, monitor, logger);
   const failures = new Failures(committer, coordinator, recovery, writes, logger);
+  const privileges = new PrivilegeWatch(failures.cancelled);
   const crashes = new CrashHunt(committer, coordinator, failures, logger);
   const supervisor = new Supervisor(committer, coordinator, workers, recovery, failures, crashes);
 
@@ -82,14 +84,14 @@ export function assembleMeta(committer: Committer, settings: MetaSettings): Meta
   for (const part of [stops, retention, writes, flushes, lagging, reads, discovery, monitor]) committer.subscribe(part);
   discovery.committed();
   coordinator.start([writes, flushes, backfills, lagging, refreshes, recovery, crashes, heartbeat, monitor]);
-  scheduler.start([backfills, lagging, discovery, refreshes]);
+  scheduler.start([privileges, backfills, lagging, discovery, refreshes]);
   new LagWatch(committer, coordinator, workers, lagging, lagAfterMs, logger).start();
   if (committer.state.pauseReasons.includes('shutdown')) {
     void coordinator.request(() => [{ kind: 'Resume', reason: 'shutdown' }]).then(() => flushes.flush());
   }
   return {
     ...{ committer, coordinator, workers, supervisor, writes, flushes, reads, retention, refreshes, monitor },
-    jobs: new JobControl(committer, coordinator, workers, warmer, failures),
+    jobs: new JobControl(committer, coordinator, workers, warmer, failures, privileges),
     remote: new RemoteObjects(committer, workers, seal, logger),
     status: new StatusReporter({
       committer,

@@ -238,3 +238,10 @@ export const jobsBehind = derived((state: MetaState): ReadonlySet<number> => {
 export function snapshotPin(jobId: number): string {
   return `backfill/${jobId}`;
 }
+
+/** As a `retryAt`: no time and no user brings the job back, only a grant. */
+export const UNTIL_GRANTED = Number.MAX_SAFE_INTEGER;
+
+export function isDenied({ failure }: Job): boolean {
+  return failure?.retryAt === UNTIL_GRANTED;
+}

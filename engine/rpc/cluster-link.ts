@@ -11,14 +11,16 @@ import { SegmentCache } from '../state/cache/segment-cache.js';
 import { type OldRead, VersionReaders } from '../state/read/version-readers.js';
 import { warmTables } from '../state/read/warm.js';
 import { StoreSnapshot } from '../state/snapshot.js';
+import type { ObjectStore } from '../state/stores/object-store.js';
 import { type Part, Version } from '../state/version.js';
 import { SqlError } from '../types/sql-error.js';
-import type { AcceptedWrite, Cluster, ReadView, Write } from './cluster.js';
+import type { AcceptedWrite, Cluster, ReadView, TableWrite, Write } from './cluster.js';
 import { advanceCatalog, catalogOf, openClusterStore } from './follower.js';
 import type { Logger } from './logger.js';
 import { ConnectionLost, type Handlers, Peer } from './peer.js';
 import type { FrontendApi, MetaApiForFrontends, Publication, VersionsInUse, Welcome } from './protocol.js';
 import { Signal } from './signal.js';
+import { stage } from './staged-chunk.js';
 import { type Credentials, stayConnected } from './upgrade.js';
 
 /** How long a statement waits for meta to come back. */
@@ -41,6 +43,7 @@ interface Committed {
 export class ClusterLink implements Cluster {
   isWarming = false;
   private meta: Meta | undefined;
+  private objects: ObjectStore | undefined;
   private cache: SegmentCache | undefined;
   private latest: Committed | undefined;
   private readonly changed = new Signal();
@@ -132,6 +135,11 @@ export class ClusterLink implements Cluster {
     } finally {
       signal?.removeEventListener('abort', cancel);
     }
+  }
+
+  async stage(part: TableWrite): Promise<TableWrite> {
+    const reference = await stage(this.objects as ObjectStore, part.chunk, part.keyHashes, part.rowCount);
+    return { ...part, chunk: reference, keyHashes: new Float64Array(0) };
   }
 
   async write({ readEpoch, tables, waitForCommit }: Write): Promise<AcceptedWrite> {
@@ -243,11 +251,8 @@ export class ClusterLink implements Cluster {
 
   private async welcome(welcome: Welcome, meta: Meta): Promise<void> {
     const isFirst = !this.cache;
-    this.cache ??= new SegmentCache(
-      await openClusterStore(welcome, this.metaUrl, this.credentials, { diskCache: this.diskCache }),
-      CACHE_BYTES,
-      (part) => this.explainMissing(part),
-    );
+    this.objects ??= await openClusterStore(welcome, this.metaUrl, this.credentials, { diskCache: this.diskCache });
+    this.cache ??= new SegmentCache(this.objects, CACHE_BYTES, (part) => this.explainMissing(part));
     this.meta = meta;
     this.install(
       welcome.epoch,

@@ -19,8 +19,9 @@ export interface TableWrite {
   relationId: number;
   /** The table's `revision` when the rows were made. If the table has been altered since, the answer is 40001. */
   revision: number;
-  /** An encoded chunk of whole rows. */
+  /** An encoded chunk of whole rows, or the reference to a staged one. */
   chunk: Uint8Array;
+  rowCount: number;
   /** 53-bit hashes of the keys it changes. Empty where no conflict is possible: fresh row ids, or blind upserts. */
   keyHashes: Float64Array;
 }
@@ -60,6 +61,8 @@ export interface Cluster {
   allocateId(): Promise<number>;
   /** Once it resolves, every frontend shows the change. Aborting cancels the jobs that it is still creating. Gives warnings. */
   change(change: CatalogChange, signal?: AbortSignal): Promise<string[]>;
+  /** Puts a part of a large write in the store. Gives what to send in its place. */
+  stage(part: TableWrite): Promise<TableWrite>;
   write(write: Write): Promise<AcceptedWrite>;
   flush(): Promise<void>;
   setParallelism(target: { jobId: number } | { fragmentId: number }, parallelism: number): Promise<void>;

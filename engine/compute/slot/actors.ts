@@ -7,6 +7,7 @@ import type { Connection } from '../../rpc/wire.js';
 import type { DiskCacheOptions } from '../../state/cache/disk-pages.js';
 import type { SlotStore } from '../../state/slot-store.js';
 import type { StoreSnapshot } from '../../state/snapshot.js';
+import type { ObjectStore } from '../../state/stores/object-store.js';
 import { Version } from '../../state/version.js';
 import { messageOf, SqlError } from '../../types/sql-error.js';
 import { Actor, type ActorSpec } from '../actor/actor.js';
@@ -34,6 +35,7 @@ export class SlotActors implements SlotServices {
   readonly exchange: Exchange;
   readonly turns = new Turns();
   readonly store: SlotStore;
+  readonly objects: ObjectStore;
   readonly logger: Logger;
   readonly filesRoot: string | undefined;
   readonly pace: Pace;
@@ -48,6 +50,7 @@ export class SlotActors implements SlotServices {
   ) {
     const { identity, dialExchange, logger, filesRoot, budget } = environment;
     this.store = state.store;
+    this.objects = state.objects;
     this.warden = new MemoryWarden(budget, this.byJob, (jobId) => this.turns.useOf(jobId));
     this.pace = budget;
     this.logger = logger;

@@ -17,7 +17,11 @@ export class CommittedState {
   /** By barrier. */
   private readonly awaitingCommit = new Map<number, Set<() => void>>();
 
-  constructor(objects: ObjectStore, welcome: Welcome, budget: MemoryBudget) {
+  constructor(
+    readonly objects: ObjectStore,
+    welcome: Welcome,
+    budget: MemoryBudget,
+  ) {
     this.epoch = welcome.epoch;
     this.catalog = catalogOf(welcome.catalogVersion, welcome.catalog);
     this.store = new SlotStore(objects, Version.fromJSON(welcome.version), budget);

@@ -2,6 +2,7 @@ import type { ReadView } from '../../rpc/cluster.js';
 import type { Logger } from '../../rpc/logger.js';
 import type { SlotStore } from '../../state/slot-store.js';
 import type { StoreSnapshot } from '../../state/snapshot.js';
+import type { ObjectStore } from '../../state/stores/object-store.js';
 import type { Exchange } from '../exchange/exchange.js';
 import type { Pace } from '../memory/budget.js';
 import type { Turns } from './turns.js';
@@ -9,6 +10,7 @@ import type { Turns } from './turns.js';
 /** The slot, as its actors see it. It lasts as long as one connection to meta. */
 export interface SlotServices {
   readonly store: SlotStore;
+  readonly objects: ObjectStore;
   readonly exchange: Exchange;
   readonly turns: Turns;
   readonly logger: Logger;

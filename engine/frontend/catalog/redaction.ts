@@ -35,10 +35,13 @@ function mayReadTroubleOf(reader: Reader, relationId: number): boolean {
 }
 
 export function jobAsSeenBy(reader: Reader, job: JobStatus): JobStatus {
-  const { id, connectorError, trouble } = job;
+  const { id, connectorError, trouble, outage } = job;
   const seen = { ...job };
   if (connectorError !== undefined && !mayReadMessagesOf(reader, id)) seen.connectorError = HIDDEN;
   if (trouble && !mayReadTroubleOf(reader, id)) seen.trouble = { ...trouble, message: withoutCause(trouble.message) };
+  // An outage is that of a whole domain, whatever relations it holds.
+  const viewer = reader.catalog.get(reader.user.id);
+  if (outage !== undefined && !(viewer?.kind === 'user' && viewer.superuser)) seen.outage = HIDDEN;
   return seen;
 }
 

@@ -47,7 +47,7 @@ function summaryOf(job: JobStatus, viewer: Viewer): JobSummary {
   const whole = loadOf(fragments, sample);
   return {
     ...facts,
-    halt: !sample.status.ready ? 'stalled' : sample.status.paused ? 'paused' : undefined,
+    halt: facts.outage !== undefined ? 'stalled' : sample.status.paused ? 'paused' : undefined,
     actors: actors.length,
     stateBytes: actors.reduce((sum, { stateBytes }) => sum + stateBytes, 0),
     lagRows: lags.length > 0 ? lags.reduce((a, b) => a + b) : undefined,

@@ -1,9 +1,10 @@
 import type { CopyOptions } from '../../sql/binder/bound.js';
-import { SqlError, unsupported } from '../../types/sql-error.js';
+import { SqlError } from '../../types/sql-error.js';
 import { canonicalEncoding } from '../../types/text-encoding.js';
 
 export interface CopyFormat {
   isCsv: boolean;
+  isBinary: boolean;
   delimiter: string;
   nullText: string;
   /** The text that stands for a column's default. */
@@ -21,7 +22,8 @@ export interface CopyFormat {
 }
 
 const CSV_ONLY = ['quote', 'escape', 'force_quote', 'force_not_null', 'force_null'];
-const KNOWN = [...CSV_ONLY, 'format', 'delimiter', 'null', 'default', 'header', 'encoding', 'freeze', 'on_error'];
+const TEXT_ONLY = ['delimiter', 'null', 'default'];
+const KNOWN = [...CSV_ONLY, ...TEXT_ONLY, 'format', 'header', 'encoding', 'freeze', 'on_error'];
 
 function invalid(message: string): SqlError {
   return new SqlError('22023', message);
@@ -59,9 +61,10 @@ export function copyFormatOf(options: CopyOptions): CopyFormat {
   };
 
   const format = text('format') ?? 'text';
-  if (format === 'binary') throw unsupported('COPY in binary format', { hint: 'Use FORMAT csv or FORMAT text.' });
-  if (format !== 'text' && format !== 'csv') throw invalid(`COPY format "${format}" not recognized`);
-  const isCsv = format === 'csv';
+  if (!['text', 'csv', 'binary'].includes(format)) throw invalid(`COPY format "${format}" not recognized`);
+  const [isCsv, isBinary] = [format === 'csv', format === 'binary'];
+  const textual = TEXT_ONLY.find((name) => options.has(name) && isBinary);
+  if (textual) throw new SqlError('42601', `cannot specify ${textual.toUpperCase()} in BINARY mode`);
   const misplaced = CSV_ONLY.find((name) => options.has(name) && !isCsv);
   if (misplaced) throw new SqlError('0A000', `COPY ${misplaced.toUpperCase()} requires CSV mode`);
 
@@ -69,8 +72,10 @@ export function copyFormatOf(options: CopyOptions): CopyFormat {
   if (!/^(true|on|1|false|off|0|match)$/.test(header)) {
     throw new SqlError('42601', 'header requires a Boolean value or "match"');
   }
+  if (isBinary && !/^(false|off|0)$/.test(header)) throw new SqlError('0A000', 'cannot specify HEADER in BINARY mode');
   const onError = text('on_error')?.toLowerCase() ?? 'stop';
   if (onError !== 'stop' && onError !== 'ignore') throw invalid(`COPY ON_ERROR "${onError}" not recognized`);
+  if (isBinary && onError !== 'stop') throw new SqlError('42601', 'only ON_ERROR STOP is allowed in BINARY mode');
   const delimiter = character('delimiter', isCsv ? ',' : '\t');
   const quote = character('quote', '"');
   const nullText = text('null') ?? (isCsv ? '' : '\\N');
@@ -79,6 +84,7 @@ export function copyFormatOf(options: CopyOptions): CopyFormat {
   if (nullText.includes(delimiter)) throw invalid('COPY delimiter character must not appear in the NULL specification');
   return {
     isCsv,
+    isBinary,
     delimiter,
     nullText,
     defaultText: text('default'),

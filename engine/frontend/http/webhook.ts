@@ -1,5 +1,5 @@
 import express, { type Request, Router } from 'express';
-import { StreamChunk } from '../../chunk/stream-chunk.js';
+import { CHUNK_ROWS, StreamChunk } from '../../chunk/stream-chunk.js';
 import { Ambiguity } from '../../connectors/formats/ambiguity.js';
 import { Epochs } from '../../connectors/formats/epochs.js';
 import {
@@ -25,8 +25,8 @@ import { LIMITS } from '../limits.js';
 import type { Session } from '../session/session.js';
 import { typesOf } from '../statements/command.js';
 import { decodeUtf8 } from '../utf8.js';
-import { defaultsOf, insertBatches } from '../write/bulk-insert.js';
-import { wholeRows } from '../write/table-writer.js';
+import { BulkInsert, defaultsOf } from '../write/bulk-insert.js';
+import { wholeRows } from '../write/rows.js';
 import { withSession } from './headless.js';
 
 type Target = { database: string; schema: string; table: string };
@@ -114,8 +114,20 @@ async function insert(session: Session, table: RelationObject, body: Buffer): Pr
   const epochs = new Epochs(options.timestamp_unit);
   epochs.lookAt(() => countsMet(rowsBy));
   const rows = rowsBy({ parse, epochs });
-  const whole = wholeRows(builder, StreamChunk.fromRows(typesOf(fields), rows), context);
-  await insertBatches(session, table, [{ rows: whole, lines: rows.map((_, index) => index + 1) }], context);
+  const bulk = new BulkInsert(session, table, context);
+  try {
+    for (let at = 0; at < rows.length; at += CHUNK_ROWS) {
+      const some = rows.slice(at, at + CHUNK_ROWS);
+      const whole = await wholeRows(builder, StreamChunk.fromRows(typesOf(fields), some), bulk.context);
+      await bulk.add(
+        whole,
+        some.map((_, index) => at + index + 1),
+      );
+    }
+    await bulk.insert();
+  } finally {
+    bulk.close();
+  }
   return rows.length;
 }
 

@@ -9,18 +9,20 @@ import { planSelect, type SelectPlan } from '../../sql/planner/index.js';
 import { Graph } from '../../stream/graph.js';
 import { Scratch } from '../../stream/spill/scratch.js';
 import { Sorter } from '../../stream/spill/sorter.js';
+import type { Spool } from '../../stream/spill/spool.js';
+import type { DataType } from '../../types/data-type.js';
 import type { Row } from '../../types/datum.js';
 import { mayRead, withoutValues } from '../catalog/redaction.js';
 import { findSystemRelation, inventoryOf } from '../catalog/schemas.js';
 import type { SystemRelation } from '../catalog/system-relation.js';
 import { StaleBinding } from '../errors.js';
+import { Governor } from '../governor.js';
 import type { Snapshot } from '../transaction/snapshot.js';
-import { Governor } from './governor.js';
 import { type Chunks, scanTable } from './scan.js';
 import type { QuerySession } from './session.js';
 
 /** By name, the rows that earlier parts of a statement gave. */
-export const SUPPLIED_ROWS = new ContextKey<ReadonlyMap<string, StreamChunk[]>>('supplied rows');
+export const SUPPLIED_ROWS = new ContextKey<ReadonlyMap<string, Spool>>('supplied rows');
 
 const ignore = async (): Promise<void> => {};
 
@@ -38,6 +40,10 @@ export class Query {
     private readonly bound: BoundQuery,
   ) {
     this.catalog = session.catalog;
+  }
+
+  get types(): DataType[] {
+    return this.bound.output.map(({ type }) => type);
   }
 
   plan(context: ExprContext): SelectPlan {
@@ -72,7 +78,7 @@ export class Query {
     const { nodes, order, output } = plan;
     const governor = new Governor(this.session);
     const scratch = new Scratch(this.session.settings.scratchLimits);
-    const beforeChunk = (): Promise<void> | undefined => governor.pause();
+    const beforeChunk = governor.pause;
     const sorter =
       order.length > 0 ? new Sorter(nodes[nodes.length - 1].types, order, { scratch, beforeChunk }) : undefined;
     let count = 0;
@@ -96,10 +102,9 @@ export class Query {
     governor.measure = () => graph.cacheBytes + (sorter?.bytes ?? 0);
     try {
       // All at the start, so that a cursor does not see what its transaction writes later.
-      const inlets = graph.inlets.map((inlet) => ({
-        inlet,
-        open: this.source(nodes[inlet], snapshot, context, governor),
-      }));
+      const inlets = [];
+      for (const inlet of graph.inlets)
+        inlets.push({ inlet, open: await this.source(nodes[inlet], snapshot, context, governor) });
       await graph.start();
       for (const { inlet, open } of inlets) {
         for await (const chunk of graph.wants(inlet) ? await open() : []) {
@@ -136,15 +141,15 @@ export class Query {
     });
   }
 
-  private source(
+  private async source(
     node: PlanNode,
     snapshot: Snapshot,
     context: ExprContext,
     governor: Governor,
-  ): () => Chunks | Promise<Chunks> {
+  ): Promise<() => Chunks | Promise<Chunks>> {
     const { session } = this;
     if (node.kind === 'scan') {
-      const overlay = session.transactions.changesOf(node.relationId)?.overlay();
+      const overlay = await session.transactions.changesOf(node.relationId)?.overlay(governor.pause);
       return scanTable(node, snapshot.view.store, overlay, context, governor);
     }
     if (node.kind === 'values') {
@@ -160,7 +165,11 @@ export class Query {
     }
     if (node.kind !== 'systemScan') throw new Error(`a query cannot read from a ${node.kind} node`);
     const supplied = context.get(SUPPLIED_ROWS)?.get(node.name);
-    if (supplied) return () => supplied.map((chunk) => chunk.project(node.columns));
+    if (supplied) {
+      return async function* () {
+        for await (const chunk of supplied.read()) yield chunk.project(node.columns);
+      };
+    }
     return async () => {
       const relation = findSystemRelation(node.name) as SystemRelation;
       const rows = await session.interrupts.wait(relation.rows(inventoryOf(this.catalog, session.databaseId), session));

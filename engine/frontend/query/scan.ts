@@ -7,11 +7,10 @@ import type { TableSchema } from '../../plan/table-schema.js';
 import type { StoreSnapshot } from '../../state/snapshot.js';
 import type { Bound, ScanOptions, TableReader } from '../../state/state-table.js';
 import type { Row } from '../../types/datum.js';
-import { encodeKeys, keysOf } from '../transaction/table-changes.js';
-import type { Governor } from './governor.js';
+import type { Governor } from '../governor.js';
+import { encodeKeys, keysOf, type Overlay } from '../transaction/table-changes.js';
 
 export type Chunks = Iterable<StreamChunk> | AsyncIterable<StreamChunk>;
-type Overlay = ReadonlyMap<string, Row | null>;
 
 function columnsOf(schema: TableSchema, prefixes: Row[]): readonly Column[] {
   const types = schema.key.slice(0, prefixes[0]?.length ?? 0).map(({ column }) => schema.types[column]);

@@ -173,7 +173,7 @@ export class Session implements StatementSession, TransactionOwner {
 
   /** Outside a transaction, a statement that meets a concurrent change runs again. */
   async execute(prepared: PreparedStatement, parameters: Datum[] = [], emit: Emit = dropRows): Promise<string> {
-    for (;;) {
+    for (let attempt = 1; ; attempt++) {
       try {
         const command = prepared.command();
         const { settings } = this;
@@ -182,7 +182,7 @@ export class Session implements StatementSession, TransactionOwner {
         if (command.isWrite) this.transactions.record(command.fields ? undefined : { run, settings, tag });
         return tag;
       } catch (error) {
-        if (error instanceof Conflict && !this.transactions.isOpen) await this.transactions.backOff(error);
+        if (error instanceof Conflict && !this.transactions.isOpen) await this.transactions.backOff(error, attempt);
         else if (!(error instanceof StaleBinding)) throw error;
       }
     }

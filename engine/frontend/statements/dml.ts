@@ -1,13 +1,16 @@
 import type { RangeVar } from 'libpg-query';
+import { concatChunks } from '../../chunk/concat.js';
 import { CHUNK_ROWS, rowRange, StreamChunk } from '../../chunk/stream-chunk.js';
 import type { RelationObject } from '../../plan/catalog.js';
 import type { BoundChange, BoundInsert, BoundPart, QueryOverRows } from '../../sql/binder/bound.js';
 import { returnedFields } from '../../sql/binder/index.js';
-import { SqlError } from '../../types/sql-error.js';
+import { Scratch } from '../../stream/spill/scratch.js';
+import type { Spool } from '../../stream/spill/spool.js';
+import { INT4 } from '../../types/data-type.js';
 import { Query } from '../query/query.js';
-import { keysOf } from '../transaction/table-changes.js';
+import { wholeRows } from '../write/rows.js';
 import { StatementWrites } from '../write/statement-writes.js';
-import { type ConflictAction, checksKeys, type TableWriter, wholeRows } from '../write/table-writer.js';
+import { type ConflictAction, checksKeys, type Verb } from '../write/table-writer.js';
 import { action, type Command, typesOf } from './command.js';
 import type { StatementSession } from './session.js';
 
@@ -15,15 +18,13 @@ import type { StatementSession } from './session.js';
 interface Part {
   queries: Query[];
   keyed: RelationObject[];
-  run(writes: StatementWrites): Promise<{ tag: string; rows: StreamChunk[] }>;
+  run(writes: StatementWrites): Promise<{ tag: string; rows: Spool }>;
 }
-
-const countOf = (chunks: StreamChunk[]): number => chunks.reduce((sum, chunk) => sum + chunk.length, 0);
 
 function overRows(
   session: StatementSession,
   { name, query: bound }: QueryOverRows,
-): { query: Query; apply(writes: StatementWrites, rows: StreamChunk[]): Promise<StreamChunk[]> } {
+): { query: Query; apply(writes: StatementWrites, rows: Spool): Promise<Spool> } {
   const query = new Query(session, bound);
   return {
     query,
@@ -40,63 +41,72 @@ function insertPart(session: StatementSession, bound: BoundInsert): Part {
   const update = typeof onConflict === 'object' ? overRows(session, onConflict) : undefined;
   const returning = bound.returning && overRows(session, bound.returning);
   const types = typesOf(bound.fields);
+  const rowTypes = typesOf(table.columns);
   return {
     queries: [source, update?.query, returning?.query].filter((query) => query instanceof Query),
     keyed: checksKeys(table) || onConflict ? [table] : [],
     async run(writes) {
-      const writer = writes.writer(table);
-      const conflictAction: ConflictAction | undefined = update
-        ? (pairs) => update.apply(writes, [pairs])
-        : onConflict && 'nothing';
-      const changed: StreamChunk[] = [];
-      let count = 0;
-      const insert = async (supplied: StreamChunk): Promise<void> => {
-        const { rows, previous } = await writer.insert(wholeRows(bound, supplied, writes.context), conflictAction);
-        count += rows.length;
-        if (returning) changed.push(new StreamChunk(rows.ops, [...previous().columns, ...rows.columns]));
+      const updated = async (pairs: StreamChunk): Promise<StreamChunk> => {
+        const supplied = writes.spool([...rowTypes, ...rowTypes, INT4]);
+        supplied.hold(pairs);
+        const chunks: StreamChunk[] = [];
+        for await (const chunk of (await update?.apply(writes, supplied))?.read() ?? []) chunks.push(chunk);
+        return concatChunks(chunks);
       };
-      if (source instanceof Query) await writes.read(source, insert);
-      else for (const chunk of StreamChunk.fromRows(types, source).split(CHUNK_ROWS)) await insert(chunk);
-      return { tag: `INSERT 0 ${count}`, rows: (await returning?.apply(writes, changed)) ?? [] };
+      const conflictAction: ConflictAction | undefined = update ? updated : onConflict && 'nothing';
+      const changed = writes.spool([...rowTypes, ...rowTypes]);
+      let count = 0;
+      await writes.write(table, 'INSERT', async (writer) => {
+        const insert = async (supplied: StreamChunk): Promise<void> => {
+          const { rows, previous } = await writer.insert(
+            await wholeRows(bound, supplied, writes.context),
+            conflictAction,
+          );
+          count += rows.length;
+          if (returning) await changed.add(new StreamChunk(rows.ops, [...previous().columns, ...rows.columns]));
+          await writes.context.beforeChunk();
+        };
+        if (source instanceof Query) await writes.read(source, insert);
+        else
+          for (let at = 0; at < source.length; at += CHUNK_ROWS)
+            await insert(StreamChunk.fromRows(types, source.slice(at, at + CHUNK_ROWS)));
+      });
+      return { tag: `INSERT 0 ${count}`, rows: (await returning?.apply(writes, changed)) ?? changed };
     },
   };
 }
 
-function changePart(session: StatementSession, { kind, table, returning, query: bound }: BoundChange): Part {
+/** The query gives each row as it is, then as it is to be, for MERGE the action's name, and last what is returned. */
+function changePart(session: StatementSession, { kind, table, returning = [], query: bound }: BoundChange): Part {
   const query = new Query(session, bound);
+  const verb = kind.toUpperCase() as Verb;
   const [width, total] = [table.columns.length, bound.output.length];
   const columns = (chunk: StreamChunk, start: number, end = start + width): StreamChunk =>
     chunk.project([...rowRange(start, end)]);
-  const having = (chunks: StreamChunk[], verb: string): StreamChunk[] => {
-    if (kind !== 'merge') return kind.toUpperCase() === verb ? chunks : [];
-    return chunks
-      .map((chunk) =>
-        chunk.withVisibility(chunk.ops.map((_, row) => Number(chunk.columns[2 * width].get(row) === verb))).compact(),
-      )
-      .filter(({ length }) => length > 0);
+  const having = (chunk: StreamChunk, action: Verb): StreamChunk | undefined => {
+    if (verb !== 'MERGE') return verb === action ? chunk : undefined;
+    const isMeant = chunk.ops.map((_, row) => Number(chunk.columns[2 * width].get(row) === action));
+    return isMeant.includes(1) ? chunk.withVisibility(isMeant).compact() : undefined;
   };
   return {
     queries: [query],
     keyed: [],
     async run(writes) {
-      const chunks = writes.withoutChanged(table, await writes.collect(query));
-      const [deleted, updated, inserted] = ['DELETE', 'UPDATE', 'INSERT'].map((verb) => having(chunks, verb));
-      const writer = writes.writer(table);
-      const keys =
-        kind === 'merge' ? [...deleted, ...updated].flatMap((chunk) => keysOf(writer.changes.schema, chunk)) : [];
-      if (new Set(keys).size < keys.length) {
-        throw new SqlError('21000', 'MERGE command cannot affect row a second time', {
-          hint: 'Ensure that not more than one source row matches any one target row.',
+      const unchanged = await writes.unchangedRows(table);
+      const rows = writes.spool(typesOf(returning));
+      await writes.write(table, verb, async (writer) => {
+        await writes.read(query, async (given) => {
+          const chunk = unchanged(given);
+          const [deleted, updated, inserted] = (['DELETE', 'UPDATE', 'INSERT'] as const).map((action) =>
+            having(chunk, action),
+          );
+          if (deleted) await writer.delete(columns(deleted, 0));
+          if (updated) await writer.update(columns(updated, 0), columns(updated, width));
+          if (inserted) await writer.insertLast(columns(inserted, width));
+          await rows.add(columns(chunk, total - returning.length, total));
         });
-      }
-      for (const chunk of deleted) writer.delete(columns(chunk, 0));
-      // A writer knows the keys that those before it gave up.
-      const next = (): TableWriter => (kind === 'merge' ? writes.writer(table) : writer);
-      await next().update(updated.map((chunk) => ({ before: columns(chunk, 0), after: columns(chunk, width) })));
-      const inserter = next();
-      for (const chunk of inserted) await inserter.insert(columns(chunk, width));
-      const rows = returning ? chunks.map((chunk) => columns(chunk, total - returning.length, total)) : [];
-      return { tag: `${kind.toUpperCase()} ${countOf(chunks)}`, rows };
+      });
+      return { tag: `${verb} ${rows.rowCount}`, rows };
     },
   };
 }
@@ -110,7 +120,7 @@ function partOf(session: StatementSession, body: BoundPart['body']): Part {
     keyed: [],
     async run(writes) {
       const rows = await writes.collect(query);
-      return { tag: `SELECT ${countOf(rows)}`, rows };
+      return { tag: `SELECT ${rows.rowCount}`, rows };
     },
   };
 }
@@ -125,17 +135,23 @@ export function writeCommand(session: StatementSession, body: BoundPart['body'],
     queries: [...earlier, main].flatMap(({ queries }) => queries),
     keyed: [...earlier, main].flatMap(({ keyed }) => keyed),
   };
+  const fields = returnedFields(body);
   return {
-    fields: returnedFields(body),
+    fields,
     isWrite: true,
     async run(emit, parameters): Promise<string> {
       const context = session.exprContext(parameters);
-      const { tag, rows } = await StatementWrites.run(session, { ...statement, context }, async (writes) => {
-        for (const [i, part] of earlier.entries()) writes.supplied.set(before[i].name, (await part.run(writes)).rows);
-        return main.run(writes);
-      });
-      for (const chunk of rows) if (chunk.length > 0) await emit(chunk);
-      return tag;
+      const scratch = new Scratch(session.settings.scratchLimits);
+      try {
+        const { tag, rows } = await StatementWrites.run(session, { ...statement, context, scratch }, async (writes) => {
+          for (const [i, part] of earlier.entries()) writes.supplied.set(before[i].name, (await part.run(writes)).rows);
+          return main.run(writes);
+        });
+        if (fields) for await (const chunk of rows.read()) await emit(chunk);
+        return tag;
+      } finally {
+        scratch.close();
+      }
     },
   };
 }

@@ -5,7 +5,8 @@ import { type DataStatement, isDataStatement, isDdlStatement, type Statement } f
 import type { DataType } from '../../types/data-type.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { action, type Command } from './command.js';
-import { copyFromCommand, copyToCommand } from './copy.js';
+import { copyFromCommand } from './copy-from.js';
+import { copyToCommand } from './copy-to.js';
 import { declareCommand, fetchCommand, subscribeCommand } from './cursors.js';
 import { ddlCommand } from './ddl.js';
 import { truncateCommand, writeCommand } from './dml.js';

@@ -16,9 +16,9 @@ import type { Cursor } from './cursor.js';
 export interface Client {
   notice(notice: Notice): void;
   terminate(error: SqlError): void;
-  copyIn(columns: number): AsyncIterable<Buffer>;
+  copyIn(columns: number, isBinary: boolean): AsyncIterable<Buffer>;
   /** Gives the function that sends lines. */
-  startCopyOut(columns: number): (lines: string[]) => Promise<void>;
+  startCopyOut(columns: number, isBinary: boolean): (lines: (string | Uint8Array)[]) => Promise<void>;
   endCopyOut(): void;
 }
 

@@ -8,7 +8,7 @@ import { missingPrivilege } from '../../sql/binder/job-privileges.js';
 import type { SubscriptionStart } from '../../sql/parser/index.js';
 import { type Field, INT8, TEXT, VARCHAR } from '../../types/data-type.js';
 import { SqlError } from '../../types/sql-error.js';
-import { Governor } from '../query/governor.js';
+import { Governor } from '../governor.js';
 import type { Emit } from '../query/query.js';
 import type { Cursor } from './cursor.js';
 import type { StatementSession } from './session.js';

@@ -1,10 +1,16 @@
+import type { TableWrite } from '../../rpc/cluster.js';
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
 import { messageOf, SqlError } from '../../types/sql-error.js';
 import { refusalAsSeenBy } from '../catalog/redaction.js';
 import { Conflict, hasCode, toSqlError } from '../errors.js';
+import { Governor } from '../governor.js';
 import type { TransactionOwner } from './owner.js';
 import type { TableChanges } from './table-changes.js';
 import type { Workspace } from './workspace.js';
+
+/** A larger write goes to the store, and meta gets only references to it. */
+const STAGED_BYTES = 16 << 20;
+const UPLOADS_AT_ONCE = 4;
 
 function lostWrites(cause: string, hint: string): SqlError {
   return new SqlError('58000', 'writes that this session made since its last FLUSH may be lost', {
@@ -27,17 +33,18 @@ export class Committer {
   async write(tables: TableChanges[], readEpoch: number, revisions?: Map<number, number>): Promise<void> {
     const { cluster, settings } = this.session;
     const { signal } = this.session.interrupts;
-    const writes = tables.flatMap((changes) => changes.encode(revisions?.get(changes.table.id)));
+    const isLarge = tables.reduce((sum, { bytes }) => sum + bytes, 0) > STAGED_BYTES;
+    const writes = await this.encode(tables, revisions, isLarge);
     if (writes.length === 0) return;
     signal.throwIfAborted();
     this.requireNoLoss();
-    const waitForCommit = settings.isOn('implicit_flush');
+    const waitForCommit = isLarge || settings.isOn('implicit_flush');
     const sent = cluster
       .write({ readEpoch, tables: writes, waitForCommit })
       .then(({ committed }) => this.watch(committed));
     await this.session.interrupts.awaitChange(sent).catch((error) => {
       throw hasCode(error, '40001')
-        ? new Conflict(readEpoch)
+        ? new Conflict(readEpoch, isLarge && tables.some(({ hasDeletes }) => hasDeletes))
         : refusalAsSeenBy(
             this.session,
             tables.map(({ table }) => table.id),
@@ -95,6 +102,29 @@ export class Committer {
   async flushOwnWrites(onlyKeysOf?: number): Promise<void> {
     if (onlyKeysOf === undefined ? this.unflushed.size > 0 : this.unflushed.get(onlyKeysOf)) await this.awaitOutcomes();
     this.requireNoLoss();
+  }
+
+  private async encode(
+    tables: TableChanges[],
+    revisions: Map<number, number> | undefined,
+    isLarge: boolean,
+  ): Promise<TableWrite[]> {
+    const { cluster, interrupts } = this.session;
+    const { pause } = new Governor(this.session);
+    const writes: (TableWrite | Promise<TableWrite>)[] = [];
+    for (const changes of tables) {
+      for await (const part of changes.encode(pause, revisions?.get(changes.table.id))) {
+        if (!isLarge) writes.push(part);
+        else {
+          await interrupts.wait(Promise.resolve(writes.at(-UPLOADS_AT_ONCE)));
+          const upload = cluster.stage(part);
+          // Its failure is seen when its turn comes to be awaited.
+          upload.catch(() => {});
+          writes.push(upload);
+        }
+      }
+    }
+    return isLarge ? interrupts.wait(Promise.all(writes)) : (writes as TableWrite[]);
   }
 
   private watch(committed: Promise<void>): void {

@@ -8,17 +8,21 @@ import type { RelationObject } from '../../plan/catalog.js';
 import type { TableSchema } from '../../plan/table-schema.js';
 import type { TableWrite } from '../../rpc/cluster.js';
 import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
+import type { Scratch } from '../../stream/spill/scratch.js';
+import { Spool } from '../../stream/spill/spool.js';
 import type { Row } from '../../types/datum.js';
 import { SqlError } from '../../types/sql-error.js';
 import { LIMITS } from '../limits.js';
 
-/** What a key costs in the sets that find duplicates. */
-const KEY_BYTES = 48;
+/** Rows go to the cluster in chunks of about this size. */
+const WRITE_BYTES = 4 << 20;
+/** A transaction's smaller writes are not worth a write to disk each. */
+const LEAST_SPILLED_BYTES = 16 << 10;
 
-export function checkWriteSize(bytes: number): void {
-  if (bytes <= LIMITS.writeBytes) return;
-  throw new SqlError('54000', `a statement or transaction may write at most ${LIMITS.writeBytes / 2 ** 20} MiB`, {
-    hint: 'Write in batches, or load files with the posix_fs or s3 connector.',
+export function checkOwnRows(bytes: number, what: string, hint: string): void {
+  if (bytes <= LIMITS.ownRowBytes) return;
+  throw new SqlError('54000', `a transaction may ${what} at most ${LIMITS.ownRowBytes / 2 ** 20} MiB of its own rows`, {
+    hint,
   });
 }
 
@@ -46,111 +50,164 @@ function hashKey(key: string): number {
   return (finishHash(high) >>> 11) * 2 ** 32 + (finishHash(low) >>> 0);
 }
 
-interface Piece {
-  chunk: StreamChunk;
+/** Consecutive changes of one statement. */
+interface Part {
+  rows: Spool;
   isBlind: boolean;
 }
 
-/** Changes to one table, in order, that have not been sent. */
+/** By key, the row as it now is; null if deleted. */
+export type Overlay = ReadonlyMap<string, Row | null>;
+type Pause = () => Promise<void> | undefined;
+
+/** Changes to one table, in order, that have not been sent. Those that outgrow their memory wait on disk. */
 export class TableChanges {
   readonly schema: TableSchema;
+  /** Of all its rows, wherever they are. */
   bytes = 0;
+  /** An upper bound of those in memory. */
+  heldBytes = 0;
   hasDeletes = false;
   /** The engine will weigh its inserts against the stored rows, so their effect is not known here. */
   isOpaque = false;
-  private readonly pieces: Piece[] = [];
+  private readonly parts: Part[] = [];
+  /** The parts that are in memory, and large enough to move to disk. */
+  private spillable: Spool[] = [];
   private readonly latest = new Map<string, Row | null>();
-  /** How many pieces `latest` covers. */
+  /** How many parts `latest` covers. */
   private overlaid = 0;
   private lastTemporaryId = 0;
 
-  constructor(readonly table: RelationObject) {
+  /** @param scratch For the changes that are added to it, not appended. */
+  constructor(
+    readonly table: RelationObject,
+    private readonly scratch?: Scratch,
+  ) {
     this.schema = table.table as TableSchema;
   }
 
   get isEmpty(): boolean {
-    return this.pieces.length === 0;
+    return this.parts.length === 0;
   }
 
   /** Changes that rest on the stored rows of their keys, so that a concurrent write to one is a conflict. */
-  add(chunk: StreamChunk): void {
-    this.push({ chunk, isBlind: false });
+  add(chunk: StreamChunk): Promise<void> {
+    return this.push(chunk, false);
   }
 
   /** Inserts that were made without reading the rows of their keys, so that no concurrent write conflicts with them. */
-  addBlind(chunk: StreamChunk): void {
-    this.push({ chunk, isBlind: true });
+  addBlind(chunk: StreamChunk): Promise<void> {
+    return this.push(chunk, true);
   }
 
+  /** Takes over the changes of a statement that has finished. */
   append(later: TableChanges): void {
-    for (const piece of later.pieces) this.push(piece);
+    for (const part of later.parts) {
+      this.parts.push(part);
+      this.heldBytes += part.rows.bytes;
+      if (part.rows.bytes >= LEAST_SPILLED_BYTES) this.spillable.push(part.rows);
+    }
+    this.bytes += later.bytes;
+    this.hasDeletes ||= later.hasDeletes;
+    this.isOpaque ||= later.isOpaque;
+  }
+
+  /** Moves to disk what was appended. */
+  async spill(): Promise<void> {
+    for (const rows of this.spillable.splice(0)) {
+      this.heldBytes -= rows.bytes;
+      await rows.flush();
+    }
   }
 
   /** The keys of the rows that were read and then changed. */
-  changedKeys(): string[] {
-    return this.pieces.flatMap(({ chunk, isBlind }) => (isBlind ? [] : keysOf(this.schema, chunk)));
+  async *changedKeys(): AsyncGenerator<string[]> {
+    this.checkReadable();
+    for (const { rows } of this.parts.filter(({ isBlind }) => !isBlind))
+      for await (const chunk of rows.read()) yield keysOf(this.schema, chunk);
   }
 
-  /** By key, the row as it now is; null if deleted. A new row that the engine has yet to number has a negative row id. */
-  overlay(): ReadonlyMap<string, Row | null> {
+  /** A new row that the engine has yet to number has a negative row id. No changes may be added after this, only appended. */
+  async overlay(pause: Pause): Promise<Overlay> {
+    this.checkReadable();
     const { rowIdColumn } = this.table;
-    for (; this.overlaid < this.pieces.length; this.overlaid++) {
-      let { chunk } = this.pieces[this.overlaid];
-      const rows = chunk.rows();
-      if (rowIdColumn !== undefined) {
-        for (const row of rows) row[rowIdColumn] ??= --this.lastTemporaryId;
-        chunk = StreamChunk.fromRows(this.schema.types, rows, chunk.ops);
+    for (; this.overlaid < this.parts.length; this.overlaid++) {
+      // A part counts whole or not at all, since the statement may be cancelled at any pause.
+      const entries: [string, Row | null][] = [];
+      let temporaryId = this.lastTemporaryId;
+      for await (let chunk of this.parts[this.overlaid].rows.read()) {
+        const rows = chunk.rows();
+        if (rowIdColumn !== undefined) {
+          for (const row of rows) row[rowIdColumn] ??= --temporaryId;
+          chunk = StreamChunk.fromRows(this.schema.types, rows, chunk.ops);
+        }
+        for (const [row, key] of keysOf(this.schema, chunk).entries())
+          entries.push([key, isRetraction(chunk.ops[row]) ? null : rows[row]]);
+        await pause();
       }
-      for (const [row, key] of keysOf(this.schema, chunk).entries())
-        this.latest.set(key, isRetraction(chunk.ops[row]) ? null : rows[row]);
+      for (const [key, row] of entries) this.latest.set(key, row);
+      this.lastTemporaryId = temporaryId;
     }
     return this.latest;
   }
 
-  encode(revision = this.table.revision): TableWrite[] {
-    const writes: TableWrite[] = [];
+  async *encode(pause: Pause, revision = this.table.revision): AsyncGenerator<TableWrite> {
     const builder = new ChunkBuilder(this.schema.types);
     let hashes: number[] = [];
-    const take = (): void => {
+    let bytes = 0;
+    const take = (): TableWrite => {
+      const rowCount = builder.length;
       const chunk = encodeChunk(builder.take(), this.schema.types);
-      writes.push({ relationId: this.table.id, revision, chunk, keyHashes: Float64Array.from(hashes) });
-      hashes = [];
+      const keyHashes = Float64Array.from(hashes);
+      [hashes, bytes] = [[], 0];
+      return { relationId: this.table.id, revision, chunk, rowCount, keyHashes };
     };
-    for (const { chunk, isBlind } of this.withoutTemporaryIds()) {
+    for await (const { chunk, isBlind } of this.withoutTemporaryIds(pause)) {
       if (chunk.length === 0) continue;
       builder.appendChunk(chunk);
+      bytes += chunkBytes(chunk);
       if (!isBlind) for (const key of new Set(keysOf(this.schema, chunk))) hashes.push(hashKey(key));
-      if (builder.isFull) take();
+      if (bytes >= WRITE_BYTES) yield take();
+      await pause();
     }
-    if (builder.length > 0) take();
-    return writes;
+    if (builder.length > 0) yield take();
   }
 
-  private push(piece: Piece): void {
-    const { chunk, isBlind } = piece;
+  private async push(chunk: StreamChunk, isBlind: boolean): Promise<void> {
     if (chunk.length === 0) return;
     const { onConflict } = this.table;
-    this.pieces.push(piece);
-    this.bytes += chunkBytes(chunk) + (isBlind ? 0 : chunk.length * KEY_BYTES);
+    if (this.parts.at(-1)?.isBlind !== isBlind)
+      this.parts.push({ rows: new Spool(this.schema.types, this.scratch), isBlind });
+    this.bytes += chunkBytes(chunk);
     this.hasDeletes ||= chunk.ops.some(isRetraction);
     if (isBlind && onConflict)
       this.isOpaque ||= onConflict.action !== 'overwrite' || onConflict.versionColumns.length > 0;
-    checkWriteSize(this.bytes);
+    await this.parts[this.parts.length - 1].rows.add(chunk);
+  }
+
+  private checkReadable(): void {
+    checkOwnRows(this.bytes, 'read back', `COMMIT before reading "${this.table.name}", or writing to its keys, again.`);
   }
 
   /** A row inserted and then changed before the engine numbered it is sent once, as it ended up. */
-  private withoutTemporaryIds(): Piece[] {
+  private async *withoutTemporaryIds(pause: Pause): AsyncGenerator<{ chunk: StreamChunk; isBlind: boolean }> {
     const { rowIdColumn } = this.table;
-    if (rowIdColumn === undefined || this.overlaid === 0) return this.pieces;
-    const stored = this.pieces
-      .filter(({ isBlind }) => !isBlind)
-      .map(({ chunk }) => {
-        const visibility = chunk.ops.map((_, row) => Number((chunk.columns[rowIdColumn].get(row) as number) >= 0));
-        return { chunk: chunk.withVisibility(visibility).compact(), isBlind: false };
-      });
-    const fresh = [...this.overlay().values()].flatMap((row) =>
-      row && (row[rowIdColumn] as number) < 0 ? [row.with(rowIdColumn, null)] : [],
-    );
-    return [...stored, { chunk: StreamChunk.fromRows(this.schema.types, fresh), isBlind: true }];
+    if (rowIdColumn === undefined || this.lastTemporaryId === 0) {
+      for (const { rows, isBlind } of this.parts) for await (const chunk of rows.read()) yield { chunk, isBlind };
+      return;
+    }
+    const overlay = await this.overlay(pause);
+    for (const { rows } of this.parts.filter(({ isBlind }) => !isBlind)) {
+      for await (const chunk of rows.read()) {
+        const isStored = chunk.ops.map((_, row) => Number((chunk.columns[rowIdColumn].get(row) as number) >= 0));
+        yield { chunk: chunk.withVisibility(isStored).compact(), isBlind: false };
+      }
+    }
+    const builder = new ChunkBuilder(this.schema.types);
+    for (const row of overlay.values()) {
+      if (row && (row[rowIdColumn] as number) < 0) builder.append(row.with(rowIdColumn, null));
+      if (builder.isFull) yield { chunk: builder.take(), isBlind: true };
+    }
+    yield { chunk: builder.take(), isBlind: true };
   }
 }

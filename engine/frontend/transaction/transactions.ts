@@ -1,6 +1,7 @@
 import type { Catalog, RelationObject } from '../../plan/catalog.js';
 import type { ReadView } from '../../rpc/cluster.js';
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
+import { Scratch } from '../../stream/spill/scratch.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { refusalAsSeenBy } from '../catalog/redaction.js';
 import { Conflict, hasCode, StaleBinding } from '../errors.js';
@@ -8,8 +9,10 @@ import type { Settings } from '../settings/settings.js';
 import { Committer } from './committer.js';
 import type { OpenCursor, TransactionOwner } from './owner.js';
 import { Snapshot } from './snapshot.js';
-import { checkWriteSize, type TableChanges } from './table-changes.js';
+import type { TableChanges } from './table-changes.js';
 import { type Step, Workspace } from './workspace.js';
+
+const LARGE_WRITE_ATTEMPTS = 10;
 
 /** A write whose only result, as far as the client knows, is its command tag. */
 interface Replay {
@@ -49,6 +52,7 @@ interface Transaction {
 export class Transactions {
   readonly committer: Committer;
   private current: Transaction | undefined;
+  private file: Scratch | undefined;
 
   constructor(
     private readonly session: TransactionOwner,
@@ -89,6 +93,19 @@ export class Transactions {
 
   private get committedCatalog(): Catalog {
     return (this.current?.isRepeatable && this.current.basis?.view.catalog) || this.session.cluster.catalog;
+  }
+
+  /** Where changes wait that outgrow their memory, until the transaction or the statement outside one ends. */
+  get scratch(): Scratch {
+    this.file ??= new Scratch(this.session.settings.scratchLimits);
+    return this.file;
+  }
+
+  /** A statement that may have written has ended. */
+  releaseScratch(): void {
+    if (this.current) return;
+    this.file?.close();
+    this.file = undefined;
   }
 
   beginImplicit(): void {
@@ -155,6 +172,7 @@ export class Transactions {
   abandon(): void {
     this.current?.basis?.release();
     this.current = undefined;
+    this.releaseScratch();
     this.session.settings = this.session.settings.withoutLocals();
     this.session.closeCursors((cursor) => !cursor.isHeld);
   }
@@ -312,12 +330,14 @@ export class Transactions {
     }
     transaction.basis ??= snapshot.retain();
     for (const step of steps) transaction.workspace.add(step, this.committedCatalog);
-    checkWriteSize(transaction.workspace.bytes);
+    if (this.file) await transaction.workspace.makeRoom(this.file);
     if (!Array.isArray(changes)) this.relyOn(snapshot);
   }
 
-  /** Resolves once the change that won the conflict can be read. */
-  async backOff({ readEpoch }: Conflict): Promise<void> {
+  /** Resolves once the change that won the conflict can be read. Throws if the work is not worth another attempt. */
+  async backOff({ readEpoch, isLarge, code, message }: Conflict, attempt: number): Promise<void> {
+    if (isLarge && attempt >= LARGE_WRITE_ATTEMPTS)
+      throw new SqlError(code, message, { hint: 'Write in smaller batches, or while nothing else writes these rows.' });
     const { cluster, interrupts } = this.session;
     this.onConflict();
     interrupts.signal.throwIfAborted();
@@ -331,13 +351,13 @@ export class Transactions {
   }
 
   private async send(transaction: Transaction): Promise<void> {
-    for (;;) {
+    for (let attempt = 1; ; attempt++) {
       try {
         if (transaction.basis) await this.committer.commit(transaction.workspace, transaction.basis.view.epoch);
         return;
       } catch (error) {
         if (!(error instanceof Conflict)) throw error;
-        if (transaction.replays) await this.backOff(error);
+        if (transaction.replays) await this.backOff(error, attempt);
         // Not a Conflict any more: running COMMIT alone again would commit nothing.
         if (!(await this.replay(transaction))) throw new SqlError(error.code, error.message, { hint: error.hint });
       }

@@ -1,6 +1,7 @@
 import { type Catalog, type CatalogObject, isRelation, type RelationObject } from '../../plan/catalog.js';
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
-import { TableChanges } from './table-changes.js';
+import type { Scratch } from '../../stream/spill/scratch.js';
+import { checkOwnRows, TableChanges } from './table-changes.js';
 
 export type Step = TableChanges | CatalogChange;
 
@@ -19,8 +20,12 @@ export class Workspace {
     for (const step of steps) this.add(step, base as Catalog);
   }
 
-  get bytes(): number {
-    return [...this.tables.values()].reduce((sum, changes) => sum + changes.bytes, 0);
+  /** Moves rows to disk if too many are in memory. */
+  async makeRoom(scratch: Scratch): Promise<void> {
+    const heldBytes = (): number => [...this.tables.values()].reduce((sum, changes) => sum + changes.heldBytes, 0);
+    if (!scratch.isOutgrownBy(heldBytes())) return;
+    for (const changes of this.tables.values()) await changes.spill();
+    checkOwnRows(heldBytes(), 'hold, from small writes,', 'Commit more often, or write more rows with each statement.');
   }
 
   add(step: Step, base: Catalog): void {

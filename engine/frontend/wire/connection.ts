@@ -95,9 +95,9 @@ export class Connection implements Client {
     this.channel.close();
   }
 
-  async *copyIn(columns: number): AsyncIterable<Buffer> {
+  async *copyIn(columns: number, isBinary: boolean): AsyncIterable<Buffer> {
     const { channel } = this;
-    writeCopyResponse(channel.out, 'G', columns);
+    writeCopyResponse(channel.out, 'G', columns, isBinary);
     channel.flush();
     for (;;) {
       const message =
@@ -110,9 +110,9 @@ export class Connection implements Client {
     }
   }
 
-  startCopyOut(columns: number): (lines: string[]) => Promise<void> {
+  startCopyOut(columns: number, isBinary: boolean): (lines: (string | Uint8Array)[]) => Promise<void> {
     const { channel } = this;
-    writeCopyResponse(channel.out, 'H', columns);
+    writeCopyResponse(channel.out, 'H', columns, isBinary);
     return async (lines) => {
       for (const line of lines) {
         channel.out.begin('d').raw(line).end();

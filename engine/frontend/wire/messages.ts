@@ -51,9 +51,9 @@ export function writeNotice(out: MessageWriter, { severity, code, message }: Not
   writeReport(out, 'N', { S: severity, V: severity, C: code, M: message });
 }
 
-/** CopyInResponse or CopyOutResponse, all in text. */
-export function writeCopyResponse(out: MessageWriter, type: 'G' | 'H', columns: number): void {
-  out.begin(type).byte(0).int16(columns);
-  for (let column = 0; column < columns; column++) out.int16(0);
+/** CopyInResponse or CopyOutResponse. */
+export function writeCopyResponse(out: MessageWriter, type: 'G' | 'H', columns: number, isBinary: boolean): void {
+  out.begin(type).byte(Number(isBinary)).int16(columns);
+  for (let column = 0; column < columns; column++) out.int16(Number(isBinary));
   out.end();
 }

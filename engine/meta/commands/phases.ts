@@ -1,6 +1,7 @@
 import type { Refresh } from '../../rpc/barrier.js';
 import {
   hasActors,
+  isDenied,
   type Job,
   jobById,
   type MetaState,
@@ -96,10 +97,10 @@ export function stopJob(
   return detachJobs(withJobs(state, [{ ...job, ...cause }]), leaving, epoch);
 }
 
-/** A failure stays on record until the job has committed again. */
+/** A failure stays on record until the job has committed again. A missing privilege ends with its grant. */
 export function resumeJob(state: MetaState, jobId: number): MetaState {
   const job = jobById(state, jobId);
-  const failure = job.failure && { ...job.failure, retryAt: undefined };
+  const failure = job.failure && !isDenied(job) ? { ...job.failure, retryAt: undefined } : undefined;
   return withJobs(state, [{ ...job, isSuspended: undefined, failure }]);
 }
 

@@ -1,15 +1,25 @@
+import { isDeepStrictEqual } from 'node:util';
 import { VNODE_COUNT } from '../../chunk/vnode-bitmap.js';
 import type { CatalogChange } from '../../sql/ddl/catalog-change.js';
 import { SqlError } from '../../types/sql-error.js';
 import type { Coordinator } from '../barriers/coordinator.js';
 import { commandsForChange, commandsToCancel } from '../commands/catalog-change.js';
-import type { Command } from '../commands/commands.js';
+import { type Command, stepsOf } from '../commands/commands.js';
 import type { Committer } from '../commits/committer.js';
 import type { Warmer } from '../placement/warmer.js';
 import type { Workers } from '../placement/workers.js';
 import type { Failures } from '../recovery/failures.js';
-import { colocatedWith, isCreating, type Job, type MetaState, replacementOf, upstreamJobIds } from '../state.js';
+import {
+  colocatedWith,
+  isCreating,
+  isDenied,
+  type Job,
+  type MetaState,
+  replacementOf,
+  upstreamJobIds,
+} from '../state.js';
 import { blockerOf, troubleOf } from '../status/health.js';
+import type { PrivilegeWatch } from './privileges.js';
 
 const WORKER_PATIENCE_MS = 10_000;
 
@@ -21,6 +31,7 @@ export class JobControl {
     private readonly workers: Workers,
     private readonly warmer: Warmer,
     private readonly failures: Failures,
+    private readonly privileges: PrivilegeWatch,
   ) {}
 
   change(change: CatalogChange): Promise<void> {
@@ -30,9 +41,12 @@ export class JobControl {
         this.checkPool(job.pool);
         checkInputsRun(state, upstreamJobIds(job));
       }
-      return commands;
+      return changesRights(state, change) ? this.withPrivilegesEnforced(state, commands) : commands;
     };
-    return this.coordinator.request(plan, change.drop?.length ? 'any' : 'detached');
+    return this.coordinator.request(
+      plan,
+      change.drop?.length || changesRights(this.committer.state, change) ? 'any' : 'detached',
+    );
   }
 
   async cancel(ids: number[]): Promise<number[]> {
@@ -66,6 +80,7 @@ export class JobControl {
       (state) => {
         const job = existing(state, jobId);
         if (isSuspended) return job.isSuspended ? [] : [{ kind: 'SuspendStreamingJob', jobId }];
+        if (isDenied(job)) throw new SqlError('42501', `permission denied: ${job.failure?.message}`);
         return job.isSuspended || job.failure?.retryAt ? [{ kind: 'ResumeStreamingJob', jobId }] : [];
       },
       isSuspended ? 'any' : 'none',
@@ -92,6 +107,21 @@ export class JobControl {
     });
   }
 
+  /** A job stops in the commit of the REVOKE itself, so it gets no row that is written later. */
+  private withPrivilegesEnforced(state: MetaState, commands: Command[]): Command[] {
+    const all = [...commands];
+    const after = (before: MetaState, more: Command[]): MetaState =>
+      stepsOf(before, more, this.committer.epoch).at(-1)?.after ?? before;
+    let now = after(state, commands);
+    for (const id of state.jobs.keys()) {
+      const job = now.jobs.get(id);
+      const more = job ? this.privileges.commands(now, job) : [];
+      all.push(...more);
+      now = after(now, more);
+    }
+    return all;
+  }
+
   private async reschedule(change: (state: MetaState) => Job[]): Promise<void> {
     const { workers } = this;
     // A frontend sends this again to a new meta, which the workers may not have found yet.
@@ -108,6 +138,15 @@ export class JobControl {
     if (pool === undefined || this.workers.hasPool(pool)) return;
     throw new SqlError('42704', `pool "${pool}" does not exist`, { hint: "Add it to the cluster's spec.pools." });
   }
+}
+
+/** Whether the change can take a privilege from anyone, or give one. */
+function changesRights({ catalog }: MetaState, { put = [] }: CatalogChange): boolean {
+  return put.some((object) => {
+    const old = catalog.get(object.id);
+    if (!old) return false;
+    return object.kind === 'user' || old.ownerId !== object.ownerId || !isDeepStrictEqual(old.grants, object.grants);
+  });
 }
 
 function existing(state: MetaState, jobId: number): Job {

@@ -2,6 +2,7 @@ import type { JobHealth, JobStatus } from '../../client/meta-api.js';
 import type { Committer } from '../commits/committer.js';
 import { isLogLost, replayedTo, unreadBytes } from '../jobs/change-logs.js';
 import {
+  isDenied,
   isStopped,
   type Job,
   type MetaState,
@@ -35,6 +36,12 @@ export function troubleOf(state: MetaState, job: Job): JobStatus['trouble'] {
   const { failure, behind } = job;
   if (job.isSuspended) {
     return { message: `"${name}" is suspended`, remedy: `Run ${resume}, or unset spec.suspend.` };
+  }
+  if (failure && isDenied(job)) {
+    return {
+      message: `"${name}" has failed: ${failure.message}`,
+      remedy: 'Grant the privilege, and it goes on by itself.',
+    };
   }
   if (failure) {
     const { operator, code } = failure;

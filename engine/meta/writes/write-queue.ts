@@ -3,6 +3,8 @@ import { VnodeBitmap } from '../../chunk/vnode-bitmap.js';
 import type { RelationObject } from '../../plan/catalog.js';
 import type { WriteHeader } from '../../rpc/protocol.js';
 import { RATE_LIMIT_RETRY_MS, RateLimiter } from '../../rpc/rate-limiter.js';
+import { type StagedChunk, stagedIn } from '../../rpc/staged-chunk.js';
+import { inParallel } from '../../state/stores/in-parallel.js';
 import { SqlError } from '../../types/sql-error.js';
 import type { BarrierService, Coordinator } from '../barriers/coordinator.js';
 import type { Cargo, Flight, RoutedWrite, StopCause } from '../barriers/flight.js';
@@ -13,6 +15,7 @@ import { isStopped, jobById, type MetaState } from '../state.js';
 import { troubleOf } from '../status/health.js';
 import { type Claim, KeyHistory } from './key-history.js';
 import { Receipts } from './receipts.js';
+import { StagedKeys } from './staged-keys.js';
 
 /** With this much queued, a barrier is sent at once, and even writers that asked not to wait do. */
 const EAGER_BYTES = 8 << 20;
@@ -20,6 +23,7 @@ const EAGER_BYTES = 8 << 20;
 const BARRIER_BYTES = 128 << 20;
 /** A write is given up once its table has failed with it in flight this often. */
 const MAX_FAILURES = 3;
+const WITHDRAWAL_POLL_MS = 250;
 
 interface QueuedWrite {
   header: WriteHeader;
@@ -66,7 +70,8 @@ export class WriteQueue implements BarrierService, Contributor {
   /** Resolves once the write is committed and visible. Calls `onQueued` if its client need not wait for that. */
   submit(header: WriteHeader, blobs: Uint8Array[], onQueued: () => void): Promise<void> {
     const name = `${header.id.client} ${header.id.sequence}`;
-    const done = this.inProgress.get(name) ?? this.accept(header, blobs, onQueued);
+    const done =
+      this.inProgress.get(name) ?? this.accept(header, blobs, onQueued).finally(() => this.deleteStaged(blobs));
     this.inProgress.set(name, done);
     return done.finally(() => this.inProgress.delete(name));
   }
@@ -125,25 +130,55 @@ export class WriteQueue implements BarrierService, Contributor {
     const { committer, coordinator } = this;
     if (this.receipts.has(header.id)) return void (await committer.frontends.visible);
     const chunks = blobs.filter((_, index) => index % 2 === 0);
-    const hashes = blobs
+    const hashes: Float64Array[] = blobs
       .filter((_, index) => index % 2 === 1)
       .map((blob) => new Float64Array(new Uint8Array(blob).buffer));
+    const staged = this.stagedKeysOf(header, chunks);
+    if (staged && !staged.areTooMany) {
+      hashes.length = 0;
+      for await (const [, part] of staged.read()) hashes.push(part);
+    }
     const isLimited = this.tablesOf(header).some(({ rateLimits }) => rateLimits?.dml !== undefined);
     if (isLimited) await this.throttle(header, chunks);
-    // While meta shuts down it takes none: the frontends send these writes to its successor.
-    const isOpen = (): boolean => !committer.state.pauseReasons.includes('shutdown');
-    if (!isOpen()) await committer.committed.until(isOpen);
-    if (committer.state.pauseReasons.includes('manual')) {
-      throw new SqlError('55000', 'the cluster is paused', { hint: 'Set spec.paused to false to write again.' });
+    const wholeClaims = staged?.areTooMany ? await staged.claimWhole(this.keys, header.readEpoch) : [];
+    if (!wholeClaims) return this.refuseOnceVisible(header, hashes);
+    let jobIds: number[];
+    try {
+      // While meta shuts down it takes none: the frontends send these writes to its successor.
+      const isOpen = (): boolean => !committer.state.pauseReasons.includes('shutdown');
+      if (!isOpen()) await committer.committed.until(isOpen);
+      if (committer.state.pauseReasons.includes('manual')) {
+        throw new SqlError('55000', 'the cluster is paused', { hint: 'Set spec.paused to false to write again.' });
+      }
+      jobIds = this.tablesOf(header).map(({ jobId }) => jobId as number);
+    } catch (error) {
+      for (const claim of wholeClaims) claim.epoch = 0;
+      throw error;
     }
-    const jobIds = this.tablesOf(header).map(({ jobId }) => jobId as number);
     if (this.conflicts(header, hashes)) return this.refuseOnceVisible(header, hashes);
-    const { done } = this.enqueue(header, chunks, hashes, jobIds);
+    const { done, claims } = this.enqueue(header, chunks, hashes, jobIds);
+    claims.push(...wholeClaims);
     // A write is acknowledged early only if nothing can refuse it any more, and no later write can overtake it.
     const isSafe = !isLimited && jobIds.length === 1 && coordinator.isSteady(jobIds[0]);
     if (header.waitForCommit || !isSafe || this.queuedBytes > EAGER_BYTES) coordinator.want(jobIds);
     else onQueued();
     await done;
+  }
+
+  /** A write is staged whole, or not at all. */
+  private stagedKeysOf({ tables }: WriteHeader, chunks: Uint8Array[]): StagedKeys | undefined {
+    if (!stagedIn(chunks[0])) return undefined;
+    const parts = tables.map(({ relationId }, index) => ({
+      relationId,
+      staged: stagedIn(chunks[index]) as StagedChunk,
+    }));
+    return new StagedKeys(this.committer.options.store, parts);
+  }
+
+  /** What it fails to delete is collected as garbage later. */
+  private deleteStaged(blobs: Uint8Array[]): void {
+    const keys = blobs.flatMap((blob, index) => (index % 2 === 0 && stagedIn(blob)?.key) || []);
+    if (keys.length > 0) inParallel(keys, (key) => this.committer.options.store.delete(key)).catch(() => {});
   }
 
   private conflicts({ tables, readEpoch }: WriteHeader, hashes: Float64Array[]): boolean {
@@ -152,7 +187,7 @@ export class WriteQueue implements BarrierService, Contributor {
 
   private enqueue(header: WriteHeader, chunks: Uint8Array[], hashes: Float64Array[], jobIds: number[]): QueuedWrite {
     const claims = header.tables.map(({ relationId }, index) => this.keys.claim(relationId, hashes[index]));
-    const bytes = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+    const bytes = chunks.reduce((sum, chunk) => sum + (stagedIn(chunk)?.chunk.length ?? chunk.length), 0);
     let settle: QueuedWrite['settle'] = () => {};
     const done = new Promise((resolve) => {
       settle = resolve;
@@ -204,7 +239,9 @@ export class WriteQueue implements BarrierService, Contributor {
     const { committer } = this;
     const winners = tables.flatMap(({ relationId }, index) => this.keys.pendingClaim(relationId, hashes[index]) ?? []);
     if (winners.length > 0) this.tick();
-    await committer.committed.until(() => winners.every(({ epoch }) => epoch <= committer.epoch));
+    // A claim that is withdrawn brings no commit.
+    const areSettled = (): boolean => winners.every(({ epoch }) => epoch <= committer.epoch);
+    while (!(await committer.committed.within(WITHDRAWAL_POLL_MS, areSettled)));
     await committer.frontends.visible;
     throw new SqlError('40001', 'could not serialize access due to concurrent update');
   }
@@ -236,7 +273,7 @@ export class WriteQueue implements BarrierService, Contributor {
       const limiter = this.limiters.get(id) ?? new RateLimiter();
       this.limiters.set(id, limiter);
       const types = columns.map(({ type }) => type);
-      for (let owed = decodeChunk(chunks[index], types).length; owed > 0; ) {
+      for (let owed = stagedIn(chunks[index])?.rowCount ?? decodeChunk(chunks[index], types).length; owed > 0; ) {
         limiter.rate = this.committer.state.catalog.relation(id)?.rateLimits?.dml;
         const rows = Math.min(owed, limiter.allowance());
         limiter.spend(rows);

@@ -95,7 +95,7 @@ export function encodePart({ view, entries }: Run, sizeHint: number): EncodedPar
 }
 
 /** The time comes first, for the garbage collector. */
-function newSegmentName(): string {
+export function newSegmentName(): string {
   return `${SEGMENTS}/${Date.now()}-${randomBytes(8).toString('hex')}`;
 }
 

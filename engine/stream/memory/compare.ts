@@ -176,3 +176,19 @@ export function sameRows(
   }
   return same;
 }
+
+export function lastRowOf(chunk: StreamChunk): StreamChunk {
+  return chunk.take(Int32Array.of(chunk.length - 1));
+}
+
+/** @param last The row before the chunk, if there is one. */
+export function differsFromPrevious(
+  order: readonly ColumnOrder[],
+  types: readonly DataType[],
+  { columns }: StreamChunk,
+  last: StreamChunk | undefined,
+): (row: number) => boolean {
+  const compare = rowComparator(order, types, columns);
+  const firstDiffers = !last || rowComparator(order, types, columns, last.columns)(0, 0) !== 0;
+  return (row) => (row === 0 ? firstDiffers : compare(row, row - 1) !== 0);
+}

@@ -1,11 +1,10 @@
 import { CHUNK_ROWS, rowRange, type StreamChunk } from '../../chunk/stream-chunk.js';
 import type { PlanNode, TopNNode } from '../../plan/node.js';
 import { ascending, type ColumnOrder } from '../../plan/table-schema.js';
-import type { DataType } from '../../types/data-type.js';
 import { inserts, integerColumn } from '../changes.js';
 import type { Executor, ExecutorContext, Output } from '../executor.js';
 import { IntList, positionsWhere } from '../memory/arrays.js';
-import { rowComparator } from '../memory/compare.js';
+import { differsFromPrevious, lastRowOf, rowComparator } from '../memory/compare.js';
 import { Sorter } from '../spill/sorter.js';
 
 /** LIMIT and OFFSET in a SELECT with no order: rows pass as they come. */
@@ -115,20 +114,4 @@ export class BatchTopNExecutor implements Executor {
       if (groupOrder.length === 0 && position > end && !isTaken) return;
     }
   }
-}
-
-function lastRowOf(chunk: StreamChunk): StreamChunk {
-  return chunk.take(Int32Array.of(chunk.length - 1));
-}
-
-/** @param last The row before the chunk, if there is one. */
-function differsFromPrevious(
-  order: readonly ColumnOrder[],
-  types: readonly DataType[],
-  { columns }: StreamChunk,
-  last: StreamChunk | undefined,
-): (row: number) => boolean {
-  const compare = rowComparator(order, types, columns);
-  const firstDiffers = !last || rowComparator(order, types, columns, last.columns)(0, 0) !== 0;
-  return (row) => (row === 0 ? firstDiffers : compare(row, row - 1) !== 0);
 }

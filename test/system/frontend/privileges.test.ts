@@ -149,6 +149,36 @@ test('no privilege stands in for owning an object, or for being a superuser', as
     expect(await outcomeOf(text)).toBe('ok');
 });
 
+test('the jobs of a user who loses a privilege fail with its name, get no later row, and go on after a grant', async () => {
+  await engine.sql(`CREATE TABLE wages (n int); CREATE TABLE inbox (n int); CREATE VIEW by_root AS SELECT * FROM wages;
+    GRANT SELECT ON wages, by_root TO bob; GRANT INSERT ON inbox TO bob`);
+  await bob.query(`CREATE MATERIALIZED VIEW direct AS SELECT * FROM wages; CREATE VIEW own AS SELECT * FROM wages;
+    CREATE MATERIALIZED VIEW indirect AS SELECT * FROM own; CREATE MATERIALIZED VIEW lawful AS SELECT * FROM by_root;
+    CREATE SUBSCRIPTION feed FROM wages WITH (retention = '1h'); CREATE SINK post INTO inbox AS SELECT id FROM events`);
+  await bob.query('DECLARE early SUBSCRIPTION CURSOR FOR feed');
+  await engine.sql('REVOKE SELECT ON wages FROM bob; REVOKE INSERT ON inbox FROM bob');
+  await engine.sql('INSERT INTO wages VALUES (1); INSERT INTO bob.events VALUES (2)');
+  const rowsOf = async (text: string) => (await bob.query({ text, rowMode: 'array' })).rows;
+  expect(await rowsOf("SELECT name, cause FROM rw_streaming_jobs WHERE health = 'Failed' ORDER BY 1")).toEqual([
+    ['direct', '"direct" has failed: user bob lacks SELECT on table wages'],
+    ['feed', '"feed" has failed: user bob lacks SELECT on table wages'],
+    ['indirect', '"indirect" has failed: user bob lacks SELECT on table wages'],
+    ['post', '"post" has failed: user bob lacks INSERT on table inbox'],
+  ]);
+  expect(await outcomeOf('SELECT * FROM direct')).toBe('55000');
+  expect(await outcomeOf('ALTER MATERIALIZED VIEW direct RESUME')).toBe('42501');
+  expect(await outcomeOf('FETCH 1 FROM early')).toBe('42501');
+  await bob.query('SET allow_stale = on');
+  expect(await rowsOf('SELECT * FROM direct')).toEqual([]);
+  await bob.query('RESET allow_stale');
+  expect(await rowsOf('SELECT * FROM lawful')).toEqual([['1']]);
+  expect(await engine.sql('SELECT * FROM inbox')).toEqual([]);
+
+  await engine.sql('GRANT SELECT ON wages TO bob; GRANT INSERT ON inbox TO bob');
+  expect(await rowsOf('SELECT * FROM direct, indirect')).toEqual([['1', '1']]);
+  await eventually(async () => expect(await engine.sql('SELECT * FROM inbox')).toEqual([['2']]));
+});
+
 test('only a superuser names a file outside the open folders', async () => {
   mkdirSync(`${folder}/app/data/db`, { recursive: true });
   symlinkSync(folder, `${folder}/app/link`);

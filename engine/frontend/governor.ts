@@ -1,7 +1,8 @@
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { getHeapStatistics } from 'node:v8';
-import { SqlError } from '../../types/sql-error.js';
-import type { QuerySession } from './session.js';
+import { SqlError } from '../types/sql-error.js';
+import type { Interrupts } from './interrupts.js';
+import type { Settings } from './settings/settings.js';
 
 /** How long a statement runs before other sessions get a turn. */
 const TURN_MILLIS = 5;
@@ -17,10 +18,10 @@ export class Governor {
   measure: () => number = () => 0;
   private turnEnds = performance.now() + TURN_MILLIS;
 
-  constructor(private readonly session: QuerySession) {}
+  constructor(private readonly session: { readonly interrupts: Interrupts; readonly settings: Settings }) {}
 
   /** To be awaited between pieces of work. */
-  pause(): Promise<void> | undefined {
+  readonly pause = (): Promise<void> | undefined => {
     const now = performance.now();
     if (now < this.session.interrupts.sleepsUntil) return this.sleep();
     if (now < this.turnEnds) return undefined;
@@ -29,7 +30,7 @@ export class Governor {
       this.session.interrupts.signal.throwIfAborted();
       this.turnEnds = performance.now() + TURN_MILLIS;
     });
-  }
+  };
 
   private async sleep(): Promise<void> {
     const { session } = this;
