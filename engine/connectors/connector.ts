@@ -104,8 +104,8 @@ export interface SourceReader {
 
 /** For a connector whose declaration has `hasRemoteObjects`. Both run on a compute worker. */
 export interface RemoteSteps {
-  /** Before a relation is created, or gains a column: throws a SqlError if it could not work. Leaves nothing behind. */
-  probe?(config: ConnectorConfig, isNew: boolean): Promise<void>;
+  /** Before a relation is created, or gains a column: throws a SqlError if it could not work, or gives warnings. Leaves nothing behind. */
+  probe?(config: ConnectorConfig, isNew: boolean): Promise<string[] | undefined>;
   /** After a drop, until it succeeds: removes what no `remaining` relation with this connector needs. */
   release?(config: ConnectorConfig, remaining: ConnectorConfig[]): Promise<void>;
 }

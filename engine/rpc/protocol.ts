@@ -125,7 +125,7 @@ export interface SlotApi extends FollowerApi {
   /** Gives the parts that it has written, for meta to commit. */
   merge(order: MergeOrder): Part[];
   report(params: null): ActorReport[];
-  probeConnector(params: { config: ConnectorConfig; isSink: boolean; isNew: boolean }): void;
+  probeConnector(params: { config: ConnectorConfig; isSink: boolean; isNew: boolean }): string[] | undefined;
   releaseConnector(params: { config: ConnectorConfig; isSink: boolean; remaining: ConnectorConfig[] }): void;
   listSplits(params: { config: ConnectorConfig } & Omit<ListingContext, 'filesRoot'>): string[];
 }

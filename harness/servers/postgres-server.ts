@@ -57,6 +57,25 @@ export class PostgresServer {
     return server;
   }
 
+  /** A standby that has the server's log up to now, and gets no more. It is halted. */
+  async standby(): Promise<PostgresServer> {
+    const standby = new PostgresServer({ ...this.settings });
+    const { directory, account } = standby;
+    if (account) chownSync(directory, account.uid, account.gid);
+    const flags = ['-h', this.host, '-p', String(this.port), '-U', this.user, '--checkpoint=fast', '--no-sync'];
+    const env = { PGPASSWORD: this.password };
+    await promisify(execFile)(program('pg_basebackup'), ['-D', 'data', ...flags], { ...account, cwd: directory, env });
+    standby.write('data/standby.signal', '');
+    return standby;
+  }
+
+  /** Takes the place of its primary, which must be halted. */
+  async promoteOn(port: number): Promise<void> {
+    this.port = port;
+    await this.resume();
+    await this.sql('SELECT pg_promote()');
+  }
+
   /** Writes a file that only the server may read, and gives its path. */
   write(name: string, content: string | Buffer): string {
     const path = join(this.directory, name);

@@ -128,6 +128,7 @@ export class SourceInlet implements Inlet {
         fields: this.node.fields,
         types: this.node.types,
         eventTime: this.node.eventTime,
+        takesDeletes: this.node.reload?.isKey && this.node.reload.overwrites,
         stored: storedColumns && { table: () => this.host.relationTable(), columns: storedColumns },
         filesRoot: slot.filesRoot,
         timeZone,

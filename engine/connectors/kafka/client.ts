@@ -1,30 +1,34 @@
 /**
  * Finds brokers and calls them. Weir assigns partitions and keeps offsets itself, so it uses the library's
- * connections and codecs, and not its consumer, which is built around a group.
+ * connections, and not its consumer, which is built around a group.
  */
 import { isIP } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
-  type API,
-  apiVersionsV3,
   Connection,
   type ConnectionOptions,
-  findCoordinatorV4,
-  listOffsetsV5,
-  metadataV9,
-  metadataV10,
   protocolAPIsById,
   protocolErrors,
-  ResponseError,
+  type SASLCustomAuthenticator,
+  saslPlain,
+  saslScramSha,
 } from '@platformatic/kafka';
 import { messageOf } from '../../types/sql-error.js';
 import type { OptionsOf } from '../options.js';
 import type { BrokerAddress, CONNECTION_OPTIONS } from './options.js';
+import { BrokerError, type Call, errorIn } from './protocol.js';
+import {
+  API_VERSIONS,
+  FIND_COORDINATOR,
+  LIST_OFFSETS,
+  METADATA,
+  OFFSET_FOR_LEADER_EPOCH,
+  REQUEST_TIMEOUT_MS,
+  SASL_AUTHENTICATE,
+} from './wire.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 const PATIENCE_MS = 8000;
-export const REQUEST_TIMEOUT_MS = 30_000;
-export const READ_COMMITTED = 1;
 /** In place of a timestamp, for `offsetsAt`. */
 export const [LATEST, EARLIEST] = [-1, -2];
 export const COORDINATOR = { group: 0, transaction: 1 };
@@ -38,17 +42,6 @@ export interface Topic {
   leaders: (BrokerAddress | undefined)[];
 }
 
-/** An error code that a broker answered with. */
-export class BrokerError extends Error {
-  constructor(
-    /** As the protocol names it, such as NOT_COORDINATOR. */
-    readonly id: string,
-    message: string,
-  ) {
-    super(`${message} (${id})`);
-  }
-}
-
 /** The library wraps the reason in layers that say little. */
 function reasonOf(error: unknown): string {
   const { cause, errors, serverErrorMessage } = error as Error & { errors?: Error[]; serverErrorMessage?: string };
@@ -56,12 +49,29 @@ function reasonOf(error: unknown): string {
   return inner ? reasonOf(inner) : serverErrorMessage || messageOf(error).trim().replace(/\.$/, '');
 }
 
+/** The library's own way needs a version of the call that only Kafka itself is sure to have. */
+const authenticate: SASLCustomAuthenticator = (mechanism, connection, _, username, password, _token, done) => {
+  type Exchange = Parameters<typeof saslPlain.authenticate>[0];
+  const exchange = ((_: Connection, authBytes: Buffer, answer: typeof done): void => {
+    SASL_AUTHENTICATE.at(1)(connection, { authBytes }, (error, response) =>
+      answer(error ?? errorIn(response, 'the login failed') ?? null, response),
+    );
+  }) as Exchange;
+  const login = [username, password] as [string, string];
+  if (mechanism === 'PLAIN') saslPlain.authenticate(exchange, connection, ...login, done);
+  else {
+    const hash = mechanism === 'SCRAM-SHA-256' ? 'SHA-256' : 'SHA-512';
+    saslScramSha.authenticate(exchange, connection, hash, ...login, saslScramSha.defaultCrypto, done);
+  }
+};
+
 function connectionOptions(settings: Settings, host: string): ConnectionOptions {
   const protocol = settings['properties.security.protocol'];
   const sasl = {
     mechanism: settings['properties.sasl.mechanism'],
     username: settings['properties.sasl.username'],
     password: settings['properties.sasl.password'],
+    authenticate,
   };
   const checksName = settings['properties.ssl.endpoint.identification.algorithm'] === 'https';
   const tls = {
@@ -82,8 +92,19 @@ function connectionOptions(settings: Settings, host: string): ConnectionOptions 
 
 interface Link {
   connection: Connection;
-  /** By API key, the newest version that the broker speaks. */
-  versions: Promise<Map<number, number>>;
+  versions: Promise<Versions>;
+}
+
+/** By the key of a call, the oldest and the newest version that a broker speaks. */
+type Versions = Map<number, [number, number]>;
+
+/** The newest that both speak. */
+function commonVersion(
+  { key, versions: [oldest, newest] }: Call<never, unknown>,
+  theirs: Versions,
+): number | undefined {
+  const [from, to] = theirs.get(key) ?? [0, -1];
+  return Math.min(newest, to) >= Math.max(oldest, from) ? Math.min(newest, to) : undefined;
 }
 
 export class KafkaClient {
@@ -99,41 +120,36 @@ export class KafkaClient {
   }
 
   /** A broker answers a connection's requests in turn, so a call that waits for data takes a `lane` of its own. */
-  async call<Request extends unknown[], Response>(
+  async call<Request, Response>(
     broker: BrokerAddress,
-    api: API<Request, Response>,
+    call: Call<Request, Response>,
     request: Request,
     lane = '',
   ): Promise<Response> {
-    return this.over(broker, lane, (connection, versions) => {
-      if ((versions.get(api.key) ?? -1) < api.version)
-        throw new Error(`it is too old: it lacks version ${api.version} of ${protocolAPIsById[api.key]}`);
-      return api.async(connection, ...request);
+    const response = await this.over(broker, lane, (connection, versions) => {
+      const version = commonVersion(call, versions);
+      if (version === undefined)
+        throw new Error(`it has none of the versions ${call.versions.join(' to ')} of ${protocolAPIsById[call.key]}`);
+      return call.at(version).async(connection, request);
     });
+    const error = errorIn(response, `topic "${this.topicName}"`);
+    if (error) throw error;
+    return response;
   }
 
   async topic(mayCreate = false): Promise<Topic> {
     const { brokers, topics } = await this.askAny((broker) =>
-      this.over(broker, '', (connection, versions) => {
-        const { api } = (versions.get(metadataV10.api.key) ?? 0) >= 10 ? metadataV10 : metadataV9;
-        return api.async(connection, [this.topicName], mayCreate).catch((error) => {
-          // A partition without a leader is no reason to leave the others alone.
-          if (error.response?.topics[0].errorCode === 0) return error.response as metadataV10.MetadataResponse;
-          throw error;
-        });
-      }),
+      this.call(broker, METADATA, { topics: [{ name: this.topicName }], mayCreate }),
     ).catch((error) => {
       if (!(error instanceof BrokerError) || error.id !== 'UNKNOWN_TOPIC_OR_PARTITION') throw error;
       throw new BrokerError(error.id, `topic "${this.topicName}" does not exist`);
     });
-    const byId = new Map(brokers.map(({ nodeId, host, port }) => [nodeId, { host, port }]));
+    const byId = new Map(brokers.map(({ id, host, port }) => [id, { host, port }]));
     const known = [this.candidates[0], ...this.settings['properties.bootstrap.server'], ...byId.values()];
     this.candidates = [...new Map(known.map((broker) => [nameOf(broker), broker])).values()];
-    const [{ topicId, partitions }] = topics;
-    const leaders = partitions
-      .sort((a, b) => a.partitionIndex - b.partitionIndex)
-      .map(({ leaderId }) => byId.get(leaderId));
-    return { id: topicId === this.topicName || /^[0-]+$/.test(topicId) ? undefined : topicId, leaders };
+    const [{ id, partitions }] = topics;
+    const leaders = partitions.sort((a, b) => a.partition - b.partition).map(({ leader }) => byId.get(leader));
+    return { id: id && !/^[0-]+$/.test(id) ? id : undefined, leaders };
   }
 
   leaderOf({ leaders }: Topic, partition: number): BrokerAddress {
@@ -150,25 +166,24 @@ export class KafkaClient {
     millis: number,
   ): Promise<Map<number, { offset: number; timestamp: number }>> {
     const calls = byBroker(partitions, (partition) => this.leaderOf(topic, partition)).map(([leader, own]) => {
-      const wanted = own.map((partitionIndex) => ({
-        partitionIndex,
-        currentLeaderEpoch: -1,
-        timestamp: BigInt(millis),
-      }));
-      return this.call(leader, listOffsetsV5.api, [-1, READ_COMMITTED, [{ name: this.topicName, partitions: wanted }]]);
+      const wanted = own.map((partition) => ({ partition, timestamp: millis }));
+      return this.call(leader, LIST_OFFSETS, { topics: [{ name: this.topicName, partitions: wanted }] });
     });
     const found = (await Promise.all(calls)).flatMap(({ topics }) => topics[0].partitions);
-    return new Map(
-      found.map(({ partitionIndex, offset, timestamp }) => [
-        partitionIndex,
-        { offset: Number(offset), timestamp: Number(timestamp) },
-      ]),
-    );
+    return new Map(found.map(({ partition, offset, timestamp }) => [partition, { offset, timestamp }]));
   }
 
   async coordinator(kind: keyof typeof COORDINATOR, name: string): Promise<BrokerAddress> {
-    const found = await this.askAny((broker) => this.call(broker, findCoordinatorV4.api, [COORDINATOR[kind], [name]]));
-    return found.coordinators[0];
+    return this.askAny((broker) => this.call(broker, FIND_COORDINATOR, { name, kind: COORDINATOR[kind] }));
+  }
+
+  /** Where the records of a leader's epoch end in the log of the present leader. Nothing if it cannot say. */
+  async endOfEpoch(leader: BrokerAddress, partition: number, leaderEpoch: number): Promise<number | undefined> {
+    if (!(await this.over(leader, '', async (_, versions) => commonVersion(OFFSET_FOR_LEADER_EPOCH, versions))))
+      return undefined;
+    const topics = [{ name: this.topicName, partitions: [{ partition, leaderEpoch }] }];
+    const [{ end }] = (await this.call(leader, OFFSET_FOR_LEADER_EPOCH, { topics })).topics[0].partitions;
+    return end < 0 ? undefined : end;
   }
 
   /** Tries again for a while, as long as brokers answer that something is loading, moving or still ending. */
@@ -211,7 +226,7 @@ export class KafkaClient {
   private async over<T>(
     broker: BrokerAddress,
     lane: string,
-    use: (connection: Connection, versions: Map<number, number>) => Promise<T>,
+    use: (connection: Connection, versions: Versions) => Promise<T>,
   ): Promise<T> {
     if (this.isClosed) throw new Error('the Kafka client is closed');
     const name = `${nameOf(broker)} ${lane}`;
@@ -219,8 +234,6 @@ export class KafkaClient {
     try {
       return await use(link.connection, await link.versions);
     } catch (error) {
-      if (error instanceof ResponseError)
-        throw new BrokerError(error.errors[0].apiId, `topic "${this.topicName}": ${reasonOf(error)}`);
       this.drop(name, link);
       throw new Error(`Kafka broker ${nameOf(broker)}: ${reasonOf(error)}`);
     }
@@ -228,14 +241,16 @@ export class KafkaClient {
 
   private open(name: string, { host, port }: BrokerAddress): Link {
     const connection = new Connection(this.settings['properties.client.id'], connectionOptions(this.settings, host));
-    const greet = async (): Promise<Map<number, number>> => {
+    const greet = async (): Promise<Versions> => {
       await new Promise<void>((resolve, reject) =>
         connection.connect(host, port, (error) => (error ? reject(error) : resolve())),
       );
-      const { apiKeys } = await apiVersionsV3.api.async(connection, 'weir', '1').catch((error) => {
-        throw new Error(`${reasonOf(error)}; does properties.security.protocol match its listener?`);
-      });
-      return new Map(apiKeys.map(({ apiKey, maxVersion }) => [apiKey, maxVersion]));
+      const { calls } = await API_VERSIONS.at(0)
+        .async(connection, {})
+        .catch((error) => {
+          throw new Error(`${reasonOf(error)}; does properties.security.protocol match its listener?`);
+        });
+      return new Map(calls.map(({ key, oldest, newest }) => [key, [oldest, newest]]));
     };
     // Whoever is calling gets the error too.
     connection.on('error', () => {});

@@ -1,9 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../types/sql-error.js';
 import type { SourceContext } from '../connector.js';
-import { BrokerError, byBroker, EARLIEST, type KafkaClient, LATEST, nameOf, type Topic } from './client.js';
+import { byBroker, EARLIEST, type KafkaClient, LATEST, nameOf, type Topic } from './client.js';
 import type { BrokerAddress } from './options.js';
 import type { Partition } from './partition.js';
+import { BrokerError, errorOf } from './protocol.js';
+import { leaderEpochOf } from './record-batch.js';
 import { FETCH, type Fetched } from './wire.js';
 
 /** What one reader fetches ahead, about. A batch that is larger still comes whole. */
@@ -139,12 +141,12 @@ export class Fetcher {
       if (!this.lose(partition, 'the topic was deleted and made anew, so the offsets read before mean nothing in it'))
         return;
       partition.seek(0);
-      partition.position = undefined;
+      partition.position = partition.leaderEpoch = undefined;
     }
     partition.topicId = id ?? partition.topicId;
   }
 
-  /** True if the partition goes on, from its earliest record. */
+  /** True if the partition goes on. */
   private lose(partition: Partition, message: string): boolean {
     const position = `partition ${partition.number}, offset ${partition.position}`;
     if (this.skipsLostOffsets) this.context.reportBadRecord({ code: '22000', message, position });
@@ -159,14 +161,11 @@ export class Fetcher {
       [...partitions.slice(first), ...partitions.slice(0, first)].map((partition) => [partition.number, partition]),
     );
     const offsets = new Map([...asked].map(([number, { fetchOffset }]) => [number, fetchOffset]));
-    const request = {
-      topic: this.client.topicName,
-      waitMs: WAIT_MS,
-      maxBytes: BUFFER_BYTES / 2,
-      partitionBytes,
-      offsets: [...offsets],
-    };
-    const answers = await this.about(partitions, this.client.call(leader, FETCH, [request], 'fetch'));
+    const wanted = [...offsets].map(([partition, offset]) => ({ partition, offset, maxBytes: partitionBytes }));
+    const topics = [{ name: this.client.topicName, partitions: wanted }];
+    const request = { waitMs: WAIT_MS, maxBytes: BUFFER_BYTES / 2, topics };
+    const response = await this.about(partitions, this.client.call(leader, FETCH, request, 'fetch'));
+    const answers = response.topics.flatMap((topic) => topic.partitions);
     const isEmpty = answers.every(({ batches }) => batches.length === 0);
     let failure: unknown;
     for (const fetched of answers) {
@@ -176,7 +175,7 @@ export class Fetcher {
       if (partition.halt !== undefined || partition.position === undefined) continue;
       partition.isStarved = isEmpty;
       try {
-        await this.take(partition, fetched);
+        await this.take(leader, partition, fetched);
       } catch (error) {
         partition.hasFailed = true;
         failure ??= error;
@@ -185,11 +184,30 @@ export class Fetcher {
     if (failure) throw failure;
   }
 
-  private async take(partition: Partition, fetched: Fetched): Promise<void> {
-    if (!fetched.error) return partition.accept(fetched);
-    if (fetched.error.id !== 'OFFSET_OUT_OF_RANGE') throw fetched.error;
+  /** A replica that was behind has become the leader, if the epoch last fetched ends there before what was fetched. */
+  private async wasTruncated(leader: BrokerAddress, partition: Partition): Promise<boolean> {
+    const { number, leaderEpoch, fetchOffset } = partition;
+    const end = leaderEpoch === undefined ? undefined : await this.client.endOfEpoch(leader, number, leaderEpoch);
+    const { position } = partition;
+    // What was fetched no longer follows on, if it was sought meanwhile.
+    if (partition.fetchOffset !== fetchOffset || position === undefined) return true;
+    if (end === undefined || end >= fetchOffset) return false;
+    const message = `offsets ${end} to ${position - 1}, which were read, were lost in a change of leader, and other records may have them now`;
+    if (end < position && !this.lose(partition, message)) return true;
+    partition.seek(Math.min(end, position));
+    partition.leaderEpoch = undefined;
+    return true;
+  }
+
+  private async take(leader: BrokerAddress, partition: Partition, fetched: Fetched): Promise<void> {
+    const error = errorOf(fetched.outcome, `partition ${partition.number} of topic "${this.client.topicName}"`);
+    if (!error) {
+      const hasNewLeader = (leaderEpochOf(fetched.batches) ?? partition.leaderEpoch) !== partition.leaderEpoch;
+      if (!hasNewLeader || !(await this.wasTruncated(leader, partition))) partition.accept(fetched);
+      return;
+    }
     // What is buffered is still good.
-    if (partition.peek()) throw fetched.error;
+    if (error.id !== 'OFFSET_OUT_OF_RANGE' || partition.peek()) throw error;
     const { client } = this;
     const { number, fetchOffset } = partition;
     const topic = await client.topic();
@@ -197,11 +215,14 @@ export class Fetcher {
     const edge = async (millis: number): Promise<number> =>
       (await client.offsetsAt(topic, [number], millis)).get(number)?.offset ?? 0;
     const [start, end] = [await edge(EARLIEST), await edge(LATEST)];
-    if (fetchOffset >= start && fetchOffset <= end) throw fetched.error;
+    if (fetchOffset >= start && fetchOffset <= end) throw error;
+    if (fetchOffset > end && (await this.wasTruncated(leader, partition))) return;
     const message =
       fetchOffset < start
         ? `offsets ${fetchOffset} to ${start - 1} were deleted before they were read`
         : `it now ends at offset ${end}, before offset ${fetchOffset}, which was reached`;
-    if (this.lose(partition, message)) partition.seek(start);
+    if (!this.lose(partition, message)) return;
+    partition.seek(start);
+    partition.leaderEpoch = undefined;
   }
 }

@@ -8,6 +8,7 @@ import type { Fetched } from './wire.js';
 interface StoredOffset {
   offset?: number;
   topicId?: string;
+  leaderEpoch?: number;
   /** While it is behind, in a source with a watermark: the event time that it has reached, or null for none. */
   heldAt?: number | null;
   guesses?: Guesses;
@@ -22,6 +23,8 @@ export class Partition {
   /** The next offset to take. Absent until the broker has said where the partition begins. */
   position: number | undefined;
   topicId: string | undefined;
+  /** That of the last batch fetched. */
+  leaderEpoch: number | undefined;
   /** Behind the last committed record, as last heard. */
   end: number | undefined;
   heardAt = 0;
@@ -45,9 +48,10 @@ export class Partition {
     stored: string | undefined,
   ) {
     const { partition, start } = parseSplit(split);
-    const { offset = start, topicId, heldAt }: StoredOffset = stored ? JSON.parse(stored) : {};
+    const { offset = start, topicId, leaderEpoch, heldAt }: StoredOffset = stored ? JSON.parse(stored) : {};
     this.number = partition;
     this.topicId = topicId;
+    this.leaderEpoch = leaderEpoch;
     this.time = heldAt ?? -Infinity;
     this.stored = stored;
     if (offset !== undefined) this.seek(offset);
@@ -87,7 +91,8 @@ export class Partition {
   }
 
   accept(fetched: Fetched): void {
-    const { batches, next = 0 } = committedBatches(fetched);
+    const { batches, next = 0, epoch = this.leaderEpoch } = committedBatches(fetched);
+    this.leaderEpoch = epoch;
     for (const batch of batches) {
       this.batches.push(batch);
       this.bufferedBytes += batch.length;
@@ -131,6 +136,7 @@ export class Partition {
     const text = JSON.stringify({
       offset: this.position,
       topicId: this.topicId,
+      leaderEpoch: this.leaderEpoch,
       heldAt,
       guesses,
     } satisfies StoredOffset);

@@ -97,9 +97,10 @@ export class Producer {
         if (isRetry) this.topic = await client.topic();
         const sends = byBroker(round, ({ partition }) => client.leaderOf(this.topic, partition)).map(
           ([leader, batches]) =>
-            client.call(leader, PRODUCE, [
-              { transactionalId: transactions?.id ?? null, topic: client.topicName, batches },
-            ]),
+            client.call(leader, PRODUCE, {
+              transactionalId: transactions?.id ?? null,
+              topics: [{ name: client.topicName, partitions: batches }],
+            }),
         );
         await Promise.all(sends);
       });

@@ -26,12 +26,23 @@ const [CODEC, HAS_APPEND_TIME, IS_TRANSACTIONAL, IS_CONTROL] = [0x07, 0x08, 0x10
 
 const int64At = (bytes: Buffer, at: number): number => bytes.readInt32BE(at) * 2 ** 32 + bytes.readUInt32BE(at + 4);
 
-/** The whole batches of a fetch that hold committed records, and the offset to fetch next, if it moved. */
-export function committedBatches({ batches: bytes, aborted }: Fetched): { batches: Buffer[]; next?: number } {
+/** That of the leader which took the first of these batches. Brokers without epochs give none. */
+export function leaderEpochOf(batches: Buffer): number | undefined {
+  const epoch = batches.length < AT.magic ? -1 : batches.readInt32BE(AT.leaderEpoch);
+  return epoch < 0 ? undefined : epoch;
+}
+
+/** The whole batches of a fetch that hold committed records; if it moved, the offset to fetch next and the last epoch. */
+export function committedBatches({ batches: bytes, aborted }: Fetched): {
+  batches: Buffer[];
+  next?: number;
+  epoch?: number;
+} {
   const upcoming = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset);
   const aborting = new Set<bigint>();
   const batches: Buffer[] = [];
   let next: number | undefined;
+  let epoch: number | undefined;
   for (let at = 0; at + AT.leaderEpoch <= bytes.length; ) {
     const end = at + AT.leaderEpoch + bytes.readUInt32BE(at + AT.length);
     // The broker cuts the last batch off at the size limit.
@@ -42,6 +53,7 @@ export function committedBatches({ batches: bytes, aborted }: Fetched): { batche
     if (batch[AT.magic] !== MAGIC) throw new Error(`${place} has the message format of Kafka before 0.11`);
     if (crc32c(batch.subarray(AT.attributes)) !== batch.readUInt32BE(AT.crc)) throw new Error(`${place} is corrupt`);
     next = int64At(batch, AT.baseOffset) + batch.readInt32BE(AT.lastOffsetDelta) + 1;
+    epoch = leaderEpochOf(batch);
     while (upcoming.length > 0 && upcoming[upcoming.length - 1].firstOffset < next)
       aborting.add(upcoming.splice(-1)[0].producerId);
     const attributes = batch.readInt16BE(AT.attributes);
@@ -49,7 +61,7 @@ export function committedBatches({ batches: bytes, aborted }: Fetched): { batche
     if (attributes & IS_CONTROL) aborting.delete(producerId);
     else if (!(attributes & IS_TRANSACTIONAL && aborting.has(producerId))) batches.push(batch);
   }
-  return { batches, next };
+  return { batches, next, epoch };
 }
 
 /** Steps through a batch. Its fields describe the current record, as positions in `bytes`; a null starts at -1. */

@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { offsetCommitV8 } from '@platformatic/kafka';
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import { messageOf } from '../../types/sql-error.js';
 import type { ConnectorConfig, SourceConnector, SourceContext, SourceReader } from '../connector.js';
@@ -14,6 +13,7 @@ import { SOURCE_OPTIONS } from './options.js';
 import { Partition } from './partition.js';
 import type { RecordCursor } from './record-batch.js';
 import { listPartitions, parseSplit } from './splits.js';
+import { OFFSET_COMMIT } from './wire.js';
 
 const MAX_CHUNK_BYTES = 4 * 2 ** 20;
 const SCHEMA_RETRY_MS = 1000;
@@ -178,14 +178,10 @@ class KafkaReader implements SourceReader {
     try {
       while (unannounced.size > 0) {
         const sent = [...unannounced];
-        const partitions = sent.map(([partitionIndex, offset]) => ({
-          partitionIndex,
-          committedOffset: BigInt(offset),
-          committedLeaderEpoch: -1,
-        }));
+        const partitions = sent.map(([partition, offset]) => ({ partition, offset, metadata: '' }));
         const topics = [{ name: client.topicName, partitions }];
         await client.patiently(async () =>
-          client.call(await client.coordinator('group', group), offsetCommitV8.api, [group, -1, '', null, topics]),
+          client.call(await client.coordinator('group', group), OFFSET_COMMIT, { group, topics }),
         );
         for (const [number, offset] of sent) if (unannounced.get(number) === offset) unannounced.delete(number);
       }

@@ -1,15 +1,15 @@
-import {
-  type API,
-  addOffsetsToTxnV3,
-  addPartitionsToTxnV3,
-  endTxnV3,
-  initProducerIdV3,
-  offsetFetchV8,
-  txnOffsetCommitV3,
-} from '@platformatic/kafka';
 import type { COORDINATOR, KafkaClient } from './client.js';
 import type { BrokerAddress } from './options.js';
+import type { Call } from './protocol.js';
 import type { ProducerIdentity } from './record-batch.js';
+import {
+  ADD_OFFSETS_TO_TXN,
+  ADD_PARTITIONS_TO_TXN,
+  END_TXN,
+  INIT_PRODUCER_ID,
+  OFFSET_FETCH,
+  TXN_OFFSET_COMMIT,
+} from './wire.js';
 
 /** After this long a broker aborts an open transaction, which holds up the topic's read-committed consumers. */
 const TIMEOUT_MS = 60_000;
@@ -36,14 +36,15 @@ export class Transactions {
 
   /** Fences any earlier writer, ends its transaction, and gives what it had committed. */
   async takeOver(): Promise<Progress> {
-    this.identity = await this.ask('transaction', initProducerIdV3.api, [this.id, TIMEOUT_MS, -1n, -1]);
-    const topics = [{ name: this.client.topicName, partitionIndexes: [0] }];
-    const { groups } = await this.ask('group', offsetFetchV8.api, [
-      [{ groupId: this.id, memberEpoch: -1, topics }],
-      true,
-    ]);
-    const [{ committedOffset, metadata }] = groups[0].topics[0].partitions;
-    return { epoch: Number(committedOffset), sent: metadata ? Number(metadata) : undefined };
+    const { producerId, producerEpoch } = await this.ask('transaction', INIT_PRODUCER_ID, {
+      transactionalId: this.id,
+      timeoutMs: TIMEOUT_MS,
+    });
+    this.identity = { producerId, producerEpoch };
+    const topics = [{ name: this.client.topicName, partitions: [0] }];
+    const [{ offset, metadata }] = (await this.ask('group', OFFSET_FETCH, { group: this.id, topics })).topics[0]
+      .partitions;
+    return { epoch: offset, sent: metadata ? Number(metadata) : undefined };
   }
 
   /** Before anything is sent to these partitions. */
@@ -51,37 +52,28 @@ export class Transactions {
     const partitions = wanted.filter((partition) => !this.enlisted.has(partition));
     if (partitions.length === 0) return;
     const topics = [{ name: this.client.topicName, partitions }];
-    await this.ask('transaction', addPartitionsToTxnV3.api, [
-      [{ ...this.identity, transactionalId: this.id, verifyOnly: false, topics }],
-    ]);
+    await this.ask('transaction', ADD_PARTITIONS_TO_TXN, { ...this.identity, transactionalId: this.id, topics });
     for (const partition of partitions) this.enlisted.add(partition);
   }
 
   async commit({ epoch, sent }: Progress): Promise<void> {
-    const { id } = this;
-    const { producerId, producerEpoch } = this.identity;
-    const offset = {
-      partitionIndex: 0,
-      committedOffset: BigInt(epoch),
-      committedLeaderEpoch: -1,
-      committedMetadata: String(sent ?? ''),
-    };
-    const topics = [{ name: this.client.topicName, partitions: [offset] }];
-    await this.ask('transaction', addOffsetsToTxnV3.api, [id, producerId, producerEpoch, id]);
-    await this.ask('group', txnOffsetCommitV3.api, [id, id, producerId, producerEpoch, -1, '', null, topics]);
+    const who = { ...this.identity, transactionalId: this.id, group: this.id };
+    const partitions = [{ partition: 0, offset: epoch, metadata: String(sent ?? '') }];
+    await this.ask('transaction', ADD_OFFSETS_TO_TXN, who);
+    await this.ask('group', TXN_OFFSET_COMMIT, { ...who, topics: [{ name: this.client.topicName, partitions }] });
     this.enlisted.clear();
-    await this.ask('transaction', endTxnV3.api, [id, producerId, producerEpoch, true]);
+    await this.ask('transaction', END_TXN, who);
   }
 
-  private ask<Request extends unknown[], Response>(
+  private ask<Request, Response>(
     kind: keyof typeof COORDINATOR,
-    api: API<Request, Response>,
-    request: Request,
+    call: Call<Request, Response>,
+    request: NoInfer<Request>,
   ): Promise<Response> {
     return this.client.patiently(async (isRetry) => {
       const coordinator = (!isRetry && this.coordinators.get(kind)) || (await this.client.coordinator(kind, this.id));
       this.coordinators.set(kind, coordinator);
-      return this.client.call(coordinator, api, request);
+      return this.client.call(coordinator, call, request);
     });
   }
 }

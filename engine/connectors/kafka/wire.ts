@@ -1,96 +1,268 @@
-/** Fetch and Produce with their record batches left as bytes. The library's own make several objects of each record. */
-import { createAPI, produceV7, protocolErrors, protocolErrorsCodesById, Reader, Writer } from '@platformatic/kafka';
-import { BrokerError, READ_COMMITTED, REQUEST_TIMEOUT_MS } from './client.js';
+/**
+ * The calls that Weir makes, by Kafka's protocol guide. Each goes back to an old version, since brokers of
+ * other makers speak few of the newer ones. An `errorCode` fails the call; an `outcome` is left to the caller.
+ */
+import {
+  always,
+  BOOLEAN,
+  BYTES,
+  between,
+  defineCall,
+  INT8,
+  INT16,
+  INT32,
+  INT64,
+  LONG,
+  listOf,
+  OPTIONAL_STRING,
+  rowsOf,
+  STRING,
+  since,
+  UUID,
+} from './protocol.js';
 
-const ALL_REPLICAS = -1;
+export const REQUEST_TIMEOUT_MS = 30_000;
+const NONE = always(-1, INT32);
+const READ_COMMITTED = always(1, INT8);
+const ALL_REPLICAS = always(-1, INT16);
+const PRODUCER = { producerId: INT64, producerEpoch: INT16 };
+const BARE_ANSWER = { throttle: INT32, errorCode: INT16 };
+const PARTITION_ERRORS = rowsOf({ name: STRING, partitions: rowsOf({ partition: INT32, errorCode: INT16 }) });
 
-export interface FetchRequest {
-  topic: string;
-  waitMs: number;
-  maxBytes: number;
-  partitionBytes: number;
-  offsets: [partition: number, offset: number][];
-}
+export const API_VERSIONS = defineCall(
+  { key: 18, versions: [0, 0] },
+  {},
+  { errorCode: INT16, calls: rowsOf({ key: INT16, oldest: INT16, newest: INT16 }) },
+);
+
+/** The version is settled before the broker has told its own, so it is the first with a session's lifetime. */
+export const SASL_AUTHENTICATE = defineCall(
+  { key: 36, versions: [1, 1] },
+  { authBytes: BYTES },
+  { errorCode: INT16, errorMessage: OPTIONAL_STRING, authBytes: BYTES, sessionLifetimeMs: INT64 },
+);
+
+export const METADATA = defineCall(
+  { key: 3, versions: [4, 10], flexibleFrom: 9 },
+  {
+    topics: rowsOf({ id: since(10, always(null, UUID)), name: STRING }),
+    mayCreate: BOOLEAN,
+    wantsClusterRights: since(8, always(false, BOOLEAN)),
+    wantsTopicRights: since(8, always(false, BOOLEAN)),
+  },
+  {
+    throttle: INT32,
+    brokers: rowsOf({ id: INT32, host: STRING, port: INT32, rack: OPTIONAL_STRING }),
+    cluster: OPTIONAL_STRING,
+    controller: INT32,
+    topics: rowsOf({
+      errorCode: INT16,
+      name: STRING,
+      id: since(10, UUID),
+      isInternal: BOOLEAN,
+      partitions: rowsOf({
+        outcome: INT16,
+        partition: INT32,
+        leader: INT32,
+        leaderEpoch: since(7, INT32),
+        replicas: listOf(INT32),
+        inSync: listOf(INT32),
+        offline: since(5, listOf(INT32)),
+      }),
+      rights: since(8, INT32),
+    }),
+    rights: since(8, INT32),
+  },
+);
+
+export const LIST_OFFSETS = defineCall(
+  { key: 2, versions: [1, 5] },
+  {
+    replica: NONE,
+    isolation: since(2, READ_COMMITTED),
+    topics: rowsOf({
+      name: STRING,
+      partitions: rowsOf({ partition: INT32, leaderEpoch: since(4, NONE), timestamp: LONG }),
+    }),
+  },
+  {
+    throttle: since(2, INT32),
+    topics: rowsOf({
+      name: STRING,
+      partitions: rowsOf({
+        partition: INT32,
+        errorCode: INT16,
+        timestamp: LONG,
+        offset: LONG,
+        leaderEpoch: since(4, INT32),
+      }),
+    }),
+  },
+);
+
+export const FETCH = defineCall(
+  { key: 1, versions: [4, 11] },
+  {
+    replica: NONE,
+    waitMs: INT32,
+    minBytes: always(1, INT32),
+    maxBytes: INT32,
+    isolation: READ_COMMITTED,
+    session: since(7, always(0, INT32)),
+    sessionEpoch: since(7, NONE),
+    topics: rowsOf({
+      name: STRING,
+      partitions: rowsOf({
+        partition: INT32,
+        leaderEpoch: since(9, NONE),
+        offset: LONG,
+        start: since(5, always(-1, LONG)),
+        maxBytes: INT32,
+      }),
+    }),
+    forgotten: since(7, always([], listOf(INT32))),
+    rack: since(11, always('', STRING)),
+  },
+  {
+    throttle: INT32,
+    errorCode: since(7, INT16),
+    session: since(7, INT32),
+    topics: rowsOf({
+      name: STRING,
+      partitions: rowsOf({
+        partition: INT32,
+        outcome: INT16,
+        highWatermark: LONG,
+        /** The offset up to which every transaction has ended. */
+        end: LONG,
+        start: since(5, LONG),
+        aborted: rowsOf({ producerId: INT64, firstOffset: LONG }),
+        preferredReplica: since(11, INT32),
+        batches: BYTES,
+      }),
+    }),
+  },
+);
 
 export interface Fetched {
   partition: number;
-  error?: BrokerError;
-  /** The offset up to which every transaction has ended. */
+  outcome: number;
   end: number;
   aborted: { producerId: bigint; firstOffset: number }[];
   batches: Buffer;
 }
 
-function errorOf(code: number, place: string): BrokerError | undefined {
-  if (code === 0) return undefined;
-  const { id = `error ${code}`, message = 'unknown error' } = protocolErrors[protocolErrorsCodesById[code]] ?? {};
-  return new BrokerError(id, `${place}: ${message.replace(/\.$/, '')}`);
-}
+export const OFFSET_FOR_LEADER_EPOCH = defineCall(
+  { key: 23, versions: [2, 3] },
+  {
+    replica: since(3, NONE),
+    topics: rowsOf({ name: STRING, partitions: rowsOf({ partition: INT32, currentEpoch: NONE, leaderEpoch: INT32 }) }),
+  },
+  {
+    throttle: INT32,
+    topics: rowsOf({
+      name: STRING,
+      partitions: rowsOf({ errorCode: INT16, partition: INT32, leaderEpoch: INT32, end: LONG }),
+    }),
+  },
+);
 
-function appendList<T>(writer: Writer, items: T[], append: (item: T) => void): Writer {
-  return writer.appendArray(items, (_, item) => append(item), false, false);
-}
+export const PRODUCE = defineCall(
+  { key: 0, versions: [3, 7] },
+  {
+    transactionalId: OPTIONAL_STRING,
+    acks: ALL_REPLICAS,
+    timeout: always(REQUEST_TIMEOUT_MS / 2, INT32),
+    topics: rowsOf({ name: STRING, partitions: rowsOf({ partition: INT32, bytes: BYTES }) }),
+  },
+  {
+    topics: rowsOf({
+      name: STRING,
+      partitions: rowsOf({ partition: INT32, errorCode: INT16, offset: LONG, appendedAt: LONG, start: since(5, LONG) }),
+    }),
+    throttle: INT32,
+  },
+);
 
-function readList<T>(reader: Reader, read: () => T): T[] {
-  return reader.readNullableArray(read, false, false) ?? [];
-}
+export const FIND_COORDINATOR = defineCall(
+  { key: 10, versions: [1, 2] },
+  { name: STRING, kind: INT8 },
+  { ...BARE_ANSWER, errorMessage: OPTIONAL_STRING, id: INT32, host: STRING, port: INT32 },
+);
 
-function writeFetch({ topic, waitMs, maxBytes, partitionBytes, offsets }: FetchRequest): Writer {
-  const [noReplica, minBytes, noSession, noEpoch] = [-1, 1, 0, -1];
-  const writer = Writer.create().appendInt32(noReplica).appendInt32(waitMs).appendInt32(minBytes).appendInt32(maxBytes);
-  writer.appendInt8(READ_COMMITTED).appendInt32(noSession).appendInt32(noEpoch);
-  appendList(writer, [topic], () =>
-    appendList(writer.appendString(topic, false), offsets, ([partition, offset]) =>
-      writer
-        .appendInt32(partition)
-        .appendInt32(noEpoch)
-        .appendInt64(BigInt(offset))
-        .appendInt64(-1n)
-        .appendInt32(partitionBytes),
-    ),
-  );
-  // No forgotten topics, and no rack.
-  return writer.appendInt32(0).appendString('', false);
-}
+export const OFFSET_COMMIT = defineCall(
+  { key: 8, versions: [2, 7] },
+  {
+    group: STRING,
+    generation: NONE,
+    member: always('', STRING),
+    instance: since(7, always(null, OPTIONAL_STRING)),
+    retention: between(2, 4, always(-1, LONG)),
+    topics: rowsOf({
+      name: STRING,
+      partitions: rowsOf({ partition: INT32, offset: LONG, leaderEpoch: since(6, NONE), metadata: STRING }),
+    }),
+  },
+  { throttle: since(3, INT32), topics: PARTITION_ERRORS },
+);
 
-function readFetch(_correlation: number, _key: number, _version: number, pieces: Reader): Fetched[] {
-  const bytes = pieces.buffer.buffer;
-  const reader = Reader.from(bytes);
-  const failure = errorOf(reader.skip(4).readInt16(), 'cannot fetch');
-  if (failure) throw failure;
-  const readPartition = (topic: string): Fetched => {
-    const partition = reader.readInt32();
-    const error = errorOf(reader.readInt16(), `partition ${partition} of topic "${topic}"`);
-    // Between the high watermark and the log's start.
-    const end = Number(reader.skip(8).readInt64());
-    const aborted = readList(reader.skip(8), () => ({
-      producerId: reader.readInt64(),
-      firstOffset: Number(reader.readInt64()),
-    }));
-    const size = Math.max(0, reader.skip(4).readInt32());
-    return { partition, error, end, aborted, batches: bytes.subarray(reader.position, reader.skip(size).position) };
-  };
-  return readList(reader.skip(4), () => {
-    const topic = reader.readString(false);
-    return readList(reader, () => readPartition(topic));
-  }).flat();
-}
+export const OFFSET_FETCH = defineCall(
+  { key: 9, versions: [2, 7], flexibleFrom: 6 },
+  {
+    group: STRING,
+    topics: rowsOf({ name: STRING, partitions: listOf(INT32) }),
+    awaitsTransactions: since(7, always(true, BOOLEAN)),
+  },
+  {
+    throttle: since(3, INT32),
+    topics: rowsOf({
+      name: STRING,
+      partitions: rowsOf({
+        partition: INT32,
+        offset: LONG,
+        leaderEpoch: since(5, INT32),
+        metadata: OPTIONAL_STRING,
+        errorCode: INT16,
+      }),
+    }),
+    errorCode: INT16,
+  },
+);
 
-export const FETCH = createAPI<[FetchRequest], Fetched[]>(1, 11, writeFetch, readFetch, false, false);
+export const INIT_PRODUCER_ID = defineCall(
+  { key: 22, versions: [0, 1] },
+  { transactionalId: STRING, timeoutMs: INT32 },
+  { ...BARE_ANSWER, ...PRODUCER },
+);
 
-export interface ProduceRequest {
-  transactionalId: string | null;
-  topic: string;
-  batches: { partition: number; bytes: Buffer }[];
-}
+export const ADD_PARTITIONS_TO_TXN = defineCall(
+  { key: 24, versions: [0, 2] },
+  { transactionalId: STRING, ...PRODUCER, topics: rowsOf({ name: STRING, partitions: listOf(INT32) }) },
+  { throttle: INT32, topics: PARTITION_ERRORS },
+);
 
-function writeProduce({ transactionalId, topic, batches }: ProduceRequest): Writer {
-  const writer = Writer.create().appendString(transactionalId, false).appendInt16(ALL_REPLICAS);
-  return appendList(writer.appendInt32(REQUEST_TIMEOUT_MS / 2), [topic], () =>
-    appendList(writer.appendString(topic, false), batches, ({ partition, bytes }) =>
-      writer.appendInt32(partition).appendBytes(bytes, false),
-    ),
-  );
-}
+export const ADD_OFFSETS_TO_TXN = defineCall(
+  { key: 25, versions: [0, 2] },
+  { transactionalId: STRING, ...PRODUCER, group: STRING },
+  BARE_ANSWER,
+);
 
-export const PRODUCE = createAPI<[ProduceRequest], unknown>(0, 7, writeProduce, produceV7.parseResponse, false, false);
+export const TXN_OFFSET_COMMIT = defineCall(
+  { key: 28, versions: [0, 2] },
+  {
+    transactionalId: STRING,
+    group: STRING,
+    ...PRODUCER,
+    topics: rowsOf({
+      name: STRING,
+      partitions: rowsOf({ partition: INT32, offset: LONG, leaderEpoch: since(2, NONE), metadata: STRING }),
+    }),
+  },
+  { throttle: INT32, topics: PARTITION_ERRORS },
+);
+
+export const END_TXN = defineCall(
+  { key: 26, versions: [0, 2] },
+  { transactionalId: STRING, ...PRODUCER, commits: always(true, BOOLEAN) },
+  BARE_ANSWER,
+);

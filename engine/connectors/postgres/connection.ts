@@ -32,6 +32,12 @@ interface Wire extends pg.Connection {
 /** As libpq reads the modes: an authority that is given is also used under `require`. */
 function tlsOptions({ 'ssl.mode': mode, 'ssl.root.cert': ca }: Endpoint): ConnectionOptions | false {
   if (mode === 'disable') return false;
+  // Any public authority would do otherwise, for a certificate of any name.
+  if (mode === 'verify-ca' && ca === undefined)
+    throw new SqlError(
+      '22023',
+      "ssl.mode 'verify-ca' needs ssl.root.cert; or use 'verify-full' for a public authority",
+    );
   if (mode === 'verify-full') return { ca, rejectUnauthorized: true };
   const rejectUnauthorized = mode === 'verify-ca' || (mode === 'require' && ca !== undefined);
   return { ca, rejectUnauthorized, checkServerIdentity: () => undefined };

@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { Connection, hasCode } from './connection.js';
-import type { CdcSettings } from './options.js';
+import { type History, historyOf } from './history.js';
+import { type CdcSettings, TABLE_OPTIONS } from './options.js';
 import { BEGIN, COMMIT, commitEndOf, commitStartOf, isAboutTables, type Lsn, RELATION, tablesOf } from './pgoutput.js';
 import { ReplicationStream } from './replication-stream.js';
 import { BUSY_SLOT_ATTEMPTS, BUSY_SLOT_INTERVAL_MS } from './slot.js';
@@ -18,6 +20,8 @@ export interface Member {
 
 export interface Subscription {
   tableOid: number;
+  /** The one that `from` lies in. */
+  history: History | undefined;
   /** It has been given all that commits before this. */
   from: Lsn;
   until?: Lsn;
@@ -69,8 +73,7 @@ export class Feed {
   ) {}
 
   static join(member: Member, settings: CdcSettings): Feed {
-    const { 'schema.name': _schema, 'table.name': _table, snapshot: _snapshot, on_error: _rule, ...shared } = settings;
-    const key = JSON.stringify(shared);
+    const key = JSON.stringify(Object.entries(settings).filter(([name]) => !(name in TABLE_OPTIONS)));
     const feed = FEEDS.get(key) ?? new Feed(key, settings);
     FEEDS.set(key, feed);
     feed.members.add(member);
@@ -165,7 +168,10 @@ export class Feed {
   private async read(connection: Connection, signal: AbortSignal): Promise<never> {
     const { settings, followers } = this;
     await connection.pinSettings('session', { wal_sender_timeout: String(settings['timeout.ms']) });
+    const now = await historyOf(connection);
     signal.throwIfAborted();
+    if (![...followers].every(({ history }) => isDeepStrictEqual(history, now)))
+      throw new Error('PostgreSQL has failed over');
     this.stream = new ReplicationStream(connection, settings, {
       onStart: () => {
         for (const follower of followers) follower.onStart();

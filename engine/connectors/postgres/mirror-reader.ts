@@ -1,23 +1,27 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
+import { typeName } from '../../types/names.js';
 import { messageOf, SqlError } from '../../types/sql-error.js';
 import type { ConnectorConfig, SourceReader } from '../connector.js';
 import { Backlog } from './backlog.js';
 import { Connection, hasCode } from './connection.js';
 import { Feed, type Member } from './feed.js';
+import { descendsFrom, type History, historyOf } from './history.js';
 import { type CdcSettings, cdcSettings } from './options.js';
 import { ChangeDecoder, formatLsn, type Lsn, parseLsn, RELATION, TRUNCATE } from './pgoutput.js';
 import { membershipOf, publish } from './publication.js';
 import { type MirrorContext, RowBuilder } from './row-builder.js';
-import { beginSnapshot, checkServer, dropSlot, findSlot, gap, requireChangesFrom } from './slot.js';
+import { beginSnapshot, checkServer, dropSlot, findSlot, gap, logEndOf, requireChangesFrom } from './slot.js';
 import { readPages } from './snapshot.js';
+import { type Marks, type Remedy, remedyFor, type Survey, survey } from './unlogged-changes.js';
 import { inspectUpstream, type UpstreamTable } from './upstream-table.js';
 
 export const SPLIT = 'table';
 const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 3000;
 const SLOW_SNAPSHOT_MS = 5000;
+const LOOK_INTERVAL_MS = 10_000;
 
 /**
  * The offset, as JSON: part of the store's format. Every stored row is as upstream had it at `lsn`. Rows are missing
@@ -31,7 +35,14 @@ interface Position {
   /** The columns whose values the stored rows hold. */
   columns: string[];
   lsn: string;
-  copy?: { order: string[]; after?: string[] };
+  /** With `clears`, the stored rows go before it begins. */
+  copy?: { order: string[]; after?: string[]; clears?: true };
+  history?: History;
+  marks?: Marks;
+  /** Counts the times that upstream turned out to have another history, in which an earlier `lsn` means nothing. */
+  forks?: number;
+  /** It has, and the table is yet to be copied afresh. */
+  isForked?: true;
 }
 
 /**
@@ -39,7 +50,6 @@ interface Position {
  * has brought the rows copied so far up to that one's position.
  */
 export class MirrorReader implements SourceReader, Member {
-  error: string | undefined;
   isAwaited = true;
   durableLsn: Lsn = 0n;
   private readonly settings: CdcSettings;
@@ -48,6 +58,9 @@ export class MirrorReader implements SourceReader, Member {
   private readonly backlog: Backlog;
   private readonly feed: Feed;
   private readonly closing = new AbortController();
+  private failure: string | undefined;
+  /** Says which rows of the upstream table are not followed. */
+  private omission: string | undefined;
   private position: Position | null = null;
   private offsetTaken: string | undefined;
   private running: Promise<void> | undefined;
@@ -69,6 +82,10 @@ export class MirrorReader implements SourceReader, Member {
       onRoom: () => this.feed.adjust(),
     });
     this.feed = Feed.join(this, this.settings);
+  }
+
+  get error(): string | undefined {
+    return this.failure ?? this.omission;
   }
 
   get isFull(): boolean {
@@ -107,7 +124,8 @@ export class MirrorReader implements SourceReader, Member {
 
   onCommitted([[, offset]]: [string, string][]): void {
     const position: Position | null = JSON.parse(offset);
-    if (position?.slot === this.settings.slot) this.durableLsn = parseLsn(position.lsn);
+    if (position?.slot === this.settings.slot && !position.isForked && position.forks === this.position?.forks)
+      this.durableLsn = parseLsn(position.lsn);
     this.running ??= this.run();
   }
 
@@ -125,7 +143,7 @@ export class MirrorReader implements SourceReader, Member {
         await this.backlog.untilEmpty(signal);
         await this.follow(await this.prepareAndCopy());
       } catch (error) {
-        this.error = messageOf(error);
+        this.failure = messageOf(error);
         await sleep(this.retryDelay, undefined, { signal }).catch(() => {});
         this.retryDelay = Math.min(this.retryDelay * 2, LAST_RETRY_MS);
       }
@@ -137,9 +155,12 @@ export class MirrorReader implements SourceReader, Member {
       return await Connection.with(this.settings, 'replication', this.closing.signal, async (connection) => {
         await connection.pinSettings('session', { idle_in_transaction_session_timeout: '0' });
         await checkServer(connection);
-        const table = await inspectUpstream(connection, this.settings, this.config);
-        if (this.position?.slot === this.settings.slot) await this.resume(connection, table, this.position);
-        else await this.begin(connection, table);
+        const history = await historyOf(connection);
+        const position = this.position?.slot === this.settings.slot ? this.position : undefined;
+        if (position) await this.checkHistory(connection, position, history);
+        const table = await this.inspect(connection);
+        if (position && !position.isForked) await this.resume(connection, table, position);
+        else await this.begin(connection, table, history);
         return table;
       });
     } catch (error) {
@@ -149,6 +170,49 @@ export class MirrorReader implements SourceReader, Member {
     }
   }
 
+  private async inspect(connection: Connection): Promise<UpstreamTable> {
+    const table = await inspectUpstream(connection, this.settings, this.config);
+    const [heir] = this.settings['table.only'] ? [] : table.heirs;
+    this.omission =
+      heir &&
+      `the rows of ${heir}, which inherits from PostgreSQL's table ${table.label}, are left out; follow it as a table of its own, and set table.only = 'true' here`;
+    return table;
+  }
+
+  private survey(connection: Connection, table: UpstreamTable): Promise<Survey> {
+    return survey(
+      connection,
+      table,
+      this.config.columns.map(({ type }) => typeName(type)),
+    );
+  }
+
+  private remedy(position: Position, found: Survey): Remedy {
+    const key = this.config.primaryKey.map((column) => this.names[column]);
+    return this.settings.snapshot ? remedyFor(position.marks, found, key) : undefined;
+  }
+
+  /** After a failover or a restore, the server may lack what was read, or a slot that holds what was not. */
+  private async checkHistory(connection: Connection, position: Position, now: History): Promise<void> {
+    const { history = now } = position;
+    if (history.system !== now.system) throw gap('the PostgreSQL server is another than it was, and no standby of it');
+    const lsn = parseLsn(position.lsn);
+    const hasChanges = (): Promise<boolean> =>
+      requireChangesFrom(connection, position.slot, lsn).then(
+        () => true,
+        (error) => !hasCode(error, '55000') && Promise.reject(error),
+      );
+    const goesOn =
+      history.timeline === now.timeline
+        ? (await logEndOf(connection)) >= lsn
+        : (await descendsFrom(connection, now, history, lsn)) && (await hasChanges());
+    if (goesOn) position.history = now;
+    else if (!position.isForked) Object.assign(position, { isForked: true, forks: (position.forks ?? 0) + 1 });
+    if (!position.isForked) return;
+    this.durableLsn = 0n;
+    if (!this.settings.snapshot) throw gap('PostgreSQL has failed over, or was restored');
+  }
+
   /** Lets the other tables of the feed go on without it. */
   private stepAside(): void {
     this.isAwaited = false;
@@ -156,17 +220,18 @@ export class MirrorReader implements SourceReader, Member {
   }
 
   private markRunning(): void {
-    this.error = undefined;
+    this.failure = undefined;
     this.retryDelay = FIRST_RETRY_MS;
   }
 
-  /** Also after the slot's name has changed, and then the rows from the old slot go. */
-  private async begin(connection: Connection, table: UpstreamTable): Promise<void> {
+  /** Also after the slot's name or the server's history has changed, and then the rows from before go. */
+  private async begin(connection: Connection, table: UpstreamTable, history: History): Promise<void> {
     const { settings, config, position: abandoned } = this;
     const wasPublished = (await membershipOf(connection, settings, table)) !== undefined;
     // The stream fails on a transaction that is older than the publication, so that comes first.
     const membership = await publish(connection, settings, table);
-    if (abandoned) await dropSlot(connection, abandoned.slot);
+    if (abandoned && abandoned.slot !== settings.slot) await dropSlot(connection, abandoned.slot);
+    const { marks } = await this.survey(connection, table);
     const slot = await findSlot(connection, settings.slot);
     if (slot && slot.confirmed === undefined)
       throw new SqlError('55006', `replication slot "${settings.slot}" is still being created`);
@@ -181,6 +246,9 @@ export class MirrorReader implements SourceReader, Member {
       columns: this.columnsOf(table),
       lsn: formatLsn(lsn),
       copy: settings.snapshot ? { order: table.order } : undefined,
+      history,
+      marks,
+      forks: abandoned?.forks,
     };
     const onDone = (): void => {
       this.position = position;
@@ -194,9 +262,12 @@ export class MirrorReader implements SourceReader, Member {
     await requireChangesFrom(connection, position.slot, parseLsn(position.lsn));
     const columns = this.columnsOf(table);
     const isStale = this.settings.snapshot && columns.some((column) => !position.columns.includes(column));
-    if (isStale || (position.copy && !isDeepStrictEqual(position.copy.order, table.order)))
-      position.copy = { order: table.order };
+    const found = await this.survey(connection, table);
+    const remedy = this.remedy(position, found);
+    if (isStale || remedy || (position.copy && !isDeepStrictEqual(position.copy.order, table.order)))
+      position.copy = { order: table.order, clears: remedy === 'replace' || position.copy?.clears };
     position.columns = columns;
+    position.marks = found.marks;
     if (position.copy) {
       const lsn = await this.openSnapshot(connection, table, undefined);
       if (lsn > parseLsn(position.lsn)) await this.subscribe(table, lsn);
@@ -223,7 +294,7 @@ export class MirrorReader implements SourceReader, Member {
   private async openSnapshot(connection: Connection, table: UpstreamTable, slot: string | undefined): Promise<Lsn> {
     this.stepAside();
     const timer = setTimeout(() => {
-      this.error = 'the snapshot waits for transactions that are open in PostgreSQL to end';
+      this.failure = 'the snapshot waits for transactions that are open in PostgreSQL to end';
     }, SLOW_SNAPSHOT_MS);
     try {
       const lsn = await beginSnapshot(connection, slot);
@@ -239,6 +310,7 @@ export class MirrorReader implements SourceReader, Member {
     const { backlog, closing } = this;
     const { copy } = position;
     if (copy) {
+      if (copy.clears) backlog.add({ content: 'clear', bytes: 0, onDone: () => delete copy.clears });
       for await (const { rows, bytes, last } of readPages(connection, table, copy.after)) {
         const content = rows.map((now) => ({ now }));
         if (this.settings.on_error === 'fail') for (const change of content) this.builder.check(change);
@@ -256,14 +328,19 @@ export class MirrorReader implements SourceReader, Member {
     const ended = new AbortController();
     const { signal } = ended;
     const look = async (connection: Connection): Promise<void> => {
-      const now = await inspectUpstream(connection, this.settings, this.config);
-      await this.requireSameTable(connection, now, this.position as Position);
+      const position = this.position as Position;
+      const now = await this.inspect(connection);
+      await this.requireSameTable(connection, now, position);
       if (!isDeepStrictEqual(this.columnsOf(now), this.columnsOf(table)))
         throw new Error(`the columns of PostgreSQL's table ${table.label} have changed`);
+      const found = await this.survey(connection, now);
+      if (this.remedy(position, found))
+        throw new Error(`PostgreSQL's table ${table.label} has changed outside its log`);
+      if (!signal.aborted) position.marks = found.marks;
     };
     const watch = async (): Promise<void> => {
       for (;;) {
-        await sleep(this.settings['timeout.ms'], undefined, { signal });
+        await sleep(Math.min(this.settings['timeout.ms'], LOOK_INTERVAL_MS), undefined, { signal });
         await Connection.with(this.settings, 'plain', signal, look).catch((error) => {
           if (!hasCode(error, '08001')) throw error;
         });
@@ -283,6 +360,7 @@ export class MirrorReader implements SourceReader, Member {
     this.closing.signal.throwIfAborted();
     return this.feed.subscribe(this, {
       tableOid: table.oid,
+      history: position.history,
       from: parseLsn(position.lsn),
       until,
       onStart: () => this.markRunning(),

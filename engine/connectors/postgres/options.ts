@@ -45,9 +45,10 @@ const ENDPOINT = {
 };
 export type Endpoint = OptionsOf<typeof ENDPOINT>;
 
-const TABLE_OPTIONS = {
+export const TABLE_OPTIONS = {
   'schema.name': text({ default: 'public', fixed: true }),
   'table.name': text({ fixed: true }),
+  'table.only': flag({ default: false }),
   snapshot: flag({ default: true, fixed: true }),
   ...ON_ERROR,
 };

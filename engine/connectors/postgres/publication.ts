@@ -45,12 +45,19 @@ export async function publish(connection: Connection, settings: CdcSettings, tab
   const known = await membershipOf(connection, settings, table);
   if (known) return known;
   const { publication } = settings;
-  const [[exists, version]] = await connection.query(
-    `SELECT EXISTS (SELECT FROM pg_publication WHERE pubname = ${literal(publication)}), current_setting('server_version_num')`,
+  const [[sendsRoots, version]] = await connection.query(
+    `SELECT (SELECT (to_json(p) ->> 'pubviaroot' = 'true') IS TRUE FROM pg_publication p WHERE pubname = ${literal(publication)}),
+       current_setting('server_version_num')`,
   );
+  if (sendsRoots === 'f' && table.kind === 'p') {
+    throw new SqlError(
+      '55000',
+      `publication "${publication}" sends the changes of ${table.label} under the names of its partitions; run ALTER PUBLICATION ${quoted(publication)} SET (publish_via_partition_root = true), or name another`,
+    );
+  }
   const viaRoot = Number(version) >= 130_000 ? ' WITH (publish_via_partition_root = true)' : '';
   const statement =
-    exists === 't'
+    sendsRoots !== null
       ? `ALTER PUBLICATION ${quoted(publication)} ADD TABLE ${table.target}`
       : `CREATE PUBLICATION ${quoted(publication)} FOR TABLE ${table.target}${viaRoot}`;
   if (!settings['publication.create.enable'])

@@ -1,5 +1,5 @@
 import type { Row } from '../../types/datum.js';
-import { SqlError } from '../../types/sql-error.js';
+import { messageOf, SqlError } from '../../types/sql-error.js';
 import { formatDatum } from '../../types/text.js';
 import type { ConnectorConfig, SinkBatch, SinkConnector, SinkWriter } from '../connector.js';
 import { ChangeFolder, type NetChange } from '../net-changes.js';
@@ -29,23 +29,61 @@ interface Statement {
   columns: number[];
 }
 
-type Statements = Record<'write' | 'remove' | 'removeNullKeys', Statement>;
+/** `reinsert` deletes and inserts the rows that are there, with the columns that the sink lacks as they were. */
+type Statements = Record<'write' | 'remove' | 'removeNullKeys' | 'reinsert', Statement>;
 
-function statementsFor({ name, columns }: RemoteTable, { primaryKey }: ConnectorConfig, isUpsert: boolean): Statements {
+/** What decides whether rows can trade values under a unique index. */
+interface Constraints {
+  hasOtherUniqueIndex: boolean;
+  /** A foreign key would pass a delete on to other rows. */
+  spreadsDeletes: boolean;
+  /** The columns that are not generated. */
+  stored: string[];
+}
+
+async function constraintsOf(connection: Connection, { oid }: RemoteTable): Promise<Constraints> {
+  const [[hasOther, spreads, names]] = await connection.query(
+    `SELECT (SELECT count(*) > 1 FROM pg_index WHERE indrelid = $1 AND indisunique),
+       EXISTS (SELECT FROM pg_constraint WHERE confrelid = $1 AND confdeltype <> 'a'),
+       (SELECT json_agg(attname) FROM pg_attribute WHERE attrelid = $1 AND attnum > 0 AND NOT attisdropped AND attgenerated = '')`,
+    [oid],
+  );
+  return {
+    hasOtherUniqueIndex: hasOther === 't',
+    spreadsDeletes: spreads === 't',
+    stored: JSON.parse(names as string),
+  };
+}
+
+function statementsFor(
+  { name, columns }: RemoteTable,
+  { stored }: Constraints,
+  { primaryKey }: ConnectorConfig,
+  isUpsert: boolean,
+): Statements {
   const all = [...columns.keys()];
   const own = (column: number): string => quoted(columns[column].name);
   const given = (column: number): string => `given.c${column}::${columns[column].type}`;
   const rows = (some: number[]): string =>
     `unnest(${some.map((_, i) => `$${i + 1}::text[]`)}) AS given (${some.map((column) => `c${column}`)})`;
-  const removal = (equals: string): Statement => {
-    const matches = primaryKey.map((column) => `target.${own(column)} ${equals} ${given(column)}`).join(' AND ');
-    return { text: `DELETE FROM ${name} AS target USING ${rows(primaryKey)} WHERE ${matches}`, columns: primaryKey };
-  };
+  const matches = (side: string, equals = '='): string =>
+    primaryKey.map((column) => `${side}.${own(column)} ${equals} ${given(column)}`).join(' AND ');
+  const removal = (equals: string): Statement => ({
+    text: `DELETE FROM ${name} AS target USING ${rows(primaryKey)} WHERE ${matches('target', equals)}`,
+    columns: primaryKey,
+  });
   const updates = all.filter((column) => !primaryKey.includes(column)).map((i) => `${own(i)} = excluded.${own(i)}`);
   const action = updates.length > 0 ? `UPDATE SET ${updates}` : 'NOTHING';
   const conflict = isUpsert ? ` ON CONFLICT (${primaryKey.map(own)}) DO ${action}` : '';
   const insert = `INSERT INTO ${name} (${all.map(own)}) OVERRIDING SYSTEM VALUE SELECT ${all.map(given)} FROM ${rows(all)}`;
+  const others = stored.filter((other) => !columns.some((column) => column.name === other)).map(quoted);
+  // The count makes the delete finish before the insert begins.
+  const reinsert = `WITH gone AS (DELETE FROM ${name} AS target USING ${rows(all)} WHERE ${matches('target')} RETURNING target.*)
+    INSERT INTO ${name} (${[...all.map(own), ...others]}) OVERRIDING SYSTEM VALUE
+    SELECT ${[...all.map(given), ...others.map((other) => `gone.${other}`)]} FROM ${rows(all)} JOIN gone ON ${matches('gone')}
+    WHERE (SELECT count(*) FROM gone) > 0`;
   return {
+    reinsert: { text: reinsert, columns: all },
     write: { text: insert + conflict, columns: all },
     remove: removal('='),
     removeNullKeys: removal('IS NOT DISTINCT FROM'),
@@ -58,6 +96,7 @@ class PostgresWriter implements SinkWriter {
   private readonly closing = new AbortController();
   private connection: Connection | undefined;
   private statements: Statements | undefined;
+  private constraints: Constraints | undefined;
 
   constructor(private readonly config: ConnectorConfig) {
     this.settings = readOptions(SINK_OPTIONS, config.options);
@@ -127,7 +166,8 @@ class PostgresWriter implements SinkWriter {
     if (!this.statements) {
       const table = await findTable(connection, settings, config);
       if (!(await hasProgressTable(connection, settings))) await this.createProgressTable();
-      this.statements = statementsFor(table, config, settings.type === 'upsert');
+      this.constraints = await constraintsOf(connection, table);
+      this.statements = statementsFor(table, this.constraints, config, settings.type === 'upsert');
     }
     const [[epoch]] = await connection.query(
       `INSERT INTO ${progressTable(settings)} AS progress VALUES ($1, 0)
@@ -185,7 +225,23 @@ class PostgresWriter implements SinkWriter {
     const written = changes.flatMap(({ after }) => (after ? [after] : []));
     await this.send('remove', removed);
     await this.send('removeNullKeys', changes.map(({ before, after }) => (after ?? before) as Row).filter(hasNullKey));
-    await this.send('write', written);
+    await (this.constraints?.hasOtherUniqueIndex ? this.writeTrading(written) : this.send('write', written));
+  }
+
+  /** PostgreSQL checks a unique index after each row, so a row cannot take a value that a later one gives up. */
+  private async writeTrading(rows: Row[]): Promise<void> {
+    await this.session.query('SET CONSTRAINTS ALL DEFERRED; SAVEPOINT weir');
+    try {
+      await this.send('write', rows);
+    } catch (error) {
+      if (!hasCode(error, '23505')) throw error;
+      if (this.constraints?.spreadsDeletes)
+        throw new SqlError('23505', `${messageOf(error)}; if rows trade values, make that constraint DEFERRABLE`);
+      await this.session.query('ROLLBACK TO weir');
+      await this.send('reinsert', rows);
+      await this.send('write', rows);
+    }
+    await this.session.query('RELEASE weir');
   }
 
   /** The server ends a transaction that idles, in case its writer is dead. */
@@ -195,10 +251,12 @@ class PostgresWriter implements SinkWriter {
 
   private async send(kind: keyof Statements, rows: Row[]): Promise<void> {
     const { text, columns } = (this.statements as Statements)[kind];
+    const [maxRows, maxBytes] =
+      kind === 'reinsert' ? [rows.length, Infinity] : [this.settings.max_batch_rows, STATEMENT_BYTES];
     for (let next = 0; next < rows.length; ) {
       const arrays = columns.map((): (string | null)[] => []);
-      const end = Math.min(rows.length, next + this.settings.max_batch_rows);
-      for (let bytes = 0; next < end && bytes < STATEMENT_BYTES; next++) {
+      const end = Math.min(rows.length, next + maxRows);
+      for (let bytes = 0; next < end && bytes < maxBytes; next++) {
         for (const [i, column] of columns.entries()) {
           const value = rows[next][column];
           const written = value === null ? null : formatDatum(value, this.config.columns[column].type);
@@ -216,6 +274,7 @@ export const postgresSink: SinkConnector = {
   async probe(config) {
     const writer = new PostgresWriter(config);
     await writer.rehearse().finally(() => writer.close());
+    return [];
   },
   release(config) {
     const settings = readOptions(SINK_OPTIONS, config.options);

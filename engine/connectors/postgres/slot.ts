@@ -14,8 +14,6 @@ export interface Slot {
   confirmed?: Lsn;
   isActive: boolean;
   isLost: boolean;
-  /** The end of the server's log. */
-  logEnd: Lsn;
 }
 
 /** Changes were lost that no retry brings back. */
@@ -35,21 +33,26 @@ export async function checkServer(connection: Connection): Promise<void> {
   );
 }
 
+export async function logEndOf(connection: Connection): Promise<Lsn> {
+  const [[end]] = await connection.query(
+    'SELECT CASE WHEN pg_is_in_recovery() THEN pg_last_wal_replay_lsn() ELSE pg_current_wal_insert_lsn() END',
+  );
+  return parseLsn(end as string);
+}
+
 export async function findSlot(connection: Connection, name: string): Promise<Slot | undefined> {
   const [found] = await connection.query(
     `SELECT plugin = 'pgoutput' AND database = current_database(), confirmed_flush_lsn, active,
-       to_json(s) ->> 'wal_status',
-       CASE WHEN pg_is_in_recovery() THEN pg_last_wal_replay_lsn() ELSE pg_current_wal_insert_lsn() END
+       to_json(s) ->> 'wal_status'
      FROM pg_replication_slots s WHERE slot_name = ${literal(name)}`,
   );
   if (!found) return undefined;
-  const [fits, confirmed, active, status, logEnd] = found;
+  const [fits, confirmed, active, status] = found;
   if (fits !== 't') throw new SqlError('55000', `replication slot "${name}" is not a pgoutput slot of this database`);
   return {
     confirmed: confirmed === null ? undefined : parseLsn(confirmed),
     isActive: active === 't',
     isLost: status === 'lost',
-    logEnd: parseLsn(logEnd as string),
   };
 }
 
@@ -60,7 +63,6 @@ export async function requireChangesFrom(connection: Connection, name: string, l
   if (slot?.confirmed === undefined) throw gap(`${subject} is gone`);
   if (slot.isLost) throw gap(`PostgreSQL has removed log that ${subject} still needed`);
   if (slot.confirmed > lsn) throw gap(`${subject} is at ${formatLsn(slot.confirmed)}, past ${formatLsn(lsn)}`);
-  if (slot.logEnd < lsn) throw gap(`PostgreSQL's log ends at ${formatLsn(slot.logEnd)}, before ${formatLsn(lsn)}`);
 }
 
 /**
@@ -69,9 +71,13 @@ export async function requireChangesFrom(connection: Connection, name: string, l
  */
 export async function beginSnapshot(connection: Connection, slot: string | undefined): Promise<Lsn> {
   const name = slot ?? `weir_snapshot_${randomBytes(8).toString('hex')}`;
+  const [[mayFailOver]] = await connection.query(
+    `SELECT current_setting('server_version_num')::int >= 170000 AND NOT pg_is_in_recovery()`,
+  );
+  const options = slot && mayFailOver === 't' ? `(SNAPSHOT 'use', FAILOVER)` : 'USE_SNAPSHOT';
   await connection.query('BEGIN READ ONLY ISOLATION LEVEL REPEATABLE READ');
   const [[, lsn]] = await connection.queryPatiently(
-    `CREATE_REPLICATION_SLOT ${quoted(name)} ${slot ? '' : 'TEMPORARY '}LOGICAL pgoutput USE_SNAPSHOT`,
+    `CREATE_REPLICATION_SLOT ${quoted(name)} ${slot ? '' : 'TEMPORARY '}LOGICAL pgoutput ${options}`,
   );
   if (!slot) await connection.query(`SELECT pg_drop_replication_slot(${literal(name)})`);
   return parseLsn(lsn as string);

@@ -5,19 +5,21 @@ import { cdcSettings } from './options.js';
 import { publish } from './publication.js';
 import type { MirrorContext } from './row-builder.js';
 import { checkServer, dropSlot, requireUsableSlot } from './slot.js';
-import { inspectUpstream } from './upstream-table.js';
+import { compareTypes, inspectUpstream } from './upstream-table.js';
 
-async function probe(config: ConnectorConfig, isNew: boolean): Promise<void> {
+async function probe(config: ConnectorConfig, isNew: boolean): Promise<string[]> {
   const settings = cdcSettings(config);
   // An ordinary session first: a server whose wal_level is minimal refuses the other kind in other words.
   await Connection.with(settings, 'plain', undefined, checkServer);
-  await Connection.with(settings, 'replication', undefined, async (connection) => {
+  return Connection.with(settings, 'replication', undefined, async (connection) => {
     await requireUsableSlot(connection, settings, !isNew || config.sharedIdentity !== undefined);
-    if (settings['table.name'] === undefined) return;
+    if (settings['table.name'] === undefined) return [];
     const table = await inspectUpstream(connection, settings, config);
+    const warnings = isNew ? compareTypes(table, config) : [];
     await connection.query('BEGIN');
     await publish(connection, settings, table);
     await connection.query('ROLLBACK');
+    return warnings;
   });
 }
 

@@ -1,7 +1,8 @@
 import type { DataType } from '../../types/data-type.js';
-import { typeFromOid, typeName } from '../../types/names.js';
+import { typeFromOid, typeName, withModifier } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
 import { didYouMean } from '../../types/suggest.js';
+import { holdsAllOf, rounds } from '../../types/widths.js';
 import type { ConnectorConfig } from '../connector.js';
 import { type Connection, literal, quoted } from './connection.js';
 
@@ -15,7 +16,8 @@ export interface RemoteColumn {
   name: string;
   /** As a cast spells it, without modifiers. */
   type: string;
-  typeOid: number;
+  /** With its modifiers. Absent for a type that Weir lacks. */
+  known: DataType | undefined;
   /** Differs once the column has been dropped and added again, or has changed its type. */
   version: string;
   isGenerated: boolean;
@@ -42,6 +44,8 @@ export interface UpstreamTable extends RemoteTable {
   target: string;
   /** The columns of a unique index within the key, in which a snapshot is ordered. */
   order: string[];
+  /** The tables that inherit from it, other than partitions. */
+  heirs: string[];
 }
 
 interface TableName {
@@ -66,16 +70,17 @@ export async function findTable(
   if (mayEnter !== 't') throw new SqlError('42501', `the PostgreSQL user needs USAGE on schema "${schema}"`);
   const attributes = (await connection.query(
     `SELECT attname, format_type(atttypid, -1), atttypid, concat_ws(':', attnum, atttypid, atttypmod), attgenerated,
-       attnotnull, has_column_privilege(attrelid, attnum, 'SELECT')
+       attnotnull, has_column_privilege(attrelid, attnum, 'SELECT'), atttypmod
      FROM pg_attribute WHERE attrelid = ${oid} AND attnum > 0 AND NOT attisdropped`,
   )) as string[][];
   const names = attributes.map(([name]) => name);
   const columns = config.columns.map(({ name }): RemoteColumn => {
     if (!names.includes(name))
       throw new SqlError('42703', `PostgreSQL's table ${label} has no column "${name}"${didYouMean(name, names)}`);
-    const [, type, typeOid, version, generated, notNull, readable] = attributes[names.indexOf(name)];
+    const [, type, typeOid, version, generated, notNull, readable, typmod] = attributes[names.indexOf(name)];
     const flags = { isGenerated: generated !== '', isNotNull: notNull === 't', isReadable: readable === 't' };
-    return { name, type, typeOid: Number(typeOid), version, ...flags };
+    const bare = typeFromOid(Number(typeOid));
+    return { name, type, known: bare && withModifier(bare, Number(typmod)), version, ...flags };
   });
   const name = `${quoted(schema)}.${quoted(table)}`;
   const traits = { kind, replicaIdentity, isLogged: persistence === 'p', hidesRows: hidesRows === 't' };
@@ -91,15 +96,30 @@ function canHold(own: DataType, theirs: DataType | undefined): boolean {
 }
 
 function checkColumns({ label, columns }: RemoteTable, config: ConnectorConfig): void {
-  for (const [position, { name, type, typeOid, isGenerated, isReadable, isNotNull }] of columns.entries()) {
+  for (const [position, { name, type, known, isGenerated, isReadable, isNotNull }] of columns.entries()) {
     const column = `column "${name}" of PostgreSQL's table ${label}`;
     const own = config.columns[position].type;
     if (!isReadable) throw new SqlError('42501', `the PostgreSQL user needs SELECT on ${label}, to read "${name}"`);
     if (isGenerated) throw new SqlError('0A000', `${column} is generated, and so not replicated; compute it here`);
-    if (!canHold(own, typeFromOid(typeOid))) throw new SqlError('42804', `${column} is ${type}, not ${typeName(own)}`);
+    if (!canHold(own, known)) throw new SqlError('42804', `${column} is ${type}, not ${typeName(own)}`);
     if (!isNotNull && config.primaryKey.includes(position))
       throw new SqlError('42P16', `${column} may be NULL, so it cannot be part of the primary key`);
   }
+}
+
+/** For a new table. Refuses a column that would round upstream's values, and warns of one that some would not fit. */
+export function compareTypes({ label, columns }: RemoteTable, config: ConnectorConfig): string[] {
+  return columns.flatMap(({ name, known }, position) => {
+    const own = config.columns[position].type;
+    if (!known || holdsAllOf(own, known)) return [];
+    const difference = `column "${name}" of PostgreSQL's table ${label} is ${typeName(known)}`;
+    if (rounds(own, known))
+      throw new SqlError(
+        '42804',
+        `${difference}, which ${typeName(own)} would round; give it that type, and cast it in a view`,
+      );
+    return [`${difference}, so a value may not fit ${typeName(own)}`];
+  });
 }
 
 /** The key must be unique upstream, and be sent with each update and delete. Gives the columns of the unique index. */
@@ -158,5 +178,9 @@ export async function inspectUpstream(
   const key = config.primaryKey.map((position) => config.columns[position].name);
   const order = await checkKey(connection, table, key);
   if (kind === 'p') await checkPartitions(connection, table);
-  return { ...table, order, target: kind === 'p' ? name : `ONLY ${name}` };
+  const heirs =
+    kind === 'p'
+      ? []
+      : await connection.query(`SELECT inhrelid::regclass FROM pg_inherits WHERE inhparent = ${table.oid} ORDER BY 1`);
+  return { ...table, order, heirs: heirs.flat() as string[], target: kind === 'p' ? name : `ONLY ${name}` };
 }

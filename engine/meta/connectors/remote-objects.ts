@@ -48,7 +48,7 @@ export class RemoteObjects {
 
   /** Runs `commit`, which makes the change. Gives warnings for the user. */
   async around(change: CatalogChange, commit: () => Promise<void>): Promise<string[]> {
-    await this.probe(change);
+    const warnings = await this.probe(change);
     const { catalog } = this.committer.state;
     const doomed = (change.drop ?? [])
       .flatMap((id) => catalog.relation(id) ?? [])
@@ -62,7 +62,7 @@ export class RemoteObjects {
       for (const { id } of doomed) this.busy.delete(id);
       throw error;
     }
-    return (await Promise.all(doomed.map(({ id }) => this.release(id)))).flat();
+    return [warnings, ...(await Promise.all(doomed.map(({ id }) => this.release(id))))].flat();
   }
 
   private config(catalog: Catalog, relation: RelationObject): ConnectorConfig {
@@ -76,21 +76,24 @@ export class RemoteObjects {
   }
 
   /** New relations, and tables that gain a column. With no worker to ask, a fault shows in the status later. */
-  private async probe({ put = [] }: CatalogChange): Promise<void> {
+  private async probe({ put = [] }: CatalogChange): Promise<string[]> {
+    const warnings: string[] = [];
     const { catalog } = this.committer.state;
     for (const relation of put.filter(isRelation).filter(isManaged)) {
       const old = catalog.relation(relation.id);
       const [worker] = this.workers.connections();
       if (!worker || (old && old.columns.length === relation.columns.length)) continue;
       const config = this.config(catalog.with(put), relation);
-      await worker.peer
+      const found = await worker.peer
         .call('probeConnector', { config, isSink: relation.kind === 'sink', isNew: !old })
         .catch((error) => {
           if (!worker.peer.isOpen) return;
           // The other system's own code would read as a fault of this statement or session, which no retry mends.
           throw error instanceof SqlError ? new SqlError('HV000', error.message, { hint: error.hint }) : error;
         });
+      warnings.push(...(found ?? []));
     }
+    return warnings;
   }
 
   private async release(id: number): Promise<string[]> {

@@ -5,10 +5,15 @@ import { ExprContext, STATEMENT_TIME, TIME_ZONE } from '../../expr/context.js';
 import { volatilityOf } from '../../expr/resolve.js';
 import type { ColumnDefinition, RelationObject } from '../../plan/catalog.js';
 import { constant } from '../../plan/expr.js';
+import type { DataType, ScalarType } from '../../types/data-type.js';
+import { aliasOf, typeName } from '../../types/names.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
 import { formatDatum } from '../../types/text.js';
+import { holdsAllOf } from '../../types/widths.js';
+import { assignTo } from '../binder/coercion.js';
 import { columnRefsIn } from '../binder/plans.js';
 import { positionOf } from '../binder/targets.js';
+import { resolveType } from '../binder/type-names.js';
 import { atToken, required } from '../parser/ast.js';
 import type { AlterAction } from '../parser/index.js';
 import { planTable, withoutDroppedConstraints } from '../planner/index.js';
@@ -73,6 +78,64 @@ function replan(table: RelationObject, draft: Draft): void {
   draft.replans.set(jobId, job.plan);
 }
 
+const readsColumn = (root: unknown, position: number): boolean =>
+  columnRefsIn(root).some(({ index }) => index === position);
+
+/** The dependents that need a column, once the draft has hidden it. */
+function brokenWithout(table: RelationObject, position: number, draft: Draft): RelationObject[] {
+  return downstreamOf(table.id, draft).filter((dependent) => {
+    if (dependent.index) return dependent.index.relationId === table.id && readsColumn(dependent.index.exprs, position);
+    if (!dependent.origin) return dependent.dependencies.includes(table.id);
+    try {
+      requireIntact(dependent, draft);
+      return false;
+    } catch (error) {
+      if (error instanceof SqlError) return true;
+      throw error;
+    }
+  });
+}
+
+/** Whether the stored values of `old` are values of `type` as they lie. */
+function isWidening(old: DataType, type: DataType): boolean {
+  if (!holdsAllOf(type, old) || old.kind === 'array' || old.kind === 'struct') return false;
+  if ([old, type].every((each) => /^int\d$/.test(each.kind) && !aliasOf(each))) return true;
+  if (old.kind !== type.kind || ![old, type].every((each) => [undefined, 'varchar'].includes(aliasOf(each))))
+    return false;
+  const { modifiers } = type as ScalarType;
+  return (
+    !modifiers ||
+    (old.modifiers !== undefined && (modifiers[1] ?? 0) === (old.modifiers[1] ?? 0)) ||
+    /^time/.test(old.kind)
+  );
+}
+
+function widenColumn(table: RelationObject, action: Action<'setType'>, draft: Draft): void {
+  const position = positionOf(table, action.column);
+  const old = table.columns[position];
+  const type = resolveType(action.type, draft.context, new Set());
+  if (!isWidening(old.type, type)) {
+    throw unsupported(`changing a column from ${typeName(old.type)} to ${typeName(type)}`, {
+      hint: 'A column can only be widened. Add a new column, fill it, and drop the old one.',
+    });
+  }
+  const ownUses = [table.watermarks, table.checks, table.columns.map(({ generated }) => generated)];
+  const isKey = [...table.primaryKey, ...table.watermarks.map(({ column }) => column)].includes(position);
+  if (isKey || old.generated || readsColumn(ownUses, position))
+    throw unsupported('changing the type of a column in a key, a watermark, a check or a generated column');
+  draft.put({ ...table, columns: table.columns.with(position, { name: `_dropped_${position}`, type, hidden: true }) });
+  const [user] = [...brokenWithout(table, position, draft), ...sinksInto(table, draft)];
+  if (user) {
+    throw new SqlError('0A000', 'cannot alter type of a column used by a view or rule', {
+      detail: `"${user.name}" depends on column "${old.name}".`,
+    });
+  }
+  const column = { ...old, type, default: old.default && assignTo({ ...old, type }, old.default) };
+  const widened = { ...table, columns: table.columns.with(position, column) };
+  if (table.kind === 'table') replan(widened, draft);
+  else draft.put(widened);
+}
+
 /** The column keeps its place, hidden, so that no stored row or view changes. */
 function dropColumn(table: RelationObject, { column, ifExists, cascade }: Action<'dropColumn'>, draft: Draft): void {
   if (ifExists && !hasColumn(table, column.name)) {
@@ -80,7 +143,7 @@ function dropColumn(table: RelationObject, { column, ifExists, cascade }: Action
     return;
   }
   const position = positionOf(table, column);
-  const reads = (root: unknown): boolean => columnRefsIn(root).some(({ index }) => index === position);
+  const reads = (root: unknown): boolean => readsColumn(root, position);
   const needed = [
     ...table.primaryKey,
     ...table.watermarks.map((watermark) => watermark.column),
@@ -99,18 +162,7 @@ function dropColumn(table: RelationObject, { column, ifExists, cascade }: Action
   const changed = { ...table, columns, checks: table.checks?.filter(({ expr }) => !reads(expr)) };
   if (generated && table.kind === 'table') replan(changed, draft);
   else draft.put(changed);
-  const isBroken = (dependent: RelationObject): boolean => {
-    if (dependent.index) return dependent.index.relationId === table.id && reads(dependent.index.exprs);
-    if (!dependent.origin) return dependent.dependencies.includes(table.id);
-    try {
-      requireIntact(dependent, draft);
-      return false;
-    } catch (error) {
-      if (error instanceof SqlError) return true;
-      throw error;
-    }
-  };
-  const broken = downstreamOf(table.id, draft).filter(isBroken);
+  const broken = brokenWithout(table, position, draft);
   if (broken.length > 0 && !cascade) {
     throw new SqlError(
       '2BP01',
@@ -185,13 +237,14 @@ function relaxSinks(table: RelationObject, draft: Draft): void {
 }
 
 type ColumnAction = Action<
-  'addColumn' | 'dropColumn' | 'renameColumn' | 'setDefault' | 'dropNotNull' | 'dropConstraint'
+  'addColumn' | 'dropColumn' | 'renameColumn' | 'setType' | 'setDefault' | 'dropNotNull' | 'dropConstraint'
 >;
 
 export function alterColumns(table: RelationObject, action: ColumnAction, draft: Draft): void {
   if (action.kind === 'addColumn') addColumn(table, action, draft);
   else if (action.kind === 'dropColumn') dropColumn(table, action, draft);
   else if (action.kind === 'renameColumn') renameColumn(table, action, draft);
+  else if (action.kind === 'setType') widenColumn(table, action, draft);
   else if (action.kind === 'setDefault') setDefault(table, action, draft);
   else if (action.kind === 'dropNotNull') dropNotNull(table, action, draft);
   else dropConstraint(table, action, draft);

@@ -8,7 +8,7 @@ import {
   readWithOptions,
 } from './clauses.js';
 import { noElements, readColumn } from './create-table.js';
-import { readExpr } from './fragments.js';
+import { readExpr, readType } from './fragments.js';
 import type { AlterAction, Comment, Drop, Grant, Identifier, ObjectKind, StatementBody } from './statements.js';
 import type { Cursor } from './tokens.js';
 
@@ -69,6 +69,10 @@ function readColumnAction(cursor: Cursor): AlterAction {
   if (cursor.accept('set default')) return { kind: 'setDefault', column, default: readExpr(cursor) };
   if (cursor.accept('drop default')) return { kind: 'setDefault', column };
   if (cursor.accept('drop not null')) return { kind: 'dropNotNull', column };
+  if (cursor.accept('type') || cursor.accept('set data type')) {
+    const type = readType(cursor);
+    if (!cursor.sees('using')) return { kind: 'setType', column, type };
+  }
   return cursor.refuse('this change to a column', 'Add a new column, fill it, and drop the old one.');
 }
 

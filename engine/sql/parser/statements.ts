@@ -221,6 +221,7 @@ export type AlterAction =
   | { kind: 'addColumn'; ifNotExists: boolean; elements: TableElements }
   | { kind: 'dropColumn'; ifExists: boolean; column: Identifier; cascade: boolean }
   | { kind: 'renameColumn'; column: Identifier; to: string }
+  | { kind: 'setType'; column: Identifier; type: TypeSyntax }
   | { kind: 'setDefault'; column: Identifier; default?: WrittenExpr }
   | { kind: 'dropNotNull'; column: Identifier }
   | { kind: 'dropConstraint'; ifExists: boolean; constraint: Identifier }

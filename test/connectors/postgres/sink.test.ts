@@ -110,3 +110,20 @@ test('a server without logical decoding is refused as a source, with the remedy'
     message: expect.stringMatching(/wal_level is replica; run ALTER SYSTEM/),
   });
 });
+
+test('rows trade values under a unique index, and keep the columns that the sink lacks', async () => {
+  await downstream(`CREATE TABLE people (id int PRIMARY KEY, email text NOT NULL UNIQUE, since serial);
+    CREATE TABLE visits (person int REFERENCES people)`);
+  await weir(
+    `CREATE TABLE people (id int PRIMARY KEY, email text); INSERT INTO people VALUES (1, 'a'), (2, 'b'), (3, 'c')`,
+  );
+  await weir(
+    `CREATE SINK people_out FROM people ${pair.sink({ table: 'people', type: 'upsert', primary_key: 'id', max_batch_rows: 2 })}`,
+  );
+  await pair.agree('SELECT id, email FROM people ORDER BY 1');
+  await downstream('INSERT INTO visits VALUES (1)');
+  const before = await downstream('SELECT id, since FROM people ORDER BY 1');
+  await weir(`UPDATE people SET email = translate(email, 'abc', 'bca')`);
+  await pair.agree('SELECT id, email FROM people ORDER BY 1');
+  expect(await downstream('SELECT id, since FROM people ORDER BY 1')).toEqual(before);
+});
