@@ -64,7 +64,7 @@ export function JobPage({ job, overview }: { job: JobSummary; overview: Overview
   const { data: detail, error } = usePoll<JobDetail>(`jobs/${job.jobId}`);
   const [chosenId, choose] = useState<number | undefined>(undefined);
   const chosen = detail?.fragments.find(({ id }) => id === chosenId) ?? detail?.fragments.at(-1);
-  const { backfill, connectorError, trouble, health } = job;
+  const { backfill, connectorError, trouble, health, degraded } = job;
   return (
     <>
       <header class="page">
@@ -86,6 +86,11 @@ export function JobPage({ job, overview }: { job: JobSummary; overview: Overview
       {connectorError && (
         <Banner tone="bad" title="The connector is failing.">
           {connectorError}
+        </Banner>
+      )}
+      {degraded && (
+        <Banner tone="warn" title="Degraded.">
+          {sentence(degraded.message)}
         </Banner>
       )}
       {backfill && (

@@ -53,10 +53,11 @@ export function Badge({ tone, children }: Parent & { tone: Tone }): VNode {
   return <span class={`badge ${tone}`}>{children}</span>;
 }
 
-export function stateOf({ connectorError, backfill, halt, health }: JobSummary): [tone: Tone, label: string] {
+export function stateOf({ connectorError, backfill, halt, health, degraded }: JobSummary): [tone: Tone, label: string] {
   if (health !== 'Running') return [HEALTH_TONES[health], health];
   if (connectorError) return ['bad', 'Connector failing'];
   if (halt) return halt === 'paused' ? ['quiet', 'Paused'] : ['warn', 'Stalled'];
+  if (degraded && !backfill) return ['warn', 'Degraded'];
   return backfill ? ['working', `Backfilling ${Math.floor(backfill.progress * 100)}%`] : ['good', 'Running'];
 }
 

@@ -22,6 +22,10 @@ function healthOf({ cluster: { ready, paused, settled }, jobs }: Overview): [Ton
     const count = jobs.filter((job) => job.health === health).length;
     if (count > 0) return [HEALTH_TONES[health], `${count} ${health.toLowerCase()}`];
   }
+  const failing = jobs.filter((job) => job.connectorError).length;
+  if (failing > 0) return ['bad', `${failing} failing`];
+  const degraded = jobs.filter((job) => job.degraded).length;
+  if (degraded > 0) return ['warn', `${degraded} degraded`];
   if (!settled) return ['working', 'Rescaling'];
   return paused ? ['quiet', 'Paused'] : ['good', 'Healthy'];
 }

@@ -13,13 +13,14 @@ import {
   sqlText,
   trailingColumns,
 } from './common.js';
-import { object, rules } from './schema.js';
+import { choice, object, optional, rules } from './schema.js';
 
 const spec = object(
   'The view to keep.',
   {
     ...objectSpec,
     query: sqlText('One query. After an edit the old view serves until the new one is built.', MAX_CODE_LENGTH),
+    onError: optional(choice('An expression that fails gives NULL (skip), or stops the view.', ['skip', 'fail'])),
     ...jobSpec,
     deletionPolicy: deletionPolicy('What becomes of the view when this resource is deleted.', { default: 'Delete' }),
   },

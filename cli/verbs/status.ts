@@ -12,14 +12,14 @@ function stateCell({ ready, reason }: State): Cell {
 }
 
 function objectRow(object: ObjectStatus, branch: string, others: string[]): Row {
-  const { name, type, resource, ready, message, actors, lagRows, lagSeconds, backfillPercent } = object;
+  const { name, type, resource, ready, message, degraded, actors, lagRows, lagSeconds, backfillPercent } = object;
   const progress = backfillPercent === undefined ? undefined : `${bar(backfillPercent / 100)} ${backfillPercent}%`;
-  const remarks = [others.length > 0 && `also reads ${others.join(', ')}`, !resource && 'made in SQL'];
+  const remarks = [degraded, others.length > 0 && `also reads ${others.join(', ')}`, !resource && 'made in SQL'];
   const note: Cell = ready ? { text: remarks.filter(Boolean).join('; '), style: 'dim' } : { text: progress ?? message };
   return [
     branch + name,
     type,
-    stateCell(object),
+    ready && degraded ? { text: 'Degraded', style: 'yellow' } : stateCell(object),
     count(actors),
     lagSeconds ? `${Math.ceil(lagSeconds)}s` : count(lagRows),
     note,

@@ -110,6 +110,9 @@ export interface FragmentStatus {
 
 export type JobHealth = 'Running' | 'Lagging' | 'Failed' | 'Suspended';
 
+/** How a job's rows can come to differ from its input while it runs on. */
+export type Loss = 'SkippedRecords' | 'FailedExpressions' | 'LateRows';
+
 export interface JobStatus {
   /** The id of its relation in the catalog. */
   id: number;
@@ -123,6 +126,8 @@ export interface JobStatus {
   health: JobHealth;
   /** Unless it is `Running`. `operator` is the kind of plan node that is to blame. */
   trouble?: { message: string; remedy: string; operator?: string };
+  /** Set for a day after its last loss. `reason` is the gravest of them. The message quotes no value. */
+  degraded?: { reason: Loss; message: string; counts: Partial<Record<Loss, number>> };
   /** Why its domain commits nothing at present. */
   outage?: string;
   /** How far it is behind its inputs. */

@@ -50,6 +50,8 @@ export interface RecordFault {
   code: string;
   message: string;
   position: string;
+  /** Reading waits for it to be mended, so nothing is lost. */
+  isAwaited?: boolean;
 }
 
 /**

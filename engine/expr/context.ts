@@ -39,3 +39,6 @@ export const ERROR_REPORTER = new ContextKey<(error: SqlError, functionName: str
 export const FUNCTION_LOOKUP = new ContextKey<(id: number) => FunctionObject | undefined>('function lookup');
 export const CONNECTION = new ContextKey<ConnectionService>('connection');
 export const CATALOG = new ContextKey<CatalogService>('catalog');
+
+/** Counts the rows that a watermark drops. */
+export const LATE_ROWS = new ContextKey<(count: number) => void>('late rows');

@@ -97,6 +97,8 @@ export interface RelationObject extends ObjectBase {
   retentionSeconds?: number;
   /** Rows a second. */
   rateLimits?: RateLimits;
+  /** For a materialized view made with `on_error = 'fail'`. */
+  failsOnError?: true;
 }
 
 export interface FunctionObject extends ObjectBase {

@@ -121,6 +121,8 @@ export interface Refresh {
 export interface JobSettings {
   id: number;
   timeZone: string;
+  /** An expression that fails makes the job fail, and not its value NULL. */
+  failsOnError?: true;
   /** Its scans read the snapshot with this pin, except those of the `held` relations, which wait. */
   backfill?: { pin: string; held: number[] };
   catchUp?: CatchUp;

@@ -1,4 +1,4 @@
-import type { ActorCounters, ClusterStatus, History, JobStatus, RowError } from '../client/meta-api.js';
+import type { ActorCounters, ClusterStatus, History, JobStatus, Loss, RowError } from '../client/meta-api.js';
 import type { ConnectorConfig, ListingContext } from '../connectors/connector.js';
 import type { CatalogObject } from '../plan/catalog.js';
 import type { CatalogChange } from '../sql/ddl/catalog-change.js';
@@ -73,6 +73,7 @@ export interface Collected {
   rowErrors: RowError[];
   /** By job, those left out of `rowErrors` too. */
   rowErrorCounts: [jobId: number, count: number][];
+  losses?: [jobId: number, loss: Loss, count: number][];
   scans: ScanProgress[];
   loads: LoadProgress[];
 }

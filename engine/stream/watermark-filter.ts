@@ -1,5 +1,6 @@
 import type { Column } from '../chunk/column.js';
 import type { StreamChunk } from '../chunk/stream-chunk.js';
+import { LATE_ROWS } from '../expr/context.js';
 import { isMonotonic } from '../expr/properties.js';
 import { someExpr } from '../plan/expr.js';
 import type { WatermarkFilterNode } from '../plan/node.js';
@@ -44,7 +45,10 @@ export class WatermarkFilterExecutor implements Executor {
   async onChunk(chunk: StreamChunk, _input: number, output: Output): Promise<void> {
     if (!this.stored) return output.chunk(chunk);
     const { column } = this.node;
-    await output.chunk(withoutRowsBelow(chunk, column, this.type, this.watermark));
+    const timely = withoutRowsBelow(chunk, column, this.type, this.watermark);
+    const late = chunk.cardinality - timely.cardinality;
+    if (late > 0) this.context.expr.get(LATE_ROWS)?.(late);
+    await output.chunk(timely);
     const latest = this.risesWithColumn ? greatestRow(this.type, chunk.columns[column]) : -1;
     const candidates = latest < 0 ? chunk : chunk.take(Int32Array.of(latest));
     const [marks] = this.evaluate(candidates);

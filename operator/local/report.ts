@@ -32,6 +32,14 @@ export class Report {
       this.print(`${titleOf(before as Resource)}  Deleted`);
       return;
     }
+    this.readiness(before, after, manifest);
+    const [was, is] = [before, after].map((resource) =>
+      resource?.status?.conditions?.find(({ type }) => type === 'Degraded'),
+    );
+    if (is?.status === 'True' && is.reason !== was?.reason) this.print(`${titleOf(after)}  Degraded: ${is.message}`);
+  }
+
+  private readiness(before: Resource | undefined, after: Resource, manifest: Manifest | undefined): void {
     const old = before && readyCondition(before);
     const ready = readyCondition(after);
     if (!ready || (ready.reason === old?.reason && ready.message === old.message)) return;

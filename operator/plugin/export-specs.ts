@@ -126,8 +126,8 @@ async function sourceSpec(sql: Client, object: SqlObject, table: CreateTable, re
 function viewSpec(view: CreateView, remarks: Remarks): Fields {
   if (view.emitOnWindowClose) throw new Inexpressible('a manifest cannot say EMIT ON WINDOW CLOSE');
   if (view.columnNames.length > 0) throw new Inexpressible('a manifest cannot name columns outside the query');
-  for (const { name } of view.options) remarks.omitted.add(`option ${name}`);
-  return { query: view.queryText };
+  for (const { name } of view.options) if (name !== 'on_error') remarks.omitted.add(`option ${name}`);
+  return { query: view.queryText, onError: view.options.find(({ name }) => name === 'on_error')?.value };
 }
 
 function sinkSpec({ schema }: SqlObject, sink: CreateSink, remarks: Remarks): Fields {

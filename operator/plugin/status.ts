@@ -24,6 +24,8 @@ export interface ObjectStatus extends State {
   /** For a job that lags, has failed or is suspended. */
   lagSeconds?: number;
   backfillPercent?: number;
+  /** What its job has skipped, dropped or made NULL. */
+  degraded?: string;
 }
 
 export interface ClusterStatus extends State {
@@ -44,7 +46,7 @@ export interface Status {
 }
 
 const LIVE_OBJECTS = `
-  SELECT r.id, s.name AS schema, r.name, relation_type AS type, inputs, actors, lag, progress, failure,
+  SELECT r.id, s.name AS schema, r.name, relation_type AS type, inputs, actors, lag, progress, failure, degraded,
          health, cause, remedy, lag_seconds
   FROM rw_catalog.rw_relations r
   JOIN rw_catalog.rw_schemas s ON s.id = r.schema_id
@@ -53,7 +55,8 @@ const LIVE_OBJECTS = `
              FROM rw_catalog.rw_actor_stats GROUP BY 1) a ON relation_id = r.id
   LEFT JOIN (SELECT ddl_id, min(rtrim(progress, '%')::float8) AS progress
              FROM rw_catalog.rw_ddl_progress GROUP BY 1) p ON ddl_id = r.id
-  LEFT JOIN (SELECT id, max(connector_error) AS failure FROM rw_catalog.rw_streaming_jobs GROUP BY 1) j ON j.id = r.id
+  LEFT JOIN (SELECT id, max(connector_error) AS failure, max(degraded) AS degraded
+             FROM rw_catalog.rw_streaming_jobs GROUP BY 1) j ON j.id = r.id
   LEFT JOIN (SELECT DISTINCT ON (id) id, health, cause, remedy, lag_seconds
              FROM rw_catalog.rw_streaming_jobs WHERE health <> 'Running') h ON h.id = r.id`;
 
@@ -90,6 +93,7 @@ async function liveObjects(sql: Client): Promise<ObjectStatus[]> {
     reason: row.health ?? (row.failure ? 'ConnectorFailing' : row.progress === null ? 'Running' : 'Backfilling'),
     message: row.health ? `${row.cause}. ${row.remedy}` : (row.failure ?? ''),
     lagSeconds: row.lag_seconds ?? undefined,
+    degraded: row.degraded ?? undefined,
     inputs: (row.inputs ?? []).flatMap((id: number) => names.get(id) ?? []),
     actors: row.actors ?? undefined,
     lagRows: row.lag ?? undefined,
@@ -114,7 +118,7 @@ async function clusterStatus(site: Site, { cluster, objects: resources }: Deploy
     const running = live.get(own.name);
     if (!running || !OBJECT_TYPES[resource.kind].includes(running.type)) return own;
     live.delete(own.name);
-    const { type, inputs, actors, lagRows, lagSeconds, backfillPercent } = running;
+    const { type, inputs, actors, lagRows, lagSeconds, degraded, backfillPercent } = running;
     return {
       ...own,
       type,
@@ -122,6 +126,7 @@ async function clusterStatus(site: Site, { cluster, objects: resources }: Deploy
       actors,
       lagRows,
       lagSeconds,
+      degraded,
       backfillPercent: backfillPercent ?? own.backfillPercent,
     };
   });

@@ -9,7 +9,7 @@ export interface Backfill {
 }
 
 /** An external cluster tells nothing of health or pools. */
-export interface Job extends Partial<Pick<JobStatus, 'health' | 'trouble' | 'wantedPool'>> {
+export interface Job extends Partial<Pick<JobStatus, 'health' | 'trouble' | 'degraded' | 'wantedPool'>> {
   /** Why its domain has been down for some time. */
   outage?: string;
   /** As set; 0 follows the cluster. */
@@ -112,7 +112,7 @@ function addJobs(objects: Map<number, CatalogObject>, statuses: JobStatus[]): vo
   for (const status of statuses.toSorted((a, b) => a.jobId - b.jobId)) {
     const object = objects.get(status.id);
     if (!object) continue;
-    const { parallelism, connectorError, lastReschedule, health, trouble, wantedPool } = status;
+    const { parallelism, connectorError, lastReschedule, health, trouble, degraded, wantedPool } = status;
     const outage = status.lagSeconds * 1000 > OUTAGE_GRACE_MS ? status.outage : undefined;
     const actors = Math.max(0, ...status.fragments.map((fragment) => fragment.actors.length));
     const creating = status.state === 'creating' ? backfillOf(status) : undefined;
@@ -126,6 +126,7 @@ function addJobs(objects: Map<number, CatalogObject>, statuses: JobStatus[]): vo
         lastReschedule,
         health,
         trouble,
+        degraded,
         wantedPool,
         outage,
       };

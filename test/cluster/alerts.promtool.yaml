@@ -56,6 +56,16 @@ tests:
           - { labels: '{alertname="WeirJobFailed", weir_cluster="bad", relation="big", operator="join"}', value: 1 }
           - { labels: '{alertname="WeirJobLagging", weir_cluster="bad", relation="slow"}', value: 1 }
 
+  - name: a degraded job fires by name and reason
+    interval: 1m
+    input_series:
+      - series: 'weir_job_degraded{namespace="n", weir_cluster="bad", database="d", relation="r", reason="LateRows"}'
+        values: 8x5
+    promql_expr_test:
+      - expr: sum by (alertname, relation, reason) (ALERTS{alertstate="firing", weir_cluster!=""})
+        eval_time: 5m
+        exp_samples: [{ labels: '{alertname="WeirJobDegraded", relation="r", reason="LateRows"}', value: 1 }]
+
   - name: repeated recoveries fire, and a single one does not
     interval: 1m
     input_series:

@@ -27,6 +27,14 @@ groups:
           summary: "{{ $labels.relation }} in {{ $labels.namespace }}/{{ $labels.weir_cluster }} is over five minutes behind"
           description: Its readers wait. `kubectl weir status` names the operator that is slow. Add compute, move it to a pool, or change its query.
 
+      - alert: WeirJobDegraded
+        expr: max by (namespace, weir_cluster, database, relation, reason) (weir_job_degraded) > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.relation }} in {{ $labels.namespace }}/{{ $labels.weir_cluster }} has lost rows or values ({{ $labels.reason }})"
+          description: It runs on without them. rw_row_errors lists bad records and failed expressions. This ends a day after the last one.
+
       - alert: WeirSourceLagGrowing
         # Floors, not samples, are compared: a source that takes bursts and works them off is keeping up.
         expr: |

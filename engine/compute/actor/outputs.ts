@@ -1,5 +1,5 @@
 import type { PlanNode } from '../../plan/node.js';
-import type { Output } from '../../stream/executor.js';
+import type { Output, Watermark } from '../../stream/executor.js';
 import { Dispatcher, type DispatchHost } from '../exchange/dispatcher.js';
 import type { ActorChange } from './change.js';
 
@@ -9,6 +9,8 @@ export class ActorOutputs {
   /** For the graph. */
   readonly taps = new Map<number, Output>();
   private readonly dispatchers = new Map<number, Map<string, Dispatcher>>();
+  /** By tap and column, the last one. A reader that joins would otherwise wait until it rises. */
+  private readonly watermarks = new Map<number, Map<number, Watermark>>();
 
   /** @param edges A job's own edges exist from its start. Later ones only ever tap its last node. */
   constructor(
@@ -18,7 +20,9 @@ export class ActorOutputs {
   ) {
     for (const tap of new Set([nodes.length - 1, ...edges.map((edge) => edge.tap)])) {
       const dispatchers = new Map<string, Dispatcher>();
+      const watermarks = new Map<number, Watermark>();
       this.dispatchers.set(tap, dispatchers);
+      this.watermarks.set(tap, watermarks);
       this.taps.set(tap, {
         chunk: async (chunk) => {
           this.rows += chunk.cardinality;
@@ -27,6 +31,7 @@ export class ActorOutputs {
           for (const dispatcher of dispatchers.values()) await dispatcher.chunk(compact);
         },
         watermark: async (watermark) => {
+          watermarks.set(watermark.column, watermark);
           for (const dispatcher of dispatchers.values()) dispatcher.watermark(watermark);
         },
       });
@@ -45,6 +50,8 @@ export class ActorOutputs {
       const known = dispatchers.get(edge.id);
       if (known) known.update(edge);
       else dispatchers.set(edge.id, new Dispatcher(edge, this.nodes[edge.tap].types, this.host));
+      for (const watermark of this.watermarks.get(edge.tap)?.values() ?? [])
+        dispatchers.get(edge.id)?.watermark(watermark);
     }
   }
 

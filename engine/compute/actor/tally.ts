@@ -1,4 +1,4 @@
-import type { RowError } from '../../client/meta-api.js';
+import type { Loss, RowError } from '../../client/meta-api.js';
 import type { Collected, LoadProgress, ScanProgress } from '../../rpc/protocol.js';
 
 /** For each actor and barrier. Those beyond are only counted. */
@@ -14,6 +14,7 @@ export class Tally {
   readonly loads: LoadProgress[] = [];
   private readonly rowErrors: RowError[] = [];
   private rowErrorCount = 0;
+  private readonly losses = new Map<Loss, number>();
 
   constructor(private readonly jobId: number) {}
 
@@ -23,6 +24,10 @@ export class Tally {
     this.rowErrors.push({ at: Date.now(), jobId, code, message: message.slice(0, MAX_MESSAGE_LENGTH), position });
   }
 
+  addLoss(loss: Loss, count = 1): void {
+    this.losses.set(loss, (this.losses.get(loss) ?? 0) + count);
+  }
+
   /** Adds all to a slot's counts, and starts anew. */
   moveTo(counts: Counts): void {
     counts.rowsIngested += this.rowsIngested;
@@ -30,6 +35,8 @@ export class Tally {
     counts.rowErrors.push(...this.rowErrors.splice(0));
     counts.scans.push(...this.scans.splice(0));
     counts.loads.push(...this.loads.splice(0));
+    for (const [loss, count] of this.losses) counts.losses = [...(counts.losses ?? []), [this.jobId, loss, count]];
+    this.losses.clear();
     this.rowsIngested = 0;
     this.rowErrorCount = 0;
   }

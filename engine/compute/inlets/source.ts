@@ -133,7 +133,10 @@ export class SourceInlet implements Inlet {
         filesRoot: slot.filesRoot,
         timeZone,
         wake: () => this.host.wake(),
-        reportBadRecord: (error) => this.host.tally.addRowError(error),
+        reportBadRecord: (fault) => {
+          this.host.tally.addRowError(fault);
+          if (!fault.isAwaited) this.host.tally.addLoss('SkippedRecords');
+        },
       });
     } catch (error) {
       this.setupError = messageOf(error);

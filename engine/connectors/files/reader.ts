@@ -245,7 +245,7 @@ export class FileReader implements SourceReader {
     this.problems.set(file, problem);
     if (error instanceof SqlError && pass) {
       file.stuckAt = pass.file.version;
-      if (isNews) this.context.reportBadRecord({ code: error.code, message: error.message, position });
+      if (isNews) this.context.reportBadRecord({ code: error.code, message: error.message, position, isAwaited: true });
     } else file.retryAt = performance.now() + RETRY_MS;
   }
 

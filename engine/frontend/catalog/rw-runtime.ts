@@ -39,6 +39,7 @@ function jobRow(job: JobStatus): NamedRow {
     cause: job.trouble?.message,
     remedy: job.trouble?.remedy,
     pool: job.pool,
+    degraded: job.degraded?.message,
   };
 }
 
@@ -94,7 +95,7 @@ export const RW_RUNTIME: SystemRelation[] = [
   systemRelation(
     'rw_streaming_jobs',
     `id int4, name text, status text, parallelism text, ${MAX_PARALLELISM}, connector_error text,
-     health text, lag_seconds float8, cause text, remedy text, pool text`,
+     health text, lag_seconds float8, cause text, remedy text, pool text, degraded text`,
     async (inventory, session) => (await jobsOf(inventory, session)).map(jobRow),
   ),
   systemRelation(

@@ -38,6 +38,7 @@ export function settingsOf(state: MetaState, job: Job, clusterId: string): JobSe
   return {
     id: job.id,
     timeZone: job.plan.timeZone,
+    failsOnError: relation.failsOnError,
     backfill:
       job.snapshotEpoch === undefined
         ? undefined

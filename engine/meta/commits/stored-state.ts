@@ -17,7 +17,7 @@ export interface DocumentChange {
 type StateDocument = Omit<MetaState, 'catalog' | 'jobs'> & { catalogVersion: number };
 
 /** Documents under `<kind>/<job id>` go with their job. */
-const JOB_DOCUMENTS = ['job', 'replayed', 'logLost', 'delivered'] as const;
+const JOB_DOCUMENTS = ['job', 'replayed', 'logLost', 'delivered', 'losses'] as const;
 
 export function jobDocument(kind: (typeof JOB_DOCUMENTS)[number], jobId: number): string {
   return `${kind}/${jobId}`;

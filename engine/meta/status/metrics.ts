@@ -39,6 +39,10 @@ export function createMetrics(monitor: Monitor, status: StatusReporter): NonNull
     'health',
     'operator',
   ]);
+  const degraded = series(registry, 'weir_job_degraded', 'Rows and values that a degraded job has lost.', [
+    ...RELATION_LABELS,
+    'reason',
+  ]);
   const epoch = series(registry, 'weir_committed_epoch_seconds', 'The last committed epoch, as Unix time.', []);
   collectDefaultMetrics({ register: registry });
   registerStoreMetrics(registry, 'meta');
@@ -46,7 +50,16 @@ export function createMetrics(monitor: Monitor, status: StatusReporter): NonNull
     contentType: registry.contentType,
     async metrics(): Promise<string> {
       const jobs = await status.jobs();
-      for (const metric of [lag, sinkLag, rowErrors, jobLag, health, epoch, ...byActor.map(({ metric }) => metric)])
+      for (const metric of [
+        lag,
+        sinkLag,
+        rowErrors,
+        jobLag,
+        health,
+        degraded,
+        epoch,
+        ...byActor.map(({ metric }) => metric),
+      ])
         metric.reset();
       epoch.inc(status.cluster().epoch / 1e6);
       for (const job of jobs) {
@@ -55,6 +68,8 @@ export function createMetrics(monitor: Monitor, status: StatusReporter): NonNull
         rowErrors.inc(subject, monitor.rowErrorsByJob.get(jobId) ?? 0);
         jobLag.inc(subject, job.lagSeconds);
         if (job.trouble) health.inc({ ...subject, health: job.health, operator: job.trouble.operator ?? '' });
+        for (const [reason, count] of Object.entries(job.degraded?.counts ?? {}))
+          degraded.inc({ ...subject, reason }, count);
         if (sinkLagRows !== undefined) sinkLag.inc(subject, sinkLagRows);
         for (const fragment of fragments) {
           for (const actor of fragment.actors) {

@@ -9,6 +9,7 @@ import type { Commit } from '../commits/commit.js';
 import type { Contributor } from '../commits/committer.js';
 import { movedVnodes } from '../placement/placement.js';
 import { type Job, type MetaState, relationOf } from '../state.js';
+import { recordLosses } from './losses.js';
 
 const KEPT = { samples: 900, commands: 200, decisions: 100, rowErrors: 1000 } satisfies Record<keyof History, number>;
 const LATENCY_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60];
@@ -31,6 +32,8 @@ export class Monitor implements BarrierService, Contributor {
     registers: [this.registry],
   });
   private lastWave: { wave: number | undefined; total: RescheduleRecord; entry: { detail: string } } | undefined;
+  /** For the next commit. */
+  private losses: NonNullable<Collected['losses']> = [];
   private window = { since: performance.now(), rows: 0, latency: 0 };
 
   constructor(private readonly logger: Logger) {
@@ -71,7 +74,8 @@ export class Monitor implements BarrierService, Contributor {
   }
 
   private noteCollected(results: Collected[]): void {
-    for (const { rowsIngested, rowErrors, rowErrorCounts } of results) {
+    for (const { rowsIngested, rowErrors, rowErrorCounts, losses = [] } of results) {
+      this.losses.push(...losses);
       this.window.rows += rowsIngested;
       this.noteRowErrors(rowErrors, rowErrorCounts);
     }
@@ -84,6 +88,10 @@ export class Monitor implements BarrierService, Contributor {
 
   noteDecision(decision: Decision): void {
     this.keep('decisions', decision);
+  }
+
+  fill(commit: Commit): void {
+    recordLosses(commit, this.losses.splice(0));
   }
 
   committed({ steps, epoch, state }: Commit): void {

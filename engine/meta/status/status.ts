@@ -13,6 +13,7 @@ import type { Workers } from '../placement/workers.js';
 import type { Recovery } from '../recovery/recovery.js';
 import { actorsOf, derived, hasActors, isCreating, type Job, type MetaState, relationOf } from '../state.js';
 import { healthOf, lagSecondsOf, troubleOf } from './health.js';
+import { degradationOf } from './losses.js';
 import type { Monitor } from './monitor.js';
 
 /** A slot that is too busy to answer in this time shows its last counters. */
@@ -41,6 +42,12 @@ const troublesOf = derived(({ jobs }: MetaState) =>
   [...jobs.values()].flatMap((job) => (healthOf(job) === 'Running' ? [] : `${job.id} ${healthOf(job)}`)).join(),
 );
 
+function degradations(committer: Committer): string {
+  return [...committer.state.jobs.values()]
+    .flatMap((job) => Object.keys(degradationOf(committer, job)?.counts ?? {}).map((loss) => `,${job.id} ${loss}`))
+    .join('');
+}
+
 export interface StatusSources {
   committer: Committer;
   workers: Workers;
@@ -67,7 +74,7 @@ export class StatusReporter {
       ready: message === undefined,
       message,
       acceptsDdl: committer.storeError === undefined,
-      troubles: troublesOf(committer.state),
+      troubles: troublesOf(committer.state) + degradations(committer),
       warning: committer.clock.warning,
       epoch: committer.epoch,
       catalogVersion: committer.state.catalog.version,
@@ -137,6 +144,7 @@ export class StatusReporter {
       state: creating ? 'creating' : 'running',
       health: healthOf(job),
       trouble: troubleOf(state, job),
+      degraded: degradationOf(committer, job),
       outage: this.storeProblem ?? recovery.problemOf(job.id),
       lagSeconds: job.behind ? lagSecondsOf(committer, job) : recovery.stalledSeconds(job.id),
       parallelism: job.parallelism,

@@ -56,6 +56,13 @@ export class Options {
     return option?.value as string | undefined;
   }
 
+  choice(name: string, words: string[]): string | undefined {
+    const option = this.take(name);
+    const word = option && words.find((each) => each === String(option.value).toLowerCase());
+    if (option && !word) throw invalid(option, words.map((each) => `'${each}'`).join(' or '));
+    return word;
+  }
+
   integer(name: string): number | undefined {
     const option = this.take(name);
     if (option && (typeof option.value !== 'string' || !/^\d{1,15}$/.test(option.value)))

@@ -42,6 +42,7 @@ export async function createView(syntax: CreateView, text: string, draft: Draft)
     view = {
       ...view,
       ...fieldsOf(job),
+      failsOnError: options.choice('on_error', ['skip', 'fail']) === 'fail' || undefined,
       rateLimits: options.rateLimits(['backfill', 'source'], old?.rateLimits ?? draft.context.rateLimits),
     };
     draft.start(jobId, job, options.backfillOrder(query.dependencies), options.text('resource_group'));

@@ -193,7 +193,7 @@ describe('trouble', () => {
     await rig.errorsOf('lenient', [
       containing('partition 0, offset 1|'),
       containing('offset 2|member "id": invalid input syntax for type integer: "x"'),
-      containing('offset 3|null value in column "id"'),
+      containing('offset 3|column "id" is NOT NULL, but has no value'),
       containing('offset 4|the message is larger than 16777216 bytes'),
     ]);
     await engine.connectorFails('strict', /partition 0 of topic "mixed" has stopped: the record at offset 1 is bad/);

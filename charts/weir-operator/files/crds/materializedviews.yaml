@@ -98,6 +98,12 @@ spec:
                   description: One query. After an edit the old view serves until the new one is built.
                   minLength: 1
                   maxLength: 1000000
+                onError:
+                  type: string
+                  description: An expression that fails gives NULL (skip), or stops the view.
+                  enum:
+                    - skip
+                    - fail
                 parallelism:
                   type: integer
                   description: "Actors a fragment. 0 follows the cluster: one for each slot of each pod."
