@@ -7,9 +7,11 @@ import type { TestEngine } from '../../harness/cluster/engine.js';
 import type { FarStore, RequestFault } from '../../harness/servers/far-store.js';
 import { eventually } from '../../harness/system/eventually.js';
 import type { Moment, Sabotage, StoreCondition, StoreEvent } from './sabotage.js';
-import type { Workload } from './workload.js';
+import { resumeAll, type Workload } from './workload.js';
 
 export const PEER_TIMEOUT_MS = 2500;
+/** Some seconds of work for the view `audit`. */
+const LAGGING_EFFORT = 4e7;
 const WORKERS = ['c0', 'c1'];
 const ROLES = ['meta', 'frontend', ...WORKERS];
 
@@ -159,6 +161,37 @@ export const FAULTS: Record<string, (scene: Scene) => Promise<unknown>> = {
       persist(scene, `create or replace materialized view balances as ${query}`),
     );
   },
+  'strike while a view lags': async (scene) => {
+    const { engine, workload } = scene;
+    workload.effort = LAGGING_EFFORT;
+    await eventually(async () => assert.equal((await engine.job('audit')).health, 'Lagging'));
+    const rescale = () => persist(scene, `alter materialized view audit set parallelism = ${1 + scene.random(4)}`);
+    await (scene.random(2) ? strike(scene, ['checkpoint']) : strike(scene, ['RescheduleFragment'], rescale));
+    await resumeAll(engine);
+    await workload.progress('auditReads');
+  },
+  'strike in a suspension': async (scene) => {
+    const view = pick(scene, ['audit', 'balances', 'debits_count']);
+    const alter = (verb: string) => () => persist(scene, `alter materialized view ${view} ${verb}`);
+    const isFirst = scene.random(2);
+    await (isFirst ? strike(scene, ['SuspendStreamingJob'], alter('suspend')) : alter('suspend')());
+    await scene.workload.progress();
+    await (isFirst ? alter('resume')() : strike(scene, ['ResumeStreamingJob'], alter('resume')));
+  },
+  'strike as domains merge and split': async (scene) => {
+    const create = () =>
+      persist(
+        scene,
+        'create materialized view if not exists bridge as select (select count(*) from debits) - count(*) from credits',
+      );
+    const drop = () => persist(scene, 'drop materialized view if exists bridge');
+    const isFirst = scene.random(2);
+    await (isFirst ? strike(scene, ['CreateStreamingJob'], create) : create());
+    await persist(scene, 'wait');
+    await scene.workload.progress();
+    assert.deepEqual(await persist(scene, 'table bridge'), [['0']]);
+    await (isFirst ? drop() : strike(scene, ['DropStreamingJobs'], drop));
+  },
   'cut connections': (scene) => cut(scene, false),
   'silence connections': (scene) => cut(scene, true),
   'a slow store': storeIs('slow'),
@@ -169,6 +202,7 @@ export const FAULTS: Record<string, (scene: Scene) => Promise<unknown>> = {
   'corrupt segments': async (scene) => {
     scene.workload.expectsDamage = true;
     await storeIs('corrupt')(scene);
+    await resumeAll(scene.engine);
     await scene.workload.progress('reads');
     await scene.engine.ready();
     await persist(scene, 'flush');
@@ -180,7 +214,9 @@ export const FAULTS: Record<string, (scene: Scene) => Promise<unknown>> = {
   'a full disk cache': (scene) => scene.sabotage.whileCachesAreFull(() => FAULTS['a lost disk cache'](scene)),
   'reads go on without compute': async (scene) => {
     await Promise.all(WORKERS.map((name) => scene.engine.kill(name)));
-    await scene.workload.progress('reads');
+    // A view that is behind needs compute to catch up, and its readers wait for that.
+    if ((await scene.engine.job('regions')).health === 'Running') await scene.workload.progress('reads');
+    else await persist(scene, 'select count(*) from entries');
     await Promise.all(WORKERS.map((name) => scene.engine.startCompute(name)));
   },
   'a second meta': async (scene) => {

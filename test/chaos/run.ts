@@ -6,7 +6,7 @@ import { FarStore } from '../../harness/servers/far-store.js';
 import type { S3Server } from '../../harness/servers/s3-server.js';
 import { FAULTS, PEER_TIMEOUT_MS, S3_FAULTS, type Scene } from './faults.js';
 import { Sabotage } from './sabotage.js';
-import { Workload } from './workload.js';
+import { resumeAll, Workload } from './workload.js';
 
 export interface S3Setting {
   server: S3Server;
@@ -34,7 +34,7 @@ async function runChaos(seed: number, plan: string[] | number, s3?: S3Setting): 
     workers: 2,
     slots: seed % 3 === 1 ? 2 : 1,
     store: far?.url(`state/${seed}`),
-    metaArgs: !s3 && seed % 2 === 1 ? ['--serve-store'] : [],
+    metaArgs: ['--lag-after', '1000', ...(!s3 && seed % 2 === 1 ? ['--serve-store'] : [])],
     env: { ...sabotage.env, ...s3?.env, WEIR_CHECK_WRITES: '1', WEIR_PEER_TIMEOUT_MS: String(PEER_TIMEOUT_MS) },
   });
   const objects = join(engine.directory, 'objects');
@@ -58,6 +58,7 @@ async function runChaos(seed: number, plan: string[] | number, s3?: S3Setting): 
       step = `fault ${index + 1} (${name})`;
       if (process.env.WEIR_TEST_LOGS) console.error(`${new Date().toISOString()} seed ${seed}: ${step}`);
       await known[name]({ far, engine, workload, sabotage, frozen, random, withoutStore });
+      await resumeAll(engine);
       await workload.progress();
     }
     step = 'the final check';

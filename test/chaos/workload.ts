@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type pg from 'pg';
+import type { JobStatus } from '../../engine/client/meta-api.js';
 import type { TestEngine } from '../../harness/cluster/engine.js';
 import { eventually } from '../../harness/system/eventually.js';
 
@@ -21,6 +22,9 @@ const sum = (values: Iterable<number>) => [...values].reduce((a, b) => a + b, 0)
 export class Workload {
   acknowledged = 0;
   reads = 0;
+  auditReads = 0;
+  /** That of the next entry. */
+  effort = 1;
   /** Whether a statement may fail on a damaged segment. */
   expectsDamage = false;
   /** By tag. */
@@ -28,6 +32,7 @@ export class Workload {
   private acknowledgedEntries = 0;
   /** By account. */
   private readonly hits = Array.from({ length: ACCOUNTS }, () => ({ sure: 0, inDoubt: 0 }));
+  private readonly transfers = { sure: 0, inDoubt: 0 };
   private nextTag = 0;
   private isStopped = false;
   private running: Promise<unknown> = Promise.resolve();
@@ -41,24 +46,35 @@ export class Workload {
     for (const statement of [
       'create table accounts (id int primary key, region int, hits int)',
       `insert into accounts select i, i % 7, 0 from generate_series(0, ${ACCOUNTS - 1}) i`,
-      'create table entries (tag int, account int, amount int, note text)',
+      'create table entries (tag int, account int, amount int, note text, effort int default 1)',
       'create materialized view balances as select account, sum(amount) as total from entries group by account',
       "create subscription statements from balances with (retention = '1 day')",
       `create materialized view regions as select region, sum(total) as total, sum(hits) as hits
          from accounts left join balances on id = account group by region`,
       'create materialized view richest as select account, total from balances order by total desc, account limit 5',
+      // An entry of much `effort` makes this view lag.
+      `create materialized view audit as
+         select sum(amount) filter (where step = 1) as total from entries, generate_series(1, effort) step`,
+      'create materialized view audit_copy as select * from audit',
+      // Two more domains, which only transactions connect.
+      ...['debits', 'credits'].flatMap((table) => [
+        `create table ${table} (tag int)`,
+        `create materialized view ${table}_count as select count(*) from ${table}`,
+      ]),
       `create table people (id bigint) with (connector = 'nexmark', nexmark.table.type = 'Person',
          nexmark.split.num = '7', nexmark.event.num = '${PEOPLE * 50}', source_rate_limit = 20)`,
     ]) {
       await this.engine.sql(statement);
     }
-    const write = (client: pg.Client) => (this.random(3) ? this.addEntry(client) : this.hit(client));
-    this.running = Promise.all([this.repeat(write), this.repeat(write), this.repeat((client) => this.read(client))]);
+    const writes = [this.addEntry, this.addEntry, this.hit, this.transfer];
+    const write = (client: pg.Client) => writes[this.random(writes.length)].call(this, client);
+    const reads = [this.read, this.readAudit].map((read) => this.repeat((client) => read.call(this, client)));
+    this.running = Promise.all([this.repeat(write), this.repeat(write), ...reads]);
     this.running.catch(() => {});
   }
 
   /** Until it has done two more of these. Rejects if the workload has failed. */
-  async progress(of: 'acknowledged' | 'reads' = 'acknowledged'): Promise<void> {
+  async progress(of: 'acknowledged' | 'reads' | 'auditReads' = 'acknowledged'): Promise<void> {
     const before = this[of];
     await Promise.race([this.running, eventually(() => assert(this[of] > before + 1, `no more ${of}`))]);
   }
@@ -71,6 +87,7 @@ export class Workload {
     this.stop();
     await this.running;
     const { engine } = this;
+    await resumeAll(engine);
     await engine.sql('flush');
     const balances = [...(await this.checkEntries())].sort((a, b) => a[0] - b[0]);
     const totals = [sum(balances.map(([, amount]) => amount)), await this.checkHits()];
@@ -78,6 +95,13 @@ export class Workload {
     assert.deepEqual(await engine.sql('select * from balances order by account'), text(balances));
     assert.deepEqual(await engine.sql('select sum(total), sum(hits) from regions'), text([totals]));
     assert.deepEqual(await engine.sql('select * from richest order by total desc, account'), text(richest));
+    assert.deepEqual(await engine.sql('select * from audit_copy'), text([[totals[0]]]));
+    const [[debits, credits]] = await engine.sql('select * from debits_count, credits_count');
+    const { sure, inDoubt } = this.transfers;
+    assert(
+      debits === credits && Number(debits) >= sure && Number(debits) <= sure + inDoubt,
+      `${debits} and ${credits} for ${sure} transfers`,
+    );
     assert.deepEqual(await this.replayStatements(), new Map(balances));
     await engine.sql('alter table people set source_rate_limit = default');
     await eventually(async () => {
@@ -133,7 +157,7 @@ export class Workload {
         const { code = '' } = error as pg.DatabaseError;
         if (isLostConnection(error)) client = undefined;
         // A statement that is refused for these reasons has had no effect.
-        else if (!/^(58|53)/.test(code) && !(code === 'XX001' && this.expectsDamage)) throw error;
+        else if (!/^(58|53|55000)/.test(code) && !(code === 'XX001' && this.expectsDamage)) throw error;
         await sleep(20);
       }
     }
@@ -143,16 +167,28 @@ export class Workload {
     const [tag, account, amount] = [this.nextTag++, this.random(ACCOUNTS), 1 + this.random(1000)];
     // Small commits are stored in their manifest, so some are made large enough to need a segment.
     const note = `repeat('x', ${this.random(8) ? 1 : 150_000})`;
-    await this.write(client, `insert into entries values (${tag}, ${account}, ${amount}, ${note})`, (isInDoubt) => {
-      this.entries.set(tag, { account, amount, isInDoubt });
-      if (!isInDoubt) this.acknowledgedEntries++;
-    });
+    const { effort } = this;
+    this.effort = 1;
+    await this.write(
+      client,
+      `insert into entries values (${tag}, ${account}, ${amount}, ${note}, ${effort})`,
+      (isInDoubt) => {
+        this.entries.set(tag, { account, amount, isInDoubt });
+        if (!isInDoubt) this.acknowledgedEntries++;
+      },
+    );
   }
 
   private async hit(client: pg.Client): Promise<void> {
     const account = this.random(ACCOUNTS);
     await this.write(client, `update accounts set hits = hits + 1 where id = ${account}`, (isInDoubt) => {
       this.hits[account][isInDoubt ? 'inDoubt' : 'sure']++;
+    });
+  }
+
+  private async transfer(client: pg.Client): Promise<void> {
+    await this.write(client, 'insert into debits values (1); insert into credits values (1)', (isInDoubt) => {
+      this.transfers[isInDoubt ? 'inDoubt' : 'sure']++;
     });
   }
 
@@ -176,8 +212,30 @@ export class Workload {
     this.reads++;
     await sleep(100);
   }
+
+  /** The same for views that may be behind, and for domains. A stale read too sees one epoch. */
+  private async readAudit(client: pg.Client): Promise<void> {
+    const isStale = this.random(3) === 0;
+    const acknowledged = isStale ? 0 : this.acknowledgedEntries;
+    await client.query(`set allow_stale = ${isStale}`);
+    const { rows } = await client.query(`select count(*), sum(amount) as entries, (table audit_copy) as audit,
+      (table debits_count) as debits, (table credits_count) as credits from entries`);
+    const [{ count, entries, audit, debits, credits }] = rows;
+    assert.deepEqual([audit, debits], [entries, credits]);
+    assert(count >= acknowledged, `a read shows ${count} of ${acknowledged} acknowledged entries`);
+    this.auditReads++;
+    await sleep(100);
+  }
 }
 
 function isLostConnection(error: unknown): boolean {
   return !(error instanceof assert.AssertionError) && (error as pg.DatabaseError).severity === undefined;
+}
+
+/** A job that was at work for several kills in a row is taken for their cause, and waits out a long backoff. */
+export async function resumeAll(engine: TestEngine): Promise<void> {
+  await eventually(async () => {
+    const jobs = (await engine.api<JobStatus[]>('GET', 'jobs')).filter(({ health }) => health === 'Failed');
+    for (const { kind, name } of jobs) await engine.sql(`alter ${kind.replace('View', ' view')} ${name} resume`);
+  });
 }

@@ -132,7 +132,7 @@ function checkLeavesAlone(state: MetaState, replacement: Replacement, change: Ca
   const uses = replacement.put.flatMap(({ dependencies }) => dependencies);
   const interferes =
     change.drop?.some((id) => uses.includes(id)) ||
-    change.replans?.some(({ id }) => replanned.includes(id)) ||
+    change.replans?.some(({ id }) => replanned.includes(id) || staged.includes(state.jobs.get(id)?.relationId ?? 0)) ||
     change.put?.some((object) => {
       const isRebuilt = isReplaced(catalog, object);
       if (isRebuilt && (uses.includes(object.id) || replanned.includes(catalog.relation(object.id)?.jobId as number)))

@@ -11,6 +11,7 @@ import {
   type MetaState,
   upstreamJobIds,
   upstreamTableIds,
+  withDependents,
   withUpstream,
 } from '../state.js';
 import { type Documents, isLogLost, replayedTo, unreadBytes } from './change-logs.js';
@@ -138,13 +139,17 @@ export class Stops implements Contributor {
     const standing = behind.filter((job) => job.behind).map((job) => replayedTo(commit, job));
     const needed = new Set([...standing, ...this.stops.map(({ epoch }) => epoch)]);
     if (needed.has(commit.epoch)) {
-      const older = behind.filter((job) => job.catchUp || replayedTo(commit, job) !== commit.epoch);
+      const { state } = commit;
+      // A pin keeps no retired table for readers, so a job that has yet to read a difference is behind in it.
+      const switching = [...state.jobs.values()].filter(({ catchUp }) => catchUp?.kind === 'difference');
+      const late = behind.filter((job) => replayedTo(commit, job) !== commit.epoch);
+      const older = withDependents(
+        state,
+        [...switching, ...late].map(({ id }) => id),
+      );
       this.pinned.add(commit.epoch);
       commit.pin.push(epochPin(commit.epoch));
-      commit.documents.set(
-        behindKey(commit.epoch),
-        older.map(({ id }) => id),
-      );
+      commit.documents.set(behindKey(commit.epoch), [...older]);
     }
     for (const epoch of this.pinned) {
       if (needed.has(epoch)) continue;

@@ -1,6 +1,6 @@
 import type { ActorPlacement, SplitAssignment } from '../../rpc/barrier.js';
 import { colocatedWith, type Fragment, type Job, type MetaState } from '../state.js';
-import { balance, planPlacement, type SlotRef } from './placement.js';
+import { balance, isSpreadEvenly, planPlacement, type SlotRef } from './placement.js';
 
 /** Runs `build` with a source of fresh fragment and actor ids. */
 export function withFreshIds(state: MetaState, build: (newId: () => number) => MetaState): MetaState {
@@ -54,6 +54,12 @@ export function createFragments(
     })),
     splits: [],
   }));
+}
+
+export function isPlacedOn(job: Job, slots: readonly SlotRef[]): boolean {
+  return job.fragments.every(({ actors }, index) =>
+    isSpreadEvenly(actors, slots, parallelismOf(job, index) || slots.length),
+  );
 }
 
 /** Gives `job` itself if every fragment is placed as it should be, or there is nowhere to go. */

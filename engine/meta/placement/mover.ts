@@ -1,7 +1,7 @@
 import { allDomains, type Domain, domainsOf } from '../barriers/domains.js';
 import type { Command } from '../commands/commands.js';
 import type { Job, MetaState } from '../state.js';
-import { rescheduleJob } from './fragments.js';
+import { isPlacedOn } from './fragments.js';
 import type { SlotRef } from './placement.js';
 import { WARMING_MS, type Warmer } from './warmer.js';
 import type { Workers } from './workers.js';
@@ -73,7 +73,7 @@ export class Mover {
   private isPlaced(job: Job): boolean {
     const slots = this.workers.targetSlots(job.pool);
     if (this.placedOn.get(job) === slots) return true;
-    if (slots.length === 0 || rescheduleJob(job, slots, () => 0) !== job) return false;
+    if (slots.length === 0 || !isPlacedOn(job, slots)) return false;
     this.placedOn.set(job, slots);
     return true;
   }

@@ -36,6 +36,24 @@ export function balance<T>(holdings: readonly (readonly T[])[], unowned: readonl
   ]);
 }
 
+/** By slot: the actors that it has, and how many of `count` it should have. */
+function occupancyOf(
+  current: ActorPlacement[],
+  slots: readonly SlotRef[],
+  count: number,
+): { residents: ActorPlacement[][]; quotas: number[] } {
+  const residents = slots.map(({ worker, slot }) => current.filter((a) => a.worker === worker && a.slot === slot));
+  const held = residents.map((actors) => actors.length);
+  return { residents, quotas: fairShares(held, Math.min(count, VNODE_COUNT)) };
+}
+
+export function isSpreadEvenly(current: ActorPlacement[], slots: readonly SlotRef[], count: number): boolean {
+  const { residents, quotas } = occupancyOf(current, slots, count);
+  return (
+    current.length === Math.min(count, VNODE_COUNT) && residents.every(({ length }, slot) => length === quotas[slot])
+  );
+}
+
 /**
  * Places `count` actors evenly on `slots`, earlier slots first, and balances the vnodes among them.
  * An actor stays wherever it can, and keeps all it can. Gives `current` itself if nothing need change.
@@ -46,14 +64,8 @@ export function planPlacement(
   count: number,
   newActorId: () => number,
 ): ActorPlacement[] {
-  const residents = slots.map(({ worker, slot }) => current.filter((a) => a.worker === worker && a.slot === slot));
-  const quotas = fairShares(
-    residents.map((actors) => actors.length),
-    Math.min(count, VNODE_COUNT),
-  );
-  const staysPut = residents.every((actors, position) => actors.length === quotas[position]);
-  if (staysPut && residents.flat().length === current.length) return current;
-
+  if (isSpreadEvenly(current, slots, count)) return current;
+  const { residents, quotas } = occupancyOf(current, slots, count);
   const actors = slots.flatMap(({ worker, slot }, position) => {
     const largestFirst = residents[position].toSorted((a, b) => vnodeCount(b) - vnodeCount(a));
     return Array.from(
