@@ -48,6 +48,13 @@ export interface RescheduleRecord {
   jobIds: number[];
 }
 
+export interface Cancellation {
+  jobId: number;
+  schema: string;
+  name: string;
+  message: string;
+}
+
 export interface ClusterStatus {
   /** Barriers are being committed. */
   ready: boolean;
@@ -57,6 +64,8 @@ export interface ClusterStatus {
   acceptsDdl: boolean;
   /** The jobs that do not simply run, each with its id and health. It changes when any job's health does. */
   troubles: string;
+  /** The latest relations whose creation or replacement was given up because its job failed, oldest first. */
+  cancellations?: Cancellation[];
   /** Something that is amiss although it is ready. */
   warning?: string;
   /** The last committed epoch, in microseconds since 1970. */

@@ -99,6 +99,7 @@ export function assembleMeta(committer: Committer, settings: MetaSettings): Meta
       warmer,
       mover,
       recovery,
+      failures,
       backfills,
       discovery,
       retention,

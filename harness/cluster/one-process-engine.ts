@@ -21,6 +21,11 @@ export class OneProcessEngine extends TestEngine {
     return this;
   }
 
+  /** After each barrier, every actor evicts what it holds beyond so many bytes. */
+  limitCaches(cacheLimit: number | undefined): void {
+    this.processes.get('engine')?.send({ cacheLimit });
+  }
+
   /** Cuts every connection within the cluster, so that all actors are built again from the store. */
   async recover(): Promise<void> {
     const before = await this.metric('weir_recoveries_total');

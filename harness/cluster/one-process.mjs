@@ -3,6 +3,7 @@ import { subscribe } from 'node:diagnostics_channel';
 import { rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
+import { Actor } from '../../dist/engine/compute/actor/actor.js';
 import { startSlot } from '../../dist/engine/compute/slot/start.js';
 import { startFrontend } from '../../dist/engine/frontend/index.js';
 import { startMeta } from '../../dist/engine/meta/index.js';
@@ -24,8 +25,15 @@ const common = { host: '127.0.0.1', port: 0, token, logger: createLogger('engine
 
 const sockets = new Set();
 subscribe('net.client.socket', ({ socket }) => sockets.add(socket.once('close', () => sockets.delete(socket))));
-process.on('message', () => {
-  for (const socket of sockets) socket.destroy();
+let cacheLimit;
+const { pass } = Actor.prototype;
+Actor.prototype.pass = function (...args) {
+  if (cacheLimit !== undefined) this.shrinkCachesTo(cacheLimit);
+  return pass.apply(this, args);
+};
+process.on('message', (message) => {
+  if (message === 'cut') for (const socket of sockets) socket.destroy();
+  else ({ cacheLimit } = message);
 });
 process.on('disconnect', () => {
   rmSync(dirname(store), { recursive: true, force: true });

@@ -18,6 +18,8 @@ import { Steps } from './steps.js';
 const RETRY_MS = { InvalidSQL: Infinity, other: 10_000 };
 /** What is built in the background is asked after soon, for most views are small. */
 const BUILD_POLL_MS = 100;
+/** Each try reads all the inputs again. */
+const REBUILD_MS = 300_000;
 const DATA_POLL_MS = 2000;
 /** Secrets are not watched, so this is how soon a rotation is noticed. */
 const SECRET_POLL_MS = 10_000;
@@ -26,6 +28,9 @@ interface Memory {
   uid: string;
   refused?: { refusal: Refusal; generation: number; revision: number; until: number };
   buildPolls: number;
+  /** The last change that was sent, and the newest job of this name that meta had given up before it. */
+  sent?: { generation: number; cancelledJob?: number };
+  cancelled?: { refusal: Refusal; generation: number; until: number };
 }
 
 /** Reconciles all four kinds that stand for an SQL object. */
@@ -91,9 +96,10 @@ export class SqlReconciler {
     const { generation } = resource.metadata;
     const { revision } = link;
     const { refused } = memory;
-    const steps = new Steps(resource, link, this.resources, () => {
+    const steps = new Steps(resource, link, this.resources, async () => {
       if (refused?.generation === generation && refused.revision === revision && Date.now() < refused.until)
         throw refused.refusal;
+      await holdIfCancelled(resource, link, memory);
     });
 
     let verdict: Verdict;
@@ -111,7 +117,8 @@ export class SqlReconciler {
         if (/Secret|ConfigMap|Pool/.test(error.reason)) delay = DATA_POLL_MS;
       } else if (error instanceof Refusal) {
         const retry = error.reason === 'InvalidSQL' ? RETRY_MS.InvalidSQL : RETRY_MS.other;
-        if (error !== refused?.refusal)
+        if (error === memory.cancelled?.refusal) delay = RETRY_MS.other;
+        else if (error !== refused?.refusal)
           memory.refused = { refusal: error, generation, revision, until: Date.now() + retry };
         verdict = failed(
           error.reason,
@@ -159,6 +166,17 @@ export class SqlReconciler {
     await updateStatus(this.resources, resource, fields, { Ready: verdict, ...troubleConditions(resource, job) });
     return undefined;
   }
+}
+
+/** A job that fails while it is built in the background vanishes. Made again at once, it would fail the same way. */
+async function holdIfCancelled(resource: SqlResource, link: Link, memory: Memory): Promise<void> {
+  const { generation } = resource.metadata;
+  const { cancellations = [] } = (await link.meta?.cluster()) ?? {};
+  const last = cancellations.findLast(({ schema, name }) => schema === resource.spec.schema && name === sqlNameOf(resource));
+  if (last && memory.sent?.generation === generation && memory.sent.cancelledJob !== last.jobId)
+    memory.cancelled = { refusal: new Refusal('BuildFailed', last.message), generation, until: Date.now() + REBUILD_MS };
+  memory.sent = { generation, cancelledJob: last?.jobId };
+  if (memory.cancelled?.generation === generation && Date.now() < memory.cancelled.until) throw memory.cancelled.refusal;
 }
 
 function explain({ message, place }: Refusal): string {

@@ -30,7 +30,7 @@ export class Steps {
     private resource: SqlResource,
     private readonly link: Link,
     private readonly resources: Resources,
-    private readonly beforeChange: () => void,
+    private readonly beforeChange: () => Promise<void>,
   ) {
     this.sender = new Sender(resource, link, resources);
     this.external = link.meta === undefined;
@@ -58,7 +58,7 @@ export class Steps {
     if (existing && !this.isCurrent(definition, existing, wanted())) await reread();
     if (!existing || !this.isCurrent(definition, existing, wanted())) {
       this.checkInputs(definition, catalog);
-      this.beforeChange();
+      await this.beforeChange();
       const building = await this.change(definition, existing, catalog, wanted());
       await reread();
       if (building) return this.building('Replacing', building);
@@ -242,7 +242,7 @@ export class Steps {
   }
 
   private async alter({ type }: CatalogObject, action: string): Promise<void> {
-    this.beforeChange();
+    await this.beforeChange();
     await this.sender.run(`ALTER ${type.toUpperCase()} ${qualifiedNameOf(this.resource)} ${action}`);
     await this.link.freshCatalog();
   }

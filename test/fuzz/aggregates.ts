@@ -26,8 +26,10 @@ export class AggregateGenerator extends ExpressionGenerator {
   protected aggregate(scope: Column[], over = ''): Item {
     return this.part('aggregate', () => {
       const { type } = this.pick(scope);
-      const value = this.expression(scope, type, this.below(2));
-      const tail = this.maybe(4, () => ` FILTER (WHERE ${this.condition(scope, 0)})`) + over;
+      const risk = type === 'int4' && this.oneIn(6) ? this.risky(scope) : undefined;
+      const value = risk?.value ?? this.expression(scope, type, this.below(2));
+      const filter = risk?.isSafe ?? this.maybe(4, () => this.condition(scope, 0));
+      const tail = (filter && ` FILTER (WHERE ${filter})`) + over;
       const distinct = this.oneIn(3) && !over ? 'DISTINCT ' : '';
       const call = (name: string, args: string, returns: Type): Item => ({
         sql: `${name}(${args})${tail}`,

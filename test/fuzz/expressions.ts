@@ -1,6 +1,6 @@
 import { Choices } from './choices.js';
 import { type Callable, spell } from './functions.js';
-import { type Column, canonical, isArray, isNumber, LITERALS, type Type } from './types.js';
+import { type Column, canonical, isArray, isNumber, LITERALS, MODIFIED, TIME_ZONES, type Type } from './types.js';
 
 export interface Item {
   sql: string;
@@ -43,6 +43,7 @@ export class ExpressionGenerator extends Choices {
         call,
         call,
         () => this.constructed(type, inner, scope) ?? call(),
+        () => this.guarded(scope, type) ?? this.modified(type, inner) ?? call(),
         () => `${this.pick(['coalesce', 'nullif', 'greatest', 'least'])}(${inner()}, ${inner()})`,
         () =>
           `CASE WHEN ${this.condition(scope, depth - 1)} THEN ${inner()} ${this.maybe(2, () => `ELSE ${inner()} `)}END`,
@@ -90,6 +91,10 @@ export class ExpressionGenerator extends Choices {
         () => `${inner()} OR ${inner()}`,
         () => `${inner()} AND ${inner()}`,
         () => `NOT ${inner()}`,
+        () => {
+          const { isSafe, value } = this.risky(scope);
+          return this.pick([`${isSafe} AND ${value} > 1`, `NOT ${isSafe} OR ${value} > 1`]);
+        },
         () => `${inner()} IS ${not()}${this.pick(['TRUE', 'FALSE', 'UNKNOWN'])}`,
         () => this.expression(scope, 'bool', depth),
         () =>
@@ -98,6 +103,41 @@ export class ExpressionGenerator extends Choices {
       ];
       return `(${this.oneOf(...simple, ...(depth > 0 ? compound : []))})`;
     });
+  }
+
+  /** An int4 that fails unless `isSafe` is true. */
+  protected risky(scope: Column[]): { isSafe: string; value: string } {
+    return this.part('risk', () => {
+      const text = scope.find(({ type }) => type === 'text')?.name;
+      if (text && this.oneIn(3)) return { isSafe: `(${text} <> '')`, value: `(6 / length(${text}))` };
+      const name = scope.filter(({ type }) => type === 'int4').at(-this.below(2))?.name ?? '1';
+      return this.pick([
+        { isSafe: `(${name} <> 0)`, value: `(6 / ${name})` },
+        { isSafe: `(${name} <> 1)`, value: `(7 % (${name} - 1))` },
+      ]);
+    });
+  }
+
+  private guarded(scope: Column[], type: Type): string | undefined {
+    if (type !== 'int4') return undefined;
+    const { isSafe, value } = this.risky(scope);
+    return this.pick([
+      `CASE WHEN ${isSafe} THEN ${value} END`,
+      `CASE WHEN NOT ${isSafe} THEN 0 ELSE ${value} END`,
+      `coalesce(CASE WHEN NOT ${isSafe} THEN 0 END, ${value})`,
+    ]);
+  }
+
+  /** A cast to a type with modifiers, or between a time and its zone. */
+  private modified(type: Type, inner: (of?: Type) => string): string | undefined {
+    if (type === 'numeric') return canonical(`(${inner()})::numeric(40, ${this.below(2)})`, type);
+    if (type === 'date') return `(${inner('timestamptz')})::date`;
+    if (/^timestamp/.test(type) && !this.oneIn(3)) {
+      const other = inner(type === 'timestamp' ? 'timestamptz' : 'timestamp');
+      return this.pick([`(${other})::${type}`, `(${other} AT TIME ZONE '${this.pick(TIME_ZONES)}')`]);
+    }
+    const modified = MODIFIED[type];
+    return modified && `${canonical(`(${inner()})::${this.pick(modified)}`, type)}::${type}`;
   }
 
   /** What is syntax, and so not in the registry: casts, constructors, subscripts and fields. */

@@ -26,11 +26,12 @@ export class Fuzzer {
   async run(seed: number, views: number): Promise<string[]> {
     const schema = new SchemaGenerator(seed, this.functions);
     const generator = new SqlGenerator(~seed, this.functions, schema.relations);
-    const closesWindows = seed % 4 === 1;
+    const closing = seed % 8 === 5 ? 'late' : seed % 4 === 1 ? 'early' : 'none';
+    const isClosing = (i: number) => closing === 'late' || (closing === 'early' && i % 8 === 0);
     const script: Script = {
       definitions: schema.definitions(),
-      steps: stepsOf(schema, seed, closesWindows),
-      views: Array.from({ length: views }, (_, i) => generator.view(closesWindows && i % 8 === 0)),
+      steps: stepsOf(schema, seed, closing),
+      views: Array.from({ length: closing === 'late' ? views / 4 : views }, (_, i) => generator.view(isClosing(i))),
     };
     const reports: string[] = [];
     for (const [i, found] of (await this.play(script, this.counts)).entries()) {

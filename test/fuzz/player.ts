@@ -2,7 +2,7 @@ import type { TextRow } from '../../harness/cluster/engine.js';
 import { OneProcessEngine } from '../../harness/cluster/one-process-engine.js';
 import { oracleRows } from '../../harness/oracle/oracle.js';
 import { forPostgres, forWeir } from './dialects.js';
-import type { Script, Step } from './script.js';
+import { alteration, type Script, type Step } from './script.js';
 import type { View } from './sql-generator.js';
 
 export interface Failure {
@@ -24,6 +24,8 @@ export class Counts {
   nonEmpty = 0;
   rescales = 0;
   recoveries = 0;
+  /** Views that were suspended over some writes, and caught up on the change log. */
+  caughtUp = 0;
   readonly refusals = new Map<string, number>();
 }
 
@@ -68,9 +70,13 @@ export class Player {
       }
       return this.failures;
     } finally {
+      engine.limitCaches(undefined);
       await oracleRows('DROP SCHEMA IF EXISTS fuzz CASCADE');
       await oracleRows('RESET search_path');
-      await engine.sql('ROLLBACK; DROP SCHEMA IF EXISTS fuzz CASCADE; RESET search_path').catch(() => {});
+      await oracleRows("SET TimeZone = 'UTC'");
+      await engine
+        .sql('ROLLBACK; DROP SCHEMA IF EXISTS fuzz CASCADE; RESET search_path; RESET TimeZone')
+        .catch(() => {});
     }
   }
 
@@ -78,11 +84,22 @@ export class Player {
     const { engine, counts } = this;
     if (step.kind === 'write') return this.write(step.statements);
     if (step.kind === 'create') return this.create();
+    if (step.kind === 'evict') return engine.limitCaches(step.bytes);
     if (step.kind === 'check') return this.check(step.of);
+    if (step.kind === 'alter') return this.alterViews(step.action);
     if (step.kind === 'recover') await engine.recover();
     else if (step.kind === 'place') await engine.place(...OneProcessEngine.WORKERS.slice(0, step.workers));
     else await engine.sql(`ALTER TABLE ${step.table} SET PARALLELISM = ${step.parallelism}`);
     counts[step.kind === 'recover' ? 'recoveries' : 'rescales']++;
+  }
+
+  private async alterViews(action: (Step & { kind: 'alter' })['action']): Promise<void> {
+    for (const [name, view] of this.live) {
+      const sql = alteration(action, name, view);
+      if (sql) await this.engine.sql(sql);
+      if (sql && action === 'DROP') this.live.delete(name);
+      if (sql && action === 'RESUME') this.counts.caughtUp++;
+    }
   }
 
   private async write(statements: string[]): Promise<void> {
@@ -140,6 +157,13 @@ export class Player {
       if (!problem) continue;
       this.fail(view, problem);
       this.live.delete(name);
+    }
+    // Every division is guarded. One that fails all the same gives NULL, which the rows need not show.
+    for (const [name] of await this.engine.sql(
+      `SELECT DISTINCT relation_name FROM rw_row_errors WHERE code = '22012'`,
+    )) {
+      if (this.live.has(name as string)) this.fail(this.live.get(name as string), 'the view has divided by zero');
+      this.live.delete(name as string);
     }
   }
 

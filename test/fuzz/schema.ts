@@ -1,6 +1,6 @@
 import { spelled } from './dialects.js';
 import { ExpressionGenerator } from './expressions.js';
-import { type Column, LITERALS, TYPES, type Type } from './types.js';
+import { type Column, LITERALS, MODIFIED, TIME_ZONES, TYPES, type Type } from './types.js';
 
 export interface Relation {
   name: string;
@@ -19,6 +19,7 @@ export const EVENTS = ['e0', 'e1'];
 export const HISTORY = 'd0_history';
 const DELAY_SECONDS = 15;
 const SECONDS_PER_ROUND = 12;
+const BULK_ROWS = 150;
 
 const columnsOf = ({ types }: Relation, prefix = ''): Column[] =>
   types.map((type, i) => ({ name: `${prefix}c${i}`, type }));
@@ -41,7 +42,10 @@ export class SchemaGenerator extends ExpressionGenerator {
   ];
 
   definitions(): string[] {
-    const list = (relation: Relation) => columnsOf(relation).map(({ name, type }) => `${name} ${type}`);
+    const list = (relation: Relation) =>
+      columnsOf(relation).map(
+        ({ name, type }, i) => `${name} ${i === 3 && this.oneIn(2) ? (MODIFIED[type]?.[0] ?? type) : type}`,
+      );
     const tables = this.tables.map((table) => {
       const columns = list(table).with(1, `c1 int4${this.maybe(2, () => ' DEFAULT 2')}`);
       if (table.key.length > 0) columns.push(`PRIMARY KEY (${table.key})`);
@@ -55,6 +59,7 @@ export class SchemaGenerator extends ExpressionGenerator {
       return `ON ${this.pick(this.tables).name} (${[...keys].map((i) => `c${i}${this.pick(['', ' DESC', ' NULLS FIRST'])}`)})`;
     });
     return [
+      `SET TimeZone = '${this.pick(TIME_ZONES)}'`,
       'CREATE TYPE pair AS (a int4, b text)',
       ...tables,
       ...events.map((table) => `CREATE TABLE ${table.name} (${list(table).join(', ')}${watermark}`),
@@ -72,6 +77,15 @@ export class SchemaGenerator extends ExpressionGenerator {
     const tables = [...others, this.pick(others), ...(round === 2 ? [dimension, dimension] : [])];
     const writes = tables.map((table) => `${this.write(table)} RETURNING ${table.name}.*`);
     return round === 2 ? writes : [...writes, ...this.events(round)];
+  }
+
+  /** Enough rows, with keys of their own, that the state of a view outgrows a small cache. */
+  bulk(): string[] {
+    return this.tables.slice(0, 3).map(({ name, types }) => {
+      const varied = (type: Type) =>
+        `CASE n % 3 WHEN 0 THEN ${this.literal(type)} WHEN 1 THEN ${this.literal(type)} END`;
+      return `INSERT INTO ${name} (c0, c1, c2, c3) SELECT n, n % 40, ${types.slice(2).map(varied)} FROM generate_series(10, ${BULK_ROWS}) n`;
+    });
   }
 
   /** Out of order, but never late. */

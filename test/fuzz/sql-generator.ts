@@ -163,6 +163,11 @@ export class SqlGenerator extends SourceGenerator {
         const { sql, type } = this.aggregate(inner.scope);
         return { sql: `(SELECT ${sql} FROM ${inner.sql})`, type };
       }),
+      () => {
+        const [{ isSafe, value }, inner] = [this.risky(scope), this.table()];
+        const count = `(SELECT count(*) FROM ${inner.sql} WHERE ${inner.scope[0].name} <= ${value})`;
+        return { sql: `CASE WHEN ${isSafe} THEN ${count} END`, type: 'int8' };
+      },
       over((inner) => ({
         sql: `ARRAY(SELECT ${this.pick(inner.scope).name}::text FROM ${inner.sql} ORDER BY 1)`,
         type: 'text[]',

@@ -12,6 +12,7 @@ export const LITERALS = {
     "'2024-01-31 10:00:00'",
     "'2024-02-29 23:59:59.5'",
     "'1969-12-31 00:00:00'",
+    "'2024-03-10 02:30:00'",
     "'2999-01-01 00:00:00.000001'",
   ],
   timestamptz: ["'2024-01-31 10:00:00+00'", "'2024-03-10 02:30:00-08'", "'2999-01-01 00:00:00+00'"],
@@ -27,6 +28,19 @@ export const LITERALS = {
 };
 export type Type = keyof typeof LITERALS;
 export const TYPES = Object.keys(LITERALS) as Type[];
+
+/** Modifiers for columns and casts. They round or refuse some of the literals. */
+export const MODIFIED: Partial<Record<Type, string[]>> = {
+  text: ['varchar(4)', 'varchar(2)'],
+  numeric: ['numeric(22, 2)', 'numeric(4, 2)'],
+  timestamp: ['timestamp(0)', 'timestamp(3)'],
+  timestamptz: ['timestamptz(0)'],
+  time: ['time(0)'],
+  interval: ['interval(0)', 'interval day'],
+};
+
+/** Some have half hours, and Los Angeles changes its clocks beside a literal. */
+export const TIME_ZONES = ['UTC', 'America/Los_Angeles', 'Asia/Kolkata', 'Australia/Lord_Howe', 'Europe/Berlin'];
 
 /** What some functions need, and no column holds. */
 export const KEYWORDS: Partial<Record<Type, string[]>> = {

@@ -48,7 +48,7 @@ test("with on_error = 'fail' a view shows no NULL for an error, and is mended by
   expect(await sql('SELECT * FROM strict')).toEqual([['3']]);
 });
 
-test('weir up says that a source has skipped its records, and that a view has made a value NULL', async () => {
+test('weir up says that a source has skipped its records, and that a view has made a value NULL or failed of it', async () => {
   const up = new Up();
   onTestFinished(() => up.remove());
   up.write('cluster.yaml', cluster(1));
@@ -63,4 +63,8 @@ test('weir up says that a source has skipped its records, and that a view has ma
   await up.start();
   await up.printed(/counts +Degraded: it skipped 2 bad records/);
   await up.printed(/shares +Degraded: .* 1 failed expression;/);
+  up.write('view.yaml', `${view('shares', 'SELECT 1 / n AS share FROM counts')}  onError: fail\n`);
+  await up.printed(/shares +BuildFailed: .*division by zero; the earlier version goes on serving/);
+  up.write('view.yaml', `${view('shares', 'SELECT 1 / (n + 1) AS share FROM counts')}  onError: fail\n`);
+  await eventually(async () => expect(await up.sql('SELECT * FROM shares')).toEqual([['1']]));
 });

@@ -1,9 +1,10 @@
+import type { Cancellation } from '../../client/meta-api.js';
 import type { Logger } from '../../rpc/logger.js';
 import type { ActorFailure } from '../../rpc/protocol.js';
 import type { Coordinator } from '../barriers/coordinator.js';
 import { commandsToCancel } from '../commands/catalog-change.js';
 import type { Committer } from '../commits/committer.js';
-import { isCreating, type JobFailure, relationOf } from '../state.js';
+import { isCreating, type JobFailure, jobById, type MetaState, relationOf, replacementOf } from '../state.js';
 import type { WriteQueue } from '../writes/write-queue.js';
 import type { Recovery } from './recovery.js';
 
@@ -17,11 +18,13 @@ const FIRST_MEMORY_BACKOFF_MS = 15_000;
 const MAX_BACKOFF_FACTOR = 256;
 /** A job that runs this long after its backoff starts with a clean record. */
 const FORGIVE_MS = 60_000;
+const KEPT_CANCELLATIONS = 50;
 
 /** Decides what an actor's error means: a restart of its domain the first time, and then a stop of its job alone. */
 export class Failures {
   /** By job: why it was cancelled while it was being created. */
   readonly cancelled = new Map<number, JobFailure>();
+  readonly cancellations: Cancellation[] = [];
   /** By job that has failed lately. */
   private readonly records = new Map<number, { stops: number; until: number }>();
 
@@ -61,8 +64,18 @@ export class Failures {
         return [{ kind: 'FailStreamingJob', jobId, failure: { ...failure, retryAt: Date.now() + backoff } }];
       }
       this.cancelled.set(jobId, failure);
+      this.noteCancellation(now, jobId, `"${name}" has failed: ${failure.message}`);
       return commandsToCancel(now, [jobId]).commands;
     }, 'any');
+  }
+
+  /** A replacement is given up as a whole. */
+  private noteCancellation(state: MetaState, failed: number, message: string): void {
+    for (const jobId of replacementOf(state, failed)?.jobIds ?? [failed]) {
+      const { name, parentId } = relationOf(state, jobById(state, jobId));
+      this.cancellations.push({ jobId, schema: state.catalog.get(parentId)?.name ?? '', name, message });
+    }
+    this.cancellations.splice(0, this.cancellations.length - KEPT_CANCELLATIONS);
   }
 
   private recordOf(jobId: number): { stops: number } | undefined {

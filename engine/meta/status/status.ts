@@ -13,6 +13,7 @@ import type { Workers } from '../placement/workers.js';
 import type { Recovery } from '../recovery/recovery.js';
 import { actorsOf, derived, hasActors, isCreating, type Job, type MetaState, relationOf } from '../state.js';
 import { healthOf, lagSecondsOf, troubleOf } from './health.js';
+import type { Failures } from '../recovery/failures.js';
 import { degradationOf } from './losses.js';
 import type { Monitor } from './monitor.js';
 
@@ -58,6 +59,7 @@ export interface StatusSources {
   discovery: SplitDiscovery;
   retention: LogRetention;
   monitor: Monitor;
+  failures: Failures;
 }
 
 /** Describes the cluster to the operator, the catalog views and Prometheus. */
@@ -75,6 +77,7 @@ export class StatusReporter {
       message,
       acceptsDdl: committer.storeError === undefined,
       troubles: troublesOf(committer.state) + degradations(committer),
+      cancellations: this.sources.failures.cancellations,
       warning: committer.clock.warning,
       epoch: committer.epoch,
       catalogVersion: committer.state.catalog.version,

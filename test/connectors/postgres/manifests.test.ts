@@ -106,9 +106,9 @@ test('each ssl.mode checks what it does in libpq', async () => {
   await expect(connect('disable', '127.0.0.1')).rejects.toThrow('no encryption');
   await connect('prefer', '127.0.0.1');
   await connect('require', '127.0.0.1');
-  await expect(connect('require', '127.0.0.1', stranger)).rejects.toThrow('needs ssl.root.cert');
+  await expect(connect('require', '127.0.0.1', stranger)).rejects.toThrow(/self.signed certificate/);
   await expect(connect('verify-full', '127.0.0.1')).rejects.toThrow(/self.signed certificate/);
-  await expect(connect('verify-ca', '127.0.0.1')).rejects.toThrow(/self.signed certificate/);
+  await expect(connect('verify-ca', '127.0.0.1')).rejects.toThrow('needs ssl.root.cert');
   await connect('verify-ca', 'localhost', authority);
   await expect(connect('verify-full', 'localhost', authority)).rejects.toThrow('does not match');
   await connect('verify-full', '127.0.0.1', authority);
