@@ -172,11 +172,18 @@ export class SqlReconciler {
 async function holdIfCancelled(resource: SqlResource, link: Link, memory: Memory): Promise<void> {
   const { generation } = resource.metadata;
   const { cancellations = [] } = (await link.meta?.cluster()) ?? {};
-  const last = cancellations.findLast(({ schema, name }) => schema === resource.spec.schema && name === sqlNameOf(resource));
+  const last = cancellations.findLast(
+    ({ schema, name }) => schema === resource.spec.schema && name === sqlNameOf(resource),
+  );
   if (last && memory.sent?.generation === generation && memory.sent.cancelledJob !== last.jobId)
-    memory.cancelled = { refusal: new Refusal('BuildFailed', last.message), generation, until: Date.now() + REBUILD_MS };
+    memory.cancelled = {
+      refusal: new Refusal('BuildFailed', last.message),
+      generation,
+      until: Date.now() + REBUILD_MS,
+    };
   memory.sent = { generation, cancelledJob: last?.jobId };
-  if (memory.cancelled?.generation === generation && Date.now() < memory.cancelled.until) throw memory.cancelled.refusal;
+  if (memory.cancelled?.generation === generation && Date.now() < memory.cancelled.until)
+    throw memory.cancelled.refusal;
 }
 
 function explain({ message, place }: Refusal): string {

@@ -10,10 +10,10 @@ import type { Mover } from '../placement/mover.js';
 import { vnodeCount } from '../placement/placement.js';
 import type { Warmer } from '../placement/warmer.js';
 import type { Workers } from '../placement/workers.js';
+import type { Failures } from '../recovery/failures.js';
 import type { Recovery } from '../recovery/recovery.js';
 import { actorsOf, derived, hasActors, isCreating, type Job, type MetaState, relationOf } from '../state.js';
 import { healthOf, lagSecondsOf, troubleOf } from './health.js';
-import type { Failures } from '../recovery/failures.js';
 import { degradationOf } from './losses.js';
 import type { Monitor } from './monitor.js';
 
