@@ -8,6 +8,7 @@ const BENCHMARKS = new Map<string, () => Promise<{ run(args: string[]): Promise<
   ['rescale', () => import('./rescale/index.js')],
   ['store', () => import('./store.js')],
   ['latency', () => import('./latency.js')],
+  ['isolation', () => import('./isolation/index.js')],
 ]);
 
 const [name, ...args] = process.argv.slice(2);
