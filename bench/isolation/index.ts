@@ -28,7 +28,9 @@ export async function run(args: string[]): Promise<void> {
   if (neighbours && sharedTable) {
     printTable([['Neighbour', 'Write median ms', 'Write p99 ms', 'Read p99 ms'], ...neighbours.map(rounded)]);
     const [first, later] = rounded(sharedTable);
-    console.log(`\nOn the endless view's own table, the first write took ${first} ms and no later one over ${later} ms.\n`);
+    console.log(
+      `\nOn the endless view's own table, the first write took ${first} ms and no later one over ${later} ms.\n`,
+    );
   }
   if (manyViews.length === 0) return;
   const headings = ['Write', 'Read'].flatMap((what) => [`${what} ms`, `beside ${views} views`]);

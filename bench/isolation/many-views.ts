@@ -29,7 +29,9 @@ async function creationMs(engine: TestEngine): Promise<number> {
 
 /** Two clusters in turn: one with 9 other views, and one with many. All of these read one table, which is the worst case. */
 export async function besideManyViews(processes: number, views: number): Promise<ManyViewsFigures> {
-  const engines = [9, views - 1].map(() => new TestEngine({ workers: processes, barrierIntervalMs: 1000, env: IMAGE_ENV }));
+  const engines = [9, views - 1].map(
+    () => new TestEngine({ workers: processes, barrierIntervalMs: 1000, env: IMAGE_ENV }),
+  );
   try {
     const probes: Probe[] = [];
     for (const [position, count] of [9, views - 1].entries()) {

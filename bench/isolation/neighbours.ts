@@ -22,7 +22,11 @@ const fill = (rows: number): string => `INSERT INTO t SELECT g, g % 5 FROM gener
 
 const NEIGHBOURS: Neighbour[] = [
   { name: 'None', setup: [] },
-  { name: 'A view over an endless `generate_series`', setup: ['CREATE TABLE s (n bigint)', SERIES], trouble: ENDLESS_ROW },
+  {
+    name: 'A view over an endless `generate_series`',
+    setup: ['CREATE TABLE s (n bigint)', SERIES],
+    trouble: ENDLESS_ROW,
+  },
   {
     name: 'A view with a function of 50 ms a row',
     setup: [
@@ -36,7 +40,10 @@ const NEIGHBOURS: Neighbour[] = [
   { name: 'That join being created', setup: [TABLE, fill(200_000)], trouble: FIVE_VALUES },
   {
     name: 'A view that outgrows 512 MiB',
-    setup: [TABLE, "CREATE MATERIALIZED VIEW bad AS SELECT id, string_agg(md5(id::text), ',') OVER (ORDER BY id) FROM t"],
+    setup: [
+      TABLE,
+      "CREATE MATERIALIZED VIEW bad AS SELECT id, string_agg(md5(id::text), ',') OVER (ORDER BY id) FROM t",
+    ],
     trouble: fill(20_000),
     memoryLimit: 512 << 20,
   },

@@ -10,13 +10,24 @@ import type { TableSchema } from '../plan/table-schema.js';
 export interface Barrier {
   /** When it was injected, in microseconds since 1970. It names the barrier, and is the value of `now()` behind it. */
   epoch: number;
-  /** Those of one domain, or of several that must commit together. */
+  /**
+   * Those that it visits, in one domain or in several that must commit together. It takes in all that new rows can reach.
+   * The others have nothing to commit, and no actor waits for a barrier from them.
+   */
   jobIds: number[];
   /** The actors wait behind it for the mutation that follows its commit. */
   holds: boolean;
   /** Applies behind the barrier. */
   intake: Intake;
   replays: Replay[];
+}
+
+const visitedSets = new WeakMap<Barrier, Set<number>>();
+
+export function visits(barrier: Barrier, jobId: number): boolean {
+  const visited = visitedSets.get(barrier) ?? new Set(barrier.jobIds);
+  visitedSets.set(barrier, visited);
+  return visited.has(jobId);
 }
 
 /** `sourcesHeld` stops connectors, so that a new view can catch up. `paused` also stops backfills and `now()`. */
@@ -80,8 +91,11 @@ export interface Edge {
   id: string;
   /** That of the mutation that carries it. */
   generation: number;
+  /** Fragments, and their jobs. */
   upstream: number;
   downstream: number;
+  upstreamJob: number;
+  downstreamJob: number;
   /** The upstream node that it taps, and the inlet node that it feeds. */
   tap: number;
   node: number;

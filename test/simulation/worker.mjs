@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { VnodeBitmap } from '../../dist/engine/chunk/vnode-bitmap.js';
 import { indexMutation } from '../../dist/engine/compute/actor/change.js';
 import { slotHandlers } from '../../dist/engine/meta/api/rpc.js';
-import { epochPin } from '../../dist/engine/rpc/barrier.js';
+import { epochPin, visits } from '../../dist/engine/rpc/barrier.js';
 import { Version } from '../../dist/engine/state/version.js';
 import { Link } from './network.mjs';
 import { loggedIn, sum, totalOf } from './tables.mjs';
@@ -27,6 +27,7 @@ class Actor {
         other,
         ends.get(edge.id)?.get(other) ?? this.world.channel(`${name(other)}.${edge.node}@${edge.generation}`),
       ]);
+      for (const [, channel] of channels) Object.assign(channel, { from: edge.upstreamJob, to: edge.downstreamJob });
       ends.set(edge.id, new Map(channels));
     };
     for (const id of removedOutputs) this.outputs.delete(id);
@@ -82,17 +83,21 @@ class Actor {
     return passed;
   }
 
+  awaited() {
+    return this.channels.filter(({ from }) => visits(this.pending.barrier, from));
+  }
+
   advance() {
     const { pending, world } = this;
     if (
       !pending ||
       pending.since !== undefined ||
       this.isStopped ||
-      this.channels.some(({ queue }) => queue.length === 0)
+      this.awaited().some(({ queue }) => queue.length === 0)
     )
       return;
     pending.fed = 0;
-    for (const { queue } of this.channels) {
+    for (const { queue } of this.awaited()) {
       const { epoch, amount } = queue.shift();
       assert.equal(epoch, pending.barrier.epoch);
       pending.fed += amount;
@@ -128,6 +133,9 @@ class Actor {
     if (amount !== 0)
       added.push([tableId, { parts: [part], log: job.logged ? [{ ...part, bytes: 3000 }] : [], cleanings: [] }]);
     for (const channels of this.outputs.values()) {
+      const isVisited = visits(barrier, [...channels.values()][0].to);
+      assert(isVisited || amount === 0, 'rows went to a job that the barrier leaves out');
+      if (!isVisited) continue;
       const chosen = world.random(channels.size);
       for (const [index, channel] of [...channels.values()].entries())
         channel.send({ epoch: barrier.epoch, amount: index === chosen ? amount : 0 });
@@ -184,6 +192,9 @@ export class Worker {
       const change = changeOf(actor.fragmentId, actor.jobId);
       if (change?.reschedule?.removedActors.includes(actor.id)) this.actors.splice(this.actors.indexOf(actor), 1);
       else if (change) actor.apply(change);
+    }
+    for (const { id, jobId, fragmentId } of this.actors) {
+      assert(held.includes(jobId) || !changeOf(fragmentId, jobId), `actor ${id} is changed without being held`);
     }
     for (const reschedule of mutation.reschedules) {
       for (const placement of reschedule.addedActors.filter(({ worker }) => worker === this.name)) {

@@ -241,3 +241,28 @@ test('a view that cannot fit in memory fails by name, and its process lives', as
   expect(await one('select count(*) from words')).toBe('20000');
   expect(engine.processes.get('c2').exitCode).toBeNull();
 });
+
+test('the job that is at work for three deaths of its process has failed, and can be dropped while that is down', async () => {
+  await all(
+    'create table triggers (n bigint)',
+    'create materialized view innocent as select count(*) from triggers',
+    "create materialized view killer with (resource_group = 'heavy') as select count(*) from triggers, generate_series(1, n)",
+    'drop materialized view huge',
+    `insert into triggers values (${ENDLESS})`,
+  );
+  for (const _ of [1, 2, 3]) {
+    const since = Date.now();
+    await eventually(async () => {
+      const actors = (await engine.job('killer')).fragments.flatMap((fragment) => fragment.actors);
+      const isAtWork = ({ busySeconds, sampledAt }) => busySeconds > 0.1 && sampledAt > since;
+      expect(actors.some(isAtWork)).toBe(true);
+    });
+    await engine.kill('c2');
+    await engine.startCompute('c2', ['--pool', 'heavy']);
+  }
+  await becomes('killer', 'Failed');
+  expect((await engine.job('killer')).trouble.message).toMatch(/^"killer" has failed: c2 died three times/);
+  expect(await one('select * from innocent')).toBe('1');
+  await Promise.all(['c0', 'c1', 'c2'].map((name) => engine.kill(name)));
+  await sql('drop materialized view killer');
+});

@@ -234,7 +234,7 @@ export class Actor {
     await this.tables.relation?.check();
     this.task.ended.throwIfAborted();
     this.outputs.barrier(
-      epoch,
+      barrier,
       this.inlets.every((inlet) => inlet.isIdle),
     );
     this.intake = barrier.intake;

@@ -1,4 +1,5 @@
 import type { PlanNode } from '../../plan/node.js';
+import type { Barrier } from '../../rpc/barrier.js';
 import type { Output, Watermark } from '../../stream/executor.js';
 import { Dispatcher, type DispatchHost } from '../exchange/dispatcher.js';
 import type { ActorChange } from './change.js';
@@ -55,9 +56,9 @@ export class ActorOutputs {
     }
   }
 
-  barrier(epoch: number, idle: boolean): void {
+  barrier(barrier: Barrier, idle: boolean): void {
     for (const dispatchers of this.dispatchers.values()) {
-      for (const dispatcher of dispatchers.values()) dispatcher.barrier(epoch, idle);
+      for (const dispatcher of dispatchers.values()) dispatcher.barrier(barrier, idle);
     }
   }
 

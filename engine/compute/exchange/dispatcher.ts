@@ -1,7 +1,7 @@
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import { vnodesOf } from '../../chunk/vnode.js';
 import { VNODE_COUNT, VnodeBitmap } from '../../chunk/vnode-bitmap.js';
-import type { Edge } from '../../rpc/barrier.js';
+import { type Barrier, type Edge, visits } from '../../rpc/barrier.js';
 import type { Watermark } from '../../stream/executor.js';
 import type { DataType } from '../../types/data-type.js';
 import { type ChannelOwner, channelName, type Outbox } from './channel.js';
@@ -18,6 +18,7 @@ export interface DispatchHost extends ChannelOwner {
 export class Dispatcher {
   private outboxes = new Map<number, Outbox>();
   private targets: Outbox[] = [];
+  private hasSentSinceBarrier = false;
   /** By vnode, a position in `targets`. */
   private readonly owners = new Uint16Array(VNODE_COUNT);
 
@@ -48,6 +49,7 @@ export class Dispatcher {
   }
 
   async chunk(chunk: StreamChunk): Promise<void> {
+    this.hasSentSinceBarrier = true;
     for (const [outbox, part] of this.route(chunk)) {
       if (!outbox.hasCredit) await this.host.awaitCredit(outbox);
       outbox.sendChunk(part);
@@ -57,12 +59,18 @@ export class Dispatcher {
   watermark({ column, value }: Watermark): void {
     this.edge.columns.forEach((source, position) => {
       if (source !== column) return;
+      this.hasSentSinceBarrier = true;
       for (const outbox of this.targets) outbox.send({ kind: 'watermark', watermark: { column: position, value } });
     });
   }
 
-  barrier(epoch: number, idle: boolean): void {
-    for (const outbox of this.targets) outbox.send({ kind: 'barrier', epoch, idle });
+  barrier(barrier: Barrier, idle: boolean): void {
+    const { id, downstreamJob } = this.edge;
+    if (visits(barrier, downstreamJob)) {
+      for (const outbox of this.targets) outbox.send({ kind: 'barrier', epoch: barrier.epoch, idle });
+    } else if (this.hasSentSinceBarrier)
+      throw new Error(`edge ${id} has carried rows to a job that the barrier leaves out`);
+    this.hasSentSinceBarrier = false;
   }
 
   close(): void {

@@ -42,8 +42,8 @@ export class DmlInlet implements Inlet {
     return true;
   }
 
-  hasReached(): boolean {
-    return this.isDrained && this.sinks.hasReached();
+  hasReached(barrier: Barrier): boolean {
+    return this.isDrained && this.sinks.hasReached(barrier);
   }
 
   onBarrier(barrier: Barrier): Promise<void> {

@@ -1,6 +1,6 @@
 import { concatChunks } from '../../chunk/concat.js';
 import { CHUNK_ROWS, type StreamChunk } from '../../chunk/stream-chunk.js';
-import type { Barrier, Edge } from '../../rpc/barrier.js';
+import { type Barrier, type Edge, visits } from '../../rpc/barrier.js';
 import { comparatorOf } from '../../types/compare.js';
 import type { DataType } from '../../types/data-type.js';
 import type { Datum } from '../../types/datum.js';
@@ -11,6 +11,7 @@ const GATHERED_ROWS = CHUNK_ROWS / 4;
 
 interface Upstream {
   sender: number;
+  jobId: number;
   channel: string;
   inbox: Inbox;
   /** The barrier at which it is held until the others have it too. */
@@ -45,7 +46,7 @@ export class MergeInlet implements Inlet {
     const connect = (sender: number, edge: Edge): Upstream => {
       const channel = channelName(sender, actorId, edge);
       const inbox = slot.exchange.openInbox(channel, this.host);
-      return { sender, channel, inbox, isIdle: false, watermarks: new Map() };
+      return { sender, jobId: edge.upstreamJob, channel, inbox, isIdle: false, watermarks: new Map() };
     };
     this.upstreams = this.host
       .edges()
@@ -59,12 +60,13 @@ export class MergeInlet implements Inlet {
     return false;
   }
 
-  hasReached(): boolean {
-    return this.upstreams.every((upstream) => upstream.heldAt !== undefined);
+  hasReached(barrier: Barrier): boolean {
+    return this.upstreams.every(({ heldAt, jobId }) => heldAt !== undefined || !visits(barrier, jobId));
   }
 
-  async onBarrier({ epoch }: Barrier): Promise<void> {
-    for (const upstream of this.upstreams) {
+  async onBarrier(barrier: Barrier): Promise<void> {
+    const { epoch } = barrier;
+    for (const upstream of this.upstreams.filter(({ jobId }) => visits(barrier, jobId))) {
       if (upstream.heldAt !== epoch)
         throw new Error(`${upstream.channel} is at barrier ${upstream.heldAt}, not ${epoch}`);
       upstream.heldAt = undefined;

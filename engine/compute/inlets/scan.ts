@@ -69,7 +69,7 @@ export class ScanInlet implements Inlet {
   }
 
   hasReached(barrier: Barrier): boolean {
-    return !this.task && !this.replayDueAt(barrier) && this.live.hasReached();
+    return !this.task && !this.replayDueAt(barrier) && this.live.hasReached(barrier);
   }
 
   onBarrier(barrier: Barrier): Promise<void> {

@@ -7,7 +7,7 @@ import type { Committer } from '../commits/committer.js';
 import type { Workers } from '../placement/workers.js';
 import type { MetaState } from '../state.js';
 import { Deployment } from './deployment.js';
-import { allDomains, type Domain, domainsOf, jobsChangedBetween } from './domains.js';
+import { allDomains, type Domain, domainsOf, jobsChangedBetween, slotsOf } from './domains.js';
 import { type Cargo, Flight, type Request, type StopCause } from './flight.js';
 
 /** While something waits for time to pass, the coordinator looks this often. */
@@ -34,7 +34,7 @@ export interface BarrierService {
  *
  * A request changes the state in four steps:
  * 1. A trial run of its plan tells which jobs it changes.
- * 2. Their running domains get one barrier that holds. A domain that is down needs none.
+ * 2. One barrier holds those jobs, with any that have rows to commit in their domains. A domain that is down needs none.
  * 3. In the commit of that barrier, the plan runs again on the newest state. If it now changes a job that is neither
  *    held nor down, the request starts over. Otherwise the barrier's work and the new state go into one manifest.
  * 4. The mutation between the two states releases the actors.
@@ -236,8 +236,14 @@ export class Coordinator {
   }
 
   private deploy(domains: Domain[], before?: MetaState, held?: number[]): void {
-    const starting = domains.filter(({ jobIds }) => jobIds.some((id) => !this.deployment.isRunning(id)));
-    this.deployment.apply(domains, this.intake, before, held);
+    const isDown = (id: number): boolean => !this.deployment.isRunning(id);
+    const starting = domains.filter(({ jobIds }) => jobIds.some(isDown));
+    this.deployment.apply(
+      starting.flatMap(({ jobIds }) => jobIds.filter(isDown)),
+      this.intake,
+      before,
+      held,
+    );
     for (const domain of starting) for (const service of this.services) service.started?.(domain);
     // The next barrier ends catch-ups, starts sinks, and shows that the actors work.
     for (const { jobIds } of domains) this.want([jobIds[0]]);
@@ -246,6 +252,13 @@ export class Coordinator {
   private launch(flight: Flight, claimed: Domain[]): void {
     flight.cargo = flight.domains.length === 0 ? [] : this.services.flatMap((service) => service.load?.(flight) ?? []);
     if (flight.domains.some((domain) => domain.needsReplay) && flight.replays.length === 0) return;
+    const written = flight.writes.map(({ jobId }) => jobId);
+    flight.visited = this.deployment.jobsToVisit(
+      flight.domains,
+      written,
+      flight.requests.flatMap(({ jobIds }) => jobIds),
+    );
+    flight.slots = slotsOf(this.committer.state, flight.visited);
     this.flights.add(flight);
     for (const { jobIds } of claimed) this.claim(flight, jobIds);
     for (const id of flight.jobIds) this.wanted.delete(String(id));
@@ -281,13 +294,14 @@ export class Coordinator {
         if (flight.phase === 'abandoned') return;
         flight.phase = 'committing';
         flight.fill(commit);
-        if (flight.holds) commit.state = finishCatchUps(commit.state, flight.jobIds, commit.epoch);
+        if (flight.holds) commit.state = finishCatchUps(commit.state, flight.visited, commit.epoch);
         answers = flight.requests.map((request) => this.grant(request, flight, commit));
       },
       committed: (commit, before) => {
         if (flight.phase !== 'committing') return;
         this.land(flight);
         if (flight.holds) this.release(flight, before);
+        else this.deployment.notePassed(flight.visited);
         flight.committed(commit);
         for (const answer of answers) answer();
         this.wake();
@@ -301,8 +315,9 @@ export class Coordinator {
     const { steps, jobIds, refusal } = this.rehearse(request.plan, commit.state, commit.epoch);
     // A refusal waits too, so that a statement that is bound again sees what beat it.
     if (refusal) return () => request.settle(frontends.visible.then(() => Promise.reject(refusal)));
-    const others = jobIds.filter((id) => !flight.claimed.has(id));
-    if (others.some((id) => this.deployment.isRunning(id) || this.claims.has(id))) {
+    const held = new Set(flight.visited);
+    const others = jobIds.filter((id) => !held.has(id));
+    if (others.some((id) => this.deployment.isRunning(id) || (this.claims.get(id) ?? flight) !== flight)) {
       return () => this.requests.unshift({ ...request, jobIds });
     }
     this.claim(flight, [...others, ...domainsOf(state, others).flatMap((domain) => domain.jobIds)]);
@@ -325,9 +340,14 @@ export class Coordinator {
 
   /** Lets the held actors go on. Jobs that were down and now share their domain start with them. */
   private release(flight: Flight, before: MetaState): void {
-    const held = new Set(flight.jobIds.filter((id) => this.deployment.isRunning(id)));
-    const domains = domainsOf(this.committer.state, held).filter((domain) => this.canRun(domain));
-    if (held.size > 0) this.deploy(domains, before, [...held]);
+    const running = domainsOf(before, flight.jobIds).filter((domain) => this.isRunning(domain));
+    const domains = domainsOf(
+      this.committer.state,
+      running.flatMap(({ jobIds }) => jobIds),
+    );
+    const held = flight.visited.filter((id) => this.deployment.isRunning(id));
+    if (!domains.every((domain) => this.canRun(domain))) for (const domain of running) this.deployment.stop(domain);
+    else if (running.length > 0) this.deploy(domains, before, held);
     this.mayHaveDownDomains = true;
   }
 

@@ -3,7 +3,7 @@ import type { Committer } from '../commits/committer.js';
 import type { SlotRef } from '../placement/placement.js';
 import type { SlotConnection, Workers } from '../placement/workers.js';
 import type { MetaState } from '../state.js';
-import { type Domain, domainsOf } from './domains.js';
+import { type Domain, flowOf, slotsOf } from './domains.js';
 import { mutationBetween, topologyOf } from './topology.js';
 
 export interface DeploymentEvents {
@@ -13,12 +13,14 @@ export interface DeploymentEvents {
   broken(jobIds: number[], error: unknown): void;
 }
 
-/** Which jobs the slots run. It builds, changes and stops their actors, always for whole domains. */
+/** Which jobs the slots run. It starts and stops whole domains, and changes the actors that wait behind a barrier. */
 export class Deployment {
   /** By running job: the generation from which its actors count. */
   private readonly generations = new Map<number, number>();
   /** By job: the orders that slots have yet to confirm. */
   private readonly unconfirmed = new Map<number, number>();
+  /** The jobs that have been changed since they last passed a barrier freely. New wiring may make rows or watermarks. */
+  private readonly changes = new Map<number, 'wiring' | 'settings'>();
 
   constructor(
     private readonly committer: Committer,
@@ -49,13 +51,36 @@ export class Deployment {
   }
 
   /**
-   * Makes the slots run `domains` as they are committed now.
-   *
-   * @param held The jobs whose actors wait behind a barrier, as `before` has them. Those not in `domains` lose them.
+   * The jobs that a barrier of these domains must visit: all that new rows can reach, and those that are to stand at it.
+   * So a write to one table, or a new view, costs little however many other views share the domain.
    */
-  apply(domains: Domain[], intake: Intake, before: MetaState = this.committer.state, held: number[] = []): void {
+  jobsToVisit(domains: Domain[], written: number[], standing: number[]): number[] {
+    const { from, to } = flowOf(this.committer.state);
+    const changed =
+      this.changes.size === 0 ? [] : domains.flatMap(({ jobIds }) => jobIds.filter((id) => this.changes.has(id)));
+    const restless = domains.flatMap((domain) => domain.restless);
+    const rewired = changed.filter((id) => this.changes.get(id) === 'wiring');
+    const reached = new Set([...written, ...restless.map(({ id }) => id), ...rewired]);
+    for (const id of reached) for (const next of to.get(id) ?? []) reached.add(next);
+    // New actors learn from a barrier which inputs are idle, and the end of a catch-up turns off their change logs.
+    const needInputs = [...rewired, ...restless.filter(({ catchUp }) => catchUp).map(({ id }) => id)];
+    const inputs = needInputs.flatMap((id) => from.get(id) ?? []);
+    return [...new Set([...reached, ...inputs, ...changed, ...standing.filter((id) => this.isRunning(id))])];
+  }
+
+  /** These jobs have committed a barrier that did not hold them. */
+  notePassed(jobIds: number[]): void {
+    for (const id of jobIds) this.changes.delete(id);
+  }
+
+  /**
+   * Gives these jobs the actors that are committed now: those that are held, and those that are to start.
+   *
+   * @param held The jobs whose actors wait behind a barrier, as `before` has them.
+   */
+  apply(starting: number[], intake: Intake, before: MetaState = this.committer.state, held: number[] = []): void {
     const { state, clusterId, clock } = this.committer;
-    const jobIds = domains.flatMap((domain) => domain.jobIds);
+    const jobIds = [...held.filter((id) => state.jobs.has(id)), ...starting];
     const generation = clock.next();
     const mutation = mutationBetween(
       topologyOf(before, held, clusterId),
@@ -63,10 +88,11 @@ export class Deployment {
       generation,
       (slot) => this.workers.connection(slot).address,
     );
-    const staying = new Set(jobIds);
-    for (const id of held) if (!staying.has(id)) this.generations.delete(id);
-    for (const id of jobIds) if (!this.isRunning(id)) this.generations.set(id, generation);
-    const slots = [...domainsOf(before, held), ...domains].flatMap((domain) => domain.slots);
+    for (const id of starting) this.generations.set(id, generation);
+    for (const { id } of mutation.jobs) if (!this.changes.has(id)) this.changes.set(id, 'settings');
+    for (const { jobId } of mutation.reschedules) this.changes.set(jobId, 'wiring');
+    this.forget(held.filter((id) => !state.jobs.has(id)));
+    const slots = [...slotsOf(before, held), ...slotsOf(state, jobIds)];
     this.order([...held, ...jobIds], slots, ({ peer }) =>
       peer.call('deploy', { mutation, held, intake }).catch((error) => {
         const current = jobIds.filter((id) => this.isCurrent(id, generation));
@@ -76,8 +102,15 @@ export class Deployment {
   }
 
   stop({ jobIds, slots }: Domain): void {
-    for (const id of jobIds) this.generations.delete(id);
+    this.forget(jobIds);
     this.order(jobIds, slots, ({ peer }) => peer.call('stop', { jobIds }));
+  }
+
+  private forget(jobIds: number[]): void {
+    for (const id of jobIds) {
+      this.generations.delete(id);
+      this.changes.delete(id);
+    }
   }
 
   private order(jobIds: number[], slots: SlotRef[], call: (slot: SlotConnection) => Promise<void>): void {

@@ -24,13 +24,24 @@ export class Domain {
   readonly jobs: Job[] = [];
   readonly jobIds: number[] = [];
   private knownSlots: SlotRef[] | undefined;
+  private knownRestless: Job[] | undefined;
 
   constructor(private readonly state: MetaState) {}
 
   /** Those that hold its actors. */
   get slots(): SlotRef[] {
-    this.knownSlots ??= [...new Map(actorsOf(this.activeJobs).map((actor) => [slotName(actor), actor])).values()];
+    this.knownSlots ??= slotsOf(this.state, this.jobIds);
     return this.knownSlots;
+  }
+
+  /** The jobs that can make rows with no write from anyone. */
+  get restless(): Job[] {
+    this.knownRestless ??= this.jobs.filter(
+      (job) =>
+        (changesByItself(job) || job.phase === 'detached' || isCatchingUp(this.state, job)) &&
+        hasActors(this.state, job),
+    );
+    return this.knownRestless;
   }
 
   get activeJobs(): Job[] {
@@ -39,12 +50,12 @@ export class Domain {
 
   /** It needs barriers at the interval. Any other domain gets one only when it is written to or changed. */
   get changesByItself(): boolean {
-    return this.jobs.some((job) => changesByItself(job) && hasActors(this.state, job));
+    return this.restless.some(changesByItself);
   }
 
   /** The commit of its next barrier changes the state. */
   get isCatchingUp(): boolean {
-    return this.jobs.some((job) => isCatchingUp(this.state, job));
+    return this.restless.some((job) => isCatchingUp(this.state, job));
   }
 
   /** No write waits for it. */
@@ -67,17 +78,27 @@ export function isView(state: MetaState, job: Job): boolean {
   return ['materializedView', 'index'].includes(relationOf(state, job).kind);
 }
 
-/** The jobs that must be in the job's domain on its account. */
-function neighboursOf(state: MetaState, job: Job): number[] {
-  const target = targetJobOf(state, job);
-  // Readers still see the view that a job has replaced, and so its inputs must not move on without the dependents.
-  const shown = state.retired.find(({ id, isHidden }) => id === job.relationId && !isHidden);
-  return [
-    ...(job.phase === 'detached' ? [] : upstreamJobIds(job)),
-    ...(target ? [target.id] : []),
-    ...(shown?.plan ? upstreamJobIds({ plan: shown.plan }) : []),
-  ];
+/** Those that hold actors of these jobs. */
+export function slotsOf(state: MetaState, jobIds: readonly number[]): SlotRef[] {
+  const jobs = jobIds.flatMap((id) => state.jobs.get(id) ?? []).filter((job) => hasActors(state, job));
+  return [...new Map(actorsOf(jobs).map((actor) => [slotName(actor), actor])).values()];
 }
+
+/** By job: those that feed it live rows, and those that it feeds. */
+export const flowOf = derived((state: MetaState): Record<'from' | 'to', Map<number, number[]>> => {
+  const flow = { from: new Map<number, number[]>(), to: new Map<number, number[]>() };
+  const connect = (from: number, to: number): void => {
+    if (!flow.from.get(to)?.push(from)) flow.from.set(to, [from]);
+    if (!flow.to.get(from)?.push(to)) flow.to.set(from, [to]);
+  };
+  for (const job of state.jobs.values()) {
+    if (job.phase === 'queued') continue;
+    if (job.phase !== 'detached') for (const id of upstreamJobIds(job)) connect(id, job.id);
+    const target = targetJobOf(state, job);
+    if (target) connect(job.id, target.id);
+  }
+  return flow;
+});
 
 const partition = derived((state: MetaState): { all: Domain[]; byJob: Map<number, Domain> } => {
   const started = [...state.jobs.values()].filter(({ phase }) => phase !== 'queued');
@@ -92,9 +113,12 @@ const partition = derived((state: MetaState): { all: Domain[]; byJob: Map<number
   const unite = (one: number, other: number): void => {
     if (rootOf(one) !== rootOf(other)) parents.set(rootOf(one), rootOf(other));
   };
-  for (const job of started) {
-    for (const id of neighboursOf(state, job)) unite(job.id, id);
-    if (job.plan.colocation !== undefined) unite(job.id, -job.plan.colocation);
+  for (const [id, inputs] of flowOf(state).from) for (const input of inputs) unite(id, input);
+  for (const { id, plan } of started) if (plan.colocation !== undefined) unite(id, -plan.colocation);
+  // Readers still see a view that has been replaced, so its inputs must not move on before its dependents have.
+  for (const { id, plan, isHidden } of state.retired) {
+    const successor = state.catalog.relation(id)?.jobId;
+    if (plan && successor && !isHidden) for (const input of upstreamJobIds({ plan })) unite(successor, input);
   }
   const byRoot = new Map<number, Domain>();
   const byJob = new Map<number, Domain>();
@@ -118,25 +142,28 @@ export function domainsOf(state: MetaState, jobIds: Iterable<number>): Domain[] 
   return [...new Set([...jobIds].flatMap((id) => byJob.get(id) ?? []))];
 }
 
-/** The jobs whose domains must stand at a barrier, or be down, while the state goes from one to the other. */
+/** The jobs that must stand at a barrier, or be down, while the state goes from one to the other. */
 export function jobsChangedBetween(before: MetaState, after: MetaState, clusterId: string): number[] {
   if (before === after) return [];
-  const describe = (state: MetaState, job: Job | undefined): unknown => {
-    if (!job || job.phase === 'queued') return undefined;
+  const isStarted = (job: Job | undefined): job is Job => job !== undefined && job.phase !== 'queued';
+  const wiringOf = (state: MetaState, job: Job | undefined): unknown =>
+    isStarted(job) ? [job.fragments, job.phase === 'detached', hasActors(state, job)] : undefined;
+  const settingsAndRevisionOf = (state: MetaState, job: Job | undefined): unknown => {
+    if (!isStarted(job)) return undefined;
     const { kind, revision } = relationOf(state, job);
     // Queued writes were made for a table as it was, so they go first.
-    const tableRevision = kind === 'table' ? revision : undefined;
-    const settings = settingsOf(state, job, clusterId);
-    return [job.fragments, job.phase === 'detached', hasActors(state, job), tableRevision, settings];
+    return [settingsOf(state, job, clusterId), kind === 'table' ? revision : undefined];
   };
   const changed = new Set<number>();
   for (const id of candidatesBetween(before, after)) {
     const job = after.jobs.get(id);
-    if (isDeepStrictEqual(describe(before, before.jobs.get(id)), describe(after, job))) continue;
-    changed.add(id);
-    if (!job) continue;
-    for (const neighbour of neighboursOf(after, job)) changed.add(neighbour);
-    for (const peer of colocatedWith(after, job)) changed.add(peer.id);
+    const differs = (describe: typeof wiringOf): boolean =>
+      !isDeepStrictEqual(describe(before, before.jobs.get(id)), describe(after, job));
+    if (differs(wiringOf)) {
+      const sides = [before, after].flatMap((state) => Object.values(flowOf(state)));
+      const peers = job ? colocatedWith(after, job).map((peer) => peer.id) : [];
+      for (const other of [id, ...sides.flatMap((side) => side.get(id) ?? []), ...peers]) changed.add(other);
+    } else if (differs(settingsAndRevisionOf)) changed.add(id);
   }
   return [...changed];
 }

@@ -24,6 +24,7 @@ export interface Request {
 }
 
 export interface RoutedWrite {
+  jobId: number;
   actor: SlotRef & { id: number };
   chunk: Uint8Array;
 }
@@ -49,9 +50,12 @@ export interface StopCause {
 /** One barrier from its injection to its commit, with the requests that wait for it. It has its jobs to itself. */
 export class Flight {
   readonly since = performance.now();
-  /** Those that get the barrier. */
+  /** Those of its domains. */
   readonly jobIds: number[];
-  /** Those too, and the jobs that are down and that its requests change. */
+  /** Those of them that get the barrier, and where they run. */
+  visited: number[] = [];
+  slots: SlotRef[] = [];
+  /** Its domains' jobs, and those that are down and that its requests change. */
   readonly claimed = new Set<number>();
   readonly holds: boolean;
   cargo: Cargo[] = [];
@@ -77,16 +81,15 @@ export class Flight {
     return this.cargo.flatMap(({ replays = [] }) => replays);
   }
 
-  get slots(): SlotRef[] {
-    return this.domains.flatMap((domain) => domain.slots);
+  get writes(): RoutedWrite[] {
+    return this.cargo.flatMap(({ writes = [] }) => writes);
   }
 
   /** Resolves once every actor has passed the barrier, and the slots have stored their changes. */
   async collect(workers: Workers, epoch: number, intake: Intake): Promise<void> {
-    const { jobIds, holds, replays, cargo } = this;
+    const { visited: jobIds, holds, replays, writes, cargo } = this;
     const holdsSources = intake === 'open' && cargo.some((item) => item.holdsSources);
     const barrier: Barrier = { epoch, jobIds, holds, replays, intake: holdsSources ? 'sourcesHeld' : intake };
-    const writes = cargo.flatMap((item) => item.writes ?? []);
     this.epoch = epoch;
     const connections = new Set(this.slots.map((slot) => workers.connection(slot)));
     const answers = [...connections].map(({ peer, worker, slot }) => {

@@ -21,7 +21,7 @@ export interface PlacedFragment {
   inputs: Map<string, Link>;
 }
 
-/** The graph of actors that a state describes, for some of its domains. */
+/** The graph of actors that a state describes, for some of its jobs. Edges to other jobs are left out. */
 export interface Topology {
   fragments: Map<number, PlacedFragment>;
   settings: Map<number, JobSettings>;
@@ -92,7 +92,11 @@ export function mutationBetween(
   addressOf: (slot: SlotRef) => string,
 ): Mutation {
   const ids = new Set([...before.fragments.keys(), ...after.fragments.keys()]);
-  const edge = (id: string, link: Link): Edge => edgeOf(id, link, generation, addressOf);
+  const edge = (id: string, link: Link): Edge => ({
+    ...edgeOf(id, link, generation, addressOf),
+    upstreamJob: (after.fragments.get(link.from.id) as PlacedFragment).job.id,
+    downstreamJob: (after.fragments.get(link.to.id) as PlacedFragment).job.id,
+  });
   const reschedules = [...ids].flatMap(
     (id) => reschedule(before.fragments.get(id), after.fragments.get(id), edge) ?? [],
   );
@@ -138,7 +142,12 @@ function reschedule(
   };
 }
 
-function edgeOf(id: string, link: Link, generation: number, addressOf: (slot: SlotRef) => string): Edge {
+function edgeOf(
+  id: string,
+  link: Link,
+  generation: number,
+  addressOf: (slot: SlotRef) => string,
+): Omit<Edge, 'upstreamJob' | 'downstreamJob'> {
   const { from, to, tap, node, columns, dispatch } = link;
   return {
     id,

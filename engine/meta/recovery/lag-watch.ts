@@ -51,7 +51,7 @@ export class LagWatch {
   start(): void {
     setInterval(() => {
       for (const flight of this.coordinator.flights) {
-        const isAlone = flight.domains.length === 1 && flight.domains[0].jobs.length === 1;
+        const isAlone = flight.jobIds.length === 1;
         const isLate = flight.phase === 'collecting' && performance.now() - flight.since > this.lagAfterMs;
         if (isLate && !isAlone && !this.asking.has(flight)) void this.examine(flight);
       }
@@ -59,7 +59,7 @@ export class LagWatch {
   }
 
   private async examine(flight: Flight): Promise<void> {
-    const { jobIds } = flight;
+    const { visited: jobIds } = flight;
     this.asking.add(flight);
     const answers = this.workers.connectionsOf(flight.slots).map(({ peer }) => peer.call('efforts', { jobIds }));
     const efforts = (await Promise.all(answers).catch(() => [])).flat();

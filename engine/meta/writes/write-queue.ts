@@ -263,7 +263,7 @@ export class WriteQueue implements BarrierService, Contributor {
       const { actors } = (dmlInletOf(jobById(this.committer.state, jobId)) as Link).to;
       // All writes to a table enter by one actor, which keeps them in order.
       const actor = actors.find(({ vnodes }) => actors.length === 1 || VnodeBitmap.parse(vnodes).has(0)) ?? actors[0];
-      return { actor, chunk: chunks[index] };
+      return { jobId, actor, chunk: chunks[index] };
     });
   }
 
