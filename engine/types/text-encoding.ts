@@ -24,9 +24,11 @@ function iconv(): typeof Iconv {
 
 /** Nothing for a name that no decoder has. */
 export function canonicalEncoding(name: string): string | undefined {
-  if (/^utf-?8(-sig)?$/i.test(name)) return UTF8;
+  // As the library reads a name.
+  const bare = name.toLowerCase().replace(/[^a-z\d]/g, '');
+  if (/^utf8(sig)?$/.test(bare)) return UTF8;
   const isKnown: boolean = iconv().encodingExists(name);
-  return isKnown && !/^(hex|base64|binary)$/i.test(name) ? name.toLowerCase() : undefined;
+  return isKnown && !/^(hex|base64|binary)$/.test(bare) ? name.trim().toLowerCase() : undefined;
 }
 
 /** What a file's first bytes show: a byte order mark, or the zero bytes of UTF-16. */

@@ -19,16 +19,16 @@ type Listing = Map<string, string>;
 /** A thread's readers and its answers to meta share one listing. */
 const recent = new Map<string, { listing: Promise<Listing>; expires: number }>();
 
-export function listFiles(config: ConnectorConfig, context: ConnectorContext): Promise<Listing> {
+export async function listFiles(config: ConnectorConfig, context: ConnectorContext): Promise<Listing> {
   const key = JSON.stringify([config.options, config.identity, config.reload]);
   const began = performance.now();
   for (const [other, { expires }] of recent) if (began > expires + FORGET_AFTER_MS) recent.delete(other);
   const known = recent.get(key);
   if (known && began < known.expires) return known.listing;
-  const entry = { listing: list(config, context), expires: Infinity };
-  recent.set(key, entry);
   const isBucket = config.options.some(([name]) => name === 's3.bucket_name');
   const seconds = readOptions(READING, config.options)['refresh.interval.sec'] ?? (isBucket ? 5 : 0.2);
+  const entry = { listing: list(config, context), expires: Infinity };
+  recent.set(key, entry);
   entry.listing.then(
     () => {
       entry.expires = began + Math.max(seconds * 1000, (performance.now() - began) / LISTING_SHARE);

@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { fileSource } from '../../../../../engine/connectors/files/source.js';
 import { INT4, TEXT } from '../../../../../engine/types/data-type.js';
 import { FileReading } from '../../../../../harness/rigs/file-reading.js';
 
@@ -86,4 +87,10 @@ test('a line that was taken for whole is taken back, by its key, when it goes on
   await reading.restart();
   await reading.write('f', '34\nc,5\n', { append: true }).read(() => reading.rows.length === 5);
   expect([reading.rows, reading.errors]).toEqual([['1|a', '2|b', 'delete 2|b', '234|b', '5|c'], []]);
+});
+
+test('a bad option, as a secret can give, fails the listing and leaves no rejection that would end the process', async () => {
+  await using reading = new FileReading(COLUMNS);
+  const config = { ...reading.config, options: [...reading.config.options, ['encoding', 'base-64']] };
+  await expect(fileSource.listSplits(config, { timeZone: 'UTC', known: [] })).rejects.toThrow('character set');
 });
