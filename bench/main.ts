@@ -6,6 +6,7 @@ const BENCHMARKS = new Map<string, () => Promise<{ run(args: string[]): Promise<
   ['nexmark', () => import('./nexmark/index.js')],
   ['scaling', () => import('./scaling.js')],
   ['rescale', () => import('./rescale/index.js')],
+  ['capacity', () => import('./capacity.js')],
   ['store', () => import('./store.js')],
   ['latency', () => import('./latency.js')],
   ['isolation', () => import('./isolation/index.js')],

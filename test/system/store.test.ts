@@ -1,6 +1,9 @@
 import { rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { Committed } from '../../engine/state/commit/manifest.js';
+import { openObjectStore } from '../../engine/state/stores/open.js';
 import { TestEngine } from '../../harness/cluster/engine.js';
 import { eventually } from '../../harness/system/eventually.js';
 
@@ -90,4 +93,24 @@ test('a new frontend has fetched the relations by the time that it is ready', as
   const before = await requests('frontend', 'get');
   expect(await eventually(() => sql('select sum(length(padding)) from served'))).toEqual([['1000000']]);
   expect(await requests('frontend', 'get')).toBe(before);
+});
+
+test('a lost segment is damage only while the newest version needs it', async () => {
+  await sql('create table merged (padding text)');
+  const [{ jobId }, objects] = [await engine.job('merged'), await openObjectStore(engine.store)];
+  const segments = async () =>
+    (await Committed.read(objects)).version.files(jobId * 65_536).parts.map(({ segment }) => segment);
+  const add = () => sql("insert into merged values (repeat('x', 150000))");
+  await add();
+  const old = await engine.connect();
+  await old.query('begin isolation level repeatable read; select 1');
+  const [first] = await segments();
+  for (let i = 1; i < 8; i++) await add();
+  await eventually(async () => expect(await segments()).not.toContain(first));
+  // Meta keeps the files that it has read open for half a second.
+  await sleep(700);
+  await sql('flush');
+  for (const segment of [first, ...(await segments())]) rmSync(join(engine.store, segment));
+  await expect(old.query('select * from merged')).rejects.toMatchObject({ code: '40001' });
+  await expect(sql('select * from merged')).rejects.toMatchObject({ code: 'XX001' });
 });

@@ -6,6 +6,8 @@ import { GarbageWatch } from './garbage-watch.js';
 const CHECK_INTERVAL_MS = 20;
 /** A job that was failed needs this long to let go of its memory. */
 const RELIEF_MS = 500;
+/** A cache grows by doubling, so one that is about to be evicted may be this far over the budget. */
+const OVERSHOOT = 2;
 
 export interface Tenant {
   /** What its executors hold. */
@@ -54,7 +56,7 @@ export class MemoryWarden {
       bytes: actors.reduce((sum, actor) => sum + actor.cacheBytes, 0),
       use: this.threadUse(jobId),
     }));
-    const oversized = jobs.filter(({ bytes }) => bytes > this.budget.executorBytes);
+    const oversized = jobs.filter(({ bytes }) => bytes > this.budget.executorBytes * OVERSHOOT);
     // A full process may be another slot's doing. A full heap is this slot's, and if no job owns up, its busiest one's.
     const [culprit] =
       oversized.length > 0 || shortage === 'process'
