@@ -6,6 +6,8 @@ export interface CatalogService {
   /** Whether the search path finds it without its schema. */
   isVisible(oid: number): boolean | undefined;
   userName(oid: number): string | undefined;
+  /** Whether the session's user is this one, or a superuser. */
+  actsAs(userId: number): boolean;
   /** Whether the user, by default the session's, has one of these privileges on the object. */
   hasPrivilege(userId: number | undefined, oid: number, privileges: string[]): boolean | undefined;
   /** Of the object, or of its column with this number. */
@@ -14,6 +16,8 @@ export interface CatalogService {
   /** Of the index, or of its column at this position from 1. */
   indexDefinition(oid: number, position: number): string | undefined;
   constraintDefinition(oid: number): string | undefined;
+  /** What a relation or a database takes in the store. */
+  storedBytes(oid: number, part: 'rows' | 'indexes' | 'all'): number | undefined;
 }
 
 export interface ConnectionService {

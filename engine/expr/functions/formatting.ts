@@ -6,23 +6,15 @@ import { converter } from '../casts.js';
 import { isObjectName } from '../coercion.js';
 import { type ExprContext, TIME_ZONE } from '../context.js';
 import { type CallSite, define, defineFor, type FunctionDefinition } from '../definition.js';
+import { KEYWORDS } from './keywords.js';
 import { checkLength, lengthOf } from './text.js';
 
-/** The words that PostgreSQL takes as a name only in quotes. */
-const KEYWORDS = new Set(
-  `all analyse analyze and any array as asc asymmetric authorization between bigint binary bit boolean both case cast char
-  character check coalesce collate collation column concurrently constraint create cross current_catalog current_date
-  current_role current_schema current_time current_timestamp current_user dec decimal default deferrable desc distinct do
-  else end except exists extract false fetch float for foreign freeze from full grant greatest group grouping having ilike
-  in initially inner inout int integer intersect interval into is isnull join json lateral leading least left like limit
-  localtime localtimestamp national natural nchar none normalize not notnull null nullif numeric offset on only or order
-  out outer overlaps overlay placing position precision primary real references returning right row select session_user
-  setof similar smallint some substring symmetric system_user table tablesample then time timestamp to trailing treat trim
-  true union unique user using values varchar variadic verbose when where window with`.split(/\s+/),
-);
+/** The parser is that of a later PostgreSQL, which has these keywords too. */
+const LATER_KEYWORDS = ['json', 'system_user'];
 
 export function quoteIdentifier(name: string): string {
-  return /^[a-z_][a-z0-9_]*$/.test(name) && !KEYWORDS.has(name) ? name : `"${name.replaceAll('"', '""')}"`;
+  const isKeyword = (KEYWORDS.get(name) ?? 'U') !== 'U' || LATER_KEYWORDS.includes(name);
+  return /^[a-z_][a-z0-9_]*$/.test(name) && !isKeyword ? name : `"${name.replaceAll('"', '""')}"`;
 }
 
 function quoteLiteral(text: string | null): string {

@@ -1,4 +1,5 @@
 import type { FunctionDefinition } from '../definition.js';
+import { ABSENT_FEATURE_FUNCTIONS } from './absent-features.js';
 import { ARITHMETIC_FUNCTIONS } from './arithmetic.js';
 import { ARRAY_FUNCTIONS } from './arrays.js';
 import { BYTE_FUNCTIONS } from './bytes.js';
@@ -34,7 +35,7 @@ export const FUNCTIONS_BY_TOPIC: Record<string, FunctionDefinition[][]> = {
   'Formatting, quoting and NULLs': [FORMATTING_FUNCTIONS],
   'Fields of dates and times': [EXTRACT_FUNCTIONS],
   'Templates for dates and numbers': [TO_CHAR_FUNCTIONS],
-  'Sessions and the catalog': [SYSTEM_FUNCTIONS],
+  'Sessions and the catalog': [SYSTEM_FUNCTIONS, ABSENT_FEATURE_FUNCTIONS],
 };
 
 /** Every function and operator. */

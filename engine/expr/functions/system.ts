@@ -5,6 +5,8 @@ import { SqlError, unsupported } from '../../types/sql-error.js';
 import { CATALOG, CONNECTION, type ContextKey, FUNCTION_LOOKUP } from '../context.js';
 import { define, defineFor, type FunctionDefinition, type Traits } from '../definition.js';
 import type { CatalogService, ConnectionService } from '../services.js';
+import { quoteIdentifier } from './formatting.js';
+import { KEYWORDS } from './keywords.js';
 
 function asking<Service>(key: ContextKey<Service>) {
   return (
@@ -62,6 +64,7 @@ const PRIVILEGE_CHECKS = [
   ['table', 'regclass', 'SELECT INSERT UPDATE DELETE TRUNCATE REFERENCES TRIGGER MAINTAIN'],
   ['any_column', 'regclass', 'SELECT INSERT UPDATE REFERENCES'],
   ['schema', 'regnamespace', 'CREATE USAGE'],
+  ['sequence', 'regclass', 'USAGE SELECT UPDATE'],
   ['function', 'regproc', 'EXECUTE'],
   ['database', 'database', 'CREATE CONNECT TEMPORARY TEMP'],
 ];
@@ -87,6 +90,36 @@ function privilegeCheck([noun, type, known]: string[]): FunctionDefinition[] {
       return catalog.hasPrivilege(userId, oid, privileges);
     },
   );
+}
+
+/** By `acldefault`'s letter for a kind of object: the privileges of its owner, and of everyone. */
+const DEFAULT_PRIVILEGES: Record<string, string[]> = {
+  c: [''],
+  r: ['arwdDxt'],
+  s: ['rwU'],
+  d: ['CTc', 'Tc'],
+  f: ['X', 'X'],
+  l: ['U', 'U'],
+  n: ['UC'],
+  T: ['U', 'U'],
+};
+const KEYWORD_CATEGORIES: Record<string, string> = {
+  R: 'reserved',
+  T: 'reserved (can be function or type name)',
+  C: 'unreserved (cannot be function or type name)',
+  U: 'unreserved',
+};
+
+function parseIdentifier(text: string, isStrict = true): string[] {
+  const parts: string[] = [];
+  const pattern = /\s*(?:"((?:[^"]|"")+)"|([A-Za-z_\P{ASCII}][\w$\P{ASCII}]*))\s*(\.?)/uy;
+  for (let match = pattern.exec(text); match; match = pattern.exec(text)) {
+    const [, quoted, bare, dot] = match;
+    parts.push(quoted?.replaceAll('""', '"') ?? bare.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()));
+    if (dot === '' && (pattern.lastIndex === text.length || !isStrict)) return parts;
+    if (dot === '') break;
+  }
+  throw new SqlError('22023', `string is not a valid identifier: "${text}"`);
 }
 
 export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
@@ -161,12 +194,15 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
     catalog.comment(oid, column),
   ),
   ofCatalog(
-    ['pg_table_is_visible|pg_type_is_visible|pg_function_is_visible(oid) -> bool'],
+    ['pg_table_is_visible|pg_type_is_visible|pg_function_is_visible|pg_collation_is_visible(oid) -> bool'],
     'Whether its schema is on the search path.',
     (catalog, oid: number) => catalog.isVisible(oid),
   ),
-  ofCatalog(['pg_get_viewdef(oid, bool?) -> text'], "A view's query.", (catalog, oid: number) =>
-    catalog.viewDefinition(oid),
+  ofCatalog(
+    ['pg_get_viewdef(oid, bool?) -> text', 'pg_get_viewdef(oid, int4) -> text', 'pg_get_viewdef(text, bool?) -> text'],
+    "A view's query.",
+    (catalog, view: number | string) =>
+      catalog.viewDefinition(typeof view === 'string' ? catalog.oidOf('regclass', view) : view),
   ),
   ofCatalog(
     ['pg_get_indexdef(oid) -> text', 'pg_get_indexdef(oid, int4, bool) -> text'],
@@ -176,7 +212,7 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
   ofCatalog(['pg_get_constraintdef(oid, bool?) -> text'], "A constraint's definition.", (catalog, oid: number) =>
     catalog.constraintDefinition(oid),
   ),
-  ...['regclass', 'regtype', 'regnamespace', 'regrole'].map((type) =>
+  ...['regclass', 'regtype', 'regproc', 'regnamespace', 'regrole'].map((type) =>
     ofCatalog([`to_${type}(text) -> ${type}`], 'The object of that name, or NULL.', (catalog, name: string) =>
       unlessMissing(() => catalog.oidOf(type, name)),
     ),
@@ -197,13 +233,73 @@ export const SYSTEM_FUNCTIONS: FunctionDefinition[] = [
     ({ args }) => args.map(({ name, type }) => `${name} ${typeName(type)}`.trim()).join(', '),
   ),
   ofFunction('pg_get_functiondef(oid) -> text', "A function's definition.", ({ definition }) => definition),
-  define('pg_get_statisticsobjdef_columns(oid) -> text', 'NULL: there are no statistics objects.', () => null),
-  define('pg_get_serial_sequence(text, text) -> text', 'NULL: there are no sequences.', () => null),
-  define('pg_relation_is_publishable(oid) -> bool', 'False: there are no publications.', () => false),
+  ...Object.entries({
+    'pg_table_size|pg_relation_size': 'rows',
+    pg_indexes_size: 'indexes',
+    pg_total_relation_size: 'all',
+  } as const).map(([names, part]) =>
+    ofCatalog(
+      [`${names}(regclass) -> int8`],
+      "The bytes in the store of a relation's rows, its indexes, or both.",
+      (catalog, oid: number) => catalog.storedBytes(oid, part),
+    ),
+  ),
+  ofCatalog(
+    ['pg_database_size(name) -> int8', 'pg_database_size(oid) -> int8'],
+    "The bytes in the store of a database's relations.",
+    (catalog, database: string | number) =>
+      catalog.storedBytes(
+        typeof database === 'string' ? catalog.oidOf('database', quoteIdentifier(database)) : database,
+        'all',
+      ),
+  ),
+  ofCatalog(
+    ['acldefault(text, oid) -> text[]'],
+    'The privileges that a new object of this kind has.',
+    (catalog, kind: string, ownerId: number) => {
+      const owner = quoteIdentifier(catalog.userName(ownerId) ?? String(ownerId));
+      const [own, everyone] = DEFAULT_PRIVILEGES[kind] ?? ['U'];
+      return [...(everyone ? [`=${everyone}/${owner}`] : []), ...(own ? [`${owner}=${own}/${owner}`] : [])];
+    },
+  ),
+  ofCatalog(
+    ['pg_has_role(name, text) -> bool', 'pg_has_role(oid, text) -> bool'],
+    "Whether the session's user is this user, or a superuser.",
+    (catalog, user: string | number) => catalog.actsAs(typeof user === 'string' ? userIdOf(user, catalog) : user),
+  ),
+  ofCatalog(
+    [
+      'has_column_privilege(text, text, text) -> bool',
+      'has_column_privilege(oid, text, text) -> bool',
+      'has_column_privilege(oid, int2, text) -> bool',
+    ],
+    "Whether the session's user has one of the privileges on the column's table.",
+    (catalog, table: string | number, _column: unknown, list: string) =>
+      catalog.hasPrivilege(
+        undefined,
+        typeof table === 'string' ? catalog.oidOf('regclass', table) : table,
+        list.toUpperCase().split(/\s*,\s*/),
+      ),
+  ),
   define(
-    'pg_table_size|pg_indexes_size|pg_relation_size|pg_total_relation_size(oid) -> int8',
-    'NULL: the metric weir_actor_state_bytes has the sizes.',
-    () => null,
+    'parse_ident(text, bool?) -> text[]',
+    'The parts of a qualified name. If the second argument is false, other text may follow it.',
+    parseIdentifier,
+  ),
+  define(
+    'pg_get_keywords() -> {word text; catcode text; catdesc text}',
+    "PostgreSQL's keywords.",
+    () =>
+      [...KEYWORDS]
+        .sort(([a], [b]) => (a < b ? -1 : 1))
+        .map(([word, category]) => [word, category, KEYWORD_CATEGORIES[category]]),
+    { returnsSet: true },
+  ),
+  define(
+    'pg_options_to_table(text[]) -> {option_name text; option_value text}',
+    'The names and values of a list of options.',
+    (options: string[]) => options.map((option) => [option.split('=')[0], /=(.*)/s.exec(option)?.[1] ?? null]),
+    { returnsSet: true },
   ),
   define('pg_size_pretty(int8) -> text', 'A number of bytes, with a unit.', (bytes: number | bigint) =>
     prettySize(Number(bytes)),

@@ -1,11 +1,13 @@
 import { quoteIdentifier } from '../../expr/functions/formatting.js';
 import type { CatalogService } from '../../expr/services.js';
+import type { RelationObject } from '../../plan/catalog.js';
 import { SYSTEM_SCHEMAS, visibleSchemas } from '../../sql/binder/lookup.js';
 import { hasPrivilege, type Privilege } from '../../sql/binder/privileges.js';
 import { BUILTIN_TYPES, typeName, typeOid } from '../../types/names.js';
 import { SqlError } from '../../types/sql-error.js';
-import { queryOfView } from './deparse.js';
+import { portableQueryOf } from './deparse.js';
 import { type Inventory, indexDefinition } from './inventory.js';
+import { PSEUDO_TYPES, TYPE_FUNCTIONS } from './pg-types.js';
 import { inventoryOf } from './schemas.js';
 import type { Viewer } from './viewer.js';
 
@@ -14,6 +16,9 @@ interface Named {
   name: string;
   schema?: string;
 }
+
+/** How OID 0 is spelled as a name. */
+const NO_OBJECT = '-';
 
 const MISSING = new Map([
   ['regclass', ['42P01', 'relation']],
@@ -49,12 +54,15 @@ export function catalogService(session: Viewer): CatalogService {
       .filter(({ parentId }) => schemas.has(parentId));
     return [
       ...(type === 'regtype' ? BUILTIN_TYPES.map((each) => ({ oid: typeOid(each), name: typeName(each) })) : []),
+      ...(type === 'regtype' ? PSEUDO_TYPES : []),
+      ...(type === 'regproc' ? TYPE_FUNCTIONS.map((each) => ({ ...each, schema: 'pg_catalog' })) : []),
       ...own.map(({ id, name, parentId }) => ({ oid: id, name, schema: schemas.get(parentId)?.name })),
     ];
   };
   const isOnPath = (schema: string | undefined): boolean => schema === undefined || searchPath().includes(schema);
   return {
     oidOf: (type, text) => {
+      if (text === NO_OBJECT) return 0;
       const [name, given] = partsOf(text).reverse();
       const namesakes = objectsOf(type).filter((object) => object.name === name);
       const schemas = given === undefined ? [undefined, ...searchPath()] : [given];
@@ -64,6 +72,7 @@ export function catalogService(session: Viewer): CatalogService {
       return found.oid;
     },
     nameOf: (type, oid) => {
+      if (oid === 0) return NO_OBJECT;
       const found = objectsOf(type).find((object) => object.oid === oid);
       return (
         found &&
@@ -77,6 +86,7 @@ export function catalogService(session: Viewer): CatalogService {
       return name !== 'rw_catalog' && isOnPath(name);
     },
     userName: (oid) => session.catalog.list('user').find(({ id }) => id === oid)?.name,
+    actsAs: (userId) => session.user.superuser || session.user.id === userId,
     hasPrivilege: (userId = session.user.id, oid, privileges) => {
       const object = session.catalog.get(oid);
       if (object) return privileges.some((each) => hasPrivilege(session.catalog, userId, object, each as Privilege));
@@ -92,7 +102,8 @@ export function catalogService(session: Viewer): CatalogService {
             ?.attributes.find(({ number }) => number === column)?.comment,
     viewDefinition: (oid) => {
       const relation = session.catalog.relation(oid);
-      return relation?.kind === 'view' || relation?.kind === 'materializedView' ? queryOfView(relation) : undefined;
+      if (relation?.kind !== 'view' && relation?.kind !== 'materializedView') return undefined;
+      return `${portableQueryOf(relation, session.catalog, ({ parentId }) => isOnPath(session.catalog.get(parentId)?.name))};`;
     },
     indexDefinition: (oid, position) => {
       const entry = inventory().classes.get(oid);
@@ -100,6 +111,20 @@ export function catalogService(session: Viewer): CatalogService {
         entry?.index &&
         (position === 0 ? indexDefinition(entry.name, entry.index) : (entry.index.columns[position - 1]?.sql ?? ''))
       );
+    },
+    storedBytes: (oid, part) => {
+      const { catalog, cluster } = session;
+      if (!catalog.get(oid)) return inventory().classes.has(oid) ? 0 : undefined;
+      const counts = ({ id, index, parentId }: RelationObject): boolean =>
+        catalog.get(parentId)?.parentId === oid ||
+        (part !== 'indexes' && id === oid) ||
+        (part !== 'rows' && index?.relationId === oid);
+      const { store, release } = cluster.read();
+      release();
+      return catalog
+        .list('relation')
+        .filter(counts)
+        .reduce((sum, { table }) => sum + (table ? store.version.tableBytes(table.id) : 0), 0);
     },
     constraintDefinition: (oid) => inventory().constraints.get(oid)?.definition,
   };

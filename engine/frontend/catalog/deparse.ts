@@ -1,6 +1,11 @@
 import { quoteIdentifier } from '../../expr/functions/formatting.js';
 import type { Catalog, CatalogObject, RelationObject } from '../../plan/catalog.js';
+import { DEFAULT_SCHEMA_ID, PUBLIC_USER_ID } from '../../plan/catalog.js';
 import type { Expr } from '../../plan/expr.js';
+import { grantsOf } from '../../sql/binder/privileges.js';
+import { statementOf } from '../../sql/binder/relations.js';
+import type { CreateView } from '../../sql/parser/index.js';
+import { relationsIn } from '../../sql/parser/references.js';
 import { Source } from '../../sql/parser/source.js';
 import { Cursor, scan } from '../../sql/parser/tokens.js';
 import type { Field } from '../../types/data-type.js';
@@ -31,7 +36,37 @@ export function queryOfView({ definition }: RelationObject): string {
   for (let depth = 0; !cursor.atEnd && (depth > 0 || !cursor.accept('as')); cursor.next()) {
     depth += Number(cursor.sees('(')) - Number(cursor.sees(')'));
   }
-  return cursor.atEnd ? definition : cursor.remainingText();
+  return cursor.atEnd
+    ? definition
+    : cursor
+        .remainingText()
+        .replace(/\swith\s+(no\s+)?data$/i, '')
+        .trimEnd();
+}
+
+/**
+ * The view's query, to be read under another search path and without the view's list of columns.
+ *
+ * @param isOnPath Whether a name without its schema finds the relation.
+ */
+export function portableQueryOf(
+  view: RelationObject,
+  catalog: Catalog,
+  isOnPath: (relation: RelationObject) => boolean,
+): string {
+  const { origin } = view;
+  if (!origin) return queryOfView(view);
+  const statement = statementOf(origin) as CreateView;
+  const characters = [...origin.statement];
+  for (const { schema, name, location = 0 } of relationsIn(statement.query)) {
+    const pin = origin.relations.find(({ written }) => written.length === 1 && written[0] === name);
+    const relation = schema === undefined && pin ? catalog.relation(pin.id) : undefined;
+    if (relation && !isOnPath(relation))
+      characters[location] = `${quoteIdentifier(catalog.get(relation.parentId)?.name ?? '')}.${characters[location]}`;
+  }
+  const query = queryOfView({ ...view, definition: characters.join('') });
+  const names = statement.columnNames.map(({ name }) => quoteIdentifier(name));
+  return names.length === 0 ? query : `SELECT * FROM (${query}) AS query (${names.join(', ')})`;
 }
 
 const PRIVILEGE_LETTERS = Object.entries({
@@ -39,18 +74,29 @@ const PRIVILEGE_LETTERS = Object.entries({
   SELECT: 'r',
   UPDATE: 'w',
   DELETE: 'd',
-  TRUNCATE: 'D',
   EXECUTE: 'X',
   USAGE: 'U',
   CREATE: 'C',
   CONNECT: 'c',
 });
+const OWNER_LETTERS: Partial<Record<CatalogObject['kind'], string>> = {
+  database: 'CTc',
+  schema: 'UC',
+  function: 'X',
+  type: 'U',
+};
 
-/** Its grants as PostgreSQL prints them: `reader=r/root`. */
-export function aclOf({ grants, ownerId }: CatalogObject, catalog: Catalog): string[] | undefined {
-  if (!grants?.length) return undefined;
-  return grants.map(({ userId, privileges }) => {
-    const letters = PRIVILEGE_LETTERS.filter(([name]) => privileges.includes(name)).map(([, letter]) => letter);
-    return `${catalog.get(userId)?.name ?? ''}=${letters.join('')}/${catalog.get(ownerId)?.name}`;
-  });
+/** Its grants as PostgreSQL prints them, the owner's first: `reader=r/root`. Nothing while it has the default ones. */
+export function aclOf(object: CatalogObject, catalog: Catalog): string[] | undefined {
+  if (!object.grants && object.id !== DEFAULT_SCHEMA_ID) return undefined;
+  const nameOf = (userId: number): string =>
+    userId === PUBLIC_USER_ID ? '' : quoteIdentifier(catalog.get(userId)?.name ?? '');
+  const item = (userId: number, letters: string): string => `${nameOf(userId)}=${letters}/${nameOf(object.ownerId)}`;
+  const lettersOf = (privileges: string[]): string =>
+    PRIVILEGE_LETTERS.flatMap(([name, letter]) => (privileges.includes(name) ? letter : [])).join('');
+  const others = grantsOf(object).filter(({ userId }) => userId !== object.ownerId);
+  return [
+    item(object.ownerId, OWNER_LETTERS[object.kind] ?? 'arwdDxt'),
+    ...others.map(({ userId, privileges }) => item(userId, lettersOf(privileges))),
+  ];
 }

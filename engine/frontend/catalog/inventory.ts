@@ -11,6 +11,7 @@ import type { DataType, Field } from '../../types/data-type.js';
 import { sqlOfExpr } from './deparse.js';
 
 export const PG_CATALOG_OID = 11;
+export const RW_CATALOG_OID = 13_001;
 
 export interface SystemSchema {
   oid: number;

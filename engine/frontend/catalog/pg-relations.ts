@@ -1,17 +1,18 @@
-import type { DataType } from '../../types/data-type.js';
+import { ROOT_USER_ID } from '../../plan/catalog.js';
 import { typeLength, typeModifier, typeOid } from '../../types/names.js';
 import { aclOf, queryOfView } from './deparse.js';
-import { type ClassEntry, type Inventory, indexDefinition, partOid } from './inventory.js';
-import { type NamedRow, type SystemRelation, systemRelation } from './system-relation.js';
+import { type ClassEntry, type Inventory, indexDefinition, partOid, RW_CATALOG_OID } from './inventory.js';
+import { collationOf, storageOf } from './pg-types.js';
+import { type Filling, filling, type NamedRow } from './system-relation.js';
 
 export const [PG_CLASS_OID, PG_PROC_OID, PG_TYPE_OID, PG_NAMESPACE_OID] = [1259, 1255, 1247, 2615];
-export const DEFAULT_COLLATION_OID = 100;
+/** rw_catalog counts as a built-in extension, so that pg_dump leaves it out. */
+export const EXTENSION_OID = 13_002;
+/** A source is a foreign table, whose server has this wrapper. */
+const WRAPPER_OID = 13_003;
+const [PG_EXTENSION_OID, PG_WRAPPER_OID] = [3079, 2328];
 const [HEAP_OID, BTREE_OID] = [2, 403];
 const ACCESS_METHODS: Partial<Record<ClassEntry['kind'], number>> = { r: HEAP_OID, m: HEAP_OID, i: BTREE_OID };
-
-export function collationOf(type: DataType): number {
-  return (type.kind === 'array' ? type.element : type).kind === 'text' ? DEFAULT_COLLATION_OID : 0;
-}
 
 function indexedOids(inventory: Inventory): Set<number | undefined> {
   return new Set(inventory.classesOf('i').map(({ index }) => index?.table.oid));
@@ -29,40 +30,49 @@ function viewRows(inventory: Inventory, kind: string, prefix: string): NamedRow[
   }));
 }
 
+function dependencies({ classes }: Inventory): NamedRow[] {
+  const member = { refclassid: PG_EXTENSION_OID, refobjid: EXTENSION_OID, deptype: 'e' };
+  return [
+    { ...member, classid: PG_WRAPPER_OID, objid: WRAPPER_OID },
+    { ...member, classid: PG_NAMESPACE_OID, objid: RW_CATALOG_OID },
+    ...[...classes.values()].flatMap(({ oid, object, schema }): NamedRow[] => {
+      if (schema.oid === RW_CATALOG_OID) return [{ ...member, objid: oid }];
+      const used = (object?.dependencies ?? []).filter((id) => classes.has(id));
+      return used.map((id) => ({ objid: oid, refobjid: id }));
+    }),
+  ];
+}
+
+function statistics(inventory: Inventory, kinds: string): NamedRow[] {
+  return inventory.classesOf(kinds).flatMap(({ oid, name, schema, object, index }) => {
+    if (!(index?.table ?? { object }).object) return [];
+    const table = { relid: index?.table.oid ?? oid, schemaname: schema.name, relname: index?.table.name ?? name };
+    return { ...table, indexrelid: oid, indexrelname: name };
+  });
+}
+
 /** The part of pg_catalog that describes relations. */
-export const PG_RELATIONS: SystemRelation[] = [
-  systemRelation(
-    `pg_class=${PG_CLASS_OID}`,
-    `oid oid, relname name, relnamespace oid, reltype oid=0, reloftype oid=0, relowner oid, relam oid=0,
-     relfilenode oid=0, reltablespace oid=0, relpages int4=0, reltuples float4=-1, relallvisible int4=0,
-     reltoastrelid oid=0, relhasindex bool, relisshared bool, relpersistence char=p, relkind char, relnatts int2,
-     relchecks int2=0, relhasrules bool, relhastriggers bool, relhassubclass bool, relrowsecurity bool,
-     relforcerowsecurity bool, relispopulated bool, relreplident char=d, relispartition bool, relrewrite oid=0,
-     relacl text[], reloptions text[], relpartbound text`,
-    (inventory) => {
-      const indexed = indexedOids(inventory);
-      return [...inventory.classes.values()].map(({ oid, name, schema, kind, ownerId, attributes, object }) => ({
-        oid,
-        relname: name,
-        relnamespace: schema.oid,
-        reltype: kind === 'c' ? oid : 0,
-        relowner: ownerId,
-        relam: ACCESS_METHODS[kind],
-        relhasindex: indexed.has(oid),
-        relkind: kind,
-        relnatts: attributes.at(-1)?.number ?? 0,
-        relchecks: object?.checks?.length,
-        relispopulated: !object?.creating,
-        relacl: object && aclOf(object, inventory.catalog),
-      }));
-    },
-  ),
-  systemRelation(
-    'pg_attribute=1249',
-    `attrelid oid, attname name, atttypid oid, attstattarget int4=-1, attlen int2, attnum int2, attndims int4,
-     atttypmod int4, attbyval bool, attalign char=i, attstorage char, attcompression char=, attnotnull bool,
-     atthasdef bool, atthasmissing bool, attidentity char=, attgenerated char=, attisdropped bool, attislocal bool=t,
-     attinhcount int4=0, attcollation oid, attacl text[], attoptions text[], attfdwoptions text[]`,
+export const PG_RELATIONS: Filling[] = [
+  filling('pg_class', 'reltuples=-1, relpersistence=p, relreplident=d', (inventory) => {
+    const indexed = indexedOids(inventory);
+    return [...inventory.classes.values()].map(({ oid, name, schema, kind, ownerId, attributes, object }) => ({
+      oid,
+      relname: name,
+      relnamespace: schema.oid,
+      reltype: kind === 'c' ? oid : 0,
+      relowner: ownerId,
+      relam: ACCESS_METHODS[kind],
+      relhasindex: indexed.has(oid),
+      relkind: kind,
+      relnatts: attributes.at(-1)?.number ?? 0,
+      relchecks: object?.checks?.length,
+      relispopulated: !object?.creating,
+      relacl: object && aclOf(object, inventory.catalog),
+    }));
+  }),
+  filling(
+    'pg_attribute',
+    'attstattarget=-1, attalign=i, attcompression=, attidentity=, attgenerated=, attislocal=t',
     ({ classes }) =>
       [...classes.values()].flatMap(({ oid, attributes }) =>
         attributes.map(({ name, type, number, notNull, expression, isGenerated }) => ({
@@ -73,7 +83,7 @@ export const PG_RELATIONS: SystemRelation[] = [
           attnum: number,
           attndims: Number(type.kind === 'array'),
           atttypmod: typeModifier(type),
-          attstorage: typeLength(type) < 0 ? 'x' : 'p',
+          attstorage: storageOf(type),
           attnotnull: notNull,
           atthasdef: expression !== undefined,
           attgenerated: isGenerated ? 's' : '',
@@ -82,7 +92,7 @@ export const PG_RELATIONS: SystemRelation[] = [
       ),
   ),
   // Where PostgreSQL keeps an expression's tree, these keep its SQL, which pg_get_expr returns.
-  systemRelation('pg_attrdef=2604', 'oid oid, adrelid oid, adnum int2, adbin text', (inventory) =>
+  filling('pg_attrdef', '', (inventory) =>
     inventory.classesOf('rf').flatMap(({ oid, attributes }) =>
       attributes
         .filter(({ expression }) => expression !== undefined)
@@ -94,12 +104,9 @@ export const PG_RELATIONS: SystemRelation[] = [
         })),
     ),
   ),
-  systemRelation(
-    'pg_constraint=2606',
-    `oid oid, conname name, connamespace oid, contype char, condeferrable bool, condeferred bool, convalidated bool=t,
-     conrelid oid, contypid oid=0, conindid oid=0, conparentid oid=0, confrelid oid=0, confupdtype char= ,
-     confdeltype char= , confmatchtype char= , conislocal bool=t, coninhcount int4=0, connoinherit bool, conkey int2[],
-     confkey int2[], conpfeqop oid[], conexclop oid[], conbin text`,
+  filling(
+    'pg_constraint',
+    'convalidated=t, confupdtype= , confdeltype= , confmatchtype= , conislocal=t',
     ({ constraints }) =>
       [...constraints.values()].map(({ oid, name, table, key, definition }) => ({
         oid,
@@ -112,83 +119,57 @@ export const PG_RELATIONS: SystemRelation[] = [
         conbin: key ? undefined : definition.slice('CHECK ('.length, -1),
       })),
   ),
-  systemRelation(
-    'pg_index=2610',
-    `indexrelid oid, indrelid oid, indnatts int2, indnkeyatts int2, indisunique bool, indnullsnotdistinct bool,
-     indisprimary bool, indisexclusion bool, indimmediate bool=t, indisclustered bool, indisvalid bool,
-     indcheckxmin bool, indisready bool=t, indislive bool=t, indisreplident bool, indkey int2vector,
-     indcollation oidvector, indclass oidvector, indoption int2vector, indexprs text, indpred text`,
-    (inventory) =>
-      inventory.classesOf('i').flatMap(({ oid, index, object }) => {
-        if (!index) return [];
-        const keys = index.columns.slice(0, index.keyCount);
-        const expressions = keys.filter(({ number }) => number === 0).map(({ sql }) => sql);
-        return {
-          indexrelid: oid,
-          indrelid: index.table.oid,
-          indnatts: index.columns.length,
-          indnkeyatts: index.keyCount,
-          indisunique: index.isPrimary,
-          indisprimary: index.isPrimary,
-          indisvalid: !object?.creating,
-          indkey: index.columns.map(({ number }) => number),
-          indcollation: keys.map(() => 0),
-          indclass: keys.map(() => 0),
-          indoption: keys.map(({ descending, nullsFirst }) => Number(descending) + 2 * Number(nullsFirst)),
-          indexprs: expressions.join(', ') || undefined,
-        };
-      }),
+  filling('pg_index', 'indimmediate=t, indisready=t, indislive=t', (inventory) =>
+    inventory.classesOf('i').flatMap(({ oid, index, object }) => {
+      if (!index) return [];
+      const keys = index.columns.slice(0, index.keyCount);
+      const expressions = keys.filter(({ number }) => number === 0).map(({ sql }) => sql);
+      return {
+        indexrelid: oid,
+        indrelid: index.table.oid,
+        indnatts: index.columns.length,
+        indnkeyatts: index.keyCount,
+        indisunique: index.isPrimary,
+        indisprimary: index.isPrimary,
+        indisvalid: !object?.creating,
+        indkey: index.columns.map(({ number }) => number),
+        indcollation: keys.map(() => 0),
+        indclass: keys.map(() => 0),
+        indoption: keys.map(({ descending, nullsFirst }) => Number(descending) + 2 * Number(nullsFirst)),
+        indexprs: expressions.join(', ') || undefined,
+      };
+    }),
   ),
-  systemRelation('pg_am=2601', 'oid oid, amname name, amhandler oid=0, amtype char', () => [
+  filling('pg_am', '', () => [
     { oid: HEAP_OID, amname: 'heap', amtype: 't' },
     { oid: BTREE_OID, amname: 'btree', amtype: 'i' },
   ]),
-  systemRelation(
-    'pg_depend=2608',
-    `classid oid=${PG_CLASS_OID}, objid oid, objsubid int4=0, refclassid oid=${PG_CLASS_OID}, refobjid oid,
-     refobjsubid int4=0, deptype char=n`,
-    ({ classes }) =>
-      [...classes.values()].flatMap(({ oid, object }) =>
-        (object?.dependencies ?? []).filter((id) => classes.has(id)).map((id) => ({ objid: oid, refobjid: id })),
-      ),
-  ),
-  systemRelation('pg_foreign_table=3118', 'ftrelid oid, ftserver oid, ftoptions text[]', (inventory) =>
+  filling('pg_depend', `classid=${PG_CLASS_OID}, refclassid=${PG_CLASS_OID}, deptype=n`, dependencies),
+  filling('pg_foreign_table', '', (inventory) =>
     inventory.classesOf('f').map(({ oid }) => ({ ftrelid: oid, ftserver: oid })),
   ),
-  systemRelation(
-    'pg_foreign_server=1417',
-    'oid oid, srvname name, srvowner oid, srvfdw oid=0, srvtype text, srvversion text, srvacl text[], srvoptions text[]',
-    (inventory) =>
-      inventory.classesOf('f').map(({ oid, ownerId, object }) => ({
-        oid,
-        srvname: String(new Map(object?.connector?.options).get('connector')),
-        srvowner: ownerId,
-      })),
+  filling('pg_foreign_data_wrapper', `fdwowner=${ROOT_USER_ID}`, () => [{ oid: WRAPPER_OID, fdwname: 'connector' }]),
+  filling('pg_foreign_server', `srvfdw=${WRAPPER_OID}`, (inventory) =>
+    inventory.classesOf('f').map(({ oid, ownerId, object }) => ({
+      oid,
+      srvname: String(new Map(object?.connector?.options).get('connector')),
+      srvowner: ownerId,
+    })),
   ),
-  systemRelation(
-    'pg_tables',
-    `schemaname name, tablename name, tableowner name, tablespace name, hasindexes bool, hasrules bool,
-     hastriggers bool, rowsecurity bool`,
-    (inventory) => viewRows(inventory, 'r', 'table'),
+  filling('pg_tables', '', (inventory) => viewRows(inventory, 'r', 'table')),
+  filling('pg_views', '', (inventory) => viewRows(inventory, 'v', 'view')),
+  filling('pg_matviews', '', (inventory) => viewRows(inventory, 'm', 'matview')),
+  filling('pg_indexes', '', (inventory) =>
+    inventory.classesOf('i').map(({ name, schema, index }) => ({
+      schemaname: schema.name,
+      tablename: index?.table.name,
+      indexname: name,
+      indexdef: index && indexDefinition(name, index),
+    })),
   ),
-  systemRelation('pg_views', 'schemaname name, viewname name, viewowner name, definition text', (inventory) =>
-    viewRows(inventory, 'v', 'view'),
-  ),
-  systemRelation(
-    'pg_matviews',
-    `schemaname name, matviewname name, matviewowner name, tablespace name, hasindexes bool, ispopulated bool,
-     definition text`,
-    (inventory) => viewRows(inventory, 'm', 'matview'),
-  ),
-  systemRelation(
-    'pg_indexes',
-    'schemaname name, tablename name, indexname name, tablespace name, indexdef text',
-    (inventory) =>
-      inventory.classesOf('i').map(({ name, schema, index }) => ({
-        schemaname: schema.name,
-        tablename: index?.table.name,
-        indexname: name,
-        indexdef: index && indexDefinition(name, index),
-      })),
-  ),
+  // Tools list tables by these. Weir keeps no counts, so those are NULL.
+  ...['all', 'user'].flatMap((which) => [
+    filling(`pg_stat_${which}_tables`, '', (inventory) => statistics(inventory, 'rm')),
+    filling(`pg_stat_${which}_indexes`, '', (inventory) => statistics(inventory, 'i')),
+  ]),
 ];

@@ -35,9 +35,10 @@ function mayReadTroubleOf(reader: Reader, relationId: number): boolean {
 }
 
 export function jobAsSeenBy(reader: Reader, job: JobStatus): JobStatus {
-  const { id, connectorError, trouble, outage } = job;
+  const { id, connectorError, trouble, outage, degraded } = job;
   const seen = { ...job };
   if (connectorError !== undefined && !mayReadMessagesOf(reader, id)) seen.connectorError = HIDDEN;
+  if (degraded && !mayReadMessagesOf(reader, id)) seen.degraded = { ...degraded, message: HIDDEN };
   if (trouble && !mayReadTroubleOf(reader, id)) seen.trouble = { ...trouble, message: withoutCause(trouble.message) };
   // An outage is that of a whole domain, whatever relations it holds.
   const viewer = reader.catalog.get(reader.user.id);

@@ -1,17 +1,28 @@
 import type { Catalog } from '../../plan/catalog.js';
 import { INFORMATION_SCHEMA } from './information-schema.js';
-import { Inventory, PG_CATALOG_OID } from './inventory.js';
-import { PG_EMPTY } from './pg-empty.js';
+import { INFORMATION_SCHEMA_COLUMNS } from './information-schema-columns.js';
+import { Inventory, PG_CATALOG_OID, RW_CATALOG_OID } from './inventory.js';
+import { PG_CATALOG_COLUMNS } from './pg-catalog-columns.js';
 import { PG_OBJECTS } from './pg-objects.js';
 import { PG_RELATIONS } from './pg-relations.js';
+import { PG_TYPES } from './pg-types.js';
 import { RW_OBJECTS } from './rw-objects.js';
 import { RW_RUNTIME } from './rw-runtime.js';
 import type { SystemRelation } from './system-relation.js';
+import { postgresRelations } from './system-relation.js';
 
 const SCHEMAS = [
-  { oid: PG_CATALOG_OID, name: 'pg_catalog', relations: [...PG_RELATIONS, ...PG_OBJECTS, ...PG_EMPTY] },
-  { oid: 13_000, name: 'information_schema', relations: INFORMATION_SCHEMA },
-  { oid: 13_001, name: 'rw_catalog', relations: [...RW_OBJECTS, ...RW_RUNTIME] },
+  {
+    oid: PG_CATALOG_OID,
+    name: 'pg_catalog',
+    relations: postgresRelations(PG_CATALOG_COLUMNS, [...PG_RELATIONS, ...PG_TYPES, ...PG_OBJECTS]),
+  },
+  {
+    oid: 13_000,
+    name: 'information_schema',
+    relations: postgresRelations(INFORMATION_SCHEMA_COLUMNS, INFORMATION_SCHEMA),
+  },
+  { oid: RW_CATALOG_OID, name: 'rw_catalog', relations: [...RW_OBJECTS, ...RW_RUNTIME] },
 ];
 
 const BY_NAME = new Map(

@@ -15,6 +15,7 @@ import type { Row } from '../../types/datum.js';
 import { mayRead, withoutValues } from '../catalog/redaction.js';
 import { findSystemRelation, inventoryOf } from '../catalog/schemas.js';
 import type { SystemRelation } from '../catalog/system-relation.js';
+import { rowsOf } from '../catalog/system-relation.js';
 import { StaleBinding } from '../errors.js';
 import { Governor } from '../governor.js';
 import type { Snapshot } from '../transaction/snapshot.js';
@@ -172,11 +173,9 @@ export class Query {
     }
     return async () => {
       const relation = findSystemRelation(node.name) as SystemRelation;
-      const rows = await session.interrupts.wait(relation.rows(inventoryOf(this.catalog, session.databaseId), session));
-      return StreamChunk.fromRows(
-        node.types,
-        rows.map((row) => node.columns.map((column) => row[column])),
-      ).split(CHUNK_ROWS);
+      const inventory = inventoryOf(this.catalog, session.databaseId);
+      const rows = await session.interrupts.wait(rowsOf(relation, node.columns, inventory, session));
+      return StreamChunk.fromRows(node.types, rows).split(CHUNK_ROWS);
     };
   }
 }

@@ -4,7 +4,7 @@ import { bytesOf, millisOf, SETTINGS } from './definitions.js';
 
 /** Tuning knobs of PostgreSQL and RisingWave that scripts and drivers set. They are kept, and change nothing. */
 const FOREIGN_KNOB =
-  /^(rw_|batch_|streaming_|enable_|jit|lc_|query_mode$|visibility_mode$|sink_decouple$|row_security$|check_function_bodies$|xmloption$|escape_string_warning$|transaction_timeout$|default_table)/;
+  /^(rw_|batch_|streaming_|enable_|jit|lc_|query_mode$|visibility_mode$|sink_decouple$|row_security$|check_function_bodies$|xmloption$|escape_string_warning$|transaction_timeout$|default_table|synchronize_seqscans$|maintenance_work_mem$|max_parallel_)/;
 
 const LEAST_WORK_BYTES = 64 * 1024;
 
@@ -81,6 +81,11 @@ export class Settings {
     const value = this.find(name);
     if (value === undefined) throw unrecognized(name);
     return value;
+  }
+
+  /** By a SET of this session. */
+  wasSet(name: string): boolean {
+    return this.values.has(keyOf(name));
   }
 
   isOn(name: string): boolean {

@@ -1,9 +1,11 @@
 import type { Node } from 'libpg-query';
 import { bindStatement } from '../../sql/binder/index.js';
 import { nodesAs, tagOf } from '../../sql/parser/ast.js';
+import type { Alter } from '../../sql/parser/index.js';
 import { type DataStatement, isDataStatement, isDdlStatement, type Statement } from '../../sql/parser/index.js';
 import type { DataType } from '../../types/data-type.js';
 import { SqlError, unsupported } from '../../types/sql-error.js';
+import { addKeyCommand } from './add-key.js';
 import { action, type Command } from './command.js';
 import { copyFromCommand } from './copy-from.js';
 import { copyToCommand } from './copy-to.js';
@@ -19,6 +21,7 @@ import {
   refreshCommand,
   waitCommand,
 } from './jobs.js';
+import { lockCommand, refreshViewCommand } from './needless.js';
 import { deallocateCommand, discardCommand, executeCommand, prepareCommand } from './prepare.js';
 import { selectCommand } from './select.js';
 import type { StatementSession } from './session.js';
@@ -32,6 +35,9 @@ export function commandOf(
   parameterTypes: (DataType | undefined)[],
 ): Command {
   if (isDataStatement(statement)) return dataCommand(session, statement, parameterTypes);
+  const [change, ...others] = statement.kind === 'alter' && statement.objectKind === 'table' ? statement.actions : [];
+  if (change?.kind === 'addPrimaryKey' && others.length === 0)
+    return addKeyCommand(session, statement as Alter, change.columns);
   if (isDdlStatement(statement)) return ddlCommand(session, statement);
   switch (statement.kind) {
     case 'postgres':
@@ -108,6 +114,8 @@ function utilityCommand(session: StatementSession, node: Node, text: string): Co
   if ('DeallocateStmt' in node) return deallocateCommand(session, node.DeallocateStmt.name);
   if ('DiscardStmt' in node) return discardCommand(session, node.DiscardStmt.target?.replace('DISCARD_', '') ?? '');
   if ('TruncateStmt' in node) return truncateCommand(session, nodesAs(node.TruncateStmt.relations, 'RangeVar'));
+  if ('LockStmt' in node) return lockCommand(session, node.LockStmt);
+  if ('RefreshMatViewStmt' in node) return refreshViewCommand(session, node.RefreshMatViewStmt);
   if ('ClosePortalStmt' in node) {
     const name = node.ClosePortalStmt.portalname;
     if (name === undefined) return action('CLOSE CURSOR ALL', () => session.closeCursors());
@@ -116,7 +124,5 @@ function utilityCommand(session: StatementSession, node: Node, text: string): Co
   const [verb, noun = ''] = text.toUpperCase().match(/[A-Z]+/g) ?? [''];
   // Compaction runs by itself, the planner keeps no statistics, and no session listens.
   if (['VacuumStmt', 'UnlistenStmt'].includes(tagOf(node) ?? '')) return action(verb, () => {});
-  if (verb === 'REFRESH')
-    throw unsupported('REFRESH MATERIALIZED VIEW', { hint: 'A materialized view is always up to date.' });
   throw unsupported(['CREATE', 'ALTER', 'DROP'].includes(verb) ? `${verb} ${noun}` : verb);
 }

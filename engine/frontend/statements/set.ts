@@ -6,7 +6,7 @@ import { SETTINGS } from '../settings/definitions.js';
 import { settingName } from '../settings/settings.js';
 import { action, type Command, listing, textFields } from './command.js';
 import type { StatementSession } from './session.js';
-import { setModes } from './transaction-control.js';
+import { ignoresBlocks, setModes } from './transaction-control.js';
 
 function textOf(node: Node): string {
   // SET TIME ZONE INTERVAL '-08:00' HOUR TO MINUTE
@@ -21,7 +21,7 @@ export function setCommand(
   session: StatementSession,
   { kind, name = '', args = [], is_local: isLocal = false }: VariableSetStmt,
 ): Command {
-  return action(kind?.startsWith('VAR_RESET') ? 'RESET' : 'SET', () => {
+  return action(kind?.startsWith('VAR_RESET') ? 'RESET' : 'SET', async () => {
     const values = args.map(textOf).map((text) => (name === 'search_path' ? quoteIdentifier(text) : text));
     const text = kind === 'VAR_SET_VALUE' ? values.join(', ') : undefined;
     if ((isLocal || name === 'TRANSACTION') && !session.transactions.isOpen) {
@@ -34,6 +34,8 @@ export function setCommand(
     else if (kind === 'VAR_RESET_ALL') session.settings = session.settings.reset().withModesOf(session.settings);
     else if (kind === 'VAR_SET_MULTI') throw unsupported(`SET ${name}`);
     else if (kind !== 'VAR_SET_CURRENT') session.set(name, text, { isLocal });
+    // The adapter's driver sends a BEGIN even before the setting by which it is known.
+    if (ignoresBlocks(session) && session.transactions.isExplicit) await session.transactions.commit();
   });
 }
 

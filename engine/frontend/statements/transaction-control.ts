@@ -13,6 +13,14 @@ export function endsTransaction(statement: Statement): boolean {
   return statement.kind === 'postgres' && ENDINGS.includes(nodeAs(statement.node, 'TransactionStmt')?.kind ?? '');
 }
 
+/**
+ * dbt's adapter for RisingWave sends BEGIN and never COMMIT, and counts on each statement committing by itself, as it does
+ * there. It is known by its name together with the setting that it makes at once, which dbt's adapter for PostgreSQL does not.
+ */
+export function ignoresBlocks({ settings }: StatementSession): boolean {
+  return settings.get('application_name') === 'dbt' && settings.wasSet('implicit_flush');
+}
+
 /** ISOLATION LEVEL and READ ONLY, for this transaction or, with the prefix `default_`, for later ones. */
 export function setModes(session: StatementSession, modes: Node[] | undefined, prefix = ''): void {
   for (const { defname = '', arg } of nodesAs(modes, 'DefElem')) {
@@ -31,6 +39,7 @@ export function transactionCommand(
     case 'TRANS_STMT_BEGIN':
     case 'TRANS_STMT_START':
       return action(kind === 'TRANS_STMT_BEGIN' ? 'BEGIN' : 'START TRANSACTION', () => {
+        if (ignoresBlocks(session)) return;
         transactions.begin();
         setModes(session, options);
       });
@@ -52,7 +61,9 @@ async function finish(session: StatementSession, isCommit: boolean, isChained: b
   const { transactions, settings } = session;
   if (!transactions.isExplicit) {
     if (isChained) throw new SqlError('25P01', 'AND CHAIN can only be used in transaction blocks');
-    session.notify('there is no transaction in progress', 'WARNING', '25P01');
+    if (!ignoresBlocks(session)) session.notify('there is no transaction in progress', 'WARNING', '25P01');
+    else if (!isCommit)
+      session.notify('nothing was rolled back: each statement of dbt-risingwave commits by itself', 'WARNING', '25P01');
   }
   const isCommitted = isCommit && (await transactions.commit());
   if (!isCommit) transactions.rollback();

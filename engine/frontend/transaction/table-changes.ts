@@ -3,7 +3,7 @@ import { encodeChunk } from '../../chunk/codec.js';
 import type { Column } from '../../chunk/column.js';
 import { ChunkBuilder } from '../../chunk/concat.js';
 import { KeyEncoder } from '../../chunk/key-codec.js';
-import { isRetraction, StreamChunk } from '../../chunk/stream-chunk.js';
+import { isRetraction, StreamChunk, UPDATE_INSERT } from '../../chunk/stream-chunk.js';
 import type { RelationObject } from '../../plan/catalog.js';
 import type { TableSchema } from '../../plan/table-schema.js';
 import type { TableWrite } from '../../rpc/cluster.js';
@@ -26,10 +26,13 @@ export function checkOwnRows(bytes: number, what: string, hint: string): void {
   });
 }
 
+function keyEncoderOf({ key, types }: TableSchema): KeyEncoder {
+  return new KeyEncoder(key.map(({ column }) => ({ type: types[column] })));
+}
+
 /** Strings that are equal exactly when the keys are. `columns` are the key's, or some leading ones. */
 export function encodeKeys(schema: TableSchema, columns: readonly Column[], count: number): string[] {
-  const encoder = new KeyEncoder(schema.key.map(({ column }) => ({ type: schema.types[column] })));
-  const { bytes, offsets } = encoder.encode(columns, count);
+  const { bytes, offsets } = keyEncoderOf(schema).encode(columns, count);
   return Array.from({ length: count }, (_, row) => bytes.toString('latin1', offsets[row], offsets[row + 1]));
 }
 
@@ -41,13 +44,19 @@ export function keysOf(schema: TableSchema, rows: StreamChunk): string[] {
   return encodeKeys(schema, keyColumns(schema, rows), rows.length);
 }
 
-function hashKey(key: string): number {
-  let [low, high] = [key.length, 0x3c6ef372];
-  for (let i = 0; i < key.length; i++) {
-    low = mixHash(low, key.charCodeAt(i));
-    high = mixHash(high, key.charCodeAt(i) + low);
+/** Adds a 53-bit hash of each row's key, but for the second half of an update, which has the key of the first. */
+function hashKeys(schema: TableSchema, rows: StreamChunk, hashes: number[]): void {
+  const { bytes, offsets } = keyEncoderOf(schema).encode(keyColumns(schema, rows), rows.length);
+  for (let row = 0; row < rows.length; row++) {
+    if (rows.ops[row] === UPDATE_INSERT) continue;
+    let low = offsets[row + 1] - offsets[row];
+    let high = 0x3c6ef372;
+    for (let at = offsets[row]; at < offsets[row + 1]; at++) {
+      low = mixHash(low, bytes[at]);
+      high = mixHash(high, bytes[at] + low);
+    }
+    hashes.push((finishHash(high) >>> 11) * 2 ** 32 + (finishHash(low) >>> 0));
   }
-  return (finishHash(high) >>> 11) * 2 ** 32 + (finishHash(low) >>> 0);
 }
 
 /** Consecutive changes of one statement. */
@@ -166,7 +175,7 @@ export class TableChanges {
       if (chunk.length === 0) continue;
       builder.appendChunk(chunk);
       bytes += chunkBytes(chunk);
-      if (!isBlind) for (const key of new Set(keysOf(this.schema, chunk))) hashes.push(hashKey(key));
+      if (!isBlind) hashKeys(this.schema, chunk, hashes);
       if (bytes >= WRITE_BYTES) yield take();
       await pause();
     }

@@ -115,10 +115,10 @@ export class TableWriter {
     const order = this.schema.key.map(({ column }) => ascending(column));
     const compareKeys = rowComparator(order, this.schema.types, before.columns, after.columns);
     const moves = before.ops.map((_, row) => Number(compareKeys(row, row) !== 0));
-    await this.note(before, (row) => this.visit | (moves[row] * FREES));
+    if (this.verb === 'MERGE' || moves.includes(1)) await this.note(before, (row) => this.visit | (moves[row] * FREES));
     const staying = positionsWhere(before.length, (row) => moves[row] === 0);
-    const pairs = Int32Array.from({ length: staying.length * 2 }, (_, i) => staying[i >> 1] + (i & 1) * before.length);
-    const ops = Uint8Array.from(pairs, (_, i) => (i & 1 ? UPDATE_INSERT : UPDATE_DELETE));
+    const pairs = new Int32Array(staying.length * 2).map((_, i) => staying[i >> 1] + (i & 1) * before.length);
+    const ops = new Uint8Array(pairs.length).map((_, i) => (i & 1 ? UPDATE_INSERT : UPDATE_DELETE));
     await this.changes.add(new StreamChunk(ops, concatChunks([before, after]).take(pairs).columns));
     if (staying.length === before.length) return;
     await this.changes.add(deletes(before.columns, before.length).withVisibility(moves).compact());

@@ -1,4 +1,4 @@
-import type { Catalog, RelationObject } from '../../plan/catalog.js';
+import type { Catalog, ColumnDefinition, RelationObject } from '../../plan/catalog.js';
 import type { Expr } from '../../plan/expr.js';
 import type { DataType, Field } from '../../types/data-type.js';
 import type { Row } from '../../types/datum.js';
@@ -13,7 +13,7 @@ export interface BindContext {
   searchPath: readonly string[];
   timeZone: string;
   /** The columns of a relation of pg_catalog, information_schema or rw_catalog. */
-  systemRelation(schema: string, name: string): readonly Field[] | undefined;
+  systemRelation(schema: string, name: string): readonly ColumnDefinition[] | undefined;
 }
 
 export type BoundWrite = BoundInsert | BoundChange;

@@ -1,5 +1,10 @@
-import type { CatalogObject, FunctionObject, RelationObject, SchemaObject } from '../../plan/catalog.js';
-import type { Field } from '../../types/data-type.js';
+import type {
+  CatalogObject,
+  ColumnDefinition,
+  FunctionObject,
+  RelationObject,
+  SchemaObject,
+} from '../../plan/catalog.js';
 import { SqlError } from '../../types/sql-error.js';
 import { atToken } from '../parser/ast.js';
 import type { ObjectKind, ObjectName } from '../parser/index.js';
@@ -51,7 +56,7 @@ export function findFunctions(name: ObjectName, context: BindContext): FunctionO
 export function findSystemRelation(
   { schema, name }: ObjectName,
   context: BindContext,
-): { name: string; fields: readonly Field[] } | undefined {
+): { name: string; fields: readonly ColumnDefinition[] } | undefined {
   const isSearched = (candidate: string): boolean =>
     schema === undefined
       ? candidate !== 'information_schema' || context.searchPath.includes(candidate)

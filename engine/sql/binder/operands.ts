@@ -1,6 +1,6 @@
 import type { A_Indices, Node } from 'libpg-query';
 import { OPEN_END } from '../../expr/functions/slices.js';
-import { coerce, needsConnection, volatilityOf } from '../../expr/resolve.js';
+import { coerce, needsConnection, resolveFunction, resolveOperator, volatilityOf } from '../../expr/resolve.js';
 import { call, type Expr, someExpr } from '../../plan/expr.js';
 import { arrayOf, type DataType, INT4 } from '../../types/data-type.js';
 import { typeName } from '../../types/names.js';
@@ -71,6 +71,11 @@ export function selectField(value: Expr, name: string): Expr {
 export function subscript(value: Expr, step: Node, scope: Scope): Expr {
   const { is_slice, uidx } = required(nodeAs(step, 'A_Indices'));
   const { type } = value;
+  // A name is an array of characters, counted from 0, as pg_dump knows.
+  if ('alias' in type && type.alias === 'name' && uidx && !is_slice) {
+    const position = resolveOperator('+', [argumentOf('a subscript', bindExpr(uidx, scope), INT4), integer(1)]);
+    return resolveFunction('substr', [value, position, integer(1)]);
+  }
   if (type.kind === 'jsonb' && uidx && !is_slice) {
     const key = settle(bindExpr(uidx, scope));
     return call('subscript', [value, key.type.kind === 'text' ? key : argumentOf('a subscript', key, INT4)], type);

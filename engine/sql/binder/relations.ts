@@ -106,7 +106,7 @@ export function bindNamed(name: ObjectName, scope: Scope): From {
   const item = {
     alias: name.name,
     schema: system.name.split('.')[0],
-    columns: columns.map((column) => ({ name: column.name, expr: refTo(column) })),
+    columns: columns.map((column, i) => ({ name: column.name, expr: refTo(column), hidden: system.fields[i].hidden })),
   };
   return { plan: { kind: 'systemScan', name: system.name, columns }, items: [item] };
 }

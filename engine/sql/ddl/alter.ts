@@ -93,6 +93,8 @@ async function apply(object: CatalogObject, action: AlterAction, draft: Draft): 
     case 'setRateLimit':
       if (object.kind === 'view') throw notFor(object);
       return draft.put({ ...object, rateLimits: { ...object.rateLimits, [action.limit]: action.rows } });
+    case 'addPrimaryKey':
+      throw unsupported('ADD PRIMARY KEY beside other changes, or on anything but a table');
     case 'connector':
       return changeConnector(object, action.options, draft);
     case 'swap': {

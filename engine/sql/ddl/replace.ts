@@ -46,9 +46,15 @@ function canFollow(scan: ScanNode, old: RelationObject, next: RelationObject): b
   return !scan.appendOnly && old.watermarks.length === 0 && isSame(layout(old), layout(next)) && read.every(isKept);
 }
 
-function rebuildIndex(index: RelationObject, old: RelationObject, draft: Draft, jobId: number): PlannedJob {
+export function rebuildIndex(
+  index: RelationObject,
+  old: RelationObject,
+  draft: Draft,
+  jobId: number,
+  nextId = old.id,
+): PlannedJob {
   const { exprs, keyCount } = required(index.index);
-  const next = required(draft.catalog.relation(old.id));
+  const next = required(draft.catalog.relation(nextId));
   const { key, distribution } = required(index.table);
   const own = index.columns.flatMap(({ name, hidden }, i) => {
     if (hidden) return [];

@@ -1,6 +1,7 @@
 import {
   acceptObjectKind,
   OBJECT_KINDS,
+  readNames,
   readOptions,
   readParallelism,
   readReference,
@@ -48,9 +49,15 @@ function readColumnAction(cursor: Cursor): AlterAction {
     const ifExists = cursor.accept('if exists');
     return { kind: 'dropConstraint', ifExists, constraint: cursor.identifier() };
   }
+  if (cursor.sees('add primary key') || (cursor.sees('add constraint') && cursor.sees('primary key', 3))) {
+    cursor.next();
+    if (cursor.accept('constraint')) cursor.identifier();
+    cursor.expect('primary key');
+    return { kind: 'addPrimaryKey', columns: readNames(cursor) };
+  }
   const verb = cursor.expectOne('add', 'drop', 'rename', 'alter');
   if (['constraint', 'primary', 'check', 'unique', 'foreign'].some((word) => cursor.sees(word))) {
-    cursor.refuse('adding or renaming a constraint');
+    cursor.refuse('renaming a constraint, or adding one other than a primary key');
   }
   cursor.accept('column');
   if (verb === 'add') {

@@ -146,3 +146,11 @@ export function readUserOptions(cursor: Cursor): UserOptions {
   }
   return options;
 }
+
+const STORAGE_PARAMETER =
+  /^(toast\.)?(fillfactor|parallel_workers|toast_tuple_target|user_catalog_table|(log_)?(auto)?vacuum_\w+)$/;
+
+/** For a table or a view, without PostgreSQL's storage parameters, which mean nothing here. */
+export function readRelationOptions(cursor: Cursor): OptionSyntax[] {
+  return readWithOptions(cursor).filter(({ name }) => !STORAGE_PARAMETER.test(name));
+}

@@ -1,5 +1,5 @@
 import { SqlError } from '../../types/sql-error.js';
-import { readFormat, readNames, readWithOptions } from './clauses.js';
+import { readFormat, readNames, readRelationOptions } from './clauses.js';
 import { readExpr, readQuery, readType } from './fragments.js';
 import type { ColumnDeclaration, CreateTable, Identifier, TableElements, WrittenExpr } from './statements.js';
 import type { Cursor } from './tokens.js';
@@ -95,7 +95,7 @@ export function readCreateTable(cursor: Cursor, kind: CreateTable['kind']): Crea
     includes.push({ part, header, isText, alias: cursor.accept('as') ? cursor.identifier().name : undefined });
   }
   if (cursor.sees('partition by') || cursor.sees('inherits')) cursor.refuse('a partitioned or inheriting table');
-  const options = readWithOptions(cursor);
+  const options = readRelationOptions(cursor);
   const format = readFormat(cursor);
   const table: CreateTable = {
     kind,

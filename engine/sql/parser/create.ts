@@ -1,6 +1,14 @@
 import type { SelectStmt } from 'libpg-query';
 import type { TypeSyntax } from './ast.js';
-import { readArgument, readFormat, readName, readNames, readUserOptions, readWithOptions } from './clauses.js';
+import {
+  readArgument,
+  readFormat,
+  readName,
+  readNames,
+  readRelationOptions,
+  readUserOptions,
+  readWithOptions,
+} from './clauses.js';
 import { readCreateTable } from './create-table.js';
 import { readExpr, readQuery, readSortKey, readType } from './fragments.js';
 import type {
@@ -43,14 +51,14 @@ function readWrittenQuery(cursor: Cursor, stops: string[]): { query: SelectStmt;
 function readView(cursor: Cursor, kind: CreateView['kind'], orReplace: boolean): CreateView {
   const creation = readCreation(cursor, 'view');
   const columnNames = cursor.sees('(') ? readNames(cursor) : [];
-  const options = readWithOptions(cursor);
+  const options = readRelationOptions(cursor);
   let emit = kind === 'createMaterializedView' ? cursor.acceptOne(...EMIT) : undefined;
   cursor.expect('as');
   const query = readWrittenQuery(cursor, [...EMIT, 'with data', 'with no data']);
   if (kind === 'createMaterializedView') {
     emit ??= cursor.acceptOne(...EMIT);
-    if (cursor.sees('with no data')) cursor.refuse('WITH NO DATA', 'A materialized view is always kept up to date.');
-    cursor.accept('with data');
+    // A dump says NO DATA, and refreshes the view later. It is filled at once either way.
+    cursor.acceptOne('with data', 'with no data');
   }
   return { kind, ...creation, orReplace, columnNames, options, ...query, emitOnWindowClose: emit === EMIT[0] };
 }

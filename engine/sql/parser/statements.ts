@@ -218,6 +218,7 @@ export type AlterAction =
   | { kind: 'setRateLimit'; limit: 'source' | 'backfill' | 'dml' | 'sink'; rows?: number }
   | { kind: 'swap'; other: ObjectName }
   | { kind: 'connector'; options: OptionSyntax[] }
+  | { kind: 'addPrimaryKey'; columns: Identifier[] }
   | { kind: 'addColumn'; ifNotExists: boolean; elements: TableElements }
   | { kind: 'dropColumn'; ifExists: boolean; column: Identifier; cascade: boolean }
   | { kind: 'renameColumn'; column: Identifier; to: string }

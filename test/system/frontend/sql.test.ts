@@ -66,7 +66,49 @@ describe('writes', () => {
   });
 });
 
+describe('ADD PRIMARY KEY', () => {
+  test('keeps the rows, checks and grants of a table, and the views and indexes over it', async () => {
+    await sql(`CREATE TABLE late (id int, n int CHECK (n > 0), twice int AS n * 2); CREATE INDEX by_n ON late (n);
+      CREATE VIEW plain AS SELECT * FROM late; CREATE MATERIALIZED VIEW summed AS SELECT sum(twice) FROM plain;
+      CREATE MATERIALIZED VIEW again AS SELECT * FROM summed; CREATE USER guest; GRANT SELECT ON late, again TO guest`);
+    await sql('INSERT INTO late VALUES (1, 1), (2, 2)');
+    await sql('ALTER TABLE ONLY late ADD CONSTRAINT late_pkey PRIMARY KEY (id)');
+    await failsWith(sql('INSERT INTO late VALUES (1, 5)'), '23505');
+    await failsWith(sql('INSERT INTO late VALUES (3, 0)'), '23514');
+    await sql('INSERT INTO late VALUES (3, 3)');
+    const guest = await engine.connect({ user: 'guest' });
+    expect(await column(guest, 'SELECT * FROM again UNION ALL SELECT id FROM late WHERE n = 3')).toEqual(['12', '3']);
+    expect(await sql("SELECT indexname FROM pg_indexes WHERE tablename ~ '^late' ORDER BY 1")).toEqual([
+      ['by_n'],
+      ['late_pkey'],
+    ]);
+  });
+
+  test('leaves a table with a repeated or NULL key as it was', async () => {
+    await sql('CREATE TABLE loose (a int, b int) WITH (fillfactor = 100); INSERT INTO loose VALUES (1, 1), (1, NULL)');
+    await failsWith(sql('ALTER TABLE loose ADD PRIMARY KEY (a)'), '23505');
+    await failsWith(sql('ALTER TABLE loose ADD PRIMARY KEY (b)'), '23502');
+    await sql('INSERT INTO loose VALUES (1, 2)');
+    expect(
+      await sql("SELECT tablename, (SELECT count(*) FROM loose) FROM pg_tables WHERE tablename ~ '^loose'"),
+    ).toEqual([['loose', '3']]);
+  });
+});
+
 describe('a transaction', () => {
+  test.each([
+    ['dbt', true, '1'],
+    ['dbt', false, '0'],
+    ['another', true, '0'],
+  ])("is ignored for dbt's RisingWave adapter alone: %s, setting the flush: %s", async (name, setsFlush, left) => {
+    await sql('DROP TABLE IF EXISTS seeded; CREATE TABLE seeded (n int)');
+    const client = await engine.connect({ application_name: name });
+    await client.query('BEGIN');
+    if (setsFlush) await client.query('SET RW_IMPLICIT_FLUSH TO true');
+    for (const text of ['BEGIN', 'INSERT INTO seeded VALUES (1)', 'ROLLBACK']) await client.query(text);
+    expect(await sql('SELECT count(*) FROM seeded')).toEqual([[left]]);
+  });
+
   test('sees its own rows, hides them until COMMIT, and refuses to read a view of them', async () => {
     await sql('CREATE TABLE t (n int); CREATE MATERIALIZED VIEW total AS SELECT sum(n) FROM t');
     const client = await engine.connect();

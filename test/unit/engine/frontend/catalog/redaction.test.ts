@@ -15,6 +15,7 @@ test("a job's errors show only to a user who may read all that they can quote", 
   const failed = '"a" has failed in its project: invalid input: "hush"';
   for (const [name, facts] of [
     ['a', { connectorError: 'bad record hush' }],
+    ['a', { degraded: { message: 'the last was hush' } }],
     ['a', { trouble: { message: failed } }],
     ['b', { trouble: { message: `"b" waits because ${failed}` } }],
   ] as const) {
