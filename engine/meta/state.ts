@@ -96,8 +96,32 @@ export function withJobs(state: MetaState, put: readonly Job[], remove: readonly
   if (put.length === 0 && remove.length === 0) return state;
   const jobs = new Map(state.jobs);
   for (const id of remove) jobs.delete(id);
-  for (const job of put) jobs.set(job.id, job);
+  for (const job of put) jobs.set(job.id, inOneShape(job));
   return { ...state, jobs };
+}
+
+/** With every field present and in one order. V8 then reads them several times as fast, which counts in a pass over all jobs. */
+export function inOneShape(job: Job): Job {
+  const { id, relationId, plan, parallelism, pool, phase, fragments, backfillOrder } = job;
+  const { snapshotEpoch, logFrom, catchUp, refresh, behind, isSuspended, failure, readableSince } = job;
+  return {
+    id,
+    relationId,
+    plan,
+    parallelism,
+    pool,
+    phase,
+    fragments,
+    backfillOrder,
+    snapshotEpoch,
+    logFrom,
+    catchUp,
+    refresh,
+    behind,
+    isSuspended,
+    failure,
+    readableSince,
+  } satisfies Record<keyof Job, unknown>;
 }
 
 export function withCatalog(state: MetaState, put: CatalogObject[], drop: number[] = []): MetaState {
@@ -128,6 +152,7 @@ export function isCreating(state: MetaState, job: Job): boolean {
 
 /** For a sink into a table: that table's job. */
 export function targetJobOf(state: MetaState, job: Job): Job | undefined {
+  if (!inputsOf(job.plan).keepsNoRows) return undefined;
   const { targetId } = relationOf(state, job);
   return targetId === undefined ? undefined : state.jobs.get(state.catalog.relation(targetId)?.jobId as number);
 }
@@ -164,6 +189,7 @@ const inputsOf = derived((plan: JobPlan) => ({
   followsWatermarks: nodesOf(plan).some(
     (node) => node.kind === 'sort' || ('emitOnWindowClose' in node && node.emitOnWindowClose),
   ),
+  keepsNoRows: nodesOf(plan).some((node) => node.kind === 'materialize' && (node.logOnly || node.discards)),
   hasClock: nodesOf(plan).some(({ kind }) => kind === 'now'),
 }));
 
@@ -189,6 +215,13 @@ export function changesByItself({ plan }: Job): boolean {
 export function followsWatermarks({ plan }: Job): boolean {
   return inputsOf(plan).followsWatermarks;
 }
+
+/** The jobs that do more than pass on their inputs' changes. Most passes need look at no other. */
+export const eventfulJobs = derived((jobs: MetaState['jobs']): Job[] =>
+  [...jobs.values()].filter(
+    (job) => job.phase !== 'running' || job.catchUp || job.failure || job.isSuspended || changesByItself(job),
+  ),
+);
 
 /** These jobs, and all that read them, directly or not. */
 export function withDependents(state: MetaState, jobIds: Iterable<number>): Set<number> {
@@ -227,7 +260,7 @@ export const jobsBehind = derived((state: MetaState): ReadonlySet<number> => {
   const isHidden = ({ catchUp }: Job): boolean =>
     catchUp?.kind === 'difference' &&
     state.retired.some(({ switchedAt, isHidden }) => isHidden && switchedAt === catchUp.switchedAt);
-  const causes = [...state.jobs.values()].filter((job) => job.behind || isHidden(job));
+  const causes = eventfulJobs(state.jobs).filter((job) => job.behind || isHidden(job));
   return withDependents(
     state,
     causes.map(({ id }) => id),

@@ -17,7 +17,7 @@ export function relation({ id, jobId = id, kind, inputs = [], targetId, hasClock
   const table = { id: jobId * TABLES_PER_JOB, distribution: [0] };
   const inlets = inputs.map((input) => ({ kind: 'scan', relationId: input.id, table: input.table, columns: [0] }));
   const nodes = [...inlets, ...(kind === 'table' ? [{ kind: 'dml' }] : []), ...(hasClock ? [{ kind: 'now' }] : [])];
-  nodes.push({ kind: 'materialize', tables: [table] });
+  nodes.push({ kind: 'materialize', tables: [table], logOnly: kind === 'sink' });
   const plan = {
     timeZone: 'UTC',
     fragments: [{ distribution: 'hash', nodes: nodes.map((node) => ({ types: [0], tables: [], ...node })) }],

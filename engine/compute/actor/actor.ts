@@ -63,6 +63,7 @@ export class Actor {
   private pending: PendingBarrier | undefined;
   private released: Call<{ change: ActorChange | undefined }, void> | undefined;
   private cacheLimit: number | undefined;
+  private measuredBytes = 0;
   private rowsIn = 0;
   /** `activeMs` when the last barrier came. */
   private activeMsAtBarrier = 0;
@@ -96,8 +97,10 @@ export class Actor {
     this.inlets = nodes.flatMap((_, position) => createInlet(nodes, this.hostOf(position)) ?? []);
   }
 
+  /** Measured again only if it has run since, so that idle actors cost the slot's memory check next to nothing. */
   get cacheBytes(): number {
-    return this.graph?.cacheBytes ?? 0;
+    if (this.task.takeHasRun()) this.measuredBytes = this.graph?.cacheBytes ?? 0;
+    return this.measuredBytes;
   }
 
   /** Resolves once it has been removed or stopped, or has failed. */

@@ -8,6 +8,7 @@ export class Task {
   private readonly ending = new AbortController();
   readonly ended = this.ending.signal;
   private isWoken = false;
+  private hasRun = false;
   private resume: (() => void) | undefined;
   private alarm: NodeJS.Timeout | undefined;
 
@@ -46,6 +47,7 @@ export class Task {
       if (activity === 'ready' || this.isWoken) this.wake();
     });
     this.ended.throwIfAborted();
+    this.hasRun = true;
     this.clock.switchTo('busy');
   }
 
@@ -62,6 +64,13 @@ export class Task {
   yieldIfDue(): Promise<void> | undefined {
     this.ended.throwIfAborted();
     return this.turns.isTurnOf(this) ? undefined : this.sleep('ready');
+  }
+
+  /** Whether it has been awake since the last call. */
+  takeHasRun(): boolean {
+    const { hasRun } = this;
+    this.hasRun &&= this.resume === undefined;
+    return hasRun;
   }
 
   abort(reason: unknown): void {

@@ -3,7 +3,6 @@ import { isCatchingUp } from '../commands/phases.js';
 import { catalogDifference } from '../commits/stored-state.js';
 import { type SlotRef, slotName } from '../placement/placement.js';
 import {
-  actorsOf,
   changesByItself,
   colocatedWith,
   derived,
@@ -36,10 +35,9 @@ export class Domain {
 
   /** The jobs that can make rows with no write from anyone. */
   get restless(): Job[] {
+    const { state } = this;
     this.knownRestless ??= this.jobs.filter(
-      (job) =>
-        (changesByItself(job) || job.phase === 'detached' || isCatchingUp(this.state, job)) &&
-        hasActors(this.state, job),
+      (job) => (job.phase === 'detached' || changesByItself(job) || isCatchingUp(state, job)) && hasActors(state, job),
     );
     return this.knownRestless;
   }
@@ -78,10 +76,21 @@ export function isView(state: MetaState, job: Job): boolean {
   return ['materializedView', 'index'].includes(relationOf(state, job).kind);
 }
 
+const placeOf = derived((fragments: Job['fragments']) => {
+  const slots = new Map(fragments.flatMap(({ actors }) => actors).map((actor) => [slotName(actor), actor as SlotRef]));
+  return { name: [...slots.keys()].join(), slots };
+});
+
 /** Those that hold actors of these jobs. */
 export function slotsOf(state: MetaState, jobIds: readonly number[]): SlotRef[] {
-  const jobs = jobIds.flatMap((id) => state.jobs.get(id) ?? []).filter((job) => hasActors(state, job));
-  return [...new Map(actorsOf(jobs).map((actor) => [slotName(actor), actor])).values()];
+  // Most jobs run on the same slots.
+  const places = new Map<string, Map<string, SlotRef>>();
+  for (const id of jobIds) {
+    const job = state.jobs.get(id);
+    const place = job && hasActors(state, job) && placeOf(job.fragments);
+    if (place) places.set(place.name, place.slots);
+  }
+  return [...new Map([...places.values()].flatMap((slots) => [...slots])).values()];
 }
 
 /** By job: those that feed it live rows, and those that it feeds. */
@@ -174,15 +183,16 @@ function candidatesBetween(before: MetaState, after: MetaState): Set<number> {
   const isShared = put.some(({ kind }) => kind === 'secret' || kind === 'source');
   const relationIds = new Set(put.map(({ id }) => id));
   const candidates = new Set<number>();
-  for (const [state, other] of [
-    [before, after],
-    [after, before],
-  ]) {
-    for (const job of state.jobs.values()) {
-      if (job === other.jobs.get(job.id) && !isShared && !relationIds.has(job.relationId)) continue;
-      // Its inputs may begin or cease to keep a change log.
-      for (const id of [job.id, ...upstreamJobIds(job)]) candidates.add(id);
-    }
+  const add = (job: Job | undefined): void => {
+    // Its inputs may begin or cease to keep a change log.
+    if (job) for (const id of [job.id, ...upstreamJobIds(job)]) candidates.add(id);
+  };
+  let kept = 0;
+  for (const job of after.jobs.values()) {
+    const old = before.jobs.get(job.id);
+    if (old) kept++;
+    if (job !== old || isShared || relationIds.has(job.relationId)) for (const version of [job, old]) add(version);
   }
+  if (kept < before.jobs.size) for (const job of before.jobs.values()) if (!after.jobs.has(job.id)) add(job);
   return candidates;
 }

@@ -4,6 +4,7 @@ import type { OptionValue } from '../../plan/connector-spec.js';
 import type { JobSettings } from '../../rpc/barrier.js';
 import {
   derived,
+  eventfulJobs,
   isCreating,
   type Job,
   logNeededFrom,
@@ -18,7 +19,11 @@ import {
 /** The jobs whose change log some other job reads. */
 const followedJobs = derived(
   (jobs: MetaState['jobs']) =>
-    new Set([...jobs.values()].filter((job) => logNeededFrom(job) !== undefined).flatMap(upstreamJobIds)),
+    new Set(
+      eventfulJobs(jobs)
+        .filter((job) => logNeededFrom(job) !== undefined)
+        .flatMap(upstreamJobIds),
+    ),
 );
 
 /** What the actors of a job need to know beyond their plan. */

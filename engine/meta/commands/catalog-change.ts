@@ -11,8 +11,7 @@ export function commandsForChange(state: MetaState, change: CatalogChange): Comm
   const { put = [], drop = [], jobs = [] } = change;
   const replans = replannedBy(change);
   checkStillValid(catalog, change.basedOn, put, drop);
-  const isRetired = (id: number): boolean => state.retired.some((relation) => relation.id === id && !relation.isHidden);
-  if (put.some(({ id, dependencies }) => isRetired(id) || dependencies.some(isRetired))) throw changedConcurrently();
+  checkNotBoundToRetired(state, put, drop);
 
   const replaced = put.filter((object) => isReplaced(catalog, object)).map(({ id }) => id);
   const superseded = state.replacements.filter(({ put: staged, replans: waiting }) => {
@@ -118,6 +117,17 @@ function checkStillValid(catalog: Catalog, basedOn: number, put: CatalogObject[]
       );
     });
   if (isStale) throw changedConcurrently();
+}
+
+/** While frontends are shown a retired relation, they know neither its successor nor what that one reads. */
+function checkNotBoundToRetired({ retired, catalog }: MetaState, put: CatalogObject[], drop: number[]): void {
+  const shown = retired.filter(({ isHidden }) => !isHidden).map(({ id }) => id);
+  const unseenInputs = shown.flatMap((id) => catalog.get(id)?.dependencies ?? []);
+  const changed = [...put.map(({ id }) => id), ...drop];
+  const isBound =
+    changed.some((id) => shown.includes(id) || unseenInputs.includes(id)) ||
+    put.some(({ dependencies }) => dependencies.some((id) => shown.includes(id)));
+  if (isBound) throw changedConcurrently();
 }
 
 function changedConcurrently(): SqlError {

@@ -7,7 +7,7 @@ import { type ManifestChange, type ManifestOptions, ManifestStore } from '../../
 import type { ObjectStore } from '../../state/stores/object-store.js';
 import type { VersionDelta } from '../../state/version.js';
 import { messageOf } from '../../types/sql-error.js';
-import { derived, initialState, jobsBehind, type MetaState, snapshotPin } from '../state.js';
+import { derived, eventfulJobs, initialState, jobsBehind, type MetaState, snapshotPin } from '../state.js';
 import { Commit } from './commit.js';
 import { EpochClock } from './epoch-clock.js';
 import { type Published, Publisher } from './publisher.js';
@@ -198,19 +198,17 @@ export const readableCatalog = derived(({ catalog, retired }: MetaState): Catalo
 /** Tables live as long as their job, and a snapshot is pinned while its job backfills. */
 function storeChanges(before: MetaState, after: MetaState): { dropJobs: number[]; pin: string[]; unpin: string[] } {
   if (before === after) return { dropJobs: [], pin: [], unpin: [] };
-  const keeps = (state: MetaState): number[] => [
-    ...state.jobs.keys(),
-    ...state.retired.flatMap(({ jobId }) => jobId ?? []),
-  ];
   const pins = (state: MetaState, others: MetaState): string[] =>
-    [...state.jobs.values()]
+    eventfulJobs(state.jobs)
       .filter(
         ({ id, snapshotEpoch }) => snapshotEpoch !== undefined && snapshotEpoch !== others.jobs.get(id)?.snapshotEpoch,
       )
       .map(({ id }) => snapshotPin(id));
-  const kept = new Set(keeps(after));
+  const isKept = (id: number): boolean => after.jobs.has(id) || after.retired.some(({ jobId }) => jobId === id);
   return {
-    dropJobs: keeps(before).filter((id) => !kept.has(id)),
+    dropJobs: [...before.jobs.keys(), ...before.retired.flatMap(({ jobId }) => jobId ?? [])].filter(
+      (id) => !isKept(id),
+    ),
     pin: pins(after, before),
     unpin: pins(before, after),
   };

@@ -2,7 +2,7 @@ import type { Catalog, CatalogObject } from '../../plan/catalog.js';
 import type { JobPlan } from '../../plan/node.js';
 import { catalogOf } from '../../rpc/follower.js';
 import type { Logger } from '../../rpc/logger.js';
-import { initialState, type Job, type MetaState, relationOf } from '../state.js';
+import { initialState, inOneShape, type Job, type MetaState, relationOf } from '../state.js';
 import type { SecretSeal } from './secret-seal.js';
 
 /**
@@ -82,7 +82,7 @@ export function stateFrom(
   const state = { ...initialState(), ...rest, catalog: catalogOf(catalogVersion, objects) };
   const jobs = documentsUnder<Job>(documents, 'job').map(([, job]): [number, Job] => [
     job.id,
-    { ...job, plan: relationOf(state, job).plan as JobPlan },
+    inOneShape({ ...job, plan: relationOf(state, job).plan as JobPlan }),
   ]);
   return { ...state, jobs: new Map(jobs) };
 }

@@ -71,7 +71,7 @@ export class Refreshes implements BarrierService {
   }
 
   load({ domains }: Flight): Cargo | undefined {
-    const isLoading = domains.some(({ jobs }) => jobs.some(({ refresh }) => refresh?.phase === 'loading'));
+    const isLoading = domains.some(({ restless }) => restless.some(({ refresh }) => refresh?.phase === 'loading'));
     return isLoading ? { committed: (_, results) => this.note(results) } : undefined;
   }
 

@@ -6,7 +6,7 @@ import type { Command } from '../commands/commands.js';
 import type { Committer, Contributor } from '../commits/committer.js';
 import { splitsOf } from '../placement/fragments.js';
 import type { Workers } from '../placement/workers.js';
-import { hasActors, type Job, type MetaState, sourceIdsOf } from '../state.js';
+import { eventfulJobs, hasActors, type Job, type MetaState, sourceIdsOf } from '../state.js';
 
 const INTERVAL_MS = 2000;
 
@@ -49,7 +49,7 @@ export class SplitDiscovery implements Contributor {
     const previous = this.watches;
     this.watched = state;
     this.watches = new Map();
-    for (const job of state.jobs.values()) {
+    for (const job of eventfulJobs(state.jobs)) {
       if (sourceIdsOf(job).length === 0 || !hasActors(state, job)) continue;
       const { id: jobId, sources } = settingsOf(state, job, this.committer.clusterId);
       for (const [fragment, { nodes }] of job.plan.fragments.entries()) {

@@ -52,11 +52,10 @@ export class Backfills implements BarrierService {
 
   load(flight: Flight): Cargo | undefined {
     const { committer } = this;
-    const jobs = flight.domains.flatMap((domain) => domain.jobs).filter(isBackfilling);
+    const jobs = flight.domains.flatMap((domain) => domain.restless).filter(isBackfilling);
     const holdsSources = this.progress.size > 0 && this.isOutrun(flight.jobIds);
     if (jobs.length === 0) return holdsSources ? { holdsSources } : undefined;
-    const active = jobs.filter((job) => hasActors(committer.state, job));
-    const replays = flight.takesReplays ? active.flatMap((job) => this.nextReplay(job) ?? []) : [];
+    const replays = flight.takesReplays ? jobs.flatMap((job) => this.nextReplay(job) ?? []) : [];
     const bytes = replays.map(({ jobId, to }) => unreadBytes(committer, jobById(committer.state, jobId), to));
     return {
       replays,
@@ -67,7 +66,7 @@ export class Backfills implements BarrierService {
       committed: (_, results) => {
         const took = performance.now() - flight.since;
         for (const [index, { jobId }] of replays.entries()) this.noteReplay(jobId, bytes[index], took);
-        for (const job of active) this.noteRound(job, results);
+        for (const job of jobs) this.noteRound(job, results);
         this.options.onProgress();
       },
       abandoned: () => {

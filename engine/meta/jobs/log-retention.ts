@@ -3,6 +3,7 @@ import type { Committer, Contributor } from '../commits/committer.js';
 import { jobDocument } from '../commits/stored-state.js';
 import {
   derived,
+  eventfulJobs,
   type Job,
   jobById,
   jobsBehind,
@@ -20,7 +21,7 @@ const SUBSCRIPTION_TRIM_INTERVAL_MS = 5000;
 
 /** The jobs that read their inputs' logs. */
 const followersIn = derived((jobs: MetaState['jobs']) =>
-  [...jobs.values()].filter((job) => logNeededFrom(job) !== undefined),
+  eventfulJobs(jobs).filter((job) => logNeededFrom(job) !== undefined),
 );
 
 /** A change log is kept only as far back as a detached job, a sink or a subscription needs it. */

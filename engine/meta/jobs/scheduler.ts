@@ -8,6 +8,7 @@ import type { Committer } from '../commits/committer.js';
 import type { Mover } from '../placement/mover.js';
 import type { Workers } from '../placement/workers.js';
 import {
+  eventfulJobs,
   isStopped,
   type Job,
   jobsBehind,
@@ -19,6 +20,8 @@ import {
 
 /** Some commands fall due by the clock alone. */
 const REVIEW_INTERVAL_MS = 250;
+/** A job that simply runs needs a command only by a rare event, such as a lost privilege. */
+const FULL_REVIEW_INTERVAL_MS = 2000;
 /** A snapshot this small is read in the graph at once: going beside it would take longer than it saves. */
 const SMALL_SNAPSHOT_BYTES = 16 << 10;
 
@@ -47,6 +50,7 @@ export class Scheduler {
     this.committer.subscribe({ committed: ({ state }, before) => state !== before && this.wake() });
     this.workers.on('changed', () => this.wake());
     setInterval(() => this.wake(), REVIEW_INTERVAL_MS).unref();
+    setInterval(() => this.advise(this.committer.state.jobs.values()), FULL_REVIEW_INTERVAL_MS).unref();
     this.wake();
   }
 
@@ -69,7 +73,12 @@ export class Scheduler {
     for (const jobIds of this.mover.due(state)) {
       this.submit(`move ${jobIds[0]}`, 'detached', (now) => this.mover.commands(now, jobIds));
     }
-    for (const job of state.jobs.values()) {
+    this.advise(eventfulJobs(state.jobs));
+  }
+
+  private advise(jobs: Iterable<Job>): void {
+    const { state } = this.committer;
+    for (const job of jobs) {
       for (const [index, advisor] of this.advisors.entries()) {
         if (advisor.commands(state, job).length === 0) continue;
         this.submit(`${index} ${job.id}`, 'none', (now) => {

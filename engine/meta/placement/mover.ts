@@ -23,6 +23,7 @@ export class Mover {
   /** The slots on which each job was last seen to be rightly placed. */
   private readonly placedOn = new WeakMap<Job, SlotRef[]>();
 
+  private settled: { jobs: MetaState['jobs']; changedAt: number } | undefined;
   /** By the first job of a domain that is to move. */
   private readonly warmings = new Map<number, Warming>();
 
@@ -33,12 +34,20 @@ export class Mover {
 
   /** Whether every fragment is on the slots it should be on. */
   isSettled(state: MetaState): boolean {
-    return [...state.jobs.values()].every((job) => job.phase === 'queued' || this.isPlaced(job));
+    const { changedAt } = this.workers;
+    if (this.settled?.jobs === state.jobs && this.settled.changedAt === changedAt) return true;
+    // Until the workers change, only a job that has changed can be out of place.
+    const known = this.settled?.changedAt === changedAt ? this.settled.jobs : undefined;
+    for (const job of state.jobs.values()) {
+      if (job !== known?.get(job.id) && job.phase !== 'queued' && !this.isPlaced(job)) return false;
+    }
+    this.settled = { jobs: state.jobs, changedAt };
+    return true;
   }
 
   /** The jobs of each domain that should move, and whose new slots are warm. It sets the warming going. */
   due(state: MetaState): number[][] {
-    const moving = allDomains(state).filter((domain) => this.shouldMove(domain));
+    const moving = (this.isSettled(state) ? [] : allDomains(state)).filter((domain) => this.shouldMove(domain));
     const ids = new Set(moving.map(({ jobIds }) => jobIds[0]));
     for (const id of this.warmings.keys()) if (!ids.has(id)) this.warmings.delete(id);
     return moving.filter((domain) => this.isWarm(domain)).map(({ jobIds }) => jobIds);

@@ -194,7 +194,8 @@ export class Workers extends EventEmitter<WorkerEvents> {
   }
 
   private touch(): void {
-    this.changedAt = performance.now();
+    // It also names the set of workers, so it must differ each time.
+    this.changedAt = Math.max(performance.now(), this.changedAt + 0.001);
     this.targets.clear();
     this.emit('changed');
     this.changed.notify();

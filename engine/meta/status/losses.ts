@@ -2,7 +2,7 @@
 import type { JobStatus, Loss } from '../../client/meta-api.js';
 import type { Commit } from '../commits/commit.js';
 import { jobDocument } from '../commits/stored-state.js';
-import type { Job } from '../state.js';
+import { eventfulJobs, type Job } from '../state.js';
 
 const REMEMBERED_MS = 86_400_000;
 
@@ -38,7 +38,7 @@ export function recordLosses(commit: Commit, reported: [jobId: number, Loss, num
     const losses: Losses = { counts, lastAt: Date.now(), refreshes: job.refresh?.count };
     commit.documents.set(jobDocument('losses', jobId), losses);
   }
-  for (const job of commit.state.jobs.values()) {
+  for (const job of eventfulJobs(commit.state.jobs)) {
     if (job.isSuspended && lossesOf(commit, job)) commit.documents.set(jobDocument('losses', job.id), undefined);
   }
 }
