@@ -19,7 +19,8 @@ export const EVENTS = ['e0', 'e1'];
 export const HISTORY = 'd0_history';
 const DELAY_SECONDS = 15;
 const SECONDS_PER_ROUND = 12;
-const BULK_ROWS = 150;
+/** A join of three tables may pair every row with every other. */
+const BULK_ROWS = 40;
 
 const columnsOf = ({ types }: Relation, prefix = ''): Column[] =>
   types.map((type, i) => ({ name: `${prefix}c${i}`, type }));
@@ -84,7 +85,7 @@ export class SchemaGenerator extends ExpressionGenerator {
     return this.tables.slice(0, 3).map(({ name, types }) => {
       const varied = (type: Type) =>
         `CASE n % 3 WHEN 0 THEN ${this.literal(type)} WHEN 1 THEN ${this.literal(type)} END`;
-      return `INSERT INTO ${name} (c0, c1, c2, c3) SELECT n, n % 40, ${types.slice(2).map(varied)} FROM generate_series(10, ${BULK_ROWS}) n`;
+      return `INSERT INTO ${name} (c0, c1, c2, c3) SELECT n, n % 15, ${types.slice(2).map(varied)} FROM generate_series(10, ${BULK_ROWS}) n`;
     });
   }
 

@@ -63,7 +63,7 @@ export function stepsOf(schema: SchemaGenerator, seed: number, closing: Closing)
 /** A view is chosen by its text, so that it is also in a script with fewer views. */
 export function alteration(action: string, name: string, { sql }: View): string | undefined {
   if (action === 'DROP') return sql.length % 15 === 0 ? `DROP MATERIALIZED VIEW ${name}` : undefined;
-  return sql.length % 2 === 0 ? `ALTER MATERIALIZED VIEW ${name} ${action}` : undefined;
+  return sql.length % 8 === 0 ? `ALTER MATERIALIZED VIEW ${name} ${action}` : undefined;
 }
 
 /** What to paste into psql. */
