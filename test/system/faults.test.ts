@@ -72,7 +72,7 @@ test('a slow view holds its source back, so that rows do not pile up between the
   const threads = await TestEngine.start({ slots: 2 });
   onTestFinished(() => threads.stop());
   await threads.sql(`create table bids (price bigint) append only
-    with (connector = 'nexmark', nexmark.table.type = 'Bid', nexmark.split.num = '2', source_rate_limit = 0)`);
+    with (connector = 'nexmark', nexmark.table.type = 'Bid', nexmark.split.num = '2', source_rate_limit = 0) format native encode native`);
   await threads.sql('set streaming_parallelism = 1');
   await threads.sql('create materialized view slow as select max(md5(repeat(price::text, 1000))) from bids');
   await threads.sql('alter table bids set source_rate_limit = default');

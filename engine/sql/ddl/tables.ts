@@ -243,7 +243,7 @@ export async function createTable(syntax: CreateTable, text: string, draft: Draf
 
   if (syntax.upstream) linkToSource(table, syntax.upstream, draft);
   if (isSource && !table.connector) throw new SqlError('22023', "a source needs WITH (connector = '…')");
-  if (isSource && (syntax.primaryKey || (syntax.format && syntax.format.format !== 'plain'))) {
+  if (isSource && (syntax.primaryKey || !['plain', 'native'].includes(syntax.format?.format ?? 'plain'))) {
     throw new SqlError('42P16', 'a source keeps no rows, so it has no primary key and takes only FORMAT PLAIN', {
       hint: 'Use CREATE TABLE with the same connector.',
     });
