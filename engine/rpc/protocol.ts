@@ -171,7 +171,7 @@ export interface WriteId {
 export interface WriteHeader {
   id: WriteId;
   readEpoch: number;
-  /** Table i has its chunk in blob 2i, and its key hashes in blob 2i + 1. */
+  /** Table i has its chunk in blob 2i, and its key hashes in blob 2i + 1. A large write sends references: see staged-chunk.ts. */
   tables: { relationId: number; revision: number }[];
   waitForCommit: boolean;
 }
