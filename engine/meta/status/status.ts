@@ -162,7 +162,7 @@ export class StatusReporter {
         operators: job.plan.fragments[index].nodes.map(({ kind }) => kind),
         distribution: job.plan.fragments[index].distribution,
         upstreams: [...(upstreamsOf(state).get(id) ?? [])],
-        actors: actors.map((actor) => ({
+        actors: (hasActors(state, job) ? actors : []).map((actor) => ({
           id: actor.id,
           worker: actor.worker,
           slot: actor.slot,
