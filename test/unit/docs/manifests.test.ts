@@ -12,6 +12,7 @@ import { parseSources } from '../../../operator/local/manifests.js';
 import { validateManifests } from '../../../operator/local/validate.js';
 import { define } from '../../../operator/sql/define.js';
 
+const CHARTS = ['weir-cluster', 'weir-operator'];
 const CHART_KINDS = {
   sources: 'StreamSource',
   views: 'MaterializedView',
@@ -70,7 +71,7 @@ function faultsOfExcerpt(block: string): string[] {
         faults: faultsOfPart(kind, path, parse(block)),
       })),
     ),
-    ...readdirSync('charts').map((chart) => ({ of: chart, faults: faultsOfValues(chart, parse(block)) })),
+    ...CHARTS.map((chart) => ({ of: chart, faults: faultsOfValues(chart, parse(block)) })),
   ];
   const meant = readings.some(({ of }) => of === named) ? readings.filter(({ of }) => of === named) : readings;
   return meant.some(({ faults }) => faults.length === 0) ? [] : meant.flatMap(({ of, faults }) => `${of}: ${faults}`);
