@@ -83,6 +83,19 @@ describe('a view that never finishes a write', () => {
   });
 });
 
+test('a view that is stuck on a row does without it, once the row is deleted and the view suspended and resumed', async () => {
+  await all(
+    'create table spans (id int primary key, n bigint)',
+    'create materialized view stuck as select count(*) from spans, generate_series(1, n)',
+    `insert into spans values (1, 2), (2, ${ENDLESS})`,
+    'alter materialized view stuck suspend',
+    'delete from spans where id = 2',
+    'alter materialized view stuck resume',
+  );
+  const reader = await engine.connect({ statement_timeout: 20_000 });
+  expect((await reader.query('select * from stuck')).rows).toEqual([{ count: '2' }]);
+});
+
 test('a view that is slow for a while shows every acknowledged write at one epoch, and rejoins', async () => {
   await all(
     'create table naps (id int primary key, ms int)',
@@ -236,7 +249,7 @@ test('a view that cannot fit in memory fails by name, and its process lives', as
   await becomes('huge', 'Failed');
   await expect(sql('select count(*) from huge')).rejects.toMatchObject({
     code: '55000',
-    message: expect.stringMatching(/^"huge" has failed in its overWindow: it needs more memory/),
+    message: expect.stringMatching(/^"huge" has failed in its OverWindow operator: it needs more memory/),
   });
   expect(await one('select count(*) from words')).toBe('20000');
   expect(engine.processes.get('c2').exitCode).toBeNull();

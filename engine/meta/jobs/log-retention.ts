@@ -4,6 +4,8 @@ import { jobDocument } from '../commits/stored-state.js';
 import {
   derived,
   eventfulJobs,
+  isDenied,
+  isStopped,
   type Job,
   jobById,
   jobsBehind,
@@ -55,12 +57,12 @@ export class LogRetention implements Contributor {
   fill(commit: Commit): void {
     const { state, epoch } = commit;
     for (const job of followersIn(state.jobs)) {
-      if (!this.isPastLimit(commit, job)) continue;
+      if (!this.canDoWithoutLog(commit, job)) continue;
+      const cause = this.causeToDropLog(state, job);
+      if (!cause) continue;
       commit.documents.set(jobDocument('logLost', job.id), true);
       const { name } = relationOf(state, job);
-      this.committer.options.logger.warn(
-        `the change log that "${name}" has yet to read is over its limit, and is dropped`,
-      );
+      this.committer.options.logger.warn(`the change log that "${name}" has yet to read ${cause}, and is dropped`);
     }
     for (const [jobId, needed] of this.needs(commit)) this.cut(commit, jobId, needed);
     for (const [jobId, position] of this.delivered) {
@@ -92,15 +94,24 @@ export class LogRetention implements Contributor {
     return needs;
   }
 
-  /** Only a job whose inputs are current, in the pin where it stands and now, can do without their logs. */
-  private isPastLimit(commit: Commit, job: Job): boolean {
+  private causeToDropLog(state: MetaState, job: Job): string | undefined {
+    const { committer } = this;
+    const unread = unreadBytes(committer, job);
+    const inputBytes = upstreamTableIds(job).reduce((sum, id) => sum + committer.manifest.version.tableBytes(id), 0);
+    if (unread > Math.max(this.limitBytes, inputBytes)) return 'is over its limit';
+    // The log would bring a row back that a user has since deleted or corrected to help the view on.
+    const isStuck = isStopped(job) && (job.failure ? !isDenied(job) : job.behind?.operator !== undefined);
+    const isView = relationOf(state, job).kind === 'materializedView';
+    return isStuck && isView && unread > 0 ? 'may hold the row that stopped it' : undefined;
+  }
+
+  /** Its inputs must be current, in the pin where it stands and now. */
+  private canDoWithoutLog(commit: Commit, job: Job): boolean {
     const { committer } = this;
     if (!job.behind || job.phase !== 'detached' || job.catchUp || isLogLost(commit, job)) return false;
     // A round that is under way reads the log, and one that has just ended may have shortened it.
     const from = replayedTo(commit, job);
     if (this.stops.nextOf(job.id) || from !== replayedTo(committer, job)) return false;
-    const inputBytes = upstreamTableIds(job).reduce((sum, id) => sum + committer.manifest.version.tableBytes(id), 0);
-    if (unreadBytes(committer, job) <= Math.max(this.limitBytes, inputBytes)) return false;
     const older = behindAt(commit, from);
     return (
       older !== undefined && upstreamJobIds(job).every((id) => !older.includes(id) && !jobsBehind(commit.state).has(id))

@@ -47,12 +47,12 @@ export function troubleOf(state: MetaState, job: Job): JobStatus['trouble'] {
     const { operator, code } = failure;
     const mend = ['53200', '57P02'].includes(code)
       ? 'Give its compute pods more memory, or change its query.'
-      : 'Change its query or its input.';
+      : 'Change its query, or correct the rows that it fails on.';
     const retry = failure.retryAt
-      ? `It is tried again at ${new Date(failure.retryAt).toISOString()}, or by ${resume}.`
+      ? `It is tried again at ${new Date(failure.retryAt).toISOString().slice(0, 19)}Z, or by ${resume}.`
       : 'It is being tried again.';
     return {
-      message: `"${name}" has failed${operator ? ` in its ${operator}` : ''}: ${failure.message}`,
+      message: `"${name}" has failed${operator ? ` in its ${titleOf(operator)}` : ''}: ${failure.message}`,
       operator,
       remedy: `${mend} ${retry}`,
     };
@@ -63,11 +63,15 @@ export function troubleOf(state: MetaState, job: Job): JobStatus['trouble'] {
   if (cause) return { ...cause, message: `"${name}" waits because ${cause.message}` };
   const { operator } = behind;
   return {
-    message: `"${name}" is catching up apart from its inputs${operator ? `, since its ${operator} held their barrier for too long` : ''}`,
+    message: `"${name}" is catching up apart from its inputs${operator ? `, since its ${titleOf(operator)} held their barrier for too long` : ''}`,
     operator,
     remedy:
       'It rejoins by itself once it keeps up. If it does not, add compute, move it to a pool, or change its query.',
   };
+}
+
+function titleOf(operator: string): string {
+  return `${operator[0].toUpperCase()}${operator.slice(1)} operator`;
 }
 
 /** How much older than the last commit the table of a job that is behind may be. */

@@ -12,7 +12,7 @@ test("a job's errors show only to a user who may read all that they can quote", 
   const idOf = (name: string) => catalog.all().find((object) => object.name === name)?.id as number;
   const seen = (user: string, name: string, facts: object) =>
     JSON.stringify(jobAsSeenBy({ catalog, user: { id: idOf(user) } }, { id: idOf(name), ...facts } as JobStatus));
-  const failed = '"a" has failed in its project: invalid input: "hush"';
+  const failed = '"a" has failed in its Project operator: invalid input: "hush"';
   for (const [name, facts] of [
     ['a', { connectorError: 'bad record hush' }],
     ['a', { degraded: { message: 'the last was hush' } }],
