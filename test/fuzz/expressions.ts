@@ -105,12 +105,13 @@ export class ExpressionGenerator extends Choices {
     });
   }
 
-  /** An int4 that fails unless `isSafe` is true. */
+  /** An int4 that fails unless `isSafe` is true. It reads the row, since a view computes an uncorrelated subquery in any case. */
   protected risky(scope: Column[]): { isSafe: string; value: string } {
     return this.part('risk', () => {
       const text = scope.find(({ type }) => type === 'text')?.name;
       if (text && this.oneIn(3)) return { isSafe: `(${text} <> '')`, value: `(6 / length(${text}))` };
-      const name = scope.filter(({ type }) => type === 'int4').at(-this.below(2))?.name ?? '1';
+      const name =
+        scope.filter(({ type }) => type === 'int4').at(-this.below(2))?.name ?? `length(${scope[0].name}::text)`;
       return this.pick([
         { isSafe: `(${name} <> 0)`, value: `(6 / ${name})` },
         { isSafe: `(${name} <> 1)`, value: `(7 % (${name} - 1))` },
