@@ -45,7 +45,7 @@ test('a view moves to a pool of its own and back, under writes, and the pool goe
   await shoppers.during(async () => {
     await patch('streamingcluster/shop', { pools: [{ name: 'heavy' }] });
     await patch('materializedview/customer-totals', { pool: 'heavy' });
-    await heldBy([...computePods(2), 'shop-pool-heavy-0']);
+    await heldBy(['shop-pool-heavy-0']);
     await stage.says(stage.cluster, /^Running: 3 compute pods/);
     const { status } = await stage.read('StreamingCluster', 'shop');
     expect(status).toMatchObject({ replicas: 2, pools: [{ name: 'heavy', replicas: 1, readyReplicas: 1 }] });
