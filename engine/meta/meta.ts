@@ -85,7 +85,7 @@ export function assembleMeta(committer: Committer, settings: MetaSettings): Meta
   discovery.committed();
   coordinator.start([writes, flushes, backfills, lagging, refreshes, recovery, crashes, heartbeat, monitor]);
   scheduler.start([privileges, backfills, lagging, discovery, refreshes]);
-  new LagWatch(committer, coordinator, workers, lagging, lagAfterMs, logger).start();
+  new LagWatch(committer, coordinator, workers, writes, lagging, lagAfterMs, logger).start();
   if (committer.state.pauseReasons.includes('shutdown')) {
     void coordinator.request(() => [{ kind: 'Resume', reason: 'shutdown' }]).then(() => flushes.flush());
   }

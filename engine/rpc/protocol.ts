@@ -78,12 +78,17 @@ export interface Collected {
   loads: LoadProgress[];
 }
 
+/** Where rows are dear, a channel's full window would hold a barrier up for seconds. It then shrinks, as far as this. */
+export const MIN_WINDOW_ROWS = 1024;
+
 /** What one actor has done about the barrier that is under way. */
 export interface Effort {
   jobId: number;
   hasPassed: boolean;
   /** The time since the barrier came in which the actor ran, or was ready to. */
   milliseconds: number;
+  /** The rows that it has taken in that time. */
+  rows: number;
   /** The kind of plan node that took most of it. */
   operator?: string;
 }

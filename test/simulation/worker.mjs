@@ -238,6 +238,7 @@ export class Worker {
     return this.actorsOf(jobIds).map(({ jobId, pending }) => ({
       jobId,
       hasPassed: !pending,
+      rows: 0,
       milliseconds: now - (pending?.since ?? now),
     }));
   }

@@ -65,8 +65,8 @@ export class Actor {
   private cacheLimit: number | undefined;
   private measuredBytes = 0;
   private rowsIn = 0;
-  /** `activeMs` when the last barrier came. */
-  private activeMsAtBarrier = 0;
+  /** The counters as they stood when the last barrier came. */
+  private atBarrier = { activeMs: 0, rowsIn: 0 };
   /** The inlet that was fed from last. */
   private lastInlet = 0;
 
@@ -131,7 +131,7 @@ export class Actor {
       this.task.ended.throwIfAborted();
       for (const write of writes) this.inlets.find((inlet) => inlet instanceof DmlInlet)?.accept(write);
       this.pending = { barrier, counts, resolve, reject };
-      this.activeMsAtBarrier = this.activeMs;
+      this.atBarrier = { activeMs: this.activeMs, rowsIn: this.rowsIn };
       this.task.wake();
     });
   }
@@ -165,8 +165,13 @@ export class Actor {
   }
 
   effort(): Effort {
-    const milliseconds = this.activeMs - this.activeMsAtBarrier;
-    return { jobId: this.jobId, hasPassed: !this.pending, milliseconds, operator: this.graph?.activeOperator };
+    return {
+      jobId: this.jobId,
+      hasPassed: !this.pending,
+      milliseconds: this.activeMs - this.atBarrier.activeMs,
+      rows: this.rowsIn - this.atBarrier.rowsIn,
+      operator: this.graph?.activeOperator,
+    };
   }
 
   report(): ActorReport {

@@ -1,12 +1,11 @@
 import type { StreamChunk } from '../../chunk/stream-chunk.js';
 import type { Edge } from '../../rpc/barrier.js';
+import { MIN_WINDOW_ROWS } from '../../rpc/protocol.js';
 import type { Watermark } from '../../stream/executor.js';
 import { chunkBytes } from '../../stream/memory/chunk-bytes.js';
 
 /** Rows in flight on one channel. Enough to keep both ends busy; with more, their buffers outlive the cheap collections. */
 const WINDOW_ROWS = 12_288;
-/** Where rows are dear, a full window would hold a barrier up for seconds. It then shrinks, as far as this. */
-const MIN_WINDOW_ROWS = 1024;
 /** It opens further only as the receiver keeps up. */
 const FIRST_WINDOW_ROWS = 8192;
 const SLOW_WAIT_MS = 250;

@@ -1,17 +1,35 @@
 import type { Logger } from '../../rpc/logger.js';
-import type { Effort } from '../../rpc/protocol.js';
+import { type Effort, MIN_WINDOW_ROWS } from '../../rpc/protocol.js';
 import type { Coordinator } from '../barriers/coordinator.js';
 import type { Flight } from '../barriers/flight.js';
 import type { Committer } from '../commits/committer.js';
 import type { LaggingJobs } from '../jobs/lagging-jobs.js';
 import type { Workers } from '../placement/workers.js';
 import { type Job, relationOf, upstreamJobIds } from '../state.js';
+import type { WriteQueue } from '../writes/write-queue.js';
 
 const CHECK_INTERVAL_MS = 100;
+/** The rows in flight when a burst begins, counted in least windows. */
+const BURST_WINDOWS = 16;
 
 export interface Culprit {
   id: number;
   operator?: string;
+}
+
+/** A barrier that is late. */
+interface Delay {
+  elapsedMs: number;
+  lagAfterMs: number;
+  isWriteWaiting: boolean;
+}
+
+/**
+ * Whether the job is only working off a burst from a connector, fast enough that later barriers will pass in time once
+ * its channels have shrunk. Detached, it would no longer slow its source down, and might never catch up.
+ */
+function isLeftToBackpressure({ rows }: Effort, { elapsedMs, lagAfterMs, isWriteWaiting }: Delay): boolean {
+  return !isWriteWaiting && elapsedMs < (Math.min(rows / MIN_WINDOW_ROWS, BURST_WINDOWS) * lagAfterMs) / 2;
 }
 
 /**
@@ -20,7 +38,7 @@ export interface Culprit {
  *
  * @param canLeave Whether the barrier could go on without the job.
  */
-export function culpritsOf(efforts: Effort[], elapsedMs: number, canLeave: (jobId: number) => boolean): Culprit[] {
+export function culpritsOf(efforts: Effort[], delay: Delay, canLeave: (jobId: number) => boolean): Culprit[] {
   const byJob = new Map<number, Effort>();
   const unfinished = new Set(efforts.filter(({ hasPassed }) => !hasPassed).map(({ jobId }) => jobId));
   for (const effort of efforts) {
@@ -29,9 +47,9 @@ export function culpritsOf(efforts: Effort[], elapsedMs: number, canLeave: (jobI
   const most = (list: Effort[]): number => list.reduce((max, { milliseconds }) => Math.max(max, milliseconds), 0);
   const suspects = [...byJob.values()].filter(({ jobId }) => canLeave(jobId) && unfinished.has(jobId));
   const unavoidable = most([...byJob.values()].filter(({ jobId }) => !canLeave(jobId)));
-  const least = Math.max(most(suspects) / 2, unavoidable * 2, elapsedMs / 4);
+  const least = Math.max(most(suspects) / 2, unavoidable * 2, delay.elapsedMs / 4);
   return suspects
-    .filter(({ milliseconds }) => milliseconds >= least)
+    .filter((effort) => effort.milliseconds >= least && !isLeftToBackpressure(effort, delay))
     .map(({ jobId, operator }) => ({ id: jobId, operator }));
 }
 
@@ -43,6 +61,7 @@ export class LagWatch {
     private readonly committer: Committer,
     private readonly coordinator: Coordinator,
     private readonly workers: Workers,
+    private readonly writes: WriteQueue,
     private readonly lagging: LaggingJobs,
     private readonly lagAfterMs: number,
     private readonly logger: Logger,
@@ -70,7 +89,9 @@ export class LagWatch {
     // A job that is detached already can leave only a barrier that it shares in order to rejoin.
     const canLeave = (id: number): boolean =>
       jobOf(id).phase === 'detached' ? flight.domains.length > 1 && flight.holds : upstreamJobIds(jobOf(id)).length > 0;
-    const culprits = culpritsOf(efforts, performance.now() - flight.since, canLeave);
+    const isWriteWaiting = this.writes.jobIds.some((id) => flight.jobIds.includes(id));
+    const delay = { elapsedMs: performance.now() - flight.since, lagAfterMs: this.lagAfterMs, isWriteWaiting };
+    const culprits = culpritsOf(efforts, delay, canLeave);
     if (culprits.length === 0) return;
     for (const { id, operator } of culprits) {
       this.lagging.noteOffence(id);
