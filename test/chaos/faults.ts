@@ -10,8 +10,8 @@ import type { Moment, Sabotage, StoreCondition, StoreEvent } from './sabotage.js
 import { resumeAll, type Workload } from './workload.js';
 
 export const PEER_TIMEOUT_MS = 2500;
-/** Some seconds of work for the view `audit`. */
-const LAGGING_EFFORT = 4e7;
+/** Three seconds of work for the view `audit`, on any machine. */
+const LAGGING_EFFORT = 600;
 const WORKERS = ['c0', 'c1'];
 const ROLES = ['meta', 'frontend', ...WORKERS];
 

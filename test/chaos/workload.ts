@@ -52,9 +52,12 @@ export class Workload {
       `create materialized view regions as select region, sum(total) as total, sum(hits) as hits
          from accounts left join balances on id = account group by region`,
       'create materialized view richest as select account, total from balances order by total desc, account limit 5',
+      `create function nap(ms int) returns int language javascript as $$
+         const end = Date.now() + ms; while (Date.now() < end); return 0; $$`,
       // An entry of much `effort` makes this view lag.
       `create materialized view audit as
-         select sum(amount) filter (where step = 1) as total from entries, generate_series(1, effort) step`,
+         select sum(case when step = 1 then amount else nap(least(step, 5)) end) as total
+         from entries, generate_series(1, effort) step`,
       'create materialized view audit_copy as select * from audit',
       // Two more domains, which only transactions connect.
       ...['debits', 'credits'].flatMap((table) => [
