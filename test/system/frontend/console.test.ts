@@ -36,17 +36,17 @@ test('on loopback it needs no login, unless the request names another host or co
 test('a user sees the rows, errors and databases that SQL would show them', async () => {
   await engine.sql('CREATE DATABASE closed');
   await engine.sql('REVOKE CONNECT ON DATABASE closed FROM PUBLIC');
-  await (await engine.connect({ database: 'closed' })).query('CREATE TABLE hidden (a int)');
+  await (await engine.connect({ database: 'closed' })).query('CREATE TABLE unlisted (a int)');
   await eventually(async () => expect((await read('overview?database=closed')).jobs).toHaveLength(1));
-  const [numbers, open, hidden] = await Promise.all(['numbers', 'op"en', 'hidden'].map((name) => engine.job(name)));
+  const [numbers, open, unlisted] = await Promise.all(['numbers', 'op"en', 'unlisted'].map((name) => engine.job(name)));
   expect(JSON.stringify(await read(`jobs/${numbers.jobId}`))).toContain('hush');
 
   const ticket = await logIn('reader', 'first');
   const seen = [await read('overview?database=closed', ticket), await read(`jobs/${numbers.jobId}`, ticket)];
   expect(seen).toMatchObject([{ database: 'dev', databases: ['dev'] }, { name: 'numbers' }]);
-  expect(JSON.stringify(seen)).not.toMatch(/hush|hidden/);
+  expect(JSON.stringify(seen)).not.toMatch(/hush|unlisted/);
   expect((await get(`jobs/${numbers.jobId}/rows`, ticket)).status).toBe(403);
-  expect((await get(`jobs/${hidden.jobId}`, ticket)).status).toBe(404);
+  expect((await get(`jobs/${unlisted.jobId}`, ticket)).status).toBe(404);
   expect(await read(`jobs/${open.jobId}/rows`, ticket)).toMatchObject({ rows: { length: 50 }, hasMore: true });
 });
 
