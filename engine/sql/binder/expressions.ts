@@ -10,6 +10,8 @@ import type {
   SQLValueFunction,
   TypeCast,
 } from 'libpg-query';
+import { foldConstants } from '../../expr/compile.js';
+import { ExprContext } from '../../expr/context.js';
 import { coerce, resolveFunction } from '../../expr/resolve.js';
 import { call, constant, type Expr, FALSE, TRUE } from '../../plan/expr.js';
 import {
@@ -140,7 +142,9 @@ function bindCast(cast: TypeCast, scope: Scope): Expr {
   if ('A_ArrayExpr' in arg && named.kind === 'array') return expr;
   if (named.kind === 'struct' && named.fields.length === 0 && expr.type.kind === 'struct') return expr;
   const type = inDimensionsOf(expr, named);
-  return located(literal ? arg : cast.location, () => refuseConnection(coerce(expr, type, 'explicit'), scope));
+  const result = located(literal ? arg : cast.location, () => refuseConnection(coerce(expr, type, 'explicit'), scope));
+  // A watermark's delay, as in INTERVAL '4' SECOND, is known to be of a fixed length only if it is a constant.
+  return literal && type.kind === 'interval' ? foldConstants(result, ExprContext.EMPTY) : result;
 }
 
 function bindCase({ arg, args, defresult }: CaseExpr, scope: Scope): Expr {

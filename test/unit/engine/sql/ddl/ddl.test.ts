@@ -1,5 +1,6 @@
 import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
+import { isMonotonic } from '../../../../../engine/expr/resolve.js';
 import { checkStatements, OfflineCatalog } from '../../../../../engine/sql/offline.js';
 import { oracle } from '../../../../../harness/oracle/oracle.js';
 import { listenOnFreePort } from '../../../../../harness/system/free-port.js';
@@ -31,6 +32,17 @@ test('a replaced view keeps its id, and a dependent follows it while its key sta
   expect(scan.table.id).toBe(named('totals').table.id);
   expect(scan.table.id).not.toBe(totals.table.id);
 });
+
+test.each(["'4 seconds'", "'4' second", "'1:30' minute to second", "(2) '1.239 s'"])(
+  'a watermark that is late by INTERVAL %s rises with its column, and so is computed once a chunk',
+  async (delay) => {
+    const { change } = await new OfflineCatalog().run(
+      `create table events (t timestamp, watermark for t as t - interval ${delay}) append only`,
+    );
+    const nodes = change.jobs[0].plan.fragments.flatMap((fragment) => fragment.nodes);
+    expect(isMonotonic(nodes.find(({ kind }) => kind === 'watermarkFilter').expr)).toBe(true);
+  },
+);
 
 test('a dependent is rebuilt when the key of a replaced view changes', async () => {
   const { catalog, named } = await shop();
