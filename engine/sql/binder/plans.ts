@@ -1,6 +1,7 @@
 import { type ColumnRef, call, type Expr, FALSE, TRUE } from '../../plan/expr.js';
 import { BOOLEAN, INT8 } from '../../types/data-type.js';
 import type { BoundQuery, Join, Logical, LogicalColumn, Project, Window } from '../logical.js';
+import { outputIds } from '../optimizer/tree.js';
 import { settle } from './coercion.js';
 import { guardOf, pathsToColumns } from './guards.js';
 import type { Binder, Deferred, Query, Scope } from './scope.js';
@@ -100,10 +101,10 @@ export class Projection {
 
   constructor(private readonly binder: Binder) {}
 
-  /** Unless `isShared`, the value is computed anew even if an equal expression has a column. */
-  add(given: Expr, name: string, { isShared }: { isShared: boolean }): LogicalColumn {
+  /** Unless `isShared`, the value is computed anew even if an equal expression has a column. With `isCopy`, so is a bare column. */
+  add(given: Expr, name: string, { isShared, isCopy }: { isShared: boolean; isCopy?: boolean }): LogicalColumn {
     const expr = settle(given);
-    if (expr.kind === 'column') return { id: expr.index, name, type: expr.type };
+    if (expr.kind === 'column' && !isCopy) return { id: expr.index, name, type: expr.type };
     const key = JSON.stringify(expr);
     let column = isShared ? this.known.get(key) : undefined;
     if (!column) {
@@ -125,7 +126,11 @@ export function finish(
   query: Pick<Query, 'plan' | 'outputs'>,
 ): { plan: Logical; columns: LogicalColumn[] } {
   const projection = new Projection(binder);
-  const columns = query.outputs.map(({ name, expr }) => projection.add(expr, name, { isShared: false }));
+  // An outer query's column must stay an expression, which that query's GROUP BY can check and rewrite.
+  const isOuter = (expr: Expr): boolean => expr.kind === 'column' && !outputIds(query.plan).has(expr.index);
+  const columns = query.outputs.map(({ name, expr }) =>
+    projection.add(expr, name, { isShared: false, isCopy: isOuter(expr) }),
+  );
   return { plan: projection.over(query.plan), columns };
 }
 
